@@ -1,0 +1,1 @@
+"""Upper bounds as plain NumPy formulas: the cut, then one file a relaxation."""

@@ -1,0 +1,1 @@
+"""The `mesp` command: parse, call, print. Heavy imports wait until a command runs."""

@@ -1,0 +1,47 @@
+"""The command's entry point: the list of commands, and errors without tracebacks."""
+
+import sys
+from typing import Annotated
+
+import typer
+
+from mesp.cli.groups import with_option_groups
+from mesp.cli.terminal import ExitCode, tell
+from mesp.errors import InputError, MissingExtraError
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from mesp import __version__
+
+        print(f"mesp {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    """Choose the most informative s of n sensors, stations or variables, and prove the choice best."""
+
+
+_COMMANDS: list = []
+for _command in _COMMANDS:
+    app.command()(with_option_groups(_command))
+
+
+def main() -> None:
+    try:
+        app(prog_name="mesp")
+    except (InputError, MissingExtraError) as error:
+        cause = str(error)
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except MemoryError:
+        cause = "out of memory; use fewer variables or a larger machine"
+    tell(f"error: {cause}")
+    sys.exit(ExitCode.BAD_INPUT)

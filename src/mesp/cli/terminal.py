@@ -1,0 +1,53 @@
+"""Printing. Answers go to standard output and all else to standard error; users' text stays text."""
+
+import dataclasses
+import json
+import math
+import sys
+from enum import IntEnum
+from typing import Any, TextIO
+
+from mesp.text import printable
+
+
+class ExitCode(IntEnum):
+    ANSWER = 0
+    REFUTED = 1  # infeasible, or a rejected proof
+    BAD_INPUT = 2
+    INTERRUPTED = 130
+
+
+def show(text: str) -> None:
+    """Print (part of) the answer."""
+    _write(text, sys.stdout)
+
+
+def tell(text: str) -> None:
+    """Print a note, a warning or an error."""
+    _write(text, sys.stderr)
+
+
+def show_json(record: Any) -> None:
+    """Print a result as strict JSON: its public fields by name, with null for what is not finite."""
+    print(json.dumps(jsonable(record), allow_nan=False))
+
+
+def jsonable(value: Any) -> Any:
+    if dataclasses.is_dataclass(value):
+        names = [field.name for field in dataclasses.fields(value) if not field.name.startswith("_")]
+        return {name: jsonable(getattr(value, name)) for name in names}
+    if hasattr(value, "tolist"):
+        value = value.tolist()
+    if isinstance(value, dict):
+        return {str(key): jsonable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [jsonable(item) for item in value]
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    return value if value is None or isinstance(value, int | str) else str(value)
+
+
+def _write(text: str, stream: TextIO) -> None:
+    safe = "\n".join(printable(line) for line in text.split("\n"))
+    encoding = stream.encoding or "utf-8"
+    print(safe.encode(encoding, "backslashreplace").decode(encoding), file=stream, flush=True)

@@ -1,0 +1,1 @@
+"""From files, tables, sites and power grids to a covariance matrix."""

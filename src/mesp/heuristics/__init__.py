@@ -1,0 +1,1 @@
+"""Good choices without proof."""

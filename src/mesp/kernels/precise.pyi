@@ -1,0 +1,3 @@
+from mesp.arrays import Floats
+
+def precise_log_det(matrix: Floats) -> float: ...
