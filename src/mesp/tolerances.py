@@ -18,6 +18,9 @@ VALUE_ACCURACY = 1e-10
 # No gap below this can be proven: cuts carry rounding margins of their own, so ties would never close.
 SMALLEST_GAP = 1e-9
 
+# A variable is fixed only with this much to spare, so that rounding in the sums cannot remove a tied optimum.
+FIXING_MARGIN = 1e-8
+
 # Local search accepts a swap only if it gains this much, so that rounding cannot make it cycle.
 SMALLEST_GAIN = 1e-10
 
