@@ -1,0 +1,16 @@
+"""What the user is told about a reading."""
+
+from dataclasses import dataclass, field
+
+
+@dataclass
+class Account:
+    """Collected on the way from a file to a matrix."""
+
+    details: list[str] = field(default_factory=list)  # phrases for the line on what was read and how
+    warnings: list[str] = field(default_factory=list)  # doubts, each with its cure
+    notes: list[str] = field(default_factory=list)  # sentences that belong with any answer
+
+
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"

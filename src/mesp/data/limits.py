@@ -1,0 +1,18 @@
+"""How large a table may be."""
+
+from mesp.errors import InputError
+
+MAX_BYTES = 500_000_000
+MAX_CELLS = 50_000_000
+
+_CURE = "keep fewer rows or columns, or save a large matrix as .npy"
+
+
+def check_size(size: int) -> None:
+    if size > MAX_BYTES:
+        raise InputError(f"it holds more than {MAX_BYTES // 10**6} MB (unpacked), the limit; {_CURE}")
+
+
+def check_cells(count: int) -> None:
+    if count > MAX_CELLS:
+        raise InputError(f"it spans more than {MAX_CELLS:,} cells, the limit; {_CURE}")
