@@ -7,12 +7,36 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+    from mesp.api.approximate import approximate as approximate
+    from mesp.api.bound import bound as bound
+    from mesp.api.paper import delta_lb as delta_lb
+    from mesp.api.paper import phi as phi
+    from mesp.api.paper import phi_envelope as phi_envelope
+    from mesp.api.paper import psi as psi
+    from mesp.api.paper import psi_subgradient as psi_subgradient
+    from mesp.api.paper import relaxation_matrix as relaxation_matrix
+    from mesp.api.paper import theta_lb as theta_lb
+    from mesp.bound_results import Approximation as Approximation
+    from mesp.bound_results import Bound as Bound
+    from mesp.bound_results import Improvement as Improvement
     from mesp.errors import InputError as InputError
     from mesp.results import Solution as Solution
     from mesp.results import Status as Status
 
 # Loaded on first use, so that `mesp --help` does not wait for SciPy.
 _HOMES = {
+    "Approximation": "bound_results",
+    "Bound": "bound_results",
+    "Improvement": "bound_results",
+    "approximate": "api.approximate",
+    "bound": "api.bound",
+    "delta_lb": "api.paper",
+    "phi": "api.paper",
+    "phi_envelope": "api.paper",
+    "psi": "api.paper",
+    "psi_subgradient": "api.paper",
+    "relaxation_matrix": "api.paper",
+    "theta_lb": "api.paper",
     "InputError": "errors",
     "Solution": "results",
     "Status": "results",

@@ -45,3 +45,31 @@ def elimination_error(size: int) -> float:
     times its entries. Bounds are computed with the diagonal raised by this much, so rounding only loosens.
     """
     return 2 * (size + 2) * EPS
+
+
+def bound_padding(n: int) -> float:
+    """How far `mesp.bound` raises the diagonal: once for factoring all n variables, once for using that."""
+    return 2 * elimination_error(n)
+
+
+def product_error(n: int) -> float:
+    """A computed product of n terms is off by at most this share of the product of the absolute values."""
+    return (n + 2) * EPS / 2
+
+
+def inversion_margin(n: int, spread: float) -> float:
+    """How far inverting a Cholesky factor can move a log-determinant, where `spread` is Σ C_ii (C⁻¹)_ii.
+
+    The residual of a triangular inverse is about EPS·sqrt(spread), and it enters each of n factors twice.
+    """
+    return 4 * n * EPS * spread**0.5
+
+
+def summation_margin(n: int, magnitude: float) -> float:
+    """What a reported cut is raised by, for rounding in sums of n terms whose sizes add up to `magnitude`."""
+    return 4 * (n + 8) * EPS * (magnitude + n)
+
+
+def eigenvalue_error(n: int, smallest: float, trace: float) -> float:
+    """How far a caller's own λmin may be from ours: it was printed to seven digits, or computed plainly."""
+    return 1e-6 * smallest + 4 * (n + 2) * EPS * trace

@@ -6,11 +6,10 @@ is concave and equals log det C[S,S] at the indicator of S. The shift t = 0 give
 """
 
 import numpy as np
-from scipy.linalg import svd
 
 from mesp.arrays import Floats
 from mesp.bounds.cut import Cut
-from mesp.bounds.spectrum import levelled, split
+from mesp.bounds.spectrum import split
 
 
 def aug_fact_cut(matrix: Floats, size: int, x: Floats, shift: float | Floats) -> Cut:
@@ -19,26 +18,29 @@ def aug_fact_cut(matrix: Floats, size: int, x: Floats, shift: float | Floats) ->
     `shift` is t in [0, λmin], or the positive diagonal of a matrix D ⪯ C.
     """
     factor = _factor(matrix, np.broadcast_to(shift, len(matrix)))
-    return factored_cut(factor, size, x, shift)
-
-
-def factored_cut(factor: Floats, size: int, x: Floats, shift: float | Floats) -> Cut:
-    """The same from A, where C = AᵀA + diag(shift).
-
-    Any orthonormal directions would give a valid cut, and each g_i is a sum of squares. So an inaccurate
-    decomposition only loosens the cut, however ill-conditioned C is.
-    """
+    linear: float | Floats = 0.0
     if isinstance(shift, np.ndarray):
-        scaled = factored_cut(factor / np.sqrt(shift), size, x, 1.0)
-        return Cut(scaled.constant, scaled.gradient + np.log(shift))
-    support = np.flatnonzero(x > 0)
-    directions, roots, _ = svd(factor[:, support] * np.sqrt(x[support]), False, lapack_driver="gesvd")
+        factor, linear, shift = factor / np.sqrt(shift), np.log(shift), 1.0
+    directions, roots, _ = np.linalg.svd(factor * np.sqrt(x))
     k, level = split(roots**2, size)
-    spectrum = levelled(roots**2, size)
-    along = directions[:, :k].T @ factor
-    across = factor - directions[:, :k] @ along
-    gradient = 1 / (spectrum[:k] + shift) @ along**2 + (across**2).sum(axis=0) / (level + shift)
-    return Cut(float(np.sum(np.log(spectrum + shift) - spectrum / (spectrum + shift))), gradient)
+    cut = spectral_cut(factor, size, shift, directions[:, :k], roots[:k] ** 2, level)
+    return Cut(cut.constant, cut.gradient + linear)
+
+
+def spectral_cut(
+    factor: Floats, size: int, shift: float, directions: Floats, top: Floats, level: float
+) -> Cut:
+    """The cut from A, k orthonormal directions, their eigenvalues `top`, and the level δ ≤ min(top).
+
+    Any such directions and numbers give a valid cut, and each g_i is a sum of squares. So an inaccurate
+    decomposition only loosens the cut, however ill-conditioned C is. DDF-R is the case δ = 0, with any k.
+    """
+    along = directions.T @ factor
+    across = factor - directions @ along
+    gradient = 1 / (top + shift) @ along**2 + np.einsum("ij,ij->j", across, across) / (level + shift)
+    spectrum = np.append(top, level)
+    terms = np.log(spectrum + shift) - spectrum / (spectrum + shift)
+    return Cut(float(terms[:-1].sum() + (size - len(top)) * terms[-1]), gradient)
 
 
 def _factor(matrix: Floats, shift: Floats) -> Floats:

@@ -5,11 +5,11 @@ any invertible triangular T and apply Hadamard's inequality: with p_i = ‖T C e
 
     log det C[S,S] ≤ −Σ log |T_ii| + ½ Σ log q_i + Σ_{i∈S} ½ log(p_i / q_i)
 
-for S of any size. The best T is L⁻¹, where L Lᵀ = C diag(a) C + diag(b) for some weights a, b ≥ 0.
+for S of any size. The best T is L⁻¹, where L Lᵀ = C diag(a) C + diag(b) for some weights a, b > 0.
 """
 
 import numpy as np
-from scipy.linalg import qr, solve_triangular
+from scipy.linalg import lapack
 
 from mesp.arrays import Floats
 from mesp.bounds.cut import Cut
@@ -23,9 +23,8 @@ def linx_double_cut(matrix: Floats, a: Floats, b: Floats) -> Cut:
 
 def whitening(matrix: Floats, a: Floats, b: Floats) -> Floats:
     """The lower triangular T = L⁻¹. It comes from a QR factorisation, which never squares C."""
-    n = len(matrix)
-    upper = qr(np.vstack([np.sqrt(a)[:, None] * matrix, np.diag(np.sqrt(b))]), mode="r")[0][:n]
-    return solve_triangular(upper * np.sign(upper.diagonal())[:, None], np.eye(n)).T
+    upper = lapack.dtpqrt(0, min(len(b), 32), np.diag(np.sqrt(b)), np.sqrt(a)[:, None] * matrix)[0]
+    return lapack.dtrtri(upper * np.sign(upper.diagonal())[:, None])[0].T
 
 
 def hadamard_cut(whitener: Floats, p: Floats) -> Cut:

@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from mesp.cli.approximate import approximate
+from mesp.cli.bound import bound
 from mesp.cli.groups import with_option_groups
 from mesp.cli.terminal import ExitCode, tell
 from mesp.errors import InputError, MissingExtraError
@@ -29,7 +31,7 @@ def _root(
     """Choose the most informative s of n sensors, stations or variables, and prove the choice best."""
 
 
-_COMMANDS: list = []
+_COMMANDS: list = [bound, approximate]
 for _command in _COMMANDS:
     app.command()(with_option_groups(_command))
 

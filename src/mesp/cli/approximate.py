@@ -1,0 +1,47 @@
+"""`mesp approximate`."""
+
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from mesp.cli.bound import TimeLimit
+from mesp.cli.inputs import InputOptions
+from mesp.cli.options import AsJson, Seed, Size
+from mesp.cli.terminal import show, show_json, tell
+
+if TYPE_CHECKING:
+    from mesp.bound_results import Approximation
+
+
+def approximate(
+    inputs: InputOptions,
+    size: Size,
+    method: Annotated[str, typer.Option(help="greedy, local-search or sampling.")] = "local-search",
+    draws: Annotated[int, typer.Option(help="How many subsets sampling draws.")] = 1000,
+    seed: Seed = 0,
+    time_limit: TimeLimit = 60.0,
+    as_json: AsJson = False,
+) -> None:
+    """Find a good choice quickly, and say how far from the best it can be."""
+    import mesp
+
+    covariance = inputs.load().covariance
+    result = mesp.approximate(covariance, size, method, draws=draws, seed=seed, time_limit=time_limit)
+    for note in result.notes:
+        tell(f"note: {note}")
+    if as_json:
+        show_json(result)
+    else:
+        show(_describe(result))
+
+
+def _describe(result: "Approximation") -> str:
+    lines = [
+        f"Chosen by {result.method}: {', '.join(map(str, result.labels))}",
+        f"Its log-determinant is {result.value:.6f}. No choice exceeds {result.bound:.6f} (Aug-Fact), "
+        f"so it is at most {result.gap:.6f} from the best.",
+    ]
+    if result.guarantee is not None:
+        subject = "the log of a draw's expected determinant" if result.method == "sampling" else "the result"
+        lines.append(f"Worst-case guarantee: {subject} is within {result.guarantee:.6f} of that bound.")
+    return "\n".join(lines)
