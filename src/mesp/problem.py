@@ -35,7 +35,7 @@ class Problem:
     @property
     def padding(self) -> float:
         """Bounds on matrix + padding·diag(matrix) hold for the matrix itself, whatever the rounding."""
-        return self.ridge + tolerances.elimination_error(self.size)
+        return self.ridge + tolerances.elimination_error(len(self.matrix))
 
     def labels_of(self, indices: Indices) -> list[Hashable]:
         return [self.labels[index] for index in indices]

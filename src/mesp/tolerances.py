@@ -24,6 +24,16 @@ FIXING_MARGIN = 1e-8
 # Local search accepts a swap only if it gains this much, so that rounding cannot make it cycle.
 SMALLEST_GAIN = 1e-10
 
+# The unit of the rounding margins that the kernels add to each cut: four times the unit roundoff.
+CUT_ROUNDING = 2 * EPS
+
+# Aug-Fact's margin comes from a first-order analysis, which is trusted only while the margin is small.
+LARGEST_CUT_MARGIN = 0.1
+
+# A side constraint counts as met if it is missed by at most this, relative to its largest coefficient:
+# three costs of 0.1 must fit a budget of 0.3.
+FEASIBILITY = 1e-9
+
 
 def rounding_level(n: int, precision: float) -> float:
     """The largest asymmetry or negative eigenvalue to accept, for entries stored with this precision."""

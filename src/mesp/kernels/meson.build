@@ -2,13 +2,29 @@ cc = meson.get_compiler('c')
 libm = cc.find_library('m', required: false)
 directives = [
   '-Xlanguage_level=3', '-Xboundscheck=False', '-Xwraparound=False',
-  '-Xcdivision=True', '-Xinitializedcheck=False',
+  '-Xcdivision=True', '-Xinitializedcheck=False', '--shared=mesp.kernels._cyutility',
 ]
 
+# One copy of Cython's memoryview support for all kernels: it is most of the time that each takes to compile.
+utility = custom_target(
+  output: '_cyutility.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module(
+  '_cyutility', utility,
+  override_options: ['optimization=1'], install: true, subdir: 'mesp/kernels',
+)
+
+kernels = {}
+foreach name : [
+  'aug_fact', 'enumeration', 'linx', 'quadratic', 'reduced', 'relaxation', 'shift', 'spectrum', 'storage',
+  'swaps',
+]
+  # These let loops be vectorised, and change no result.
+  kernels += {name: cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')}
+endforeach
 # Error-free transformations break if the compiler fuses their products and sums.
-kernels = {
-  'precise': cc.get_supported_arguments('-ffp-contract=off'),
-}
+kernels += {'precise': cc.get_supported_arguments('-ffp-contract=off')}
 
 py.install_sources('__init__.py', subdir: 'mesp/kernels')
 foreach name, flags : kernels
@@ -17,5 +33,4 @@ foreach name, flags : kernels
     c_args: flags, cython_args: directives, dependencies: libm,
     install: true, subdir: 'mesp/kernels',
   )
-  py.install_sources(name + '.pyi', subdir: 'mesp/kernels')
 endforeach

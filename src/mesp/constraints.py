@@ -1,0 +1,69 @@
+"""Linear side constraints, brought to one form: rows·x ≤ limits, with coefficients of at most 1."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mesp import tolerances
+from mesp.arrays import Floats, Indices
+from mesp.errors import InputError
+
+
+@dataclass(frozen=True, eq=False)
+class Constraints:
+    rows: Floats
+    limits: Floats  # they include the feasibility tolerance
+    names: list[str]  # of each row; the two sides of a range share one
+
+    def __len__(self) -> int:
+        return len(self.limits)
+
+    def allow(self, choice: Indices) -> bool:
+        return bool((self.rows[:, choice].sum(axis=1) <= self.limits).all())
+
+
+def make_constraints(given: Any, n: int) -> Constraints:
+    """From None, a `LinearConstraint`, a sequence of them, or a mapping from names to them."""
+    rows, limits, names = [np.empty((0, n))], [np.empty(0)], []
+    for name, constraint in _named(given):
+        matrix, lower, upper = _arrays(name, constraint, n)
+        row_names = [name] if len(matrix) == 1 else [f"{name}, row {row}" for row in range(len(matrix))]
+        largest = np.abs(matrix).max(axis=1, initial=0)
+        scale = np.where(largest > 0, largest, 1)
+        for sign, side in ((1, upper), (-1, lower)):
+            binding = np.flatnonzero(sign * side < np.inf)
+            rows.append(sign * matrix[binding] / scale[binding, None])
+            # No sum of n coefficients reaches beyond n, so the clip only keeps the arithmetic finite.
+            limits.append(np.clip(sign * side[binding] / scale[binding], -n - 1, n + 1))
+            names += [row_names[row] for row in binding]
+    return Constraints(np.vstack(rows), np.concatenate(limits) + tolerances.FEASIBILITY, names)
+
+
+def _named(given: Any) -> list[tuple[str, Any]]:
+    if given is None:
+        return []
+    if isinstance(given, dict):
+        return [(str(name), constraint) for name, constraint in given.items()]
+    if isinstance(given, list | tuple):
+        return [(f"constraints[{position}]", constraint) for position, constraint in enumerate(given)]
+    return [("constraints", given)]
+
+
+def _arrays(name: str, constraint: Any, n: int) -> tuple[Floats, Floats, Floats]:
+    if not all(hasattr(constraint, part) for part in ("A", "lb", "ub")):
+        kind = type(constraint).__name__
+        raise InputError(f"{name} must be a scipy.optimize.LinearConstraint(A, lb, ub), not a {kind}")
+    matrix = constraint.A.toarray() if hasattr(constraint.A, "toarray") else constraint.A
+    matrix = np.atleast_2d(np.asarray(matrix, dtype=float))
+    if matrix.shape[1] != n:
+        raise InputError(f"{name} has {matrix.shape[1]} columns; it needs one for each of the {n} variables")
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise InputError(f"{name}: A[{row}, {column}] is {matrix[row, column]}; coefficients must be finite")
+    lower, upper = (
+        np.broadcast_to(side, len(matrix)).astype(float) for side in (constraint.lb, constraint.ub)
+    )
+    if np.isnan(lower).any() or np.isnan(upper).any():
+        raise InputError(f"{name} has NaN as a limit; use -inf or inf for a side without one")
+    return matrix, lower, upper

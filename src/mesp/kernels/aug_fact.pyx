@@ -1,0 +1,356 @@
+"""Aug-Fact by Newton's method on the support of x; `bounds.aug_fact` defines its cut.
+
+The state's layers are x, a positive diagonal d, and the `pressure` that steers d. With
+K = D^-1/2 C D^-1/2 - t I, the relaxation is Aug-Fact of K plus sum(x log d). With a shift, t = 1 and D is
+that shift; without one, t = 0, D only scales, and this is Fact.
+"""
+
+from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
+from libc.string cimport memcpy, memset
+
+from mesp.kernels.dense cimport (
+    add_gram, add_product, cholesky, clip, dot, invert_triangle, largest_first, mirror, solve_factored,
+)
+from mesp.kernels.quadratic cimport Quadratic
+from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.relaxation cimport Effort, Relaxation
+from mesp.kernels.shift cimport Shift
+from mesp.kernels.spectrum cimport Spectrum
+
+cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
+
+
+cdef class AugFact(Relaxation):
+    cdef readonly Shift shift
+    cdef Spectrum spectrum
+    cdef readonly Quadratic model
+    cdef bint tuned
+    cdef double t
+    cdef double largest_margin
+    cdef int capacity, support_size, k
+    cdef double value, delta, rest_mean
+    cdef int* support
+    cdef int* inner
+    cdef double* root_scale
+    cdef double* root_x
+    cdef double* columns
+    cdef double* loadings
+    cdef double* chosen_loadings
+    cdef double* rest
+    cdef double* mixed
+    cdef double* unpriced
+    cdef double* previous
+
+    def __init__(self, Reduced node, Shift shift, bint tuned, int capacity, double largest_margin):
+        cdef Py_ssize_t n = node.n, width = min(n, capacity)
+        self.allocate(node, 3)
+        self.shift, self.tuned, self.t = shift, tuned, shift is not None
+        self.capacity, self.largest_margin = width, largest_margin
+        self.spectrum, self.model = Spectrum(width), Quadratic(node, width)
+        self.support, self.inner = self.integers(n), self.integers(n)
+        self.root_scale, self.root_x = self.doubles(n), self.doubles(n)
+        self.unpriced, self.previous = self.doubles(n), self.doubles(n)
+        self.columns, self.loadings = self.doubles(n * width), self.doubles(n * node.size)
+        self.chosen_loadings = self.doubles(width * node.size)
+        self.rest, self.mixed = self.doubles(width * width), self.doubles(width * width)
+
+    cdef void iterate(self, double target, Effort effort) noexcept nogil:
+        cdef int m = self.node.m, i, _count
+        cdef double* x = self.state
+        cdef double previous_value = -INFINITY
+        cdef bint usable
+        if not self.set_diagonal():
+            return
+        self.restore_sum(x)
+        for _count in range(effort.evaluations):
+            usable = self.evaluate()
+            if self.node.bound <= target:
+                return
+            if self.has_model and (not usable or self.merit(self.value, x) < previous_value - 1e-7):
+                for i in range(m):
+                    x[i] = 0.6 * self.previous[i] + 0.4 * x[i]
+            elif not usable:
+                if not self.spread(x):
+                    return
+            else:
+                memcpy(self.previous, x, m * sizeof(double))
+                self.newton_step()
+                previous_value = self.merit(self.value, self.previous)
+                if self.refuted():
+                    return
+            memcpy(self.x, x, m * sizeof(double))
+            if self.settled(target, effort):
+                return
+
+    cdef bint set_diagonal(self) noexcept nogil:
+        cdef int m = self.node.m, i
+        cdef double* d = self.state + m
+        cdef double highest = -INFINITY
+        if self.t:
+            if m > self.node.dense_limit:
+                return False
+            self.node.make_dense()
+            if not self.shift.make_admissible(d):
+                return False
+            if self.tuned:
+                self.shift.descend(d, self.state, self.state + 2 * m, self.barrier)
+            else:
+                self.shift.raise_evenly(d)
+        else:
+            # Fact is lowest in the units in which the linear terms vanish.
+            memcpy(d, self.node.gains, m * sizeof(double))
+            self.node.price(self.prices, d)
+            for i in range(m):
+                highest = max(highest, d[i])
+            for i in range(m):
+                d[i] = exp(min(highest - d[i], 100.0))
+        for i in range(m):
+            self.root_scale[i] = 1 / sqrt(d[i])
+        return True
+
+    cdef void restore_sum(self, double* x) noexcept nogil:
+        """Make x sum to `picks` after fixings, within its support if that is large enough."""
+        cdef int m = self.node.m, i, count = 0
+        cdef double total = 0, picks = self.node.picks
+        for i in range(m):
+            x[i] = min(x[i], 1.0) if x[i] > NEGLIGIBLE else 0.0
+            total += x[i]
+            count += x[i] > 0
+        if count < picks:
+            self.spread(x)
+            return
+        for i in range(m):
+            if total > picks:
+                x[i] *= picks / total
+            elif x[i] > 0 and total < picks:
+                x[i] += (1 - x[i]) * (picks - total) / (count - total)
+
+    cdef bint spread(self, double* x) noexcept nogil:
+        """Move x toward the centre: the cure for a support of too low a rank."""
+        cdef int m = self.node.m, i
+        cdef double total = 0
+        if m > self.capacity:
+            return False
+        for i in range(m):
+            x[i] *= 0.5
+            total += x[i]
+        for i in range(m):
+            x[i] += (1 - x[i]) * (self.node.picks - total) / (m - total)
+        return True
+
+    cdef double merit(self, double value, double* x) noexcept nogil:
+        """The Lagrangian at the latest multipliers, which compares points that are only nearly feasible."""
+        cdef int m = self.node.m, i, r
+        cdef double excess = -self.node.picks
+        for i in range(m):
+            excess += x[i]
+        for r in range(self.node.row_count):
+            if self.prices[r] > 0:
+                value -= self.prices[r] * (dot(m, self.node.rows + r * m, x) - self.node.room[r])
+        return value - self.model.level * excess
+
+    cdef bint evaluate(self) noexcept nogil:
+        """Submit the cut at x. False if rounding leaves it in doubt."""
+        cdef int m = self.node.m, picks = self.node.picks, p = 0, k = 0, i, j
+        cdef double* x = self.state
+        cdef double* d = self.state + m
+        cdef double* values = self.spectrum.values
+        cdef double* vectors = self.spectrum.vectors
+        cdef double* column
+        cdef double t = self.t, weight, tail = 0, squares = 0, inverse, constant, margin, largest = 0
+        for i in range(m):
+            if x[i] > 0:
+                self.support[p], self.root_x[p] = i, sqrt(x[i])
+                p += 1
+        if not picks <= p <= self.capacity:
+            return False
+        self.support_size = p
+        self.node.block(m, NULL, p, self.support, self.columns)
+        for j in range(p):
+            column = self.columns + j * m
+            column[self.support[j]] -= t * d[self.support[j]]
+            weight = self.root_scale[self.support[j]] * self.root_x[j]
+            for i in range(m):
+                column[i] *= weight * self.root_scale[i]
+            for i in range(p):
+                self.spectrum.matrix[i + j * p] = column[self.support[i]] * self.root_x[i]
+        if not self.spectrum.decompose(p):
+            return False
+
+        for j in range(p - 1, picks - 2, -1):
+            tail += max(values[j], 0.0)
+        k = picks - 1
+        while k > 0 and values[k - 1] <= tail / (picks - k):
+            k -= 1
+            tail += max(values[k], 0.0)
+        self.k, self.delta = k, tail / (picks - k)
+        for j in range(k, p):
+            squares += values[j] * values[j]
+        self.rest_mean = squares / tail if tail > 0 else 0.0
+        self.node.work += 6 + 0.02 * p * p + 2e-4 * p * p * p + m * p * (5e-4 + 7e-5 * k)
+        inverse = 1 / (self.delta + t)
+        for i in range(m):
+            self.slopes[i] = self.node.variances[i] / d[i]
+            largest = max(largest, self.slopes[i])
+        # Each of the `picks` eigenvalues of the dual matrix is off by rounding relative to the largest terms.
+        margin = self.node.rounding * (picks + sqrt(m)) * sqrt(p) * (values[0] + largest) * inverse
+        if not 0 <= margin <= self.largest_margin:
+            return False
+
+        self.spectrum.find_vectors(k)
+        for i in range(p):
+            weight = inverse
+            for j in range(k):
+                weight -= vectors[j + i * k] * vectors[j + i * k] * (inverse - 1 / (values[j] + t))
+            self.root_x[i] = weight
+        add_product("N", "T", m, k, p, 1, self.columns, vectors, 0, self.loadings)
+        self.value = (picks - k) * log(self.delta + t)
+        constant = (picks - k) * t * inverse - picks
+        for i in range(m):
+            self.slopes[i] = (self.slopes[i] - t) * inverse
+        for j in range(k):
+            self.value += log(values[j] + t)
+            constant += t / (values[j] + t)
+            weight = (values[j] - self.delta) * inverse / (values[j] + t) / values[j]
+            column = self.loadings + j * m
+            for i in range(m):
+                self.slopes[i] -= weight * column[i] * column[i]
+        constant += self.value + margin
+        for i in range(m):
+            self.spare[i] = self.slopes[i] + t * inverse
+        for i in range(p):
+            self.spare[self.support[i]] += t * (self.root_x[i] - inverse)
+        for i in range(m):
+            weight = log(d[i])
+            self.slopes[i] += weight
+            self.unpriced[i] = self.slopes[i] + self.node.gains[i]
+            self.value += x[i] * (weight + self.node.gains[i])
+        self.value += self.node.offset
+        return isfinite(self.submit(constant))
+
+    cdef void newton_step(self) noexcept nogil:
+        """Model the relaxation at the x just evaluated, and move x to the model's maximiser."""
+        cdef int m = self.node.m, i
+        cdef double* x = self.state
+        memcpy(self.state + 2 * m, self.spare, m * sizeof(double))
+        self.choose_variables()
+        self.build_curvature()
+        self.model.prepare(self.prices)
+        self.estimate = self.value + self.model.maximise(self.prices, -1, 0)
+        self.has_model = True
+        for i in range(self.model.size):
+            x[self.model.variables[i]] = self.model.point[i] if self.model.point[i] > NEGLIGIBLE else 0.0
+
+    cdef void choose_variables(self) noexcept nogil:
+        """The support, and the variables outside it that most want to enter."""
+        cdef int m = self.node.m, p = self.support_size, size = p, outside = 0, i
+        cdef int extra = min(m - p, 8 + p // 4, self.capacity - p)
+        cdef double* x = self.state
+        cdef double weight, total = 0, level = 0
+        memcpy(self.model.variables, self.support, p * sizeof(int))
+        for i in range(m):
+            if x[i] == 0:
+                self.spare[outside] = self.slopes[i]
+                outside += 1
+            else:
+                weight = x[i] * (1.001 - x[i])
+                total += weight
+                level += weight * self.slopes[i]
+        self.model.level = level / total
+        if extra > 0:
+            largest_first(outside, self.spare, extra)
+            for i in range(m):
+                if x[i] == 0 and self.slopes[i] >= self.spare[extra - 1] and size < p + extra:
+                    self.model.variables[size] = i
+                    size += 1
+        self.model.size = size
+        for i in range(size):
+            self.model.slopes[i] = self.unpriced[self.model.variables[i]]
+            self.model.centre[i] = x[self.model.variables[i]]
+
+    cdef void build_curvature(self) noexcept nogil:
+        """Minus the Hessian, exact but for treating all eigenvalues below delta as their weighted mean."""
+        cdef int m = self.node.m, n = self.model.size, k = self.k, i, j
+        cdef int* variables = self.model.variables
+        cdef double* values = self.spectrum.values
+        cdef double* loadings = self.chosen_loadings
+        cdef double* curvature = self.model.curvature
+        cdef double* rest = self.rest
+        cdef double t = self.t, inverse = 1 / (self.delta + t), weight
+        self.node.work += 4 + n * n * (2.5e-3 + 1.5e-4 * k)
+        self.node.block(n, variables, n, variables, rest)
+        for j in range(n):
+            self.spare[j] = self.root_scale[variables[j]]
+        for j in range(n):
+            weight = self.spare[j]
+            for i in range(j, n):
+                rest[i + j * n] *= weight * self.spare[i]
+            rest[j + j * n] -= t
+        for j in range(k):
+            weight = 1 / sqrt(values[j])
+            for i in range(n):
+                loadings[i + j * n] = self.loadings[variables[i] + j * m] * weight
+        add_gram("N", n, k, -1, loadings, 1, rest)
+        for j in range(k):
+            weight = 1 / sqrt(values[j] + t)
+            for i in range(n):
+                loadings[i + j * n] *= weight
+        add_gram("N", n, k, 1, loadings, 0, curvature)
+        for j in range(k):
+            weight = sqrt((values[j] - self.delta) / (values[j] - min(self.rest_mean, self.delta)))
+            for i in range(n):
+                loadings[i + j * n] *= weight
+        add_gram("N", n, k, 2 * inverse, loadings, 0, self.mixed)
+        for j in range(n):
+            self.spare[j] = rest[j + j * n] * inverse / sqrt(self.node.picks - k)
+        for j in range(n):
+            weight = self.spare[j]
+            for i in range(j, n):
+                curvature[i + j * n] = (
+                    curvature[i + j * n] * curvature[i + j * n]
+                    + self.mixed[i + j * n] * rest[i + j * n] + weight * self.spare[i]
+                )
+            curvature[j + j * n] = fabs(curvature[j + j * n]) * 1.002 + 1e-4
+        mirror(n, curvature)
+
+    cdef void estimate_falls(self) noexcept nogil:
+        """From the model: moving one x to 0 or 1 while the other fractional ones adapt."""
+        cdef int m = self.node.m, n = self.model.size, count = 0, i, j
+        cdef double* factor = self.rest
+        cdef double* ones = self.spare
+        cdef double x, total = 0, give
+        memset(self.fall_in, 0, m * sizeof(double))
+        memset(self.fall_out, 0, m * sizeof(double))
+        for i in range(n):
+            x = self.state[self.model.variables[i]]
+            if 0 < x < 1:
+                self.inner[count], ones[count] = i, 1
+                count += 1
+        if count < 2:
+            return
+        self.node.work += 2 + 6e-5 * count * count * count
+        for j in range(count):
+            for i in range(j, count):
+                factor[i + j * count] = self.model.curvature[self.inner[i] + self.inner[j] * n]
+        if not cholesky(count, factor):
+            return
+        solve_factored(count, factor, ones)
+        invert_triangle(count, factor)
+        for j in range(count):
+            total += ones[j]
+        for j in range(count):
+            give = dot(count - j, factor + j + j * count, factor + j + j * count) - ones[j] * ones[j] / total
+            i = self.model.variables[self.inner[j]]
+            x = self.state[i]
+            self.fall_in[i], self.fall_out[i] = (1 - x) * (1 - x) / (2 * give), x * x / (2 * give)
+
+    cdef void predict(self, int variable, bint take) noexcept nogil:
+        cdef int i, pinned = -1
+        for i in range(self.model.size):
+            if self.model.variables[i] == variable:
+                pinned = i
+        if pinned < 0:
+            return
+        self.model.maximise(self.child_state + 3 * self.node.m, pinned, take)
+        for i in range(self.model.size):
+            self.child_state[self.model.variables[i]] = clip(self.model.point[i], 0, 1)

@@ -1,0 +1,168 @@
+"""Depth-first enumeration under Hadamard's inequality: far cheaper than a relaxation when few picks are left.
+
+A partial choice is worth at most its determinant times the largest remaining variances. Candidates are
+tried in falling order of variance, so the first that fails this test ends its level.
+"""
+
+from libc.math cimport INFINITY, exp, log, sqrt
+from libc.string cimport memcpy
+
+from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.storage cimport Storage
+
+cdef double UNDERFLOW = 1e-280  # smaller products are not trusted
+
+
+cdef class Enumeration(Storage):
+    cdef Reduced node
+    cdef readonly int most_picks, most_found
+    cdef readonly double discarded
+    cdef int stride, found_count
+    cdef double need, highest_pruned, budget
+    cdef double* weights
+    cdef double* worths  # per level: weight times variance of each candidate
+    cdef double* rows  # per level and earlier level: the Cholesky rows at the candidates
+    cdef int* candidates
+    cdef int* order
+    cdef double* fresh_row
+    cdef double* fresh_worths
+    cdef double* top
+    cdef int* path
+    cdef int* found
+
+    def __init__(self, Reduced node, int most_picks, int most_found):
+        cdef Py_ssize_t m = node.n
+        self.node, self.most_picks, self.most_found = node, most_picks, most_found
+        self.weights, self.fresh_row, self.fresh_worths = self.doubles(m), self.doubles(m), self.doubles(m)
+        self.worths, self.rows = self.doubles(most_picks * m), self.doubles(most_picks * most_picks * m)
+        self.candidates, self.order = self.integers(most_picks * m), self.integers(m)
+        self.top, self.path = self.doubles(most_picks + 1), self.integers(most_picks)
+        self.found = self.integers(most_picks * most_found)
+
+    def run(self, double threshold, double budget):
+        """Whether the loaded node was exhausted within `budget`, and the choices that may beat `threshold`.
+
+        If it was, every other choice is worth at most `discarded`, which is at most `threshold`.
+        """
+        cdef Reduced node = self.node
+        cdef int m = node.m, i
+        cdef double highest = -INFINITY, shift
+        cdef bint finished
+        if node.picks > self.most_picks or node.picks > 1 and m > node.dense_limit:
+            return False, []
+        for i in range(m):
+            highest = max(highest, node.gains[i])
+        shift = node.offset + node.picks * highest
+        shift += node.rounding * (node.size + 2) * (node.offset_size + node.picks * abs(highest) + 50)
+        self.need, self.highest_pruned = exp(threshold - shift), UNDERFLOW
+        if self.need < UNDERFLOW:
+            return False, []
+        with nogil:
+            self.stride, self.found_count, self.budget = m, 0, budget
+            if node.picks > 1:
+                node.make_dense()
+            for i in range(m):
+                self.weights[i] = exp(node.gains[i] - highest)
+                self.fresh_worths[i] = self.weights[i] * node.variances[i]
+                self.order[i] = i
+            self.sort(m)
+            for i in range(m):
+                self.candidates[i], self.worths[i] = self.order[i], self.fresh_worths[self.order[i]]
+            finished = self.descend(0, m, 1)
+            self.discarded = min(log(self.highest_pruned) + shift, threshold)
+            node.work += budget - self.budget + 1 + 0.03 * m
+        return finished, [node.whole_choice(self.found + i * node.picks) for i in range(self.found_count)]
+
+    cdef inline void sort(self, int count) noexcept nogil:
+        """Put `order` in falling order of `fresh_worths`. Insertion suits lists that are nearly in order."""
+        cdef int i, j, item
+        for i in range(1, count):
+            item, j = self.order[i], i
+            while j > 0 and self.fresh_worths[self.order[j - 1]] < self.fresh_worths[item]:
+                self.order[j] = self.order[j - 1]
+                j -= 1
+            self.order[j] = item
+            self.budget -= 1e-3 * (i - j + 4)
+
+    cdef inline bint prunes(self, double worth) noexcept nogil:
+        if worth > self.need:
+            return False
+        self.highest_pruned = max(self.highest_pruned, worth)
+        return True
+
+    cdef bint descend(self, int level, int count, double product) noexcept nogil:
+        cdef int left = self.node.picks - level, first, j, kept
+        cdef double* worths = self.worths + level * self.stride
+        cdef double best
+        for first in range(count - left + 1):
+            best = product
+            for j in range(left):
+                best *= worths[first + j]
+            if self.prunes(best):
+                break
+            self.path[level] = self.candidates[level * self.stride + first]
+            if left == 1:
+                self.budget -= 2e-3 * self.node.row_count
+                if self.node.fits(self.path):
+                    if self.found_count == self.most_found:
+                        return False
+                    memcpy(self.found + self.found_count * (level + 1), self.path, (level + 1) * sizeof(int))
+                    self.found_count += 1
+                continue
+            if self.budget < 0 or self.node.halt[0]:
+                return False
+            kept = self.condition(level, first, count, product * worths[first])
+            if kept and not self.descend(level + 1, kept, product * worths[first]):
+                return False
+        return True
+
+    cdef int condition(self, int level, int first, int count, double product) noexcept nogil:
+        """Take candidate `first`, and fill the next level with the later ones that can still matter."""
+        cdef int stride = self.stride, left = self.node.picks - level - 1, later = count - first - 1
+        cdef int kept = 0, i, j
+        cdef int* candidates = self.candidates + level * stride + first + 1
+        cdef double* worths = self.worths + level * stride + first + 1
+        cdef double* rows = self.rows + level * self.most_picks * stride + first + 1
+        cdef double* next_rows = self.rows + (level + 1) * self.most_picks * stride
+        cdef int taken = self.path[level]
+        cdef double* column = self.node.matrix + taken * stride
+        cdef double* row = self.fresh_row
+        cdef double* fresh = self.fresh_worths
+        cdef double* top = self.top
+        cdef double factor, worth, inverse = self.weights[taken] / self.worths[level * stride + first]
+        self.budget -= 0.04 + later * (3e-3 + 3e-4 * level)
+        for i in range(later):
+            row[i] = column[candidates[i]]
+        for j in range(level):
+            factor = rows[j * stride - 1]
+            for i in range(later):
+                row[i] -= factor * rows[j * stride + i]
+        for j in range(left):
+            top[j] = 0
+        for i in range(later):
+            worth = fresh[i] = worths[i] - row[i] * row[i] * inverse * self.weights[candidates[i]]
+            if worth > top[left - 1]:
+                j = left - 1
+                while j > 0 and top[j - 1] < worth:
+                    top[j] = top[j - 1]
+                    j -= 1
+                top[j] = worth
+        for j in range(left - 1):
+            product *= top[j]
+        if self.prunes(product * top[left - 1]):
+            return 0
+        for i in range(later):
+            if not self.prunes(product * fresh[i]):
+                self.order[kept] = i
+                kept += 1
+        self.sort(kept)
+        factor = sqrt(inverse)
+        for i in range(kept):
+            self.candidates[(level + 1) * stride + i] = candidates[self.order[i]]
+            self.worths[(level + 1) * stride + i] = fresh[self.order[i]]
+            next_rows[level * stride + i] = row[self.order[i]] * factor
+        for j in range(level):
+            for i in range(kept):
+                next_rows[j * stride + i] = rows[j * stride + self.order[i]]
+        self.budget -= 1e-3 * kept * (level + 4)
+        return kept

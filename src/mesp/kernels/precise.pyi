@@ -1,3 +1,0 @@
-from mesp.arrays import Floats
-
-def precise_log_det(matrix: Floats) -> float: ...

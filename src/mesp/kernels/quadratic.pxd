@@ -1,0 +1,24 @@
+from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.storage cimport Storage
+
+
+cdef class Quadratic(Storage):
+    cdef Reduced node
+    cdef int size
+    cdef int* variables
+    cdef double* curvature
+    cdef double* slopes
+    cdef double* centre
+    cdef double* point
+    cdef double* residual
+    cdef double* reach
+    cdef double* rows
+    cdef double* penalties
+    cdef double* charges
+    cdef int* active
+    cdef int active_count
+    cdef double level, penalty
+    cdef public double tolerance
+
+    cdef void prepare(self, const double* prices) noexcept nogil
+    cdef double maximise(self, double* prices, int pinned, double value) noexcept nogil

@@ -1,0 +1,51 @@
+from mesp.kernels.storage cimport Storage
+
+
+cdef class Reduced(Storage):
+    # The whole problem
+    cdef const double[:, ::1] whole
+    cdef const double[::1] scale, whole_gains, limits
+    cdef const double[:, ::1] whole_rows
+    cdef double padding, rounding
+    cdef readonly int n, size, row_count, dense_limit
+    cdef const int[::1] halt
+
+    # The node
+    cdef readonly int m, picks
+    cdef int taken_count
+    cdef int* taken
+    cdef int* free
+    cdef double offset, offset_size
+    cdef double* factor
+    cdef double* cross
+    cdef double* gathered
+    cdef double* matrix
+    cdef bint is_dense
+    cdef double* variances
+    cdef double* gains
+    cdef double* rows
+    cdef double* room
+
+    # Its best cut
+    cdef readonly double bound
+    cdef double* slopes
+    cdef double last_in, first_out
+    cdef double* trial
+    cdef double* scratch
+    cdef int* members
+    cdef signed char* verdicts
+    cdef readonly int fixed_count
+    cdef readonly double discarded
+    cdef public double work
+
+    cdef bint reduce(self) noexcept nogil
+    cdef void make_dense(self) noexcept nogil
+    cdef void block(self, int height, int* rows, int width, int* columns, double* out) noexcept nogil
+    cdef double top_sum(self, double* values, double* last_in, double* first_out) noexcept nogil
+    cdef double price(self, const double* prices, double* slopes) noexcept nogil
+    cdef bint offer_cut(
+        self, double constant, double* slopes, const double* prices, double* bound
+    ) noexcept nogil
+    cdef double bound_if(self, int variable, bint take) noexcept nogil
+    cdef bint fits(self, int* members) noexcept nogil
+    cdef object whole_choice(self, int* members)

@@ -1,0 +1,38 @@
+from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.storage cimport Storage
+
+
+cdef struct Effort:
+    int evaluations
+    double accuracy
+    double patience
+
+
+cdef class Relaxation(Storage):
+    cdef Reduced node
+    cdef readonly int layers
+    cdef public double barrier
+    cdef readonly long evaluations
+    cdef readonly double estimate
+    cdef readonly bint has_cut
+    cdef readonly double own_bound
+    cdef double latest
+    cdef bint has_model
+    cdef double* state
+    cdef double* prices
+    cdef double* best_state
+    cdef double* child_state
+    cdef double* x
+    cdef double* slopes
+    cdef double* fall_in
+    cdef double* fall_out
+    cdef double* spare
+
+    cdef void allocate(self, Reduced node, int layers) except *
+    cdef int state_size(self) noexcept nogil
+    cdef double submit(self, double constant) noexcept nogil
+    cdef bint refuted(self) noexcept nogil
+    cdef bint settled(self, double target, Effort effort) noexcept nogil
+    cdef void iterate(self, double target, Effort effort) noexcept nogil
+    cdef void estimate_falls(self) noexcept nogil
+    cdef void predict(self, int variable, bint take) noexcept nogil

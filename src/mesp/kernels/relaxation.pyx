@@ -1,0 +1,178 @@
+"""What the search needs of any relaxation: lower the node's bound, round, choose a variable, split.
+
+A relaxation's state is `layers` vectors over the free variables, then one price for each row. It is both
+a child's warm start and the witness from which a cut can be rebuilt.
+"""
+
+from libc.math cimport INFINITY, log, pow
+from libc.string cimport memcpy, memset
+
+from mesp.kernels.dense cimport cholesky
+
+import numpy as np
+
+
+cdef class Relaxation(Storage):
+    cdef void allocate(self, Reduced node, int layers) except *:
+        cdef int size = layers * node.n + node.row_count
+        self.node, self.layers = node, layers
+        self.state, self.best_state = self.doubles(size), self.doubles(size)
+        self.child_state = self.doubles(size)
+        self.x, self.slopes, self.spare = self.doubles(node.n), self.doubles(node.n), self.doubles(node.n)
+        self.fall_in, self.fall_out = self.doubles(node.n), self.doubles(node.n)
+
+    cdef int state_size(self) noexcept nogil:
+        return self.layers * self.node.m + self.node.row_count
+
+    cdef void iterate(self, double target, Effort effort) noexcept nogil:
+        """Submit cuts until `settled`; leave x, `estimate`, and the next iterate in `state`."""
+
+    cdef void estimate_falls(self) noexcept nogil:
+        """Fill `fall_in` and `fall_out`: how far the bound should fall on taking or leaving each variable."""
+
+    cdef void predict(self, int variable, bint take) noexcept nogil:
+        """Improve `child_state`, a copy of `state`, for the child that takes or leaves `variable`."""
+
+    def solve(
+        self, const double[::1] start, double target, int evaluations, double accuracy, double patience
+    ):
+        """Lower the loaded node's bound toward `target`, and return it.
+
+        Stops once the bound is within `accuracy` of the relaxation's optimum, or within `patience` times
+        the distance from that optimum down to the target.
+        """
+        if start.shape[0] != self.state_size():
+            raise ValueError("the start does not fit the node")
+        with nogil:
+            memcpy(self.state, &start[0], self.state_size() * sizeof(double))
+            memset(self.x, 0, self.node.m * sizeof(double))
+            self.prices = self.state + self.layers * self.node.m
+            self.has_cut = self.has_model = False
+            self.own_bound, self.estimate = INFINITY, -INFINITY
+            self.iterate(target, Effort(evaluations, accuracy, patience))
+        return self.node.bound
+
+    cdef double submit(self, double constant) noexcept nogil:
+        """Offer the cut in `slopes` to the node, and keep its witness if the node keeps the cut."""
+        cdef double bound
+        self.evaluations += 1
+        if self.node.offer_cut(constant, self.slopes, self.prices, &bound):
+            memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
+            self.has_cut = True
+        self.latest, self.own_bound = bound, min(self.own_bound, bound)
+        return bound
+
+    cdef bint refuted(self) noexcept nogil:
+        """Whether the rows, combined at their prices, rule out every choice (Farkas' lemma)."""
+        cdef double last_in, first_out, constant
+        if self.node.row_count == 0:
+            return False
+        memset(self.spare, 0, self.node.m * sizeof(double))
+        constant = self.node.price(self.prices, self.spare)
+        if not constant + self.node.top_sum(self.spare, &last_in, &first_out) < 0:
+            return False
+        memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
+        self.node.bound = -INFINITY
+        return True
+
+    cdef bint settled(self, double target, Effort effort) noexcept nogil:
+        cdef double doubt = self.own_bound - self.estimate
+        if self.node.halt[0]:
+            return True
+        if self.estimate <= target:
+            return False
+        return doubt <= effort.accuracy or doubt <= effort.patience * min(self.estimate - target, 3.0)
+
+    def witness(self):
+        """The state at which the node's best cut was made."""
+        return np.array(<double[:self.state_size()]> self.best_state)
+
+    def next_state(self):
+        """The state at which `solve` would have gone on."""
+        return np.array(<double[:self.state_size()]> self.state)
+
+    def rounded(self, double floor):
+        """The choice with the largest x, if it fits the rows and seems worth more than `floor`."""
+        cdef Reduced node = self.node
+        cdef int i, count = 0, picks = node.picks
+        cdef double last_in, first_out, value = node.offset
+        node.top_sum(self.x, &last_in, &first_out)
+        for i in range(node.m):
+            if self.x[i] > last_in and count < picks:
+                node.members[count] = i
+                count += 1
+        for i in range(node.m):
+            if self.x[i] == last_in and count < picks:
+                node.members[count] = i
+                count += 1
+        if count < picks or not node.fits(node.members):
+            return None
+        # The factor of the variables taken has served its purpose, and is large enough.
+        node.block(picks, node.members, picks, node.members, node.factor)
+        if not cholesky(picks, node.factor):
+            return None
+        for i in range(picks):
+            value += 2 * log(node.factor[i + i * picks]) + node.gains[node.members[i]]
+        return node.whole_choice(node.members) if value > floor else None
+
+    def choose(self, double threshold, double weight_in, double cap):
+        """The unfixed variable with the largest fall_in**weight_in * fall_out, or -1 if all are fixed.
+
+        Falls count only up to `cap` times the gap: beyond that the child is pruned either way.
+        """
+        cdef Reduced node = self.node
+        cdef int i, best = -1
+        cdef double score, best_score = -INFINITY, most = cap * (node.bound - threshold)
+        with nogil:
+            if self.has_model:
+                self.estimate_falls()
+            for i in range(node.m):
+                if node.verdicts[i]:
+                    continue
+                # Without a usable estimate, the largest variance is the one that most distorts the bounds.
+                score = -1 / (1e3 + node.gains[i] + log(node.variances[i])) - 1
+                if self.has_model and self.fall_in[i] > 0 and self.fall_out[i] > 0:
+                    score = pow(self.fall_in[i] / (1 + self.fall_in[i] / most), weight_in)
+                    score *= self.fall_out[i] / (1 + self.fall_out[i] / most)
+                if best < 0 or score > best_score:
+                    best, best_score = i, score
+        return best
+
+    def child(self, int variable, bint take):
+        """The bound, taken, free and start of the node after its fixings and one decision (none if -1)."""
+        cdef Reduced node = self.node
+        cdef int m = node.m, i, layer, count = node.taken_count, left = 0
+        cdef double bound = node.bound
+        if variable >= m or variable >= 0 and node.verdicts[variable]:
+            raise ValueError("the variable is not free")
+        memcpy(self.child_state, self.state, self.state_size() * sizeof(double))
+        if variable >= 0:
+            bound = node.bound_if(variable, take)
+            if self.has_model:
+                with nogil:
+                    self.predict(variable, take)
+            node.verdicts[variable] = 1 if take else -1
+        for i in range(m):
+            count += node.verdicts[i] > 0
+            left += node.verdicts[i] == 0
+        taken, free = np.empty(count, dtype=np.intp), np.empty(left, dtype=np.intp)
+        start = np.empty(self.layers * left + node.row_count)
+        cdef Py_ssize_t[::1] taken_out = taken, free_out = free
+        cdef double[::1] start_out = start
+        for i in range(node.taken_count):
+            taken_out[i] = node.taken[i]
+        count, left = node.taken_count, 0
+        for i in range(m):
+            if node.verdicts[i] > 0:
+                taken_out[count] = node.free[i]
+                count += 1
+            elif node.verdicts[i] == 0:
+                free_out[left] = node.free[i]
+                for layer in range(self.layers):
+                    start_out[left + layer * free_out.shape[0]] = self.child_state[i + layer * m]
+                left += 1
+        for i in range(node.row_count):
+            start_out[self.layers * left + i] = self.child_state[self.layers * m + i]
+        if variable >= 0:
+            node.verdicts[variable] = 0
+        return bound, taken, free, start

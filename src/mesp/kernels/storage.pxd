@@ -1,0 +1,4 @@
+cdef class Storage:
+    cdef list arrays
+    cdef double* doubles(self, Py_ssize_t count) except NULL
+    cdef int* integers(self, Py_ssize_t count) except NULL

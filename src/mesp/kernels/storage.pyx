@@ -1,0 +1,17 @@
+"""Scratch memory that lives as long as its kernel. Pages that are never touched cost nothing."""
+
+import numpy as np
+
+
+cdef class Storage:
+    def __cinit__(self):
+        self.arrays = []
+
+    cdef double* doubles(self, Py_ssize_t count) except NULL:
+        cdef double[::1] array = np.zeros(count + 8)
+        self.arrays.append(array)
+        # Start on a cache line.
+        return &array[(64 - <size_t> &array[0] % 64) % 64 // 8]
+
+    cdef int* integers(self, Py_ssize_t count) except NULL:
+        return <int*> self.doubles(count // 2 + 1)
