@@ -7,6 +7,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
+<<<<<<< HEAD
     from mesp.api.approximate import approximate as approximate
     from mesp.api.bound import bound as bound
     from mesp.api.paper import delta_lb as delta_lb
@@ -19,7 +20,12 @@ if _TYPE_CHECKING:
     from mesp.bound_results import Approximation as Approximation
     from mesp.bound_results import Bound as Bound
     from mesp.bound_results import Improvement as Improvement
+=======
+    from mesp.api.solve import solve as solve
+>>>>>>> 9d09ed5 (Solve exactly by branch-and-bound)
     from mesp.errors import InputError as InputError
+    from mesp.results import Choice as Choice
+    from mesp.results import Progress as Progress
     from mesp.results import Solution as Solution
     from mesp.results import Status as Status
 
@@ -40,6 +46,9 @@ _HOMES = {
     "InputError": "errors",
     "Solution": "results",
     "Status": "results",
+    "Choice": "results",
+    "Progress": "results",
+    "solve": "api.solve",
 }
 
 __all__ = sorted(_HOMES)

@@ -1,7 +1,7 @@
 """What the solver returns."""
 
 from collections.abc import Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from enum import StrEnum
 
 from mesp.arrays import Indices
@@ -17,9 +17,48 @@ class Status(StrEnum):
     INFEASIBLE = "infeasible"
 
 
+@dataclass(frozen=True)
+class Progress:
+    """Where a running search stands: the best value so far, and a bound that no choice exceeds."""
+
+    value: float
+    bound: float
+    gap: float
+    nodes: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A set of variables, by sorted 0-based index and by label, and its log det C[S,S]."""
+
+    indices: Indices
+    labels: list[Hashable]
+    value: float
+
+
 @dataclass(frozen=True, eq=False)
 class Solution:
-    """The best choice found, and how far from the best possible it can be."""
+    """The best choice found, and how far from the best possible it can be.
+
+    Attributes
+    ----------
+    status
+        "optimal" only if no choice is better by more than the gap that was asked for.
+    indices, labels
+        The choice, by sorted 0-based index and by label. Empty if no choice meets the constraints, or a
+        limit came before one was found.
+    value, bound, gap
+        log det C[S,S]; a number that no choice exceeds; and bound − value. All are in nats.
+    nodes, seconds
+        The effort spent, validation included.
+    alternatives
+        The `top` best distinct choices found, the best first.
+    conflicts
+        If infeasible, the names of constraints that cannot be met together.
+    notes
+        What to know about the input or the answer, such as a repair or a doubt left by rounding.
+    """
 
     status: Status
     indices: Indices
@@ -29,4 +68,12 @@ class Solution:
     gap: float
     nodes: int
     seconds: float
-    notes: tuple[str, ...]
+    alternatives: list[Choice] = field(default_factory=list, repr=False)
+    conflicts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    _history: tuple[Progress, ...] = field(default=(), repr=False)
+
+    def __str__(self) -> str:
+        from mesp.wording import describe
+
+        return describe(self)

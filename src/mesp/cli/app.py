@@ -8,6 +8,7 @@ import typer
 from mesp.cli.approximate import approximate
 from mesp.cli.bound import bound
 from mesp.cli.groups import with_option_groups
+from mesp.cli.solve import solve
 from mesp.cli.terminal import ExitCode, tell
 from mesp.errors import InputError, MissingExtraError
 
@@ -31,7 +32,7 @@ def _root(
     """Choose the most informative s of n sensors, stations or variables, and prove the choice best."""
 
 
-_COMMANDS: list = [bound, approximate]
+_COMMANDS = [solve, bound, approximate]
 for _command in _COMMANDS:
     app.command()(with_option_groups(_command))
 

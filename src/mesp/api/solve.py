@@ -1,0 +1,147 @@
+"""The exact solver."""
+
+import math
+from collections.abc import Callable
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from mesp import tolerances
+from mesp.blas import one_blas_thread
+from mesp.constraints import make_constraints
+from mesp.errors import InputError
+from mesp.labels import Selection
+from mesp.objective import rounding_sensitivity
+from mesp.problem import make_problem, whole_number
+from mesp.results import Choice, Progress, Solution, Status
+from mesp.search.control import Control
+from mesp.search.driver import Search
+from mesp.search.instance import Instance
+
+
+def solve(
+    C: Any,
+    s: int,
+    *,
+    keep: Selection = None,
+    exclude: Selection = None,
+    constraints: Any = None,
+    top: int = 1,
+    time_limit: float | None = 60.0,
+    node_limit: int | None = None,
+    gap: float = 1e-6,
+    seed: int = 0,
+    callback: Callable[[Progress], object] | None = None,
+) -> Solution:
+    """Maximise log det C[S,S] over the sets S of s variables, and prove that no choice is better.
+
+    Parameters
+    ----------
+    C
+        A symmetric positive semidefinite matrix of rank s or more: an array, or a labelled DataFrame.
+        It is never modified.
+    s
+        How many variables to choose, kept ones included.
+    keep, exclude
+        Variables that must, or must not, be chosen: labels or 0-based indices. Where the labels are whole
+        numbers, a number means a label.
+    constraints
+        lb <= A x <= ub on the 0/1 vector x of the choice: a `scipy.optimize.LinearConstraint`, a list of
+        them, or a dict of them by name.
+    top
+        How many of the best distinct choices to find and prove; see `Solution.alternatives`.
+    time_limit, node_limit
+        Seconds (`inf` or None for no limit), and nodes of the search tree. At a limit, as after Ctrl-C,
+        the best choice so far is returned with a valid bound.
+    gap
+        A choice is optimal once none can be better by more than this, in nats. At least 1e-9 is used.
+    seed
+        Of the restarts in local search.
+    callback
+        Called with a `Progress` about ten times a second and once at the end, in the caller's thread.
+        Returning True stops the search, with the status "interrupted".
+
+    Raises
+    ------
+    InputError
+        If an argument cannot be used. The message names the cause.
+
+    Examples
+    --------
+    >>> solve([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], 2).labels
+    [1, 2]
+    """
+    control = Control(
+        math.inf if time_limit is None else _not_negative(time_limit, "time_limit"),
+        math.inf if node_limit in (None, math.inf) else whole_number(node_limit, "node_limit", 0),
+    )
+    gap = max(_not_negative(gap, "gap"), tolerances.SMALLEST_GAP)
+    top, seed = whole_number(top, "top", 1), whole_number(seed, "seed", 0)
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function that takes a Progress, not {callback!r}")
+    search: Search | None = None
+
+    def job() -> None:
+        nonlocal search
+        problem = make_problem(C, s, keep, exclude, control.should_stop)
+        search = Search(
+            Instance(problem, make_constraints(constraints, len(problem.matrix)), gap, top), control, seed
+        )
+        with one_blas_thread():
+            search.run()
+
+    def report() -> None:
+        if callback is not None and search is not None and callback(search.progress()) in (True,):
+            control.stop(Status.INTERRUPTED)
+
+    def has_answer() -> bool:
+        return search is not None and bool(search.incumbents.found or len(search.instance.constraints))
+
+    control.supervise(job, report, may_leave=has_answer)
+    assert search is not None
+    solution = _solution(search)
+    if callback is not None:
+        callback(solution._history[-1])
+    return solution
+
+
+def _not_negative(value: Any, argument: str) -> float:
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+        raise InputError(f"{argument} must be a number of at least 0, not {value!r}")
+    return float(value)
+
+
+def _solution(search: Search) -> Solution:
+    instance, problem = search.instance, search.instance.problem
+    # In this order: a search that was left running only ever adds to what was proven.
+    finished, bound, found = search.is_finished, search.bound, search.incumbents.found
+    choices = [
+        Choice(np.array(choice), problem.labels_of(np.array(choice)), value) for value, choice in found
+    ]
+    best = choices[0] if choices else Choice(np.empty(0, dtype=np.intp), [], -math.inf)
+    bound = -math.inf if finished and not choices else float(max(bound, best.value))
+    gap = bound - best.value if choices else math.inf
+    if finished or (instance.top == 1 and gap <= instance.gap and problem.checked):
+        status = Status.OPTIMAL if choices else Status.INFEASIBLE
+    else:
+        status = search.control.reason or Status.INTERRUPTED
+    notes = list(problem.notes)
+    if (choices and not problem.invertible) or (choices and problem.size <= 1000):
+        doubt = rounding_sensitivity(problem.matrix, best.indices)
+        if doubt > instance.gap:
+            notes.append(
+                "The chosen variables are nearly dependent, so rounding leaves doubt: the answer holds for "
+                "C exactly as given, but a change in the last digit of its entries can move the value by "
+                f"{doubt:.0e}, which is more than the gap."
+            )
+    if finished and 0 < len(choices) < instance.top:
+        notes.append(f"Only {len(choices)} of the {instance.top} choices asked for exist.")
+    if finished and not choices and not search.conflicts:
+        notes.append("Any choice that meets the constraints is singular.")
+    seconds = search.control.seconds
+    end = Progress(best.value, bound, gap, search.node_count, seconds)
+    return Solution(
+        status, best.indices, best.labels, best.value, bound, gap, search.node_count, seconds,
+        choices, search.conflicts, tuple(notes), (*search.history, end),
+    )  # fmt: skip

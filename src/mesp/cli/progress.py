@@ -1,0 +1,33 @@
+"""The live line that shows a search's progress on a terminal."""
+
+import shutil
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from mesp.results import Progress
+
+
+@contextmanager
+def progress_line() -> Iterator["Callable[[Progress], None] | None"]:
+    """A callback that redraws one line of standard error, or None if that is not a terminal."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    drawn = 0
+
+    def draw(text: str) -> None:
+        nonlocal drawn
+        text = text[: shutil.get_terminal_size().columns - 1]
+        print(f"\r{text:{drawn}}", end="" if text else "\r", file=sys.stderr, flush=True)
+        drawn = len(text) + 2  # and the ^C that the terminal may echo
+
+    try:
+        yield lambda now: draw(
+            f"best {now.value:.5f}  bound {now.bound:.5f}  gap {now.gap:.3g}  "
+            f"nodes {now.nodes:,}  {now.seconds:.1f} s"
+        )
+    finally:
+        draw("")

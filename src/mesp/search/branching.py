@@ -1,0 +1,145 @@
+"""One node's turn: bound it, then close it, shrink it or split it."""
+
+from typing import Any
+
+import numpy as np
+
+from mesp import tolerances
+from mesp.arrays import Floats, Indices
+from mesp.heuristics.local_search import local_search
+from mesp.kernels.enumeration import Enumeration
+from mesp.kernels.reduced import Reduced
+from mesp.search.incumbents import Incumbents
+from mesp.search.instance import Instance
+from mesp.search.node import Node, Step
+from mesp.search.propagation import implied_by_a_row
+from mesp.search.strategies import DENSE_LIMIT, Strategy
+
+_MOST_ENUMERATED_PICKS = 16
+_MOST_ENUMERATED_FINDS = 32
+
+
+class Brancher:
+    """Holds the kernels and their scratch memory, so each thread needs its own.
+
+    `halt` is an array of one C int; setting it makes the kernels return after their current iteration.
+    """
+
+    def __init__(
+        self, instance: Instance, strategy: Strategy, incumbents: Incumbents, halt: Any, records: bool = False
+    ) -> None:
+        problem, constraints = instance.problem, instance.constraints
+        self.instance, self.strategy, self.incumbents, self.halt = instance, strategy, incumbents, halt
+        self.reduced = Reduced(
+            problem.matrix, instance.scale, constraints.rows, constraints.limits,
+            problem.size, problem.padding, tolerances.CUT_ROUNDING, DENSE_LIMIT, halt,
+        )  # fmt: skip
+        self.relaxation = strategy.kernel(self.reduced)
+        self.relaxation.barrier = strategy.barrier
+        self.enumeration = Enumeration(self.reduced, _MOST_ENUMERATED_PICKS, _MOST_ENUMERATED_FINDS)
+        self.discarded = -np.inf  # bounds everything closed or fixed away, except the incumbents
+        self.records = records
+        self.steps: list[Step] = []
+
+    def expand(self, node: Node) -> list[Node]:
+        """The nodes that take this one's place, the more promising last."""
+        instance, reduced, relaxation, strategy = self.instance, self.reduced, self.relaxation, self.strategy
+        picks = instance.problem.size - len(node.taken)
+        if not 0 < picks < len(node.free):
+            if picks in (0, len(node.free)):
+                self.incumbents.offer(np.concatenate([node.taken, node.free[:picks]]))
+            self._record(node, "leaf")
+            return []
+        if len(instance.constraints):
+            row, fixings = implied_by_a_row(instance.constraints, node.taken, node.free, picks)
+            if row >= 0:
+                self._record(node, "row", row, fixings)
+                return [] if fixings is None else [self._restrict(node, fixings)]
+
+        bound = reduced.load(node.taken, node.free)
+        if bound <= self.incumbents.threshold:
+            return self._close(node, "hadamard", bound)
+        if self._enumerates(picks):
+            return self._close(node, "enumerate", self.enumeration.discarded)
+
+        bound = relaxation.solve(
+            node.start, self.incumbents.threshold, strategy.evaluations, strategy.accuracy, strategy.patience
+        )
+        if bound > self.incumbents.threshold:
+            self._round()
+        threshold = self.incumbents.threshold
+        kind = strategy.witness_kind if relaxation.has_cut else "hadamard"
+        if bound <= threshold:
+            return self._close(node, "farkas" if bound == -np.inf else kind, bound)
+
+        fixed = reduced.fix(threshold)
+        self.discarded = max(self.discarded, reduced.discarded)
+        variable = -1
+        if fixed < strategy.resolve_share * len(node.free):
+            variable = relaxation.choose(threshold, strategy.weight_in, strategy.cap)
+        if self.records:
+            self._record(node, kind, self._witness(kind), reduced.fixings(), variable)
+        children = []
+        for take in (False, True) if variable >= 0 else (False,):
+            bound, taken, free, start = relaxation.child(variable, take)
+            children.append(Node(min(bound, node.bound), taken, free, start))
+        return children
+
+    def warm_up(self, node: Node, guess: Floats) -> Floats:
+        """A good start for a node that has none. `guess` is a rough x."""
+        start = self.strategy.cold_start(self.instance, node.taken, node.free, guess)
+        if not 0 < self.instance.problem.size - len(node.taken) < len(node.free):
+            return start
+        for barrier in self.strategy.warm_up_barriers:
+            if self.halt[0] or self.reduced.load(node.taken, node.free) == -np.inf:
+                break
+            self.relaxation.barrier = barrier
+            self.relaxation.solve(start, -np.inf, 1, 0, 0)
+            start = self.relaxation.next_state()
+        self.relaxation.barrier = self.strategy.barrier
+        return start
+
+    def _restrict(self, node: Node, fixings: Any) -> Node:
+        """The node with some variables fixed in (1) or out (-1)."""
+        stay = fixings == 0
+        entries = np.concatenate(
+            [*[stay] * self.relaxation.layers, np.ones(len(self.instance.constraints), bool)]
+        )
+        taken = np.concatenate([node.taken, node.free[fixings > 0]])
+        return Node(node.bound, taken, node.free[stay], node.start[entries])
+
+    def _enumerates(self, picks: int) -> bool:
+        """Try to finish the loaded node by enumeration."""
+        if picks > 2:
+            return False
+        budget = 1000
+        while True:
+            finished, choices = self.enumeration.run(self.incumbents.threshold, budget)
+            improved = [self.incumbents.offer(choice) for choice in choices]
+            if finished or not any(improved):
+                return bool(finished)
+
+    def _round(self) -> None:
+        choice = self.relaxation.rounded(self.incumbents.to_beat)
+        if choice is not None and self.incumbents.offer(choice):
+            self._polish(choice)
+
+    def _polish(self, choice: Indices) -> None:
+        self.incumbents.offer(local_search(self.instance.problem, choice, self.instance.constraints))
+
+    def _close(self, node: Node, kind: str, bound: float) -> list[Node]:
+        self.discarded = max(self.discarded, bound)
+        if self.records:
+            self._record(node, kind, self._witness(kind))
+        return []
+
+    def _witness(self, kind: str) -> Any:
+        if kind == "farkas":
+            return self.relaxation.witness()[-len(self.instance.constraints) :]
+        return self.relaxation.witness() if kind == self.strategy.witness_kind else None
+
+    def _record(
+        self, node: Node, kind: str, witness: Any = None, fixings: Any = None, branch: int = -1
+    ) -> None:
+        if self.records:
+            self.steps.append(Step(node.taken, node.free, kind, witness, fixings, branch))

@@ -1,0 +1,81 @@
+"""Limits, Ctrl-C and progress.
+
+The search runs in a thread of its own while the caller's thread watches the clock, so a stop is noticed at
+once and callbacks run where the caller expects them.
+"""
+
+import math
+import threading
+import time
+from collections.abc import Callable
+from concurrent.futures import Future, wait
+
+import numpy as np
+
+from mesp.results import Status
+
+_REPORT_INTERVAL = 0.1  # seconds
+_GRACE = 0.6  # seconds for the search to stop, before its last published standing is used instead
+
+
+class Control:
+    def __init__(self, time_limit: float, node_limit: float) -> None:
+        self._start = time.perf_counter()
+        self._time_limit, self.node_limit = time_limit, node_limit
+        self.halt = np.zeros(1, dtype=np.intc)  # the kernels read it without the GIL
+        self.reason: Status | None = None
+
+    @property
+    def seconds(self) -> float:
+        return time.perf_counter() - self._start
+
+    @property
+    def seconds_left(self) -> float:
+        return self._time_limit - self.seconds
+
+    def stop(self, reason: Status) -> None:
+        self.reason = self.reason or reason
+        self.halt[0] = 1
+
+    def should_stop(self) -> bool:
+        if self.seconds_left <= 0:
+            self.stop(Status.TIME_LIMIT)
+        return self.reason is not None
+
+    def supervise(
+        self, job: Callable[[], None], report: Callable[[], None], may_leave: Callable[[], bool]
+    ) -> None:
+        """Run `job` until it ends or is stopped, calling `report` meanwhile.
+
+        A job that is deep in one large factorisation when stopped is left to end by itself, if `may_leave`.
+        """
+        ending: Future[None] = Future()
+
+        def run() -> None:
+            try:
+                job()
+                ending.set_result(None)
+            except BaseException as error:
+                ending.set_exception(error)
+
+        thread = threading.Thread(target=run, name="mesp-search")
+        leave_at = math.inf
+        try:
+            while not ending.done() and not (self.seconds > leave_at and may_leave()):
+                try:
+                    if thread.ident is None:
+                        thread.start()
+                    if self.should_stop():
+                        leave_at = min(leave_at, self.seconds + _GRACE)
+                    pause = _REPORT_INTERVAL if self.reason else min(_REPORT_INTERVAL, self.seconds_left)
+                    if not wait([ending], pause).done:
+                        report()
+                except KeyboardInterrupt:
+                    self.reason = None
+                    self.stop(Status.INTERRUPTED)
+        except BaseException:
+            self.stop(Status.INTERRUPTED)
+            wait([ending], _GRACE)
+            raise
+        if ending.done():
+            ending.result()

@@ -1,0 +1,57 @@
+"""The unit of work: explore below some open nodes for a while, and hand back what is still open.
+
+Work is counted by the kernels from the sizes of their matrices, in units of about a microsecond. No clock is
+read, so a search repeats exactly.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesp.search.branching import Brancher
+from mesp.search.frontier import Frontier
+from mesp.search.node import Node, Step
+
+_WORK_AROUND_A_NODE = 15.0
+
+
+@dataclass(frozen=True, eq=False)
+class Subtree:
+    nodes: list[Node]
+    work: float
+    most_nodes: float = np.inf
+    depth_first: bool = False  # leaves few nodes open
+    dive: bool = False  # follow the first node down to a leaf, where good choices are found
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    open_nodes: list[Node]
+    node_count: int
+    work: float
+    discarded: float  # bounds all that was closed, except choices offered to the incumbents
+    steps: list[Step]  # parents before children; empty unless the brancher records
+
+
+def explore(brancher: Brancher, subtree: Subtree) -> Outcome:
+    reduced, incumbents, halt = brancher.reduced, brancher.incumbents, brancher.halt
+    brancher.discarded, brancher.steps, reduced.work = -np.inf, [], 0.0
+    frontier = Frontier(reversed(subtree.nodes), memory=0 if subtree.depth_first else None)
+    diving, next_node, count = subtree.dive, None, 0
+    while (
+        (next_node or frontier) and reduced.work < subtree.work and count < subtree.most_nodes and not halt[0]
+    ):
+        node, next_node = next_node or frontier.pop(), None
+        if node.bound <= incumbents.threshold:
+            brancher.discarded = max(brancher.discarded, node.bound)
+            continue
+        children = brancher.expand(node)
+        count += 1
+        reduced.work += _WORK_AROUND_A_NODE
+        diving = diving and bool(children)
+        if diving:
+            next_node = children.pop()
+        for child in children:
+            frontier.push(child)
+    open_nodes = [*frontier, next_node] if next_node else list(frontier)
+    return Outcome(open_nodes, count, reduced.work, brancher.discarded, brancher.steps)

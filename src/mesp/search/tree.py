@@ -1,0 +1,49 @@
+"""One branch-and-bound tree: its open nodes, and the bound that they and the closed ones leave."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from mesp.search.frontier import Frontier
+from mesp.search.node import Node, Step
+from mesp.search.strategies import Strategy
+from mesp.search.subtree import Outcome, Subtree
+
+
+class Tree:
+    def __init__(self, strategy: Strategy, nodes: list[Node], discarded: float = -np.inf) -> None:
+        self.strategy = strategy
+        self.frontier = Frontier(nodes)
+        self.discarded = discarded
+        self.lent: list[Subtree] = []  # being explored, and so still open
+        self.work = 0.0
+        self.node_count = 0
+        self.record: Callable[[list[Step]], None] = lambda steps: None
+
+    @property
+    def is_finished(self) -> bool:
+        return not self.frontier and not self.lent
+
+    @property
+    def bound(self) -> float:
+        """No choice exceeds this, other than the incumbents."""
+        lent = (node.bound for subtree in self.lent for node in subtree.nodes)
+        return max(self.discarded, self.frontier.bound, *lent)
+
+    def lend(self, work: float, most_nodes: float, share: float = 1.0, dive: bool = False) -> Subtree:
+        """The best open nodes: about as many as `work` pays for, and at most `share` of them all."""
+        depth_first = self.frontier.is_full
+        affordable = work * (self.node_count + 1) / (self.work + 1)
+        count = 1 if depth_first else max(1, int(min(affordable, share * len(self.frontier))))
+        subtree = Subtree([self.frontier.pop() for _ in range(count)], work, most_nodes, depth_first, dive)
+        self.lent.append(subtree)
+        return subtree
+
+    def take_back(self, subtree: Subtree, outcome: Outcome) -> None:
+        self.lent.remove(subtree)
+        for node in outcome.open_nodes:
+            self.frontier.push(node)
+        self.discarded = max(self.discarded, outcome.discarded)
+        self.work += outcome.work
+        self.node_count += outcome.node_count
+        self.record(outcome.steps)

@@ -1,0 +1,118 @@
+"""The compiled relaxations against their NumPy definitions, and the trees they grow against enumeration."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+from scipy.optimize import LinearConstraint
+from small_problems import KINDS, exact_values, indicators, meets, random_rows, small_problem
+from support import random_covariance
+
+from mesp.bounds.aug_fact import aug_fact_cut
+from mesp.bounds.linx_double import linx_double_cut
+from mesp.constraints import make_constraints
+from mesp.problem import make_problem
+from mesp.search import branching
+from mesp.search.incumbents import Incumbents
+from mesp.search.instance import Instance
+from mesp.search.node import Node
+from mesp.search.strategies import STRATEGIES
+
+every_strategy = pytest.mark.parametrize("strategy", STRATEGIES.values(), ids=STRATEGIES)
+
+
+def at_the_root(C, s, strategy, constraints=None, keep=None):
+    problem = make_problem(C, s, keep)
+    instance = Instance(problem, make_constraints(constraints, len(C)))
+    brancher = branching.Brancher(instance, strategy, Incumbents(instance), np.zeros(1, dtype=np.intc))
+    root = Node(np.inf, problem.keep, problem.free, None)
+    return brancher, root._replace(start=brancher.warm_up(root, np.zeros(len(root.free))))
+
+
+@every_strategy
+@pytest.mark.parametrize("seed", range(6))
+def test_the_cut_is_that_of_the_numpy_formula(strategy, seed):
+    rng = np.random.default_rng(seed)
+    n, kept = int(rng.integers(20, 70)), seed % 3 * 2
+    s, m = int(rng.integers(n // 3, n - 2)), n - kept
+    C = 37 * random_covariance(rng, n, n + 8)
+    brancher, root = at_the_root(C, s, strategy, keep=range(kept))
+    brancher.reduced.load(root.taken, root.free)
+    brancher.relaxation.solve(root.start, -np.inf, 8, 0, 0)
+    constant, slopes = brancher.reduced.cut()
+
+    scale = brancher.instance.scale[kept:]
+    schur = C[kept:, kept:] - C[kept:, :kept] @ np.linalg.solve(C[:kept, :kept], C[:kept, kept:])
+    scaled = schur * np.outer(scale, scale)
+    first, second = brancher.relaxation.witness()[: 2 * m].reshape(2, m)
+    if strategy.name == "linx":
+        cut = linx_double_cut(scaled, first, second)
+    elif strategy.name == "fact":
+        cut = aug_fact_cut(scaled / np.sqrt(np.outer(second, second)), s - kept, first, 0.0)
+        cut = dataclasses.replace(cut, gradient=cut.gradient + np.log(second))
+    else:
+        cut = aug_fact_cut(scaled, s - kept, first, second)
+    assert slopes == pytest.approx(cut.gradient - 2 * np.log(scale), abs=1e-7)
+    assert constant == pytest.approx(cut.constant + np.linalg.slogdet(C[:kept, :kept])[1], abs=1e-7)
+
+
+def test_the_shift_rises_to_the_smallest_eigenvalue_of_the_node():
+    C = random_covariance(np.random.default_rng(0), 30)
+    brancher, root = at_the_root(C, 10, STRATEGIES["aug-fact"])
+    free = root.free[:20]
+    brancher.reduced.load(root.taken, free)
+    brancher.relaxation.solve(root.start.reshape(3, 30)[:, :20].ravel(), -np.inf, 1, 0, 0)
+    shift = brancher.relaxation.next_state()[20:40] / brancher.instance.scale[free] ** 2
+    smallest = np.linalg.eigvalsh(C[:20, :20])[0]
+    assert smallest > 10 * np.linalg.eigvalsh(C)[0]
+    assert ((shift > 0.6 * smallest) & (shift <= smallest)).all()
+
+
+@every_strategy
+@pytest.mark.parametrize("kind", KINDS)
+def test_every_cut_and_bound_in_a_tree_holds_by_enumeration(strategy, kind, monkeypatch):
+    # Without heuristics or enumeration, the optimum is found only if no cut or fixing removes it.
+    monkeypatch.setattr(branching.Brancher, "_round", lambda self: None)
+    monkeypatch.setattr(branching.Brancher, "_enumerates", lambda self, *arguments: False)
+    for seed in range(3, 9):
+        C, s = small_problem(kind, seed)
+        subsets, values = exact_values(C, s)
+        constraints = None
+        if seed % 2:
+            rows = random_rows(np.random.default_rng(seed), len(C), s)
+            constraints, values = LinearConstraint(*rows), np.where(meets(*rows, subsets), values, -np.inf)
+        members = indicators(subsets, len(C))
+        brancher, root = at_the_root(C, s, strategy, constraints)
+        stack, best = [root], values.max()
+        while stack:
+            node = stack.pop()
+            inside = members[:, node.taken].all(axis=1) & (
+                members[:, node.free].sum(axis=1) == s - len(node.taken)
+            )
+            assert node.bound >= values[inside].max(initial=-np.inf)
+            evaluations = brancher.relaxation.evaluations
+            stack += brancher.expand(node)
+            if brancher.relaxation.evaluations > evaluations and brancher.reduced.bound > -np.inf:
+                constant, slopes = brancher.reduced.cut()
+                assert (constant + members[inside][:, node.free] @ slopes >= values[inside]).all()
+        if best > brancher.instance.floor:
+            assert best - 1e-6 <= brancher.incumbents.best_value <= best + 1e-9
+            assert max(brancher.discarded, brancher.incumbents.best_value) >= best - 1e-9
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_enumeration_finds_every_choice_above_the_threshold(kind):
+    for seed in range(3, 12):
+        C, s = small_problem(kind, seed)
+        brancher, root = at_the_root(C, s, STRATEGIES["fact"])
+        subsets, values = exact_values(C, s)
+        threshold = np.sort(values)[::-1][:4].min() - 1e-3
+        if s == len(root.free) or ((values > threshold - 1).sum() > 30 and kind != "wishart"):
+            continue
+        brancher.reduced.load(root.taken, root.free)
+        finished, choices = brancher.enumeration.run(threshold, 1e6)
+        found = {tuple(sorted(choice)) for choice in choices}
+        assert finished
+        assert found >= set(map(tuple, subsets[values > threshold]))
+        others = [value for subset, value in zip(subsets, values, strict=True) if tuple(subset) not in found]
+        assert max(others, default=-np.inf) <= brancher.enumeration.discarded <= threshold
