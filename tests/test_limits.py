@@ -102,6 +102,14 @@ def test_an_error_in_the_callback_reaches_the_caller_and_blas_is_restored():
         assert threadpool_info() == before
 
 
+def test_a_start_is_used_even_when_there_is_no_time_to_search():
+    C, s = MODERATE
+    best = mesp.solve(C, s)
+    assert mesp.solve(C, s, time_limit=0).value < best.value - 1e-3
+    assert mesp.solve(C, s, start=best.labels, node_limit=0).labels == best.labels
+    assert mesp.solve(C, s - 2, start=best.labels, exclude=best.labels[:1]).status == "optimal"
+
+
 def test_a_seed_repeats_exactly():
     first, second = (mesp.solve(*HOPELESS, node_limit=150, seed=7) for _ in range(2))
     assert (first.labels, first.bound) == (second.labels, second.bound)

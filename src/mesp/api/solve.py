@@ -11,7 +11,7 @@ from mesp import tolerances
 from mesp.blas import one_blas_thread
 from mesp.constraints import make_constraints
 from mesp.errors import InputError
-from mesp.labels import Selection
+from mesp.labels import Selection, find_indices
 from mesp.objective import rounding_sensitivity
 from mesp.problem import make_problem, whole_number
 from mesp.results import Choice, Progress, Solution, Status
@@ -28,6 +28,7 @@ def solve(
     exclude: Selection = None,
     constraints: Any = None,
     top: int = 1,
+    start: Selection = None,
     time_limit: float | None = 60.0,
     node_limit: int | None = None,
     gap: float = 1e-6,
@@ -51,6 +52,8 @@ def solve(
         them, or a dict of them by name.
     top
         How many of the best distinct choices to find and prove; see `Solution.alternatives`.
+    start
+        A warm start: a good choice of any size, which is trimmed or completed greedily.
     time_limit, node_limit
         Seconds (`inf` or None for no limit), and nodes of the search tree. At a limit, as after Ctrl-C,
         the best choice so far is returned with a valid bound.
@@ -85,9 +88,9 @@ def solve(
     def job() -> None:
         nonlocal search
         problem = make_problem(C, s, keep, exclude, control.should_stop)
-        search = Search(
-            Instance(problem, make_constraints(constraints, len(problem.matrix)), gap, top), control, seed
-        )
+        rows = make_constraints(constraints, len(problem.matrix))
+        instance = Instance(problem, rows, gap, top, find_indices(start, problem.labels, "start"))
+        search = Search(instance, control, seed)
         with one_blas_thread():
             search.run()
 

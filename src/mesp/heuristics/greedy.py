@@ -8,8 +8,10 @@ from mesp.arrays import Indices
 from mesp.problem import Problem, never
 
 
-def greedy(problem: Problem, should_stop: Callable[[], bool] = never) -> Indices:
-    """The kept variables, then the others in the order in which they were taken."""
+def greedy(
+    problem: Problem, should_stop: Callable[[], bool] = never, preferred: Indices | None = None
+) -> Indices:
+    """The kept variables, then the others in the order in which they were taken, `preferred` ones first."""
     matrix, free = problem.matrix, problem.free
     own = matrix.diagonal()
     left = own * (1 + problem.padding)
@@ -23,6 +25,8 @@ def greedy(problem: Problem, should_stop: Callable[[], bool] = never) -> Indices
             # What rounding leaves of a large variance must not beat a small but real one.
             real = free[left[free] > (problem.rank_threshold + 2 * problem.padding) * own[free]]
             pool = real if len(real) else free
+            if preferred is not None and len(wanted := np.intersect1d(real, preferred)):
+                pool = wanted
             chosen.append(pool[np.argmax(left[pool])])
             free = free[free != chosen[-1]]
         pivot = chosen[step]

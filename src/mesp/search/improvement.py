@@ -29,6 +29,10 @@ class Improver:
     def begin(self, seconds_left: float) -> None:
         """Find a first choice. Raises `Infeasible` if there is none."""
         problem, constraints, incumbents = self._problem, self._instance.constraints, self._incumbents
+        if self._instance.start is not None and len(self._instance.start):
+            suggested = greedy(problem, self._should_stop, self._instance.start)
+            if incumbents.offer(suggested) and not self._should_stop():
+                incumbents.offer(local_search(problem, suggested, constraints))
         choice: Indices | None = greedy(problem, self._should_stop)
         if choice is not None and not constraints.allow(choice):
             worth = np.zeros(len(problem.matrix))

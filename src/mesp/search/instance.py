@@ -19,6 +19,7 @@ class Instance:
     constraints: Constraints
     gap: float = 1e-6
     top: int = 1
+    start: Indices | None = None  # variables that the caller expects to be good
 
     @cached_property
     def scale(self) -> Floats:
