@@ -7,7 +7,6 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
-<<<<<<< HEAD
     from mesp.api.approximate import approximate as approximate
     from mesp.api.bound import bound as bound
     from mesp.api.paper import delta_lb as delta_lb
@@ -17,12 +16,10 @@ if _TYPE_CHECKING:
     from mesp.api.paper import psi_subgradient as psi_subgradient
     from mesp.api.paper import relaxation_matrix as relaxation_matrix
     from mesp.api.paper import theta_lb as theta_lb
+    from mesp.api.solve import solve as solve
     from mesp.bound_results import Approximation as Approximation
     from mesp.bound_results import Bound as Bound
     from mesp.bound_results import Improvement as Improvement
-=======
-    from mesp.api.solve import solve as solve
->>>>>>> 9d09ed5 (Solve exactly by branch-and-bound)
     from mesp.errors import InputError as InputError
     from mesp.results import Choice as Choice
     from mesp.results import Progress as Progress
