@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 if _TYPE_CHECKING:
     from mesp.api.approximate import approximate as approximate
     from mesp.api.bound import bound as bound
+    from mesp.api.estimate_covariance import estimate_covariance as estimate_covariance
+    from mesp.api.kernel_covariance import kernel_covariance as kernel_covariance
     from mesp.api.paper import delta_lb as delta_lb
     from mesp.api.paper import phi as phi
     from mesp.api.paper import phi_envelope as phi_envelope
@@ -21,6 +23,7 @@ if _TYPE_CHECKING:
     from mesp.bound_results import Bound as Bound
     from mesp.bound_results import Improvement as Improvement
     from mesp.errors import InputError as InputError
+    from mesp.errors import InputWarning as InputWarning
     from mesp.results import Choice as Choice
     from mesp.results import Progress as Progress
     from mesp.results import Solution as Solution
@@ -41,6 +44,9 @@ _HOMES = {
     "relaxation_matrix": "api.paper",
     "theta_lb": "api.paper",
     "InputError": "errors",
+    "InputWarning": "errors",
+    "estimate_covariance": "api.estimate_covariance",
+    "kernel_covariance": "api.kernel_covariance",
     "Solution": "results",
     "Status": "results",
     "Choice": "results",

@@ -8,6 +8,10 @@ class InputError(ValueError):
     """The input cannot be used. The message names the cause and the cure."""
 
 
+class InputWarning(UserWarning):
+    """The input was used, but may not mean what was intended. The message names the cure."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

@@ -34,6 +34,13 @@ LARGEST_CUT_MARGIN = 0.1
 # three costs of 0.1 must fit a budget of 0.3.
 FEASIBILITY = 1e-9
 
+# A file rounded to few digits is made semidefinite only if no entry moves by more (correlation scale).
+# Two decimals of a correlation need about a third of it; more would be a different matrix, not a repair.
+LARGEST_REPAIR = 0.05
+
+# A file's two triangles may differ in their last digit only if that is this small (correlation scale).
+LAST_DIGIT = 1e-3
+
 
 def rounding_level(n: int, precision: float) -> float:
     """The largest asymmetry or negative eigenvalue to accept, for entries stored with this precision."""

@@ -7,6 +7,7 @@ import typer
 
 from mesp.cli.approximate import approximate
 from mesp.cli.bound import bound
+from mesp.cli.covariance import covariance
 from mesp.cli.groups import with_option_groups
 from mesp.cli.solve import solve
 from mesp.cli.terminal import ExitCode, tell
@@ -32,7 +33,7 @@ def _root(
     """Choose the most informative s of n sensors, stations or variables, and prove the choice best."""
 
 
-_COMMANDS = [solve, bound, approximate]
+_COMMANDS: list = [solve, bound, approximate, covariance]
 for _command in _COMMANDS:
     app.command()(with_option_groups(_command))
 

@@ -14,3 +14,12 @@ class Dataset:
     notes: tuple[str, ...] = ()  # sentences that belong with any answer
     warnings: tuple[str, ...] = ()  # doubts about the reading, each with its cure
     sites: Any = None  # the mesp.data.sites.Sites, when the input was a table of sites
+
+
+def labelled(matrix: Any, labels: Any) -> Any:
+    """A DataFrame that shares the matrix's memory; the matrix itself if there are no labels."""
+    if labels is None:
+        return matrix
+    import pandas as pd
+
+    return pd.DataFrame(matrix, index=labels, columns=labels, copy=False)

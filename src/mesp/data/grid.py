@@ -71,19 +71,21 @@ def read_grid(stream: IO[bytes], form: Format, account: Account) -> Grid:
         raise InputError("it is not a workbook, so it has no sheets; leave out --sheet")
     else:
         rows, separator, comment = _text_rows(stream, form, account)
+    grid = grid_of(rows, separator, form.decimal, account)
+    return replace(grid, comment=tuple(map(clean, comment[1]))) if comment else grid
+
+
+def grid_of(rows: Iterable[Row], separator: str | None, decimal: str | None, account: Account) -> Grid:
     codes, lines, widths, texts = _encode(rows)
     if not len(codes):
         raise InputError("it is empty; give a matrix, a table of readings or a table of sites")
-    mark = (
-        _DECIMAL_MARKS[form.decimal] if form.decimal else cells.find_decimal_mark(texts, separator, account)
-    )
+    mark = _DECIMAL_MARKS[decimal] if decimal else cells.find_decimal_mark(texts, separator, account)
     if separator not in (None, ",", " "):
         account.details.append(f"{SEPARATOR_NAMES.get(separator or '', repr(separator))}-separated")
     if mark == ",":
         account.details.append("decimal commas")
     kind_of, value_of = cells.read_cells(texts, mark)
-    names = tuple(map(clean, comment[1])) if comment else ()
-    return Grid(codes, lines, widths, np.array(texts, dtype=object), kind_of, value_of, separator, names)
+    return Grid(codes, lines, widths, np.array(texts, dtype=object), kind_of, value_of, separator)
 
 
 def clean(text: str) -> str:

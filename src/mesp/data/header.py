@@ -36,10 +36,8 @@ def find_header(grid: Grid, has_header: bool | None) -> tuple[int | None, int]:
 
     words = (kinds[:, numeric] >= DATE).sum(axis=1)
     numbers = (kinds[:, numeric] == NUMBER).sum(axis=1)
-    if words[first] <= numbers[first] and not narrow[first] | (words[first] == numbers[first] > 0):
+    if words[first] <= numbers[first] and not words[first] == numbers[first] > 0:
         return (first, first + 1) if has_header or _is_numeric_header(grid, first, numeric) else (None, first)
-    if not words[first]:
-        return (first, first + 1) if has_header else (None, first)
 
     # Group names may stand above the names, and units below them.
     heading = is_title | (words >= min(2, numeric.sum())) & (numbers == 0)

@@ -4,6 +4,7 @@ from mesp.errors import InputError
 
 MAX_BYTES = 500_000_000
 MAX_CELLS = 50_000_000
+MAX_TEXT_MATRIX = 4500  # variables whose full digits stay within MAX_BYTES
 
 _CURE = "keep fewer rows or columns, or save a large matrix as .npy"
 

@@ -1,6 +1,14 @@
 """How to read a file, where the file itself does not say."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+from mesp.errors import InputError
+
+Tracker = Callable[[float], None]  # is told the share of the work that is done
 
 
 @dataclass(frozen=True)
@@ -28,3 +36,49 @@ class Layout:
     value_column: str | None = None
     coordinates: tuple[str, ...] = ()
     geographic: bool | None = None
+
+
+@dataclass(frozen=True)
+class Estimation:
+    """How to turn readings into a covariance."""
+
+    standardize: bool = False
+    log: bool = False
+    log_offset: float = 0.0
+    deseasonalize: bool = False
+    min_coverage: float = 0.05
+    shrinkage: float | None = None
+
+    def __post_init__(self) -> None:
+        _check(self.min_coverage, "--min-coverage", "a share from 0 to 1", lambda x: 0 <= x <= 1)
+        _check(self.log_offset, "--log-offset", "a finite number", math.isfinite)
+        if self.shrinkage is not None:
+            _check(self.shrinkage, "--shrinkage", "a share from 0 to 1", lambda x: 0 <= x <= 1)
+        if self.log_offset and not self.log:
+            raise InputError("--log-offset applies only with --log; give both")
+
+
+@dataclass(frozen=True)
+class Kernel:
+    """How covariance falls with distance."""
+
+    kernel: str = "matern"
+    length_scale: float | None = None
+    smoothness: float | None = None
+    nugget: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.kernel not in ("exponential", "matern", "gaussian"):
+            raise InputError(f"--kernel must be exponential, matern or gaussian, not {self.kernel!r}")
+        _check(self.nugget, "--nugget", "a finite number of at least 0", lambda x: 0 <= x < math.inf)
+        if self.length_scale is not None:
+            _check(self.length_scale, "--length-scale", "a positive distance", lambda x: 0 < x < math.inf)
+        if self.smoothness is not None:
+            _check(self.smoothness, "--smoothness", "above 0 and at most 20", lambda x: 0 < x <= 20)
+            if self.kernel != "matern":
+                raise InputError("--smoothness applies only to the matern kernel; leave it out")
+
+
+def _check(value: Any, option: str, wanted: str, holds: Callable[[float], bool]) -> None:
+    if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
+        raise InputError(f"{option} must be {wanted}, not {value!r}")

@@ -5,6 +5,7 @@ import os
 import re
 import unicodedata
 from collections import Counter
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -127,7 +128,7 @@ def name_words(name: str) -> list[str]:
     return re.findall(r"[^\W_]+", spaced.casefold())
 
 
-def check_distinct(names: list[str], what: str) -> None:
+def check_distinct(names: Iterable[Hashable], what: str) -> None:
     if repeated := [name for name, count in Counter(names).items() if count > 1]:
         raise InputError(f"{name_some(repeated)} names more than one {what}; rename or remove the repeats")
 

@@ -1,0 +1,79 @@
+"""`mesp.estimate_covariance`."""
+
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from mesp.api._python_terms import python_terms
+from mesp.data.dataset import labelled
+from mesp.data.estimation import estimate
+from mesp.data.frames import is_frame, readings_of
+from mesp.data.options import Estimation
+from mesp.errors import InputError
+
+
+def estimate_covariance(
+    readings: Any,
+    *,
+    standardize: bool = False,
+    log: bool = False,
+    log_offset: float = 0.0,
+    deseasonalize: bool = False,
+    min_coverage: float = Estimation.min_coverage,
+    shrinkage: float | None = None,
+    missing: float | Iterable[float] = (),
+) -> Any:
+    """Estimate the covariance of stations from readings with gaps.
+
+    The estimate is (1 − λ) S + λ diag(S), with S the sample covariance. Where there are gaps, EM finds the
+    Gaussian that best explains the readings that exist, under the same shrinkage. The result is positive
+    definite for λ > 0, even with more stations than rows.
+
+    Parameters
+    ----------
+    readings
+        A row a time and a column a station, with NaN for gaps; never modified. In a DataFrame, dates and
+        calendar columns are set aside, and one reading a row (time, station, value) is recognised.
+    standardize
+        Return correlations, for stations whose units differ.
+    log, log_offset
+        Take log(reading + log_offset) first.
+    deseasonalize
+        Remove each station's yearly cycle. Needs dates, in the index or in columns.
+    min_coverage
+        Drop the stations seen in a smaller share of the rows.
+    shrinkage
+        λ, from 0 to 1. By default the one that best predicts rows that are held out.
+    missing
+        Numbers that stand for a gap, such as -999.
+
+    Returns
+    -------
+    For a DataFrame, a labelled DataFrame without the dropped stations; its `attrs` hold "shrinkage",
+    "dropped" and "description". For an array, an array in which a dropped station has zeros, so that it keeps
+    its position and is never chosen.
+
+    Warns with `mesp.InputWarning` of dropped stations, likely codes for gaps, very unequal scales and a
+    dominant seasonal cycle. Whatever `mesp.solve` then proves is about this estimated matrix.
+    """
+    try:
+        codes = np.array(
+            list(missing) if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing],
+            float,
+        )
+    except (TypeError, ValueError):
+        raise InputError(f"missing must be a number or several, not {missing!r}") from None
+    with python_terms() as account:
+        options = Estimation(standardize, log, log_offset, deseasonalize, min_coverage, shrinkage)
+        table = readings_of(readings, codes.tolist(), account)
+        result = estimate(table, options, account)
+    if not is_frame(readings):
+        return result.padded(len(table.labels))
+    frame = labelled(result.matrix, [table.labels[j] for j in result.kept])
+    frame.attrs.update(
+        shrinkage=result.shrinkage,
+        dropped=[table.labels[j] for j in np.setdiff1d(np.arange(len(table.labels)), result.kept)],
+        description="; ".join(account.details),
+    )
+    return frame

@@ -1,0 +1,215 @@
+"""Arrays from NumPy, MATLAB and Matrix Market files. Sizes are checked first, and nothing is unpickled."""
+
+import io
+import math
+import struct
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+import numpy as np
+
+from mesp.covariance import MAX_VARIABLES
+from mesp.data.account import Account
+from mesp.data.matrix_text import Matrix
+from mesp.data.source import DAMAGE, peek, read_all, zip_members
+from mesp.data.table import check_distinct
+from mesp.errors import InputError
+from mesp.labels import name_some
+
+Shape = tuple[int, ...]
+
+_LABEL_NAMES = ("labels", "names", "stations", "columns", "ids")
+_MATLAB_NUMBERS = ("double", "single", "sparse", "logical", "int", "uint")
+_LONGEST_LABEL = 4096  # bytes
+
+
+def read_array(stream: IO[bytes], variable: str | None, account: Account) -> Matrix | None:
+    """The two-dimensional array in the file, with its labels; None if the file has another format."""
+    start, members = peek(stream, 128), [member.filename for member in zip_members(stream)]
+    reader: Callable[[IO[bytes], str | None, Account], Matrix]
+    if members and all(name.endswith(".npy") for name in members):
+        reader, name = _read_npz, ".npz"
+    elif start.startswith(b"MATLAB 7.3"):
+        raise InputError("it is a MATLAB 7.3 (HDF5) file; save it again with save(..., '-v7')")
+    elif (
+        start[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
+        or start.startswith(b"MATLAB 5")
+        or _is_matlab_4(start)
+    ):
+        reader, name = _read_mat, "MATLAB"
+    elif variable is not None:
+        raise InputError("it holds no named variables; leave out --variable")
+    elif start.startswith(b"\x93NUMPY"):
+        reader, name = _read_npy, ".npy"
+    elif start.removeprefix(b"\xef\xbb\xbf").lower().startswith(b"%%matrixmarket"):
+        reader, name = _read_matrix_market, "Matrix Market"
+    else:
+        return None
+    with _blaming_the_file(name):
+        found = reader(stream, variable, account)
+    if found.labels:
+        check_distinct(found.labels, "variable")
+    return found
+
+
+@contextmanager
+def _blaming_the_file(name: str) -> Iterator[None]:
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # these parsers raise all kinds on damaged input
+        cause = "it ends early" if isinstance(error, DAMAGE) else str(error)
+        raise InputError(f"it is a damaged {name} file ({cause}); save it again") from None
+
+
+def _is_matlab_4(start: bytes) -> bool:
+    if len(start) < 22:
+        return False
+    code, rows, columns, imaginary, name_length = struct.unpack("<5i", start[:20])
+    return 0 <= code <= 52 and min(rows, columns) > 0 and imaginary in (0, 1) and 1 < name_length < 65
+
+
+def _check_shape(shape: Shape) -> None:
+    if len(shape) != 2 or 0 in shape:
+        raise InputError(f"it holds an array of shape {shape}, not a matrix; save a square matrix")
+    if math.prod(shape) > MAX_VARIABLES**2:
+        raise InputError(
+            f"its matrix is {shape[0]:,} × {shape[1]:,}, above the limit of {MAX_VARIABLES:,} variables; "
+            "drop some"
+        )
+
+
+def _as_matrix(array: Any, labels: list[str] | None = None) -> Matrix:
+    array = array.toarray() if hasattr(array, "toarray") else np.asarray(array)
+    if array.dtype.kind == "c" and not array.imag.any():
+        array = array.real
+    if array.dtype.kind not in "biuf":
+        raise InputError(f"it holds {array.dtype}, not real numbers; save a matrix of floats")
+    return Matrix(array, labels)
+
+
+def _choose(shapes: dict[str, Shape], wanted: str | None, account: Account) -> str:
+    if wanted is None:
+        tables = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
+        squares = [name for name in tables if shapes[name][0] == shapes[name][1]]
+        found = squares or tables or list(shapes)
+        if len(found) > 1 and "C" in found:
+            account.warnings.append(
+                f"it holds {name_some(found)}, and 'C' was read; for another, give --variable"
+            )
+        elif len(found) > 1:
+            raise InputError(f"it holds {name_some(found)}; choose one with --variable")
+        elif not found:
+            raise InputError("it holds no numeric matrix; save one as a variable of its own")
+        wanted = "C" if "C" in found else found[0]
+    if wanted not in shapes:
+        raise InputError(f"--variable: there is no matrix {wanted!r}; there is {name_some(shapes) or 'none'}")
+    _check_shape(shapes[wanted])
+    account.details.append(f"variable {wanted!r}")
+    return wanted
+
+
+def _label_variable(names: list[str], texts: list[str]) -> str | None:
+    """Among the variables with an entry for each column: one named for it, or the only one of text."""
+    named = [name for name in names if name.casefold() in _LABEL_NAMES]
+    return named[0] if named else texts[0] if len(texts) == 1 else None
+
+
+def _as_labels(array: Any) -> list[str]:
+    items = [np.ravel(item).tolist() for item in np.ravel(array)]
+    texts = [
+        item[0].decode(errors="replace") if item and isinstance(item[0], bytes) else "".join(map(str, item))
+        for item in items
+    ]
+    return [text.removesuffix(".0") if array.dtype.kind == "f" else text.strip() for text in texts]
+
+
+def _npy_header(stream: IO[bytes]) -> tuple[Shape, np.dtype]:
+    is_old = np.lib.format.read_magic(stream) == (1, 0)
+    shape, _, dtype = (
+        np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
+    )(stream)
+    return shape, dtype
+
+
+def _read_npy(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
+    shape, dtype = _npy_header(stream)
+    if dtype.hasobject:
+        raise InputError("it holds pickled Python objects, which are unsafe to open; save an array of floats")
+    _check_shape(shape)
+    if stream.tell() + math.prod(shape) * dtype.itemsize > stream.seek(0, io.SEEK_END):
+        raise EOFError
+    stream.seek(0)
+    return _as_matrix(np.load(stream, allow_pickle=False))
+
+
+def _read_npz(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
+    with zipfile.ZipFile(stream) as archive:
+        headers = {name.removesuffix(".npy"): _npy_header(archive.open(name)) for name in archive.namelist()}
+    stream.seek(0)
+    arrays = np.load(stream, allow_pickle=False)
+    if {"format", "shape", "data"} <= headers.keys():
+        from scipy.sparse import load_npz
+
+        _check_shape((1, max(math.prod(shape) + 1 for shape, _ in headers.values())))
+        _check_shape(tuple(arrays["shape"].tolist()))
+        stream.seek(0)
+        sparse = load_npz(stream)
+        getattr(sparse, "check_format", bool)()
+        return _as_matrix(sparse)
+    name = _choose(
+        {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "biufc"}, variable, account
+    )
+    lists = {
+        other: dtype
+        for other, (shape, dtype) in headers.items()
+        if shape == headers[name][0][1:] and dtype.itemsize <= _LONGEST_LABEL
+    }
+    source = _label_variable(list(lists), [other for other in lists if lists[other].kind in "SUO"])
+    if source and lists[source].hasobject:
+        account.warnings.append(
+            f"{source!r} is pickled, and was not opened; save labels as np.array(labels, dtype=str)"
+        )
+        source = None
+    return _as_matrix(arrays[name], _as_labels(arrays[source]) if source else None)
+
+
+def _read_mat(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
+    from scipy.io import loadmat, whosmat
+
+    contents = whosmat(stream)
+    shapes = {name: shape for name, shape, kind in contents if kind.startswith(_MATLAB_NUMBERS)}
+    name = _choose(shapes, variable, account)
+    lists = {
+        other: kind
+        for other, shape, kind in contents
+        if other != name and math.prod(shape) == shapes[name][1]
+    }
+    source = _label_variable(list(lists), [other for other in lists if lists[other] in ("cell", "char")])
+    stream.seek(0)
+    arrays = loadmat(stream, variable_names=[name, source or name])
+    return _as_matrix(arrays[name], _as_labels(arrays[source]) if source else None)
+
+
+def _read_matrix_market(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
+    from scipy.io import mminfo, mmread
+
+    data = read_all(stream).removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    rows, columns, entries, layout, field, symmetry = mminfo(io.BytesIO(data))
+    _check_shape((rows, columns))
+    if field == "pattern":
+        raise InputError("it holds only a pattern of entries, without values; save the values too")
+    # The parser reads 0,5 as 0, and fills a symmetric array that ends early with zeros.
+    words = b" ".join(line for line in data.split(b"\n") if not line.startswith(b"%")).split()
+    if layout == "array" and symmetry != "general":
+        entries = rows * (rows + 1) // 2
+    each = 2 * (layout != "array") + 1 + (field == "complex")
+    if len(np.array(words).astype(float)) != 2 + (layout != "array") + each * entries:
+        raise ValueError(f"it does not hold the {entries:,} entries that it announces")
+    account.details.append("Matrix Market")
+    return _as_matrix(mmread(io.BytesIO(data + b"\n")))

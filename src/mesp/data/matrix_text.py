@@ -1,0 +1,283 @@
+"""Finding a symmetric matrix among a file's cells: a square, a triangle, or numbers wrapped over lines."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesp import tolerances
+from mesp.arrays import Floats
+from mesp.data.account import Account
+from mesp.data.cells import CENSORED, DATE, EMPTY, NUMBER, TEXT
+from mesp.data.grid import Grid
+from mesp.data.rounding import mirror_zero_triangle
+from mesp.data.table import check_distinct
+from mesp.labels import name_some
+
+_AUTOMATIC_NAME = re.compile(r"(?:V|X|Var|\[,?)?(\d+)(?:,?\])?")
+_GUARDED_FORMULA = re.compile(r"^'(?='*[-=+@])")
+_SMALLEST_PACKED = 5  # a smaller rectangle of readings might pass for a triangle by chance
+
+
+@dataclass(frozen=True, eq=False)
+class Matrix:
+    values: Floats
+    labels: list[str] | None = None
+
+
+@dataclass(frozen=True)
+class Flaw:
+    """Why something that looks like a matrix is not one."""
+
+    message: str
+
+
+def find_matrix(grid: Grid, account: Account) -> Matrix | Flaw | None:
+    """None if the cells do not even look like a matrix."""
+    numbers = (grid.kinds == NUMBER).sum(axis=1)
+    plain = np.flatnonzero((numbers > 0) & ((grid.kinds >= DATE).sum(axis=1) <= np.minimum(numbers, 1)))
+    if not len(plain):
+        return None
+    grid = grid.rows(slice(plain[-1] + 1))
+    grid = grid.columns(grid.codes.any(axis=0))
+    flaws = []
+    for attempt in (_labelled_square, _bare_square, _stream):
+        remarks = Account()
+        found = attempt(grid, int(plain[0]), remarks)
+        if isinstance(found, Matrix):
+            account.details += remarks.details
+            account.warnings += remarks.warnings
+            return found
+        flaws.append(found)
+    return next(filter(None, flaws), None) or _cut_short(grid, int(plain[0]))
+
+
+def _span(grid: Grid, start: int) -> Grid:
+    """The rows from `start`, without the columns that are empty at either side."""
+    used = np.flatnonzero(grid.codes[start:].any(axis=0))
+    return grid.rows(slice(start, None)).columns(slice(used[0], used[-1] + 1))
+
+
+def _header(grid: Grid, body_start: int, n: int) -> tuple[list[str] | None, bool]:
+    """The column labels above the body, and whether all that stands above the body is accounted for."""
+    above = grid.kinds[:body_start]
+    names = [text for text in grid.text(body_start - 1) if text] if body_start else list(grid.comment)
+    is_header = len(names) in (n, n + 1) and (body_start > 0 or len(set(names)) == len(names) == n > 2)
+    titles = above[:-1] if is_header else above
+    mere_titles = ((titles >= DATE).any(axis=1) & ((titles == NUMBER).sum(axis=1) <= 2)).all()
+    return (names[-n:] if is_header else None), bool(mere_titles and len(titles) < 30)
+
+
+def _labelled_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw | None:
+    block = _span(grid, max(first, 0))
+    n = block.codes.shape[1] - 1
+    if not 0 < n <= len(block.codes):
+        return None
+    body, start = block.rows(slice(-n, None)), len(grid.codes) - n
+    columns, tidy = _header(grid, start, n)
+    rows = body.text(slice(None), 0)
+    if not tidy or not all(rows):
+        return None
+    if (body.kinds[:, 0] == NUMBER).all():
+        corner = block.rows(slice(-n - 1, -n))
+        has_corner = columns is not None and np.count_nonzero(grid.codes[start - 1]) > n
+        if has_corner and len(corner.codes) and corner.kinds[0, 0] == NUMBER and corner.values(0, 0) != 0:
+            return None
+        if len(set(rows)) < n or not (all(map(str.isdecimal, rows)) or (rows == columns and n > 1)):
+            return None
+        if has_corner and rows != columns and not _is_automatic(rows):
+            return None
+    if columns and set(columns) == set(rows) and columns != rows and len(set(rows)) == n:
+        row_of = {name: row for row, name in enumerate(rows)}
+        if (body.kinds[:, 1:] == NUMBER).all():
+            body, rows = body.rows([row_of[name] for name in columns]), columns
+    found = _square(body.columns(slice(1, None)), account)
+    if isinstance(found, Matrix):
+        return _with_labels(found, _choose_labels(rows, columns, account))
+    return None if (body.kinds[:, 0] == DATE).all() else found
+
+
+def _bare_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw | None:
+    block = _span(grid, first)
+    n = block.codes.shape[1]
+    if n > len(block.codes):
+        return None
+    body = block.rows(slice(-n, None))
+    columns, tidy = _header(grid, len(grid.codes) - n, n)
+    if not tidy or (body.kinds >= DATE).all(axis=0).any():
+        return None
+    above = grid.kinds[: len(grid.codes) - n][-1:]
+    if columns and len(above) and not (above == TEXT).any() and not all(map(str.isdecimal, columns)):
+        return None
+    found = _square(body, account)
+    return _with_labels(found, columns) if isinstance(found, Matrix) else found
+
+
+def _is_automatic(names: list[str]) -> bool:
+    """Whether the names only count, as R's and pandas' do where none were given."""
+    numbers = [int(match[1]) if (match := _AUTOMATIC_NAME.fullmatch(name)) else -1 for name in names]
+    return numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(names)))
+
+
+def _choose_labels(rows: list[str], columns: list[str] | None, account: Account) -> list[str]:
+    def as_r_spells(name: str) -> str:
+        return re.sub(r"\W", ".", name).removeprefix("X")
+
+    if columns is None or list(map(as_r_spells, rows)) == list(map(as_r_spells, columns)):
+        return rows
+    if _is_automatic(rows):
+        return columns
+    if not _is_automatic(columns):
+        row, column = next(pair for pair in zip(rows, columns, strict=True) if pair[0] != pair[1])
+        account.warnings.append(f"row {row!r} stands for column {column!r}; the rows' labels are used")
+    return rows
+
+
+def _with_labels(matrix: Matrix, labels: list[str] | None) -> Matrix:
+    if labels:
+        labels = [_GUARDED_FORMULA.sub("", label) for label in labels]
+        check_distinct(labels, "variable")
+    return Matrix(matrix.values, labels)
+
+
+def _square(body: Grid, account: Account) -> Matrix | Flaw:
+    values, filled = body.values(), body.kinds == NUMBER
+    n, lower = len(values), np.tri(len(values), dtype=bool)
+    if n > 1 and not (body.kinds >= CENSORED).any():
+        if np.array_equal(filled, lower[::-1]):  # an upper triangle, with each row starting at the margin
+            values[lower.T], filled = values[filled], lower.T
+        for triangle, name in ((lower, "lower"), (lower.T, "upper")):
+            if np.array_equal(filled, triangle):
+                account.details.append(f"{name} triangle")
+                return Matrix(np.where(triangle, values, values.T))
+    if not filled.all():
+        i, j = np.argwhere(body.kinds >= CENSORED if (body.kinds >= CENSORED).any() else ~filled)[0]
+        what = "empty" if body.kinds[i, j] == EMPTY else repr(body.text(i, j))
+        return Flaw(
+            f"entry {j + 1} of the matrix row on line {body.lines[i]} is {what}, not a finite number (no NaN "
+            "or infinite entry is allowed); fill it in or remove the variable"
+        )
+    values = mirror_zero_triangle(values, account)
+    if (pair := _asymmetry(values)) is None:
+        return Matrix(values)
+    i, j = pair
+    return Flaw(
+        f"the matrix is square but not symmetric: entry {j + 1} on line {body.lines[i]} is "
+        f"{body.text(i, j)}, and entry {i + 1} on line {body.lines[j]} is {body.text(j, i)}; correct it"
+    )
+
+
+def _asymmetry(values: Floats) -> tuple[int, int] | None:
+    """The first pair that differs by more than a last digit might."""
+    deviations = np.sqrt(np.abs(values.diagonal()))
+    noise = len(values) * tolerances.EPS * deviations.max() ** 2
+    for i, row in enumerate(values):
+        differs = (
+            np.abs(row / 2 - values[:, i] / 2)
+            > tolerances.LAST_DIGIT * deviations[i] * deviations / 2 + noise
+        )
+        if differs.any():
+            return i, int(np.argmax(differs))
+    return None
+
+
+def _numbers_in_order(grid: Grid, first: int) -> tuple[Floats, Grid] | None:
+    """All numbers below the titles, if nothing else stands there."""
+    worded = np.flatnonzero((grid.kinds >= CENSORED).any(axis=1))
+    body = grid.rows(slice(worded[-1] + 1 if len(worded) else first, None))
+    if (
+        not len(body.codes)
+        or len(grid.codes) - len(body.codes) > 30
+        or (~np.isin(body.kinds, (EMPTY, NUMBER))).any()
+    ):
+        return None
+    return body.values()[body.kinds == NUMBER], body
+
+
+def _stream(grid: Grid, first: int, account: Account) -> Matrix | Flaw | None:
+    if (found := _numbers_in_order(grid, first)) is None:
+        return None
+    numbers, body = found
+    counts = (body.kinds == NUMBER).sum(axis=1)
+    headed = (
+        len(body.codes) < len(grid.codes)
+        and np.count_nonzero(grid.codes[-len(body.codes) - 1]) >= counts.max()
+    )
+    is_table = counts.max() > 1 and (headed or np.ptp(counts) == 0 or np.ptp(body.widths) == 0)
+    if counts[0] <= 2 and numbers[0] == numbers[counts[0] - 1] and 1 < numbers[0] < len(numbers):
+        size, rest = numbers[0], len(numbers) - counts[0]
+        if rest in (size * size, size * (size + 1) / 2):  # the first line gives the size
+            numbers, is_table = numbers[counts[0] :], False
+    count = len(numbers)
+    n = math.isqrt(count)
+    square = numbers[: n * n].reshape(n, n)
+    if n * n == count and np.ptp(numbers) > 0 and square.diagonal().any() and _asymmetry(square) is None:
+        account.details.append(f"from {count:,} numbers in sequence")
+        return Matrix(square)
+    n = math.isqrt(2 * count)
+    if n * (n + 1) == 2 * count and (n >= _SMALLEST_PACKED or not is_table) and not (headed and is_table):
+        fitting = _unpack_triangles(numbers, n)
+        if len(fitting) == 1 or (fitting and np.array_equal(fitting["lower"], fitting["upper"])):
+            name, matrix = fitting.popitem()
+            account.details.append(f"{name} triangle, from {count:,} numbers in sequence")
+            return Matrix(matrix)
+        if fitting:
+            return Flaw(
+                "its numbers fit both a lower and an upper triangle; write each row on a line of its own"
+            )
+    if is_table and (headed or not _begins_symmetric(numbers)):
+        return None
+    return Flaw(
+        f"its {count:,} numbers form neither a symmetric matrix nor a triangle of a covariance; "
+        "check that none is missing or wrong"
+    )
+
+
+def _unpack_triangles(numbers: Floats, n: int) -> dict[str, Floats]:
+    """The ways of reading a triangle row by row that give about a covariance."""
+    fitting = {}
+    for name, (rows, columns) in (("lower", np.tril_indices(n)), ("upper", np.triu_indices(n))):
+        matrix = np.empty((n, n))
+        matrix[rows, columns] = matrix[columns, rows] = numbers
+        deviations = np.sqrt(np.maximum(matrix.diagonal(), 0))
+        if deviations.all():
+            correlation = matrix / np.outer(deviations, deviations)
+            bounded = np.abs(correlation).max() < 1 + tolerances.LAST_DIGIT
+            if bounded and np.linalg.eigvalsh(correlation)[0] > -tolerances.LARGEST_REPAIR:
+                fitting[name] = matrix
+    return fitting
+
+
+def _begins_symmetric(numbers: Floats) -> bool:
+    """Whether the numbers start as a symmetric matrix would, whatever happened to the rest."""
+    rows, columns = np.triu_indices(4, 1)
+    sizes = np.arange(4, len(numbers) // 4)[: 2 * math.isqrt(len(numbers)), None]
+    upper, lower = numbers[rows * sizes + columns], numbers[columns * sizes + rows]
+    return any(len(set(pairs)) > 3 for pairs in upper[(upper == lower).all(axis=1)])
+
+
+def _cut_short(grid: Grid, first: int) -> Flaw | None:
+    """A labelled matrix that has lost rows or columns would otherwise pass for readings."""
+    block = _span(grid, first)
+    for row in range(max(first - 1, 0), min(first + 1, len(grid.codes) - 2)):
+        columns = [text for text in grid.text(row) if text]
+        rows = block.text(slice(row + 1 - first, None), 0)
+        shared = set(rows) & set(columns)
+        body = block.rows(slice(row + 1 - first, None)).columns(slice(1, None))
+        size = min(*body.codes.shape, 4)
+        corner = body.values(slice(size), slice(size))
+        is_symmetric = size > 2 and np.array_equal(corner, corner.T) and len(np.unique(corner)) > size
+        named_alike = (
+            (body.kinds == NUMBER).any()
+            and block.kinds[-1, 0] == TEXT
+            and len(shared) > 0.7 * len(rows) > 1.4
+        )
+        if named_alike or (is_symmetric and len(shared) > 2):
+            lone = [name for name in (*rows, *columns[1:]) if name and name not in shared]
+            return Flaw(
+                "it is labelled like a matrix, but is not square"
+                + (f": {name_some(lone)} is not both a row and a column" if lone else "")
+                + "; complete it"
+            )
+    return None

@@ -1,0 +1,127 @@
+"""Maximum-entropy sampling as a scikit-learn feature selector."""
+
+import warnings
+from typing import Any, Self
+
+import numpy as np
+
+from mesp.api._python_terms import python_terms
+from mesp.api.solve import solve
+from mesp.arrays import Mask
+from mesp.data.dataset import labelled
+from mesp.data.estimation import Readings, estimate
+from mesp.data.options import Estimation
+from mesp.errors import InputError, import_extra
+from mesp.labels import Selection
+from mesp.results import Status
+
+import_extra("sklearn", "sklearn")
+
+from sklearn.base import BaseEstimator  # noqa: E402
+from sklearn.exceptions import ConvergenceWarning  # noqa: E402
+from sklearn.feature_selection import SelectorMixin  # noqa: E402
+from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+
+__all__ = ["MaxEntropySelector"]
+
+
+class MaxEntropySelector(SelectorMixin, BaseEstimator):
+    """Select the features S with the largest log det C[S,S], where C is their estimated covariance.
+
+    X may hold NaN, and y is not used. Every column of X is a candidate.
+
+    Parameters
+    ----------
+    n_features_to_select
+        A number of features, or a share of them between 0 and 1. By default half of those that vary.
+    standardize, shrinkage, min_coverage
+        As in `mesp.estimate_covariance`. Standardize features whose units differ.
+    keep, exclude, time_limit, gap, seed
+        As in `mesp.solve`. If the time limit comes before the proof, `fit` keeps the best choice found and
+        gives a ConvergenceWarning.
+
+    Attributes
+    ----------
+    support_
+        A mask of the selected features.
+    solution_
+        The `mesp.Solution`, with its status, bound and gap.
+    covariance_, shrinkage_
+        The estimate, with zeros for features that were dropped, and the shrinkage used.
+    """
+
+    def __init__(
+        self,
+        n_features_to_select: int | float | None = None,
+        *,
+        standardize: bool = False,
+        shrinkage: float | None = None,
+        min_coverage: float = Estimation.min_coverage,
+        keep: Selection = None,
+        exclude: Selection = None,
+        time_limit: float = 60,
+        gap: float = 1e-6,
+        seed: int = 0,
+    ) -> None:
+        self.n_features_to_select = n_features_to_select
+        self.standardize = standardize
+        self.shrinkage = shrinkage
+        self.min_coverage = min_coverage
+        self.keep = keep
+        self.exclude = exclude
+        self.time_limit = time_limit
+        self.gap = gap
+        self.seed = seed
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Estimate the covariance of the columns of X, and find the best choice among them."""
+        X = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=2)
+        names = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
+        with python_terms() as account:
+            options = Estimation(self.standardize, min_coverage=self.min_coverage, shrinkage=self.shrinkage)
+            result = estimate(Readings(X, names or range(X.shape[1])), options, account)
+        covariance = result.padded(X.shape[1])
+        solution = solve(
+            labelled(covariance, names),
+            self._size(len(result.kept)),
+            keep=self.keep,
+            exclude=self.exclude,
+            time_limit=self.time_limit,
+            gap=self.gap,
+            seed=self.seed,
+        )
+        if solution.status == Status.INTERRUPTED:
+            raise KeyboardInterrupt  # or a grid search would go on to its next fit
+        if solution.status != Status.OPTIMAL:
+            warnings.warn(
+                f"the choice is not proven best, and may fall short by {solution.gap:.3g} nats; raise "
+                "time_limit",
+                ConvergenceWarning,
+                stacklevel=2,
+            )
+        self.covariance_, self.shrinkage_, self.solution_ = covariance, result.shrinkage, solution
+        self.support_ = np.isin(np.arange(X.shape[1]), solution.indices)
+        return self
+
+    def _size(self, usable: int) -> int:
+        wanted = self.n_features_to_select
+        if wanted is None:
+            return max(1, usable // 2)
+        if isinstance(wanted, float) and 0 < wanted <= 1:
+            return int(np.clip(round(wanted * self.n_features_in_), 1, usable))
+        if isinstance(wanted, int | np.integer) and not isinstance(wanted, bool) and 1 <= wanted <= usable:
+            return int(wanted)
+        raise InputError(
+            f"n_features_to_select must be a share, or a whole number from 1 to the {usable} feature(s) "
+            f"with usable readings, not {wanted!r}"
+        )
+
+    def _get_support_mask(self) -> Mask:
+        check_is_fitted(self)
+        return self.support_
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
