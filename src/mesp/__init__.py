@@ -10,6 +10,8 @@ if _TYPE_CHECKING:
     from mesp.api.approximate import approximate as approximate
     from mesp.api.bound import bound as bound
     from mesp.api.estimate_covariance import estimate_covariance as estimate_covariance
+    from mesp.api.fuse import Fusion as Fusion
+    from mesp.api.fuse import fuse as fuse
     from mesp.api.kernel_covariance import kernel_covariance as kernel_covariance
     from mesp.api.paper import delta_lb as delta_lb
     from mesp.api.paper import phi as phi
@@ -31,6 +33,8 @@ if _TYPE_CHECKING:
 
 # Loaded on first use, so that `mesp --help` does not wait for SciPy.
 _HOMES = {
+    "Fusion": "api.fuse",
+    "fuse": "api.fuse",
     "Approximation": "bound_results",
     "Bound": "bound_results",
     "Improvement": "bound_results",
