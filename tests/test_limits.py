@@ -44,8 +44,11 @@ def test_a_stopped_search_has_a_valid_bound(kind):
 
 
 def test_bounds_stay_valid_through_the_race():
-    best = mesp.solve(*MODERATE)
-    stops = [mesp.solve(*MODERATE, node_limit=int(share * best.nodes)) for share in (0.01, 0.1, 0.3, 0.9)]
+    best = mesp.solve(*MODERATE, threads=1)
+    stops = [
+        mesp.solve(*MODERATE, threads=1, node_limit=int(share * best.nodes))
+        for share in (0.01, 0.1, 0.3, 0.9)
+    ]
     assert [stop.status for stop in stops] == ["node_limit"] * 4
     assert stops[0].bound > stops[-1].bound >= best.value
 
@@ -111,7 +114,7 @@ def test_a_start_is_used_even_when_there_is_no_time_to_search():
 
 
 def test_a_seed_repeats_exactly():
-    first, second = (mesp.solve(*HOPELESS, node_limit=150, seed=7) for _ in range(2))
+    first, second = (mesp.solve(*HOPELESS, node_limit=150, seed=7, threads=1) for _ in range(2))
     assert (first.labels, first.bound) == (second.labels, second.bound)
 
 

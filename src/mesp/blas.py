@@ -1,4 +1,8 @@
-"""One BLAS thread while a search runs: on small matrices more only get in each other's way."""
+"""One BLAS thread while a search runs: on small matrices more only get in each other's way.
+
+threadpoolctl limits MKL, and libraries built on OpenMP, for the calling thread, and the others for the whole
+process. It lets only one thread at a time change OpenBLAS's limit, which may be the caller's.
+"""
 
 import threading
 from collections.abc import Iterator
@@ -11,26 +15,58 @@ from threadpoolctl import ThreadpoolController
 
 _lock = threading.Lock()
 _users = 0
-_limiter: Any = None
+_original: list[int] = []
 
 
 @cache
-def _libraries() -> ThreadpoolController:
+def _controller() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
+
+
+@cache
+def _libraries(per_thread: bool) -> list[Any]:
+    return [
+        library
+        for library in _controller().lib_controllers
+        if per_thread
+        == (library.internal_api == "mkl" or getattr(library, "threading_layer", "") == "openmp")
+    ]
+
+
+def _swap(libraries: list[Any], counts: list[int] | None = None) -> list[int]:
+    """Set each library's threads, to one by default, and return what they were."""
+    before = [library.num_threads for library in libraries]
+    if libraries:
+        # Leaving a limiter, even one of no library, gives up the sole right to change OpenBLAS's limit.
+        with _controller().select(prefix=[]).limit():
+            for library, count in zip(libraries, counts or [1] * len(libraries), strict=True):
+                library.set_num_threads(count)
+    return before
+
+
+@contextmanager
+def one_blas_thread_here() -> Iterator[None]:
+    """For each thread that is started within `one_blas_thread`."""
+    before = _swap(_libraries(per_thread=True))
+    try:
+        yield
+    finally:
+        _swap(_libraries(per_thread=True), before)
 
 
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
-    """The setting is process-wide, so the first to enter sets it and the last to leave restores it."""
-    global _users, _limiter
+    """Process-wide limits are set by the first to enter, and restored by the last to leave."""
+    global _users, _original
     with _lock:
         if _users == 0:
-            _limiter = _libraries().limit(limits=1)
+            _original = _swap(_libraries(per_thread=False))
         _users += 1
     try:
-        yield
+        with one_blas_thread_here():
+            yield
     finally:
         with _lock:
             _users -= 1
             if _users == 0:
-                _limiter.restore_original_limits()
+                _swap(_libraries(per_thread=False), _original)

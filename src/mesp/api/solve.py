@@ -16,6 +16,7 @@ from mesp.objective import rounding_sensitivity
 from mesp.problem import make_problem, whole_number
 from mesp.results import Choice, Progress, Solution, Status
 from mesp.search.control import Control
+from mesp.search.crew import usable_cores
 from mesp.search.driver import Search
 from mesp.search.instance import Instance
 
@@ -32,6 +33,7 @@ def solve(
     time_limit: float | None = 60.0,
     node_limit: int | None = None,
     gap: float = 1e-6,
+    threads: int | None = None,
     seed: int = 0,
     callback: Callable[[Progress], object] | None = None,
 ) -> Solution:
@@ -59,8 +61,10 @@ def solve(
         the best choice so far is returned with a valid bound.
     gap
         A choice is optimal once none can be better by more than this, in nats. At least 1e-9 is used.
+    threads
+        By default as many as the process has cores. Any number gives the same optimal value.
     seed
-        Of the restarts in local search.
+        Of the restarts in local search. With one thread, a search repeats exactly.
     callback
         Called with a `Progress` about ten times a second and once at the end, in the caller's thread.
         Returning True stops the search, with the status "interrupted".
@@ -81,18 +85,17 @@ def solve(
     )
     gap = max(_not_negative(gap, "gap"), tolerances.SMALLEST_GAP)
     top, seed = whole_number(top, "top", 1), whole_number(seed, "seed", 0)
+    threads = usable_cores() if threads is None else whole_number(threads, "threads", 1)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a Progress, not {callback!r}")
     search: Search | None = None
 
-    def job() -> None:
+    def prepare() -> None:
         nonlocal search
         problem = make_problem(C, s, keep, exclude, control.should_stop)
         rows = make_constraints(constraints, len(problem.matrix))
         instance = Instance(problem, rows, gap, top, find_indices(start, problem.labels, "start"))
-        search = Search(instance, control, seed)
-        with one_blas_thread():
-            search.run()
+        search = Search(instance, control, seed, threads=threads)
 
     def report() -> None:
         if callback is not None and search is not None and callback(search.progress()) in (True,):
@@ -101,8 +104,10 @@ def solve(
     def has_answer() -> bool:
         return search is not None and bool(search.incumbents.found or len(search.instance.constraints))
 
-    control.supervise(job, report, may_leave=has_answer)
+    control.supervise(prepare, report, may_leave=lambda: False)
     assert search is not None
+    with one_blas_thread():
+        control.supervise(search.run, report, may_leave=has_answer)
     solution = _solution(search)
     if callback is not None:
         callback(solution._history[-1])

@@ -12,6 +12,7 @@ from concurrent.futures import Future, wait
 
 import numpy as np
 
+from mesp.blas import one_blas_thread_here
 from mesp.results import Status
 
 _REPORT_INTERVAL = 0.1  # seconds
@@ -53,7 +54,8 @@ class Control:
 
         def run() -> None:
             try:
-                job()
+                with one_blas_thread_here():
+                    job()
                 ending.set_result(None)
             except BaseException as error:
                 ending.set_exception(error)

@@ -1,5 +1,7 @@
 """The search from start to end, as named steps."""
 
+import math
+import threading
 from collections.abc import Callable
 
 import numpy as np
@@ -9,6 +11,7 @@ from mesp.heuristics.feasible import Infeasible, conflicting
 from mesp.results import Progress, Status
 from mesp.search.branching import Brancher
 from mesp.search.control import Control
+from mesp.search.crew import Crew, Job
 from mesp.search.improvement import Improver
 from mesp.search.incumbents import Incumbents
 from mesp.search.instance import Instance
@@ -16,10 +19,12 @@ from mesp.search.node import Step
 from mesp.search.race import race
 from mesp.search.root import shrink_root
 from mesp.search.strategies import Strategy
-from mesp.search.subtree import explore
+from mesp.search.subtree import Outcome, Subtree, explore
 from mesp.search.tree import Tree
 
 _SUBTREE_WORK = 3e4
+_SHORT_WORK = 2e3
+_WORK_BEFORE_THREADS = 1e4  # a smaller search would only be slowed by starting them
 _TURNS_PER_DIVE = 8
 _LONGEST_HISTORY = 400
 _CONFLICT_SECONDS = 5.0
@@ -34,6 +39,7 @@ class Search:
         control: Control,
         seed: int,
         record: Callable[[list[Step]], None] | None = None,
+        threads: int = 1,
     ) -> None:
         self.instance, self.control, self._record = instance, control, record
         self.incumbents = Incumbents(instance)
@@ -43,6 +49,10 @@ class Search:
         self.is_finished = False
         self.conflicts: tuple[str, ...] = ()
         self.history: list[Progress] = []
+        self.lock = threading.RLock()  # over the trees, the counts and the record
+        self._threads = threads
+        self._branchers: dict[tuple[int, Strategy], Brancher] = {}
+        self._improving = threading.Lock()
         self._work = 0.0
         self._turns = 0
 
@@ -64,27 +74,68 @@ class Search:
         tree = shrink_root(self)
         if not tree.is_finished and self.may_continue():
             tree = race(self, tree)
-        self._finish(tree)
+        self._branchers = {key: one for key, one in self._branchers.items() if key[1] == tree.strategy}
+        self.grow([tree])
         self.is_finished = tree.is_finished
 
-    def _finish(self, tree: Tree) -> None:
-        brancher = self.brancher(tree.strategy)
-        while tree.frontier and self.may_continue():
-            self._turns += 1
-            self.turn(tree, brancher, _SUBTREE_WORK, dive=self._turns % _TURNS_PER_DIVE == 1)
+    def grow(self, trees: list[Tree], until: float = np.inf, least_nodes: int = 0) -> None:
+        """Explore on all threads, until one tree is finished or each has had this much work and nodes."""
 
-    def turn(
-        self, tree: Tree, brancher: Brancher, work: float, most_nodes: float = np.inf, dive: bool = False
-    ) -> None:
-        """Explore one subtree, and give the heuristics their share."""
-        subtree = tree.lend(work, min(most_nodes, self.control.node_limit - self.node_count), dive=dive)
-        outcome = explore(brancher, subtree)
-        tree.take_back(subtree, outcome)
-        self.node_count += outcome.node_count
-        self._work += outcome.work
-        self._publish(tree.bound)
-        if not tree.is_finished:
-            self.improver.keep_up(self._work)
+        def wanted(tree: Tree) -> float:
+            work = until - tree.work - sum(subtree.work for subtree in tree.lent)
+            return max(work, float(tree.node_count + len(tree.lent) < least_nodes))
+
+        def next_job() -> Job | None:
+            ready = [tree for tree in trees if tree.frontier and wanted(tree) > 0]
+            if not ready or any(tree.is_finished for tree in trees) or not self.may_continue():
+                return None
+            tree, threads = min(ready, key=lambda tree: len(tree.lent)), crew_size()
+            # While open nodes are scarce they are handed back soon, for the threads that have none.
+            scarce = threads > 1 and len(tree.frontier) < 2 * threads
+            work = min(max(wanted(tree), 1), _SHORT_WORK if scarce else _SUBTREE_WORK)
+            if (most_nodes := self.nodes_to_spare(threads, trees)) == 0:
+                return None
+            subtree = tree.lend(
+                work, most_nodes, 1 / threads, dive=until == np.inf and self.is_time_to_dive()
+            )
+            return lambda seat: self._explore(tree, subtree, self.brancher(tree.strategy, seat))
+
+        def crew_size() -> int:
+            return self._threads if self._work > _WORK_BEFORE_THREADS else 1
+
+        Crew(self.lock, next_job, crew_size).run()
+
+    def turn(self, tree: Tree, brancher: Brancher, work: float, most_nodes: float = np.inf) -> None:
+        """Explore one subtree in the calling thread."""
+        with self.lock:
+            subtree = tree.lend(work, min(most_nodes, self.nodes_to_spare(1, [tree])))
+        self._explore(tree, subtree, brancher)
+
+    def _explore(self, tree: Tree, subtree: Subtree, brancher: Brancher) -> None:
+        self.take_back(tree, subtree, explore(brancher, subtree))
+        if not tree.is_finished and self._improving.acquire(blocking=False):
+            try:
+                self.improver.keep_up(self._work)
+            finally:
+                self._improving.release()
+
+    def take_back(self, tree: Tree, subtree: Subtree, outcome: Outcome) -> None:
+        with self.lock:
+            tree.take_back(subtree, outcome)
+            self.node_count += outcome.node_count
+            self._work += outcome.work
+            self._publish(tree.bound)
+
+    def nodes_to_spare(self, workers: int, trees: list[Tree]) -> float:
+        """One worker's share of what the node limit leaves, after all that is lent."""
+        if self.control.node_limit == np.inf:
+            return np.inf
+        promised = sum(subtree.most_nodes for tree in trees for subtree in tree.lent)
+        return math.ceil((self.control.node_limit - self.node_count - promised) / workers)
+
+    def is_time_to_dive(self) -> bool:
+        self._turns += 1
+        return self._turns % _TURNS_PER_DIVE == 1
 
     def may_continue(self) -> bool:
         if self.node_count >= self.control.node_limit:
@@ -105,8 +156,13 @@ class Search:
         if self._record is not None:
             self._record(steps)
 
-    def brancher(self, strategy: Strategy) -> Brancher:
-        return Brancher(self.instance, strategy, self.incumbents, self.control.halt, self._record is not None)
+    def brancher(self, strategy: Strategy, seat: int = 0) -> Brancher:
+        """The one kept for this seat in the crew. Seat 0 is the thread that runs the search."""
+        if (seat, strategy) not in self._branchers:
+            self._branchers[seat, strategy] = Brancher(
+                self.instance, strategy, self.incumbents, self.control.halt, self._record is not None
+            )
+        return self._branchers[seat, strategy]
 
 
 def _variance_bound(instance: Instance) -> float:

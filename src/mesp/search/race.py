@@ -6,8 +6,8 @@ import math
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
-from mesp.search.branching import Brancher
 from mesp.search.node import Step
+from mesp.search.starts import enclosing, started
 from mesp.search.strategies import AUG_FACT, DENSE_LIMIT, DIAGONAL, FACT, LINX
 from mesp.search.tree import Tree
 
@@ -21,7 +21,6 @@ _LONGEST = 1.5e6  # work for one contender; hopeless problems must settle on one
 @dataclass(eq=False)
 class Contender:
     tree: Tree
-    brancher: Brancher
     steps: list[Step] = field(default_factory=list)  # they join the proof only if this tree wins
     course: list[tuple[float, float]] = field(default_factory=list)  # work and bound after each round
 
@@ -55,40 +54,33 @@ def survivors(contenders: list[Contender], threshold: float) -> list[Contender]:
 
 
 def race(search: "Search", trunk: Tree) -> Tree:
-    """The tree, grown from the trunk's one node, of the strategy that suits this problem."""
-    (root,) = trunk.frontier
+    """The tree, grown from the trunk's open nodes, of the strategy that suits this problem."""
+    root = enclosing(trunk.frontier, search.incumbents)  # a resumed trunk has more than one
     strategies = [AUG_FACT, DIAGONAL, LINX, FACT] if len(root.free) <= DENSE_LIMIT else [FACT]
     contenders: list[Contender] = []
     work = 2e3 + 2e-3 * min(len(root.free), DENSE_LIMIT) ** 3
 
-    def advance(contender: Contender, until: float) -> bool:
-        tree = contender.tree
-        while tree.frontier and (tree.work < until or tree.node_count < 3) and search.may_continue():
-            search.turn(tree, contender.brancher, min(max(until - tree.work, 1), 3e4))
-        contender.course.append((tree.work, tree.bound))
-        return bool(tree.frontier) and search.may_continue()
+    def advance(runners: list[Contender], until: float) -> bool:
+        search.grow([one.tree for one in runners], until, least_nodes=3)
+        for one in runners:
+            one.course.append((one.tree.work, one.tree.bound))
+        return all(one.tree.frontier for one in runners) and search.may_continue()
 
     running = True
     for strategy in strategies:
-        brancher = search.brancher(strategy)
-        contender = Contender(
-            Tree(
-                strategy,
-                [root._replace(start=brancher.warm_up(root, root.start[: len(root.free)]))],
-                trunk.discarded,
-            ),
-            brancher,
-        )
+        start = search.brancher(strategy).warm_up(root, root.start[: len(root.free)])
+        nodes = started(trunk.frontier, root, start, len(search.instance.constraints))
+        contender = Contender(Tree(strategy, nodes, trunk.discarded))
         contender.tree.record = contender.steps.extend
         contenders.append(contender)
         # The first runs alone for a while, since most problems are done before the others could start.
         for until in (work, 2 * work, 4 * work, 8 * work) if len(contenders) == 1 else (work,):
-            running = running and advance(contender, until)
+            running = running and advance([contender], until)
         if not running:
             break
     while running and len(contenders) > 1:
         work *= 2
-        running = all(advance(one, work) for one in contenders if one.tree.work < work)
+        running = advance([one for one in contenders if one.tree.work < work], work)
         if running:
             contenders = survivors(contenders, search.incumbents.threshold)
     winner = min(contenders, key=lambda one: (not one.tree.is_finished, one.tree.bound))

@@ -15,7 +15,7 @@ class Tree:
         self.strategy = strategy
         self.frontier = Frontier(nodes)
         self.discarded = discarded
-        self.lent: list[Subtree] = []  # being explored, and so still open
+        self.lent: dict[Subtree, float] = {}  # being explored, and so still open; each with its bound
         self.work = 0.0
         self.node_count = 0
         self.record: Callable[[list[Step]], None] = lambda steps: None
@@ -27,8 +27,7 @@ class Tree:
     @property
     def bound(self) -> float:
         """No choice exceeds this, other than the incumbents."""
-        lent = (node.bound for subtree in self.lent for node in subtree.nodes)
-        return max(self.discarded, self.frontier.bound, *lent)
+        return max(self.discarded, self.frontier.bound, *self.lent.values())
 
     def lend(self, work: float, most_nodes: float, share: float = 1.0, dive: bool = False) -> Subtree:
         """The best open nodes: about as many as `work` pays for, and at most `share` of them all."""
@@ -36,11 +35,11 @@ class Tree:
         affordable = work * (self.node_count + 1) / (self.work + 1)
         count = 1 if depth_first else max(1, int(min(affordable, share * len(self.frontier))))
         subtree = Subtree([self.frontier.pop() for _ in range(count)], work, most_nodes, depth_first, dive)
-        self.lent.append(subtree)
+        self.lent[subtree] = max(node.bound for node in subtree.nodes)
         return subtree
 
     def take_back(self, subtree: Subtree, outcome: Outcome) -> None:
-        self.lent.remove(subtree)
+        del self.lent[subtree]
         for node in outcome.open_nodes:
             self.frontier.push(node)
         self.discarded = max(self.discarded, outcome.discarded)

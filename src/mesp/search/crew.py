@@ -1,0 +1,83 @@
+"""Threads that take jobs from one source. They start only when there is work for them."""
+
+import math
+import os
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+
+from mesp.blas import one_blas_thread_here
+
+Job = Callable[[int], None]  # gets the seat of its thread: no two running jobs share one
+
+
+def usable_cores() -> int:
+    """The cores that this process may run on, within its container's quota."""
+    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):  # cgroup 2, and 1
+        with suppress(OSError, ValueError):
+            quota, period = map(int, " ".join(_cgroup_file(name) for name in names).split())
+            if quota > 0 and period > 0:
+                return min(cores, math.ceil(quota / period))
+    return cores
+
+
+def _cgroup_file(name: str) -> str:
+    return Path("/sys/fs/cgroup", name).read_text()
+
+
+class Crew:
+    """`next_job` is called under `lock`. It returns None if there is nothing to do until a job ends."""
+
+    def __init__(
+        self, lock: "threading.RLock", next_job: Callable[[], Job | None], size: Callable[[], int]
+    ) -> None:
+        self._changed = threading.Condition(lock)
+        self._next_job, self._size = next_job, size
+        self._helpers: list[threading.Thread] = []
+        self._busy = 0
+        self._errors: list[BaseException] = []
+
+    def run(self) -> None:
+        """Work in the calling thread too, until no job is running and none is to be had."""
+        self._work(0)
+        for helper in self._helpers:
+            helper.join()
+        if self._errors:
+            raise self._errors[0]
+
+    def _work(self, seat: int) -> None:
+        try:
+            with one_blas_thread_here():
+                while job := self._take():
+                    job(seat)
+                    with self._changed:
+                        self._busy -= 1
+        except BaseException as error:
+            with self._changed:
+                self._errors.append(error)
+                self._changed.notify_all()
+
+    def _take(self) -> Job | None:
+        with self._changed:
+            while not self._errors:
+                if job := self._next_job():
+                    self._busy += 1
+                    self._call_another()
+                    return job
+                if self._busy == 0:
+                    self._changed.notify_all()
+                    break
+                self._changed.wait()
+            return None
+
+    def _call_another(self) -> None:
+        seats = len(self._helpers) + 1
+        if self._busy < seats:
+            self._changed.notify()
+        elif seats < self._size():
+            helper = threading.Thread(target=self._work, args=[seats], name=f"mesp-worker-{seats}")
+            with suppress(RuntimeError):  # the system allows no more threads
+                helper.start()
+                self._helpers.append(helper)
