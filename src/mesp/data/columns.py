@@ -1,6 +1,7 @@
 """What each column of a table of readings is, and the numbers in it."""
 
 import fnmatch
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -12,17 +13,20 @@ from mesp.data.cells import CENSORED, DATE, GAP, NUMBER, TEXT, read_cells
 from mesp.data.dates import phase_of_dates
 from mesp.data.grid import clean
 from mesp.data.options import Layout
+from mesp.data.sites import find_axes
 from mesp.data.table import Table, name_words
 from mesp.data.timekeeping import calendar_part, find_counters, phase_of_numbers
 from mesp.errors import InputError
 from mesp.labels import name_some
 
+_MARKED_NUMBER = re.compile(r"[(~$€£]?[-+−]?\d[\d.,]*(?:\W*|\s\S+|°[CF])")
+_MOST_UNREAD = 0.05  # a larger share of numbers that cannot be read is a format, not a few slips
 _FLAG_WORDS = {"flag", "flags", "qc", "qa", "quality", "status", "valid", "validity"}
 
 
 @dataclass(frozen=True)
 class Roles:
-    """Positions of columns. Those in none of the lists are row labels or flags."""
+    """Positions of columns. Those in none of the lists are row labels, flags or coordinates."""
 
     times: list[int]
     numbers: list[int]
@@ -33,6 +37,7 @@ def find_roles(table: Table, layout: Layout) -> Roles:
     kinds = table.body.kinds
     times = [table.find(name, "--time-column") for name in layout.time_columns]
     insisted = {j for j, name in enumerate(table.names) if name in (*layout.columns, layout.value_column)}
+    axes, geographic = find_axes(table.names)
     numbers: list[int] = []
     words: list[int] = []
     for j, name in enumerate(table.names):
@@ -40,18 +45,24 @@ def find_roles(table: Table, layout: Layout) -> Roles:
             continue
         if 2 * (kinds[:, j] == DATE).sum() > (kinds[:, j] > GAP).sum():
             times.append(j)
-        elif (kinds[:, j] >= DATE).any() and not table.is_numeric(j):
+        elif (kinds[:, j] >= DATE).any() and not (table.is_numeric(j) or _has_marked_numbers(table, j)):
             is_time = calendar_part(name, np.ones(1)) not in (None, "counter")
             (times if is_time else words).append(j)
         elif j in insisted:
             numbers.append(j)
         elif calendar_part(name, values := table.body.values(columns=j)):
             times.append(j)
-        elif (name or j) and not _is_flag(name, values):
+        elif (name or j) and not _is_flag(name, values) and not (geographic and j in axes):
             numbers.append(j)
     counters = find_counters(table.body.values(columns=numbers), in_front=not times and numbers[:1] == [0])
     times += [numbers[i] for i in counters if numbers[i] not in insisted]
     return Roles(sorted(times), [j for j in numbers if j not in times], words)
+
+
+def _has_marked_numbers(table: Table, column: int) -> bool:
+    """Whether the column's text is all numbers with something beside them, such as (1.5) or 12 mm."""
+    texts = table.body.texts[np.unique(table.body.codes[table.body.kinds[:, column] >= DATE, column])]
+    return all(map(_MARKED_NUMBER.fullmatch, texts))
 
 
 def _is_flag(name: str, values: Floats) -> bool:
@@ -91,6 +102,16 @@ def read_values(table: Table, columns: list[int], codes: Sequence[str], account:
             "<x was taken as x/2 and >x as x; to leave them out, give --missing '<*,>*'"
         )
     if (unread := kinds >= DATE).any():
+        marked = [
+            code for code in np.unique(body.codes[unread]) if _MARKED_NUMBER.fullmatch(body.texts[code])
+        ]
+        lost = np.isin(body.codes, marked) & unread
+        if (lost.sum(axis=0) > 2 + _MOST_UNREAD * (kinds > GAP).sum(axis=0)).any():
+            raise InputError(
+                f"{counted(lost.sum(), 'cell')} such as {part.cell(*np.argwhere(lost)[0])} are not plain "
+                "numbers; write them without units or brackets and with one decimal mark, or leave them out "
+                "with --missing '*' or --ignore"
+            )
         account.warnings.append(
             f"{counted(unread.sum(), 'cell')} with no plain number taken as missing, first "
             f"{part.cell(*np.argwhere(unread)[0])}; correct the file, or confirm with --missing"

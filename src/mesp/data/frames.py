@@ -159,6 +159,7 @@ def sites_of(
             (name for name in others if naming_strength(str(name))), key=lambda n: -naming_strength(str(n))
         )
         naming = titled + [name for name in others if given[name].dtype.kind == "O"]
-        names = next((given[name].tolist() for name in naming if given[name].is_unique), names)
+        if naming := [name for name in naming if given[name].is_unique] + titled:
+            names = given[naming[0]].tolist()
     check_distinct(names, "site")
     return as_rows(given[wanted].to_numpy(na_value=np.nan), "the coordinates"), geographic, names

@@ -14,6 +14,8 @@ _SAMPLE_ROWS = 2000
 def find_header(grid: Grid, has_header: bool | None) -> tuple[int | None, int]:
     """The row of the header, if there is one, and the first row of data."""
     count = len(grid.codes)
+    if count == 1:
+        return (0, 1) if has_header or (has_header is None and TEXT in grid.kinds) else (None, 0)
     lower = grid.rows(slice(count // 2, None, count // _SAMPLE_ROWS + 1))
     used = (lower.kinds != EMPTY).any(axis=0)
     numeric = (lower.kinds == NUMBER).sum(axis=0) > (lower.kinds >= DATE).sum(axis=0)
@@ -43,6 +45,7 @@ def find_header(grid: Grid, has_header: bool | None) -> tuple[int | None, int]:
     heading = is_title | (words >= min(2, numeric.sum())) & (numbers == 0)
     if numeric.sum() == 1:
         heading &= narrow | (filled < used.sum()) | (filled[first] < used.sum())
+    heading |= (kinds[:, np.argmax(used)] == EMPTY) & (words > 0)
     stop = first + 1
     while stop < min(len(kinds), count - 1) and heading[stop] and not numbers[stop]:
         stop += 1
@@ -77,16 +80,15 @@ def _is_numeric_header(grid: Grid, row: int, numeric: Mask) -> bool:
         return whole or bool(kinds[lead] == EMPTY and (np.diff(below.values(columns=lead)) > 0).all())
     if kinds[lead] == EMPTY and (below.kinds[:, lead] == TEXT).all():
         return True
-    if not (whole and ids):
-        return False
     named = numeric & (kinds == NUMBER)
     values, body = grid.values(row, named), below.values(columns=named)
     body = body[~np.isnan(body)]
-    if not len(body):
+    if not len(values) or (values % 1).any():
+        return False
+    if not len(body) or values.min() > body.max() + np.ptp(body):
         return True
-    return bool(
+    return whole and bool(
         len(ids) < len(labels)
         or (len(values) > 2 and values[0] in (0, 1) and (np.diff(values) == 1).all())
-        or (body == np.round(body)).mean() ** len(values) < 0.01
-        or values.min() > body.max() + np.ptp(body)
+        or (body % 1 == 0).mean() ** len(values) < 0.01
     )

@@ -32,6 +32,7 @@ _APPLICABLE = {
 }
 _NOUNS = {"covariance": "a matrix", "observations": "readings", "sites": "a table of sites"}
 _FEWEST_BARE_ROWS = 10
+_USUAL_ATTRIBUTES = 6  # numeric columns beside the coordinates
 
 
 @dataclass(frozen=True)
@@ -202,6 +203,11 @@ def _from_sites(sites: Sites, request: Request, account: Account) -> Any:
     if sites.coordinates is None:
         raise InputError(
             "no columns are named lon and lat, or x and y; name the coordinates with --coordinates"
+        )
+    unused = sum(map(sites.table.is_numeric, range(len(sites.table.names)))) - len(sites.axes)
+    if unused > _USUAL_ATTRIBUTES and request.implied_kind() is None:
+        account.warnings.append(
+            f"{unused} columns of numbers are not used; if they are readings, give --stations-in-rows"
         )
     axes = ", ".join(map(repr, sites.axes))
     account.details.append(f"{'longitude and latitude' if sites.geographic else 'planar coordinates'} {axes}")

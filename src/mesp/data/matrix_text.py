@@ -1,5 +1,6 @@
 """Finding a symmetric matrix among a file's cells: a square, a triangle, or numbers wrapped over lines."""
 
+import itertools
 import math
 import re
 from dataclasses import dataclass
@@ -9,14 +10,14 @@ import numpy as np
 from mesp import tolerances
 from mesp.arrays import Floats
 from mesp.data.account import Account
-from mesp.data.cells import CENSORED, DATE, EMPTY, NUMBER, TEXT
+from mesp.data.cells import CENSORED, DATE, EMPTY, GAP, NUMBER, TEXT
 from mesp.data.grid import Grid
 from mesp.data.rounding import mirror_zero_triangle
 from mesp.data.table import check_distinct
-from mesp.labels import name_some
 
 _AUTOMATIC_NAME = re.compile(r"(?:V|X|Var|\[,?)?(\d+)(?:,?\])?")
 _GUARDED_FORMULA = re.compile(r"^'(?='*[-=+@])")
+_WINDOW = 30  # rows and columns, enough to see a symmetry
 _SMALLEST_PACKED = 5  # a smaller rectangle of readings might pass for a triangle by chance
 
 
@@ -36,10 +37,11 @@ class Flaw:
 def find_matrix(grid: Grid, account: Account) -> Matrix | Flaw | None:
     """None if the cells do not even look like a matrix."""
     numbers = (grid.kinds == NUMBER).sum(axis=1)
-    plain = np.flatnonzero((numbers > 0) & ((grid.kinds >= DATE).sum(axis=1) <= np.minimum(numbers, 1)))
+    words = (grid.kinds >= DATE).sum(axis=1)
+    plain = np.flatnonzero((numbers > 0) & (words <= 1))
     if not len(plain):
-        return None
-    grid = grid.rows(slice(plain[-1] + 1))
+        return _damaged(grid, int(np.argmax(numbers > 0)))
+    grid = grid.rows(slice(np.flatnonzero(numbers * (words <= numbers))[-1] + 1))
     grid = grid.columns(grid.codes.any(axis=0))
     flaws = []
     for attempt in (_labelled_square, _bare_square, _stream):
@@ -50,7 +52,7 @@ def find_matrix(grid: Grid, account: Account) -> Matrix | Flaw | None:
             account.warnings += remarks.warnings
             return found
         flaws.append(found)
-    return next(filter(None, flaws), None) or _cut_short(grid, int(plain[0]))
+    return next(filter(None, flaws), None) or _damaged(grid, int(plain[0]))
 
 
 def _span(grid: Grid, start: int) -> Grid:
@@ -70,7 +72,7 @@ def _header(grid: Grid, body_start: int, n: int) -> tuple[list[str] | None, bool
 
 
 def _labelled_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw | None:
-    block = _span(grid, max(first, 0))
+    block = _span(grid, first)
     n = block.codes.shape[1] - 1
     if not 0 < n <= len(block.codes):
         return None
@@ -80,13 +82,11 @@ def _labelled_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw 
     if not tidy or not all(rows):
         return None
     if (body.kinds[:, 0] == NUMBER).all():
-        corner = block.rows(slice(-n - 1, -n))
-        has_corner = columns is not None and np.count_nonzero(grid.codes[start - 1]) > n
-        if has_corner and len(corner.codes) and corner.kinds[0, 0] == NUMBER and corner.values(0, 0) != 0:
+        above = grid.kinds[start - 1] if columns and start else np.empty(0)
+        corner = above[above != EMPTY][:-n]
+        if not _are_labels(rows, body.values(columns=0), columns, int(corner[0]) if len(corner) else EMPTY):
             return None
-        if len(set(rows)) < n or not (all(map(str.isdecimal, rows)) or (rows == columns and n > 1)):
-            return None
-        if has_corner and rows != columns and not _is_automatic(rows):
+        if NUMBER in corner and grid.values(start - 1)[above != EMPTY][0] != 0:
             return None
     if columns and set(columns) == set(rows) and columns != rows and len(set(rows)) == n:
         row_of = {name: row for row, name in enumerate(rows)}
@@ -112,6 +112,19 @@ def _bare_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw | No
         return None
     found = _square(body, account)
     return _with_labels(found, columns) if isinstance(found, Matrix) else found
+
+
+def _are_labels(rows: list[str], numbers: Floats, columns: list[str] | None, corner: int) -> bool:
+    """Whether a first column of numbers labels the rows. In a matrix too it equals the first row."""
+    if len(rows) == 1:
+        return rows == columns
+    if _is_automatic(rows):
+        return True
+    if len(set(rows)) < len(rows) or corner == GAP:
+        return False
+    if all(map(str.isdecimal, rows)):
+        return corner == EMPTY or rows == columns
+    return rows == columns and len(rows) > 3 and bool((np.diff(numbers) > 0).all())
 
 
 def _is_automatic(names: list[str]) -> bool:
@@ -257,27 +270,41 @@ def _begins_symmetric(numbers: Floats) -> bool:
     return any(len(set(pairs)) > 3 for pairs in upper[(upper == lower).all(axis=1)])
 
 
-def _cut_short(grid: Grid, first: int) -> Flaw | None:
-    """A labelled matrix that has lost rows or columns would otherwise pass for readings."""
-    block = _span(grid, first)
-    for row in range(max(first - 1, 0), min(first + 1, len(grid.codes) - 2)):
-        columns = [text for text in grid.text(row) if text]
-        rows = block.text(slice(row + 1 - first, None), 0)
-        shared = set(rows) & set(columns)
-        body = block.rows(slice(row + 1 - first, None)).columns(slice(1, None))
-        size = min(*body.codes.shape, 4)
-        corner = body.values(slice(size), slice(size))
-        is_symmetric = size > 2 and np.array_equal(corner, corner.T) and len(np.unique(corner)) > size
-        named_alike = (
-            (body.kinds == NUMBER).any()
-            and block.kinds[-1, 0] == TEXT
-            and len(shared) > 0.7 * len(rows) > 1.4
+def _damaged(grid: Grid, first: int) -> Flaw | None:
+    """A matrix with a stray cell, row or column would otherwise pass for readings."""
+    top = grid.rows(slice(first + _WINDOW))
+    rows = {text for text in top.text(slice(first, None), 0) if text}
+    heads = [set(top.text(row)) for row in range(max(first - 2, 0), first)]
+    named_alike = grid.kinds[-1, 0] == TEXT and any(
+        len(rows & head) > max(1, 0.7 * len(rows)) for head in heads
+    )
+    values = top.values()
+    if not (named_alike or _mirrors_itself(values, first) or _mirrors_itself(values[:, ::-1], first)):
+        return None
+    balance = (grid.kinds == NUMBER).astype(np.int8) - (grid.kinds == TEXT)
+    numeric, in_body = balance.sum(axis=0) > 0, (balance.sum(axis=1) > 0) & (grid.kinds[:, 0] != EMPTY)
+    stray = np.argwhere((grid.kinds > NUMBER) & numeric & in_body[:, None])
+    if len(stray):
+        i, j = stray[0]
+        cause = f"{grid.text(i, j)!r} on line {grid.lines[i]} is not a finite number; correct it"
+    else:
+        cause = (
+            f"is not square: {in_body.sum()} rows and {numeric.sum()} columns hold numbers; "
+            "keep only the matrix, with any labels above it and on its left"
         )
-        if named_alike or (is_symmetric and len(shared) > 2):
-            lone = [name for name in (*rows, *columns[1:]) if name and name not in shared]
-            return Flaw(
-                "it is labelled like a matrix, but is not square"
-                + (f": {name_some(lone)} is not both a row and a column" if lone else "")
-                + "; complete it"
-            )
-    return None
+    return Flaw(f"it looks like a matrix, but {cause}")
+
+
+def _mirrors_itself(values: Floats, first: int) -> bool:
+    """Whether most numbers near the top left have an equal twin across some diagonal."""
+    for row, column in itertools.product(range(max(first - 3, 0), first + 2), range(3)):
+        size = min(_WINDOW, len(values) - row, values.shape[1] - column)
+        if size < 3:
+            continue
+        window = values[row : row + size, column : column + size]
+        upper, lower = window[np.triu_indices(size, 1)], window.T[np.triu_indices(size, 1)]
+        known = ~np.isnan(upper + lower) & ((upper != 0) | (lower != 0))
+        twins = upper[known & (upper == lower)]
+        if len(twins) > 0.7 * known.sum() and len(np.unique(twins)) > 2:
+            return True
+    return False

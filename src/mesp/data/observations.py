@@ -41,7 +41,12 @@ def as_readings(table: Table, layout: Layout, account: Account) -> Readings:
             readings = pivot(table, form, roles, layout, account)
         else:
             readings = _stations_in_columns(table, roles, layout, account)
-    return _select(readings, replace(layout, ignore=unmatched))
+    wanted = tuple(
+        pattern
+        for pattern in layout.columns
+        if not ignored.issuperset(matching(whole.names, pattern) or [-1])
+    )
+    return _select(readings, replace(layout, ignore=unmatched, columns=wanted or layout.columns))
 
 
 def array_readings(array: Matrix, layout: Layout, account: Account) -> Readings:
@@ -92,12 +97,11 @@ def _stations_in_columns(table: Table, roles: Roles, layout: Layout, account: Ac
         stations = [j for j in stations if j in wanted] or stations
     else:
         _check_words(table, roles, account)
-    if len(stations) < 2 and not (stations and layout.columns):
-        found = f"only {table.title(stations[0])} holds" if stations else "no column holds"
+    if table.body.codes[:, stations].any(axis=0).sum() < 2 and not (stations and layout.columns):
         raise InputError(
-            f"{found} readings among {name_some(table.names)}; give a column to each station, name the "
-            "columns of a long table with --station-column and --value-column, or check --separator and "
-            "--decimal"
+            f"fewer than two columns hold readings among {name_some(table.names)}; give a column to each "
+            "station, name the columns of a long table with --station-column and --value-column, or check "
+            "--separator and --decimal"
         )
     labels = [table.names[j] or f"column {j + 1}" for j in stations]
     check_distinct(labels, "column")

@@ -140,6 +140,5 @@ def joined_names(table: Table, columns: list[int]) -> list[str]:
             f"line {table.body.lines[blank[0]]} has no name in {table.title(columns[0])}; "
             "fill it in, or choose another --station-column"
         )
-    if len(columns) == 1:
-        return table.text(columns[0])
-    return ["/".join(parts) for parts in zip(*map(table.text, columns), strict=True)]
+    # Spaces are tidied as in a header, so that names match between tables.
+    return [" ".join("/".join(parts).split()) for parts in zip(*map(table.text, columns), strict=True)]

@@ -136,7 +136,7 @@ def check_distinct(names: Iterable[Hashable], what: str) -> None:
 def _count_footers(body: Grid) -> int:
     """Last rows that hold a remark and nothing else."""
     filled = (body.kinds != EMPTY).sum(axis=1)
-    if np.median(filled) < 3:
+    if not len(filled) or np.median(filled) < 3:
         return 0
     remark = (body.kinds == TEXT).any(axis=1) & ~(body.kinds == NUMBER).any(axis=1)
     if body.separator == SPACES:

@@ -1,0 +1,27 @@
+"""Loading text or bytes as the command would, and a small table of readings."""
+
+import numpy as np
+import pandas as pd
+
+from mesp.cli.inputs import InputOptions
+
+STATIONS = ["Zürich", "Roche's Point", "007", "Elm"]
+
+
+def load(path, content=None, **options):
+    if content is not None:
+        path.write_bytes(content.encode() if isinstance(content, str) else content)
+    return InputOptions(str(path), **options).load()
+
+
+def readings(rows=40, gaps=0.0, names=STATIONS, seed=0):
+    rng = np.random.default_rng(seed)
+    values = (600 * (rng.standard_normal((rows, len(names))) + rng.standard_normal((rows, 1)))).round(2)
+    values[rng.random(values.shape) < gaps] = np.nan
+    return pd.DataFrame(values, pd.date_range("2021-01-03", periods=rows, freq="9D", name="date"), names)
+
+
+def assert_sample_covariance(dataset, frame):
+    assert dataset.kind == "observations"
+    assert list(dataset.covariance.columns) == list(dataset.covariance.index) == list(frame.columns)
+    np.testing.assert_allclose(dataset.covariance, frame.cov(), rtol=1e-10)
