@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 if _TYPE_CHECKING:
     from mesp.api.approximate import approximate as approximate
+    from mesp.api.assess import assess as assess
     from mesp.api.bound import bound as bound
     from mesp.api.estimate_covariance import estimate_covariance as estimate_covariance
     from mesp.api.fuse import Fusion as Fusion
@@ -21,11 +22,16 @@ if _TYPE_CHECKING:
     from mesp.api.paper import relaxation_matrix as relaxation_matrix
     from mesp.api.paper import theta_lb as theta_lb
     from mesp.api.solve import solve as solve
+    from mesp.api.sweep import sweep as sweep
     from mesp.bound_results import Approximation as Approximation
     from mesp.bound_results import Bound as Bound
     from mesp.bound_results import Improvement as Improvement
     from mesp.errors import InputError as InputError
     from mesp.errors import InputWarning as InputWarning
+    from mesp.plan_results import Assessment as Assessment
+    from mesp.plan_results import Comparison as Comparison
+    from mesp.plan_results import Swap as Swap
+    from mesp.plan_results import Sweep as Sweep
     from mesp.results import Choice as Choice
     from mesp.results import Progress as Progress
     from mesp.results import Solution as Solution
@@ -51,6 +57,12 @@ _HOMES = {
     "InputWarning": "errors",
     "estimate_covariance": "api.estimate_covariance",
     "kernel_covariance": "api.kernel_covariance",
+    "assess": "api.assess",
+    "sweep": "api.sweep",
+    "Assessment": "plan_results",
+    "Comparison": "plan_results",
+    "Swap": "plan_results",
+    "Sweep": "plan_results",
     "Solution": "results",
     "Status": "results",
     "Choice": "results",

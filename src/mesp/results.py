@@ -3,6 +3,7 @@
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from enum import StrEnum
+from typing import Any
 
 from mesp.arrays import Indices
 
@@ -74,6 +75,22 @@ class Solution:
     _history: tuple[Progress, ...] = field(default=(), repr=False)
 
     def __str__(self) -> str:
-        from mesp.wording import describe
+        from mesp.display import solution_text
 
-        return describe(self)
+        return solution_text(self)
+
+    def _repr_html_(self) -> str:
+        from mesp.display import solution_html
+
+        return solution_html(self)
+
+    def to_frame(self) -> Any:
+        """A DataFrame with a row for each member of each alternative: rank (from 1), index, label, value."""
+        import pandas as pd
+
+        rows = [
+            (rank, index, label, choice.value)
+            for rank, choice in enumerate(self.alternatives, 1)
+            for index, label in zip(choice.indices.tolist(), choice.labels, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["rank", "index", "label", "value"])

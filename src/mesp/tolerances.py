@@ -41,6 +41,10 @@ LARGEST_REPAIR = 0.05
 # A file's two triangles may differ in their last digit only if that is this small (correlation scale).
 LAST_DIGIT = 1e-3
 
+# Two sites are too close only if they miss the least distance by more than this share of it:
+# neighbours on a grid of step 0.1 are 0.1 apart, whatever the subtraction gives.
+DISTANCE_SLACK = 1e-9
+
 
 def rounding_level(n: int, precision: float) -> float:
     """The largest asymmetry or negative eigenvalue to accept, for entries stored with this precision."""

@@ -1,12 +1,14 @@
-"""A solution in words that need no knowledge of optimisation."""
+"""Results in words that need no knowledge of optimisation."""
 
 import math
 import textwrap
+from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING
 
 from mesp.text import printable
 
 if TYPE_CHECKING:
+    from mesp.plan_results import Assessment, Comparison, Sweep
     from mesp.results import Solution
 
 _STOPPED_BY = {
@@ -15,50 +17,140 @@ _STOPPED_BY = {
     "interrupted": "the search was interrupted",
 }
 _DEFAULT_GAP = 1e-6
+_LARGEST_TELLING_RISE = 10  # beyond a tenfold rise, a percentage says no more than the gap does
+
+
+def listed(labels: Iterable[Hashable]) -> str:
+    return ", ".join(map(printable, labels))
+
+
+def amount(value: float) -> str:
+    return f"{value:z,.10g}"
+
+
+def percent(share: float) -> str:
+    """Never 100% for what falls short of it visibly."""
+    return f"{share:.1%}" if share < 0.9995 or share > 1 - 1e-9 else f"{min(share, 0.99999):.3%}"
+
+
+def wrapped(sentence: str) -> str:
+    return textwrap.fill(sentence, 100, break_long_words=False, break_on_hyphens=False)
+
+
+def verdict(solution: "Solution") -> str:
+    """The status in a few words."""
+    if solution.status == "infeasible":
+        return "infeasible"
+    if not solution.labels:
+        return "none found"
+    return "proven optimal" if solution.status == "optimal" else "not proven"
 
 
 def standing(solution: "Solution") -> str:
     """Whether the choice is proven best and, if not, how much better one could be."""
     if solution.status == "infeasible":
-        names = "; ".join(printable(name) for name in solution.conflicts)
-        size = "no choice of this size meets"
-        return (
-            f"Infeasible: {size} these together: {names}."
-            if names
-            else f"Infeasible: {size} the constraints."
-        )
-    if len(solution.indices) == 0:
+        names = "; ".join(map(printable, solution.conflicts))
+        what = f"these together: {names}" if len(solution.conflicts) > 1 else names or "the constraints"
+        return f"Infeasible: no choice of this size meets {what}."
+    if not solution.labels:
         return f"No choice that meets the constraints was found before {_STOPPED_BY[solution.status]}."
+    count = len(solution.alternatives)
     if solution.status != "optimal":
-        return f"Not proven optimal: {_STOPPED_BY[solution.status]}. {_room_left(solution)}"
+        doubt = " Better alternatives than those listed may exist." if count > 1 else ""
+        return f"Not proven optimal: {_STOPPED_BY[solution.status]}. {_room_left(solution)}{doubt}"
+    ranking = f" The {count} choices listed are the {count} best." if count > 1 else ""
     if solution.gap > _DEFAULT_GAP:
         return f"Proven optimal within the gap that was asked for. {_room_left(solution)}"
-    return (
-        f"Proven optimal: no other choice of {len(solution.indices)} is better by more than {_DEFAULT_GAP:g}."
-    )
+    size = len(solution.labels)
+    return f"Proven optimal: no allowed choice of {size} is better by more than {_DEFAULT_GAP:g}.{ranking}"
 
 
 def _room_left(solution: "Solution") -> str:
+    limit = f"No choice is better by more than the gap, {solution.gap:.3g}"
     # The determinant is the product of s conditional variances, so this is their geometric mean's rise.
-    rise = 100 * math.expm1(min(solution.gap / len(solution.indices), 700))
+    each = solution.gap / len(solution.labels)
+    if not 0 < each < math.log(_LARGEST_TELLING_RISE):
+        return f"{limit}."
+    rise = 100 * math.expm1(each)
+    return f"{limit}: at best, each variable chosen would add {rise:.3g}% more new variance, on average."
+
+
+def effort(solution: "Solution") -> str:
     return (
-        f"No choice is better by more than the gap, {solution.gap:.3g}: at best, each variable chosen would "
-        f"add {rise:.3g}% more new variance, on average."
+        f"Searched {solution.nodes:,} node{'' if solution.nodes == 1 else 's'} in {solution.seconds:.2f} s."
     )
 
 
 def describe(solution: "Solution", noun: str = "variables") -> str:
     """Who was chosen, whether that is proven, and the figures."""
-    lines = []
-    if solution.labels:
-        lines.append(f"Chosen {noun} ({len(solution.labels)}): {', '.join(map(printable, solution.labels))}")
-    lines.append(textwrap.fill(standing(solution), 100, break_long_words=False, break_on_hyphens=False))
-    if solution.labels:
-        lines += [
-            f"  value  {solution.value:14.6f}  log-determinant of the choice, in nats; higher is better",
-            f"  bound  {solution.bound:14.6f}  no choice exceeds this",
-            f"  gap    {solution.gap:14.6f}  bound minus value",
-        ]
-    nodes = f"{solution.nodes:,} node" + ("" if solution.nodes == 1 else "s")
-    lines.append(f"Searched {nodes} in {solution.seconds:.2f} s.")
+    if not solution.labels:
+        return f"{wrapped(standing(solution))}\n{effort(solution)}"
+    lines = [
+        f"Chosen {noun} ({len(solution.labels)}): {listed(solution.labels)}",
+        wrapped(standing(solution)),
+        f"  value  {solution.value:14.6f}  log-determinant of the choice, in nats; higher is better",
+        f"  bound  {solution.bound:14.6f}  no choice exceeds this",
+        f"  gap    {solution.gap:14.6f}  bound minus value",
+        effort(solution),
+    ]
     return "\n".join(lines)
+
+
+def benefits(assessment: "Assessment") -> list[str]:
+    """What the choice buys, a sentence a point."""
+    sentences = [f"The choice explains {percent(assessment.variance_explained)} of the total variance."]
+    if len(left_out := assessment._left_out()):
+        name, share = printable(assessment.candidates[left_out[0]]), assessment.explained[left_out[0]]
+        sentences[0] += f" The least explained is {name}, at {percent(share)}."
+    if assessment.greedy is None:
+        sentences.append("Choosing greedily, one at a time, runs into a dead end under these constraints.")
+    else:
+        sentences.append(_against(assessment, assessment.greedy, "the greedy choice"))
+    if assessment.present is not None:
+        sentences.append(_against(assessment, assessment.present, "the present network"))
+    return sentences
+
+
+def _against(assessment: "Assessment", other: "Comparison", name: str) -> str:
+    explains = f"which explains {percent(other.variance_explained)}"
+    if len(other.labels) != len(assessment.labels):
+        return (
+            f"{name.capitalize()} of {len(other.labels)} explains {percent(other.variance_explained)}. "
+            "Its size differs, so compare by that share: the difference in value depends on the unit."
+        )
+    if other.labels == assessment.labels:
+        return f"It is the same as {name}."
+    if other.value == -math.inf:
+        return f"It beats {name}, {explains} and has a member that the others determine."
+    if abs(other.gain) <= _DEFAULT_GAP:
+        return f"It ties with {name}, {explains}."
+    return (
+        f"It {'gains' if other.gain > 0 else 'loses'} {abs(other.gain):.4g} nats against {name}, {explains}."
+    )
+
+
+def sweep_standing(sweep: "Sweep") -> str:
+    """How many sizes are proven, and why the others are not."""
+    verdicts = [verdict(solution) for solution in sweep]
+    sentences = [
+        f"{verdicts.count('proven optimal')} of {len(sweep)} sizes proven optimal in {sweep.seconds:.1f} s."
+    ]
+    if sweep.status in _STOPPED_BY:
+        sentences.append(f"For the unproven ones, {_STOPPED_BY[sweep.status]}.")
+    sizes_by_cause: dict[str, list[int]] = {}
+    for size, solution in zip(sweep.sizes, sweep, strict=True):
+        if solution.status == "infeasible":
+            sizes_by_cause.setdefault("; ".join(map(printable, solution.conflicts)), []).append(size)
+    for cause, sizes in sizes_by_cause.items():
+        sentences.append(f"No choice of {listed(sizes)} meets {cause or 'the constraints'}.")
+    return " ".join(sentences)
+
+
+def sweep_against(sweep: "Sweep", present: "Comparison") -> str:
+    """The smallest size that does as well as the present network."""
+    share = present.variance_explained
+    enough = [size for size, own in zip(sweep.sizes, sweep.variance_explained, strict=True) if own >= share]
+    match = (
+        f"The smallest size here that does as well is {enough[0]}" if enough else "No size here does as well"
+    )
+    return f"The present network of {len(present.labels)} explains {percent(share)}. {match}."

@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def progress_line() -> Iterator["Callable[[Progress], None] | None"]:
+def progress_line() -> Iterator["Callable[..., None] | None"]:
     """A callback that redraws one line of standard error, or None if that is not a terminal."""
     if not sys.stderr.isatty():
         yield None
@@ -24,10 +24,13 @@ def progress_line() -> Iterator["Callable[[Progress], None] | None"]:
         print(f"\r{text:{drawn}}", end="" if text else "\r", file=sys.stderr, flush=True)
         drawn = len(text) + 2  # and the ^C that the terminal may echo
 
-    try:
-        yield lambda now: draw(
-            f"best {now.value:.5f}  bound {now.bound:.5f}  gap {now.gap:.3g}  "
+    def report(now: "Progress", lead: str = "") -> None:
+        draw(
+            f"{lead}best {now.value:.5f}  bound {now.bound:.5f}  gap {now.gap:.3g}  "
             f"nodes {now.nodes:,}  {now.seconds:.1f} s"
         )
+
+    try:
+        yield report
     finally:
         draw("")

@@ -8,14 +8,20 @@ import typer
 
 from mesp.cli.inputs import InputOptions
 from mesp.cli.options import AsJson, Seed, Size, split_names
+from mesp.cli.outputs import FileOptions, Present, Top, hand_over, output_option
+from mesp.cli.planning import PlanningOptions, labels_of
 from mesp.cli.progress import progress_line
-from mesp.cli.terminal import ExitCode, show, show_json, tell
-from mesp.wording import describe
+from mesp.data.dataset import Dataset
 
 if TYPE_CHECKING:
+    from mesp.arrays import Indices
+    from mesp.plan_results import Assessment
+    from mesp.planning.plan import Plan
+    from mesp.problem import Problem
     from mesp.results import Solution
 
 _Names = list[str] | None
+_QUICK_ASSESSMENT = 3e8  # s²n; a longer one would delay the answer, so it is made only on request
 
 
 @dataclass(frozen=True)
@@ -43,23 +49,85 @@ class SearchOptions:
             "exclude": split_names(self.exclude),
         }
 
+    def settings(self) -> tuple[str, ...]:
+        """As sentences for a report."""
+        lists = {"Kept": split_names(self.keep), "Excluded": split_names(self.exclude)}
+        nodes = "" if self.node_limit is None else f", node limit {self.node_limit:,}"
+        return (
+            *(f"{title}: {', '.join(names)}." for title, names in lists.items() if names),
+            f"Time limit {self.time_limit:g} s{nodes}, gap {self.gap:g}, seed {self.seed}.",
+        )
 
-def solve(source: InputOptions, size: Size, options: SearchOptions, as_json: AsJson = False) -> None:
+
+def solve(
+    source: InputOptions,
+    size: Size,
+    options: SearchOptions,
+    planning: PlanningOptions,
+    files: FileOptions,
+    top: Top = 1,
+    present: Present = None,
+    explain: Annotated[
+        bool, output_option(None, "List each replacement, and how well the rest are explained.", "--explain")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
     """Choose the s variables with the largest log det C[S,S], and prove the choice best."""
     import mesp
+    from mesp.labels import find_indices
+    from mesp.report.dossier import SolutionDossier
 
-    dataset = source.load()
+    planning.check()
+    files.check([source.input, *planning.files()])
+    dataset, arguments = source.load(), options.arguments()
+    plan, labels = planning.load(source, dataset, arguments), labels_of(dataset)
+    today = find_indices(split_names(present), labels, "--present")
     with progress_line() as callback:
-        solution = mesp.solve(dataset.covariance, size, callback=callback, **options.arguments())
-    print_and_exit(dataclasses.replace(solution, notes=dataset.notes + solution.notes), as_json)
+        solution = mesp.solve(
+            dataset.covariance, size, constraints=plan.constraints, top=top, callback=callback, **arguments
+        )
+    solution = dataclasses.replace(solution, notes=dataset.notes + solution.notes)
+    is_quick = solution.status != "interrupted" and size**2 * len(labels) <= _QUICK_ASSESSMENT
+    assessment = None
+    if solution.labels and (is_quick or explain or len(today) or files.targets()):
+        assessment = _assess(dataset.covariance, solution, plan, today, arguments)
+    dossier = SolutionDossier(
+        solution,
+        labels,
+        noun=noun_for(dataset),
+        plan=plan,
+        settings=options.settings(),
+        size=size,
+        assessment=assessment,
+        explain=explain,
+    )
+    hand_over(dossier, files, as_json)
+
+
+def _assess(
+    covariance: Any, solution: "Solution", plan: "Plan", today: "Indices", arguments: dict[str, Any]
+) -> "Assessment":
+    from mesp.constraints import make_constraints
+    from mesp.planning.worth import assessment
+
+    problem = accepted_problem(covariance, len(solution.labels), arguments)
+    return assessment(
+        problem, make_constraints(plan.constraints, len(problem.labels)), solution.indices, today
+    )
+
+
+def accepted_problem(covariance: Any, size: int, arguments: dict[str, Any]) -> "Problem":
+    """The problem that a search has just accepted, without a second long test for definiteness."""
+    from mesp.problem import make_problem
+
+    return make_problem(covariance, size, arguments["keep"], arguments["exclude"], should_stop=lambda: True)
+
+
+def noun_for(dataset: Dataset) -> str:
+    return {"observations": "stations", "sites": "sites"}.get(dataset.kind, "variables")
 
 
 def print_and_exit(solution: "Solution", as_json: bool, noun: str = "variables") -> None:
-    for note in solution.notes:
-        tell(f"note: {note}")
-    if as_json:
-        show_json(solution)
-    else:
-        show(describe(solution, noun))
-    codes = {"infeasible": ExitCode.REFUTED, "interrupted": ExitCode.INTERRUPTED}
-    raise typer.Exit(codes.get(solution.status, ExitCode.ANSWER))
+    from mesp.report.dossier import SolutionDossier
+
+    hand_over(SolutionDossier(solution, [], noun), FileOptions(), as_json)

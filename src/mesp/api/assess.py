@@ -1,0 +1,64 @@
+"""What a choice buys."""
+
+from typing import Any
+
+import numpy as np
+
+from mesp.constraints import make_constraints
+from mesp.covariance import as_covariance
+from mesp.errors import InputError
+from mesp.labels import Selection, find_indices, name_some
+from mesp.objective import log_det
+from mesp.plan_results import Assessment
+from mesp.planning.worth import assessment
+from mesp.problem import make_problem
+from mesp.results import Choice, Solution
+
+
+def assess(
+    C: Any,
+    choice: Solution | Choice | Selection,
+    *,
+    keep: Selection = None,
+    exclude: Selection = None,
+    constraints: Any = None,
+    present: Selection = None,
+) -> Assessment:
+    """Say what a choice S buys.
+
+    For each variable j, the share of its variance that S explains, 1 − Var(x_j | x_S) / Var(x_j). For each
+    member of S, its best replacement and the fall of log det C[S,S] that the exchange causes. For S as a
+    whole, the gain over the greedy choice and over a present network.
+
+    Parameters
+    ----------
+    C
+        The covariance matrix, as for `solve`.
+    choice
+        A `Solution`, one of its alternatives, or labels or indices.
+    keep, exclude, constraints
+        As for `solve`. Replacements and the greedy choice obey them.
+    present
+        The network in use today, of any size, by label or index. It need not obey the rules.
+
+    Examples
+    --------
+    >>> assess([[1, 0.6], [0.6, 1]], [0]).explained.round(2).tolist()
+    [1.0, 0.36]
+    """
+    labels = as_covariance(C).labels
+    chosen = find_indices(
+        choice.labels if isinstance(choice, Solution | Choice) else choice, labels, "choice"
+    )
+    if not len(chosen):
+        raise InputError("the choice is empty; give at least one variable")
+    excluded = find_indices(exclude, labels, "exclude")
+    problem = make_problem(C, len(chosen), keep, [labels[i] for i in excluded])
+    if len(absent := np.setdiff1d(problem.keep, chosen)):
+        raise InputError(f"{name_some(problem.labels_of(absent))} is kept but not in the choice; add it")
+    if len(barred := np.intersect1d(excluded, chosen)):
+        raise InputError(f"{name_some(problem.labels_of(barred))} is excluded but in the choice; remove it")
+    if log_det(problem.matrix, chosen) == -np.inf:
+        raise InputError("the choice is singular, as some members determine another; leave that one out")
+    rows = make_constraints(constraints, len(labels))
+    return assessment(problem, rows, chosen, find_indices(present, labels, "present"))

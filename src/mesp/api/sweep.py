@@ -1,0 +1,91 @@
+"""The best choice of every size, under one time limit."""
+
+import math
+import time
+from collections.abc import Callable, Iterable
+from typing import Any
+
+from mesp import tolerances
+from mesp.api.solve import _not_negative, solve
+from mesp.errors import InputError
+from mesp.labels import Selection
+from mesp.plan_results import Sweep
+from mesp.planning.schedule import Schedule
+from mesp.problem import make_problem, whole_number
+from mesp.results import Progress, Status
+
+
+def sweep(
+    C: Any,
+    sizes: Iterable[int],
+    *,
+    keep: Selection = None,
+    exclude: Selection = None,
+    constraints: Any = None,
+    time_limit: float | None = 60.0,
+    node_limit: int | None = None,
+    gap: float = 1e-6,
+    threads: int | None = None,
+    seed: int = 0,
+    callback: Callable[[int, Progress], object] | None = None,
+) -> Sweep:
+    """Maximise log det C[S,S] for each of several sizes of S, to see how many variables are worth having.
+
+    Each size first gets a short search that starts from its neighbour's answer. The rest of the time goes
+    to the sizes that are not yet proven, the closest first. After Ctrl-C, what is known is returned.
+
+    Parameters
+    ----------
+    sizes
+        Such as `range(5, 41)`.
+    time_limit
+        Seconds for all sizes together.
+    node_limit
+        For each search of each size.
+    callback
+        Called with the size in hand and its `Progress`. Returning True stops the sweep.
+    C, keep, exclude, constraints, gap, threads, seed
+        As for `solve`.
+
+    Examples
+    --------
+    >>> sweep([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], [1, 2])[2].labels
+    [1, 2]
+    """
+    started = time.perf_counter()
+    deadline = started + (math.inf if time_limit is None else _not_negative(time_limit, "time_limit"))
+    if callback is not None and not callable(callback):
+        raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
+    wanted = _checked_sizes(sizes)
+    keep, exclude = (_reusable(selection) for selection in (keep, exclude))
+    problem = make_problem(C, wanted[-1], keep, exclude, lambda: time.perf_counter() > deadline)
+    options = {"keep": keep, "exclude": exclude, "constraints": constraints, "gap": gap, "seed": seed}
+    schedule = Schedule(
+        lambda size, **limits: solve(C, size, threads=threads, **options, **limits),
+        problem,
+        wanted,
+        deadline,
+        overhead=time.perf_counter() - started,
+        node_limit=node_limit,
+        gap=max(_not_negative(gap, "gap"), tolerances.SMALLEST_GAP),
+        callback=callback,
+    )
+    try:
+        schedule.run()
+    except KeyboardInterrupt:
+        return schedule.result(Status.INTERRUPTED, started)
+    return schedule.result(Status.TIME_LIMIT, started)
+
+
+def _checked_sizes(sizes: Any) -> list[int]:
+    if isinstance(sizes, str) or not isinstance(sizes, Iterable):
+        raise InputError(f"sizes must be several whole numbers, such as range(5, 41), not {sizes!r}")
+    if not (wanted := sorted({whole_number(size, "each size", 1) for size in sizes})):
+        raise InputError("sizes is empty; give at least one")
+    return wanted
+
+
+def _reusable(selection: Selection) -> Selection:
+    return (
+        list(selection) if isinstance(selection, Iterable) and not isinstance(selection, str) else selection
+    )

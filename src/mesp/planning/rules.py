@@ -1,0 +1,152 @@
+"""Named constraints: a budget and quotas from the columns of a table of sites."""
+
+import math
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mesp.arrays import Floats, Indices
+from mesp.data.account import Account, counted
+from mesp.data.grid import clean
+from mesp.errors import InputError
+from mesp.labels import name_some
+from mesp.planning.roster import MOST_LISTED, Roster
+from mesp.wording import amount
+
+_QUOTA_FORM = "write COLUMN=MIN:MAX for every value, or COLUMN:VALUE=MIN:MAX for one, as in region=1:3"
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """lower ≤ rows·x ≤ upper, under one name."""
+
+    name: str
+    rows: Floats
+    lower: float
+    upper: float
+    outcome: Callable[[Indices], str] | None = None  # where a row's sum would not tell a reader much
+
+    def __str__(self) -> str:
+        return self.name
+
+    def achieved(self, chosen: Indices) -> str:
+        return self.outcome(chosen) if self.outcome else amount(self.rows[0, chosen].sum())
+
+
+def span(lower: float, upper: float) -> str:
+    if lower == upper:
+        return f"exactly {amount(lower)}"
+    if math.isinf(lower) or math.isinf(upper):
+        return f"at most {amount(upper)}" if math.isinf(lower) else f"at least {amount(lower)}"
+    return f"from {amount(lower)} to {amount(upper)}"
+
+
+def as_constraints(rules: list[Rule]) -> dict[Any, Any] | None:
+    """For `mesp.solve`. A row goes by its key's text, so all rows of a rule conflict, or not, as one."""
+    if not rules:
+        return None
+    from scipy.optimize import LinearConstraint
+
+    return {
+        Rule(rule.name, row, rule.lower, rule.upper): LinearConstraint(row, rule.lower, rule.upper)
+        for rule in rules
+        for row in rule.rows
+    }
+
+
+def costs(roster: Roster, column: str, needed: Indices) -> Floats:
+    """Each candidate's cost; 0 for one that cannot be chosen and has none."""
+    position = roster.table.find(column, "--cost")
+    values = roster.spread(roster.table.numbers(position))
+    if unpriced := [roster.labels[i] for i in needed if not math.isfinite(values[i])]:
+        raise InputError(
+            f"there is no {roster.table.title(position)} for {name_some(unpriced, MOST_LISTED)}; "
+            "fill it in (0 if it is free), or --exclude the site"
+        )
+    return np.where(np.isfinite(values), values, 0)
+
+
+def budget_rule(cost: Floats, column: str, budget: float) -> Rule:
+    return Rule(f"budget: {column} at most {amount(budget)}", cost[None], -math.inf, budget)
+
+
+@dataclass(frozen=True)
+class Quota:
+    target: str  # COLUMN, or COLUMN:VALUE
+    lower: float
+    upper: float
+
+
+def parse_quota(text: str) -> Quota:
+    target, _, limits = text.rpartition("=")
+    match = re.fullmatch(r"\s*(\d{0,9})\s*(?:(:)\s*(\d{0,9})\s*)?", limits)
+    if not target.strip() or not match or not (match[1] or match[3]):
+        raise InputError(f"--quota cannot use {text!r}; {_QUOTA_FORM}")
+    lower = float(match[1] or "-inf")
+    upper = float(match[3] or "inf") if match[2] else lower
+    if lower > upper:
+        raise InputError(f"--quota {text}: the least is above the most; write MIN:MAX")
+    return Quota(target.strip(), lower, upper)
+
+
+def quota_rules(roster: Roster, quotas: list[Quota], account: Account) -> list[Rule]:
+    """A rule for each value. A quota for one value takes the place of its column's general one."""
+    table = roster.table
+    by_column: dict[int, dict[str | None, Quota]] = {}
+    for quota in quotas:
+        column, value = _target(roster, quota.target)
+        own = by_column.setdefault(column, {})
+        key = None if value is None else value.casefold()
+        if key in own:
+            raise InputError(f"--quota is given twice for {quota.target!r}; give MIN:MAX in one")
+        own[key] = quota
+    rules = []
+    for column, own in by_column.items():
+        groups = _groups(roster, column, None in own, account)
+        if unknown := [own[key].target for key in own if key is not None and key not in groups]:
+            values = name_some((name for name, _ in groups.values()), MOST_LISTED)
+            raise InputError(f"--quota {unknown[0]}: no candidate has that value; the values are {values}")
+        for key, (name, members) in groups.items():
+            if limits := own.get(key, own.get(None)):
+                row = np.zeros((1, len(roster.labels)))
+                row[0, members] = 1
+                title = f"quota: {span(limits.lower, limits.upper)} with {table.names[column]} {name}"
+                rules.append(Rule(title, row, limits.lower, limits.upper))
+    return rules
+
+
+def _target(roster: Roster, target: str) -> tuple[int, str | None]:
+    """Names and values may hold colons, so the longest start that names a column is taken."""
+    names = {name.casefold() for name in roster.table.names}
+    for end in [len(target), *reversed([match.start() for match in re.finditer(":", target)])]:
+        if clean(target[:end]).casefold() in names:
+            value = clean(target[end + 1 :]) if end < len(target) else None
+            return roster.table.find(target[:end], "--quota"), value
+    if "=" in target:
+        raise InputError(f"--quota cannot use {target!r} as a column; {_QUOTA_FORM}")
+    return roster.table.find(target.partition(":")[0], "--quota"), None
+
+
+def _groups(roster: Roster, column: int, general: bool, account: Account) -> dict[str, tuple[str, list[int]]]:
+    """By each value in lower case: its first spelling, and the candidates that have it."""
+    groups: dict[str, tuple[str, list[int]]] = {}
+    blank, respelled, title = [], {}, roster.table.title(column)
+    for member, value in zip(roster.members.tolist(), roster.table.text(column), strict=True):
+        if not value:
+            blank.append(roster.labels[member])
+            continue
+        name, members = groups.setdefault(value.casefold(), (value, []))
+        members.append(member)
+        if value != name:
+            respelled[value] = name
+    if not groups:
+        raise InputError(f"--quota: the column {title} is empty; fill it in")
+    account.warnings += [f"in {title}, {value!r} was taken for {name!r}" for value, name in respelled.items()]
+    if blank and general:
+        account.warnings.append(
+            f"no quota counts {counted(len(blank), 'site')} without a value in {title}: {name_some(blank)}"
+        )
+    return dict(sorted(groups.items()))

@@ -1,0 +1,158 @@
+"""A least distance between chosen sites, as rows that each allow one site of a tight cluster."""
+
+import math
+import re
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from mesp import tolerances
+from mesp.arrays import Floats, Indices, Mask
+from mesp.data.account import Account
+from mesp.data.geometry import EARTH_RADIUS_KM, embed
+from mesp.data.sites import Sites
+from mesp.errors import InputError
+from mesp.planning.roster import Roster
+from mesp.planning.rules import Rule
+from mesp.wording import amount
+
+_METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
+_UNIT_WORDS = {
+    "km": r"km|kilomet(er|re)s?",
+    "ft": r"ft|feet",
+    "mi": r"mi|miles",
+    "m": r"m|met(er|re)s?",
+}
+_METRIC_GRIDS = re.compile(r"utm|rechtswert|hochwert")
+_SMALLEST_GRID_METRES = 1e5  # eastings on those grids have six digits or more, unless they were rescaled
+_MOST_COEFFICIENTS = 100_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    """Where each candidate stands; NaN if that is not known."""
+
+    coordinates: Floats
+    geographic: bool
+    axes: tuple[str, ...]
+    unit: str | None  # of distances
+
+    def along_surface(self, straight: Floats) -> Floats:
+        if not self.geographic:
+            return straight
+        return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(straight / (2 * EARTH_RADIUS_KM), 1))
+
+    def tree(self, among: Indices) -> KDTree:
+        return KDTree(embed(self.coordinates[among], self.geographic))
+
+    def closest(self, among: Indices) -> tuple[float, int, int]:
+        """The least distance between two of these sites, and which they are."""
+        tree = self.tree(among)
+        straight, neighbours = tree.query(tree.data, k=2)
+        first = int(np.argmin(straight[:, 1]))
+        second = next(int(j) for j in neighbours[first] if j != first)
+        return float(self.along_surface(straight[first, 1])), among[first], among[second]
+
+    def close_pairs(self, among: Indices, distance: float) -> Indices:
+        """Positions in `among` of the pairs that are less than `distance` apart."""
+        reach = distance * (1 - tolerances.DISTANCE_SLACK)
+        if self.geographic:
+            half_angle = reach / (2 * EARTH_RADIUS_KM)
+            reach = 2 * EARTH_RADIUS_KM * math.sin(half_angle) if half_angle < math.pi / 2 else math.inf
+        return self.tree(among).query_pairs(reach, output_type="ndarray")
+
+
+def find_places(roster: Roster, sites: Sites) -> Places | None:
+    if sites.coordinates is None:
+        return None
+    unit = "km" if sites.geographic else _planar_unit(sites.axes[0], sites.coordinates)
+    return Places(roster.spread(sites.coordinates), sites.geographic, sites.axes, unit)
+
+
+def _planar_unit(axis: str, coordinates: Floats) -> str | None:
+    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", axis).casefold()
+    for unit, spelling in _UNIT_WORDS.items():
+        if any(re.fullmatch(f"[xy]?({spelling})", word) for word in re.findall(r"[^\W_]+", name)):
+            return unit
+    return "m" if _METRIC_GRIDS.search(name) and np.abs(coordinates).max() >= _SMALLEST_GRID_METRES else None
+
+
+def parse_distance(text: str) -> tuple[float, str | None]:
+    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|mi|m|ft)?\s*", text.casefold())
+    if not match or not math.isfinite(float(match[1])):
+        raise InputError(
+            f"--min-distance cannot use {text!r}; give a number with a decimal point and perhaps a unit "
+            "(m, km, mi or ft), as in 80km"
+        )
+    return float(match[1]), match[2]
+
+
+def spacing_rule(
+    places: Places,
+    roster: Roster,
+    least: tuple[float, str | None],
+    allowed: Indices,
+    kept: Indices,
+    account: Account,
+) -> Rule:
+    number, unit = least
+    if unit and not places.unit:
+        raise InputError(
+            f"--min-distance: the unit of {places.axes[0]!r} is not known; give the distance in that unit "
+            "without a suffix, or put the unit in the columns' names, as in x_m and y_m"
+        )
+    scale = _METRES[unit] / _METRES[places.unit] if unit and places.unit else 1.0
+    suffix = f" {unit or places.unit}" if places.unit else ""
+    name = f"least distance: {amount(number)}{suffix}"
+
+    def closest(among: Indices) -> str:
+        if len(among) < 2:
+            return "no pair"
+        distance, i, j = places.closest(among)
+        apart = amount(float(f"{distance / scale:.5g}"))
+        return f"{apart}{suffix}, between {roster.labels[i]} and {roster.labels[j]}"
+
+    pairs = places.close_pairs(allowed, number * scale) if number else np.empty((0, 2), dtype=np.intp)
+    if number and not len(pairs):
+        hint = f"; for kilometres, write {number:g}km" if not unit and places.unit not in (None, "km") else ""
+        account.warnings.append(
+            f"a least distance of {amount(number)}{suffix} rules nothing out, as the least between "
+            f"candidates is {closest(allowed)}{hint}"
+        )
+    if np.isin(allowed, kept)[pairs].all(axis=1).any():
+        name += f" (among the kept it is {closest(kept)})"
+    near = np.zeros((len(allowed), len(allowed)), dtype=bool)
+    near[pairs[:, 0], pairs[:, 1]] = near[pairs[:, 1], pairs[:, 0]] = True
+    cliques = clique_cover(near)
+    if len(cliques) * len(roster.labels) > _MOST_COEFFICIENTS:
+        raise InputError(
+            f"--min-distance needs {len(cliques):,} rows of {len(roster.labels):,} coefficients, above the "
+            f"limit of {_MOST_COEFFICIENTS:,} in all; use fewer candidates"
+        )
+    rows = np.zeros((len(cliques), len(roster.labels)))
+    for row, clique in zip(rows, cliques, strict=True):
+        row[allowed[clique]] = 1
+    return Rule(name, rows, -math.inf, 1, closest)
+
+
+def clique_cover(near: Mask) -> list[Indices]:
+    """Maximal cliques that together hold every edge.
+
+    "At most one of a clique" implies each of its pairs' rows, and bounds far more tightly than they do.
+    """
+    uncovered, cliques = near.copy(), []
+    for first in np.argsort(near.sum(axis=1), kind="stable"):
+        while uncovered[first].any():
+            clique = [first]
+            pool = np.flatnonzero(near[first])
+            # An uncovered edge at `first` outweighs all else, so the loop ends.
+            gains = uncovered[first, pool] * len(near)
+            while len(pool):
+                clique.append(pool[np.argmax(gains)])
+                stays = near[clique[-1], pool]
+                pool = pool[stays]
+                gains = gains[stays] + uncovered[clique[-1], pool]
+            uncovered[np.ix_(clique, clique)] = False
+            cliques.append(np.sort(clique))
+    return cliques

@@ -1,0 +1,70 @@
+"""The report: one HTML page that needs nothing else."""
+
+import re
+from functools import partial
+from importlib import resources
+from typing import Any
+
+import mesp
+from mesp import display, wording
+from mesp.errors import import_extra
+from mesp.report import plots
+from mesp.report.dossier import Dossier, SolutionDossier, SweepDossier
+from mesp.report.map import draw_map
+from mesp.text import printable
+
+
+def page(dossier: Dossier) -> str:
+    jinja2 = import_extra("jinja2", "plot")
+    folder = resources.files("mesp.report") / "templates"
+    environment = jinja2.Environment(
+        loader=jinja2.FunctionLoader(lambda name: (folder / name).read_text("utf-8")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"text": printable, "percent": wording.percent, "figure": display.figure}
+    if isinstance(dossier, SweepDossier):
+        name, parts = "sweep.html", _sweep_parts(dossier)
+    else:
+        name, parts = "solution.html", _solution_parts(dossier)
+    return environment.get_template(name).render(dossier=dossier, version=mesp.__version__, **parts)
+
+
+def _solution_parts(dossier: SolutionDossier) -> dict[str, Any]:
+    solution, assessment = dossier.result, dossier.assessment
+    has_rest = assessment is not None and len(assessment._left_out()) > 0
+    return {
+        "solution": solution,
+        "verdict": wording.verdict(solution),
+        "standing": wording.standing(solution),
+        "effort": wording.effort(solution),
+        "map": dossier.plan.places and _svg("map", partial(draw_map, dossier), plots.MAP_HEIGHT + 0.6),
+        "course": solution.labels and _svg("course", partial(plots.draw_course, solution)),
+        "explained": assessment and has_rest and _svg("rest", partial(plots.draw_explained, assessment)),
+        "replacements": assessment and display.replacements(assessment),
+        "left_out": assessment and display.left_out(assessment),
+        "alternatives": display.alternatives(solution),
+    }
+
+
+def _sweep_parts(dossier: SweepDossier) -> dict[str, Any]:
+    sweep = dossier.result
+    return {
+        "sweep": sweep,
+        "standing": wording.sweep_standing(sweep),
+        "entropy": _svg("entropy", partial(plots.draw_entropy, sweep)),
+        "shares": _svg("shares", partial(plots.draw_shares, sweep, dossier.present)),
+    }
+
+
+def _svg(name: str, panel: plots.Panel, height: float = plots.HEIGHT) -> str:
+    """Markup to stand inside the page: without a prologue or namespaces, and with ids of its own."""
+    text = plots.save(plots.figure_of([panel], height), "svg")[0].decode()
+
+    def tag(match: re.Match[str]) -> str:
+        plain = re.sub(r' xmlns(:\w+)?="[^"]*"', "", match[0])
+        return re.sub(r'( id="|href="#|url\(#)', rf"\g<1>{name}-", plain)
+
+    return re.sub(r"<[^>]*>", tag, text[text.index("<svg") :])

@@ -1,0 +1,160 @@
+"""Plots of a solution and of a sweep. They use neither pyplot nor the user's Matplotlib settings."""
+
+import io
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mesp import wording
+from mesp.errors import import_extra
+from mesp.plan_results import Assessment, Comparison, Sweep
+from mesp.report.map import BLUE, GREY, ORANGE, draw_map, short
+from mesp.results import Solution
+
+if TYPE_CHECKING:
+    from mesp.report.dossier import Dossier
+
+Panel = Callable[[Any], None]  # draws on one Axes
+
+WIDTH, HEIGHT, MAP_HEIGHT = 4.8, 3.5, 5.2  # inches; narrow enough to stay legible on a phone
+_MOST_NAMED_BARS = 24
+_STYLE = {
+    "text.parse_math": False,  # a label such as $x$ is text
+    "svg.fonttype": "none",
+    "svg.hashsalt": "mesp",
+    "pdf.fonttype": 42,
+    "font.sans-serif": ["DejaVu Sans", "Verdana", "Arial"],
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "axes.formatter.useoffset": False,
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "grid.color": "#e6e6e6",
+    "axes.axisbelow": True,
+}
+_NO_METADATA = {"svg": dict.fromkeys(["Creator", "Date", "Format", "Type"]), "pdf": {"CreationDate": None}}
+
+
+@contextmanager
+def _style() -> Iterator[None]:
+    with import_extra("matplotlib.style", "plot").context(["default", _STYLE]):
+        yield
+
+
+def figure_of(panels: list[Panel], height: float = HEIGHT, title: str | None = None) -> Any:
+    """The panels side by side."""
+    with _style(), warnings.catch_warnings():
+        from matplotlib.figure import Figure
+
+        warnings.filterwarnings("ignore", "Glyph")  # `save` reports it
+        figure = Figure((WIDTH * max(len(panels), 1), height), layout="constrained")
+        if title:
+            figure.suptitle(title, wrap=True)
+        for place, panel in enumerate(panels, 1):
+            panel(figure.add_subplot(1, len(panels), place))
+    return figure
+
+
+def save(figure: Any, ending: str) -> tuple[bytes, list[str]]:
+    stream = io.BytesIO()
+    with _style(), warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        figure.savefig(stream, format=ending, dpi=150, metadata=_NO_METADATA.get(ending))
+    lacks_letters = ending != "svg" and any("Glyph" in str(warning.message) for warning in caught)
+    return stream.getvalue(), ["its font lacks letters of some labels; write .svg instead"] * lacks_letters
+
+
+def overview(dossier: "Dossier") -> Any:
+    if isinstance(dossier.result, Sweep):
+        return sweep_figure(dossier.result, getattr(dossier, "present", None))
+    solution, assessment = dossier.result, getattr(dossier, "assessment", None)
+    panels: list[Panel] = [partial(draw_map, dossier)] if dossier.plan.places else []
+    if assessment and len(assessment._left_out()):
+        panels.append(partial(draw_explained, assessment))
+    if not solution.labels:
+        return figure_of(panels, MAP_HEIGHT, wording.standing(solution))
+    title = f"{len(solution.labels)} of {len(dossier.candidates)} {dossier.noun}: {wording.verdict(solution)}"
+    return figure_of([*panels, partial(draw_course, solution)], MAP_HEIGHT if panels else HEIGHT, title)
+
+
+def sweep_figure(sweep: Sweep, present: Comparison | None = None) -> Any:
+    return figure_of([partial(draw_entropy, sweep), partial(draw_shares, sweep, present)], HEIGHT + 0.5)
+
+
+def draw_explained(assessment: Assessment, axes: Any) -> None:
+    left_out = assessment._left_out()
+    shares, places = 100 * assessment.explained[left_out], np.arange(1, len(left_out) + 1)
+    if len(left_out) <= _MOST_NAMED_BARS:
+        axes.bar(places, shares, color=BLUE)
+        axes.set_xticks(places, [short(assessment.candidates[j]) for j in left_out], rotation=90, fontsize=8)
+    else:
+        axes.stairs(shares, np.append(places, len(places) + 1) - 0.5, fill=True, color=BLUE)
+        axes.set(xlabel="those left out, the least explained first", xlim=(0.5, len(places) + 0.5))
+    axes.set(title="How well the rest are explained", ylabel="variance explained (%)", ylim=(0, 100))
+    axes.grid(axis="y")
+
+
+def draw_course(solution: Solution, axes: Any) -> None:
+    course = [(now.seconds, now.value, now.bound) for now in solution._history]
+    seconds, values, bounds = np.array(course or [(solution.seconds, solution.value, solution.bound)]).T
+    values, bounds = _finite(values), _finite(bounds)
+    axes.fill_between(seconds, values, bounds, step="post", color=ORANGE, alpha=0.12, linewidth=0)
+    for line, colour, name in (
+        (bounds, ORANGE, "bound: no choice is better"),
+        (values, BLUE, "best value found"),
+    ):
+        axes.step(
+            seconds, line, where="post", color=colour, label=name, marker="o", markevery=[-1], markersize=4
+        )
+    # The first bound needs no search and may be so loose that it would flatten all that follows.
+    if len(bounds) > 2 and (height := bounds[1] - np.nanmin(values)) > 1e-3:
+        axes.set_ylim(np.nanmin(values) - 0.1 * height, bounds[1] + 0.4 * height)
+    axes.set(title="The course of the search", xlabel="seconds", ylabel="log-determinant (nats)")
+    axes.set_xlim(left=0)
+    axes.locator_params(axis="x", nbins=6)
+    axes.grid(axis="y")
+    axes.legend(loc="upper right")
+
+
+def draw_entropy(sweep: Sweep, axes: Any) -> None:
+    sizes, values = np.array(sweep.sizes), _finite([solution.value for solution in sweep])
+    proven = np.array([solution.status == "optimal" for solution in sweep])
+    axes.plot(sizes, values, color=BLUE, linewidth=1)
+    if proven.any():
+        axes.plot(sizes[proven], values[proven], "o", color=BLUE, markersize=4, label="proven optimal")
+    if (unproven := ~proven & ~np.isnan(values)).any():
+        bounds = _finite([solution.bound for solution in sweep])[unproven]
+        axes.vlines(sizes[unproven], values[unproven], bounds, color=ORANGE, linewidth=1)
+        axes.plot(sizes[unproven], bounds, "_", color=ORANGE, label="bound")
+        axes.plot(sizes[unproven], values[unproven], "o", color=BLUE, mfc="white", ms=4, label="best found")
+    _finish_by_size(axes, sweep, "Entropy", "log-determinant (nats)")
+
+
+def draw_shares(sweep: Sweep, present: Comparison | None, axes: Any) -> None:
+    axes.plot(sweep.sizes, 100 * sweep.variance_explained, "o-", color=BLUE, ms=4, lw=1, label="in total")
+    axes.plot(
+        sweep.sizes, 100 * sweep.least_explained, "s-", color=GREY, ms=3, lw=1, label="of the least explained"
+    )
+    if present:
+        name = f"in total, by the present {len(present.labels)}"
+        axes.axhline(100 * present.variance_explained, color=ORANGE, linestyle="--", linewidth=1, label=name)
+    axes.set_ylim(0, 102)
+    _finish_by_size(axes, sweep, "Variance explained", "share (%)")
+
+
+def _finish_by_size(axes: Any, sweep: Sweep, title: str, unit: str) -> None:
+    axes.set(title=title, xlabel="number chosen", ylabel=unit, xlim=(sweep.sizes[0] - 1, sweep.sizes[-1] + 1))
+    axes.locator_params(axis="x", integer=True)
+    axes.grid()
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend()
+
+
+def _finite(values: Any) -> Any:
+    return np.where(np.isfinite(values), values, np.nan)
