@@ -1,8 +1,9 @@
 """Seeded small problems of every awkward kind, with their answers by enumeration."""
 
 import numpy as np
-from mesp.kernels.precise import precise_log_det
 from support import enumerate_values, random_covariance
+
+from mesp.kernels.precise import precise_log_det
 
 
 def with_spectrum(rng, values):

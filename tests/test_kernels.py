@@ -11,6 +11,7 @@ from support import random_covariance
 from mesp.bounds.aug_fact import aug_fact_cut
 from mesp.bounds.linx_double import linx_double_cut
 from mesp.constraints import make_constraints
+from mesp.kernels.enumeration import Enumeration
 from mesp.problem import make_problem
 from mesp.search import branching
 from mesp.search.incumbents import Incumbents
@@ -34,7 +35,7 @@ def at_the_root(C, s, strategy, constraints=None, keep=None):
 def test_the_cut_is_that_of_the_numpy_formula(strategy, seed):
     rng = np.random.default_rng(seed)
     n, kept = int(rng.integers(20, 70)), seed % 3 * 2
-    s, m = int(rng.integers(n // 3, n - 2)), n - kept
+    s, m = int(rng.integers(n // 2, n - 2)), n - kept
     C = 37 * random_covariance(rng, n, n + 8)
     brancher, root = at_the_root(C, s, strategy, keep=range(kept))
     brancher.reduced.load(root.taken, root.free)
@@ -50,6 +51,10 @@ def test_the_cut_is_that_of_the_numpy_formula(strategy, seed):
     elif strategy.name == "fact":
         cut = aug_fact_cut(scaled / np.sqrt(np.outer(second, second)), s - kept, first, 0.0)
         cut = dataclasses.replace(cut, gradient=cut.gradient + np.log(second))
+    elif strategy.complement:
+        cut = aug_fact_cut(np.linalg.inv(scaled), n - s, first, second).complemented(
+            np.linalg.slogdet(scaled)[1]
+        )
     else:
         cut = aug_fact_cut(scaled, s - kept, first, second)
     assert slopes == pytest.approx(cut.gradient - 2 * np.log(scale), abs=1e-7)
@@ -73,7 +78,7 @@ def test_the_shift_rises_to_the_smallest_eigenvalue_of_the_node():
 def test_every_cut_and_bound_in_a_tree_holds_by_enumeration(strategy, kind, monkeypatch):
     # Without heuristics or enumeration, the optimum is found only if no cut or fixing removes it.
     monkeypatch.setattr(branching.Brancher, "_round", lambda self: None)
-    monkeypatch.setattr(branching.Brancher, "_enumerates", lambda self, *arguments: False)
+    monkeypatch.setattr(branching.Shortcut, "finishes", lambda self, *arguments: False)
     for seed in range(3, 9):
         C, s = small_problem(kind, seed)
         subsets, values = exact_values(C, s)
@@ -107,12 +112,13 @@ def test_enumeration_finds_every_choice_above_the_threshold(kind):
         brancher, root = at_the_root(C, s, STRATEGIES["fact"])
         subsets, values = exact_values(C, s)
         threshold = np.sort(values)[::-1][:4].min() - 1e-3
-        if s == len(root.free) or ((values > threshold - 1).sum() > 30 and kind != "wishart"):
+        if s == len(root.free):
             continue
         brancher.reduced.load(root.taken, root.free)
-        finished, choices = brancher.enumeration.run(threshold, 1e6)
+        enumeration = Enumeration(brancher.reduced, s, 2000)
+        finished, choices = enumeration.run(threshold, 1e6)
         found = {tuple(sorted(choice)) for choice in choices}
         assert finished
         assert found >= set(map(tuple, subsets[values > threshold]))
         others = [value for subset, value in zip(subsets, values, strict=True) if tuple(subset) not in found]
-        assert max(others, default=-np.inf) <= brancher.enumeration.discarded <= threshold
+        assert max(others, default=-np.inf) <= enumeration.discarded <= threshold

@@ -15,7 +15,7 @@ from mesp.search import frontier
 from mesp.search.node import Node
 
 HOPELESS = kernel(np.random.default_rng(0).random((150, 2)), 1.0), 40
-MODERATE = random_covariance(np.random.default_rng(0), 40), 18
+MODERATE = random_covariance(np.random.default_rng(0), 44), 26
 
 
 def assert_is_an_answer(solution, C, s):
@@ -84,7 +84,7 @@ def test_the_callback_sees_a_falling_bound_in_the_callers_thread_and_can_stop():
 
     def watch(now):
         seen.append((now, threading.get_ident()))
-        return len({earlier.nodes for earlier, _ in seen}) > 2
+        return now.bound < seen[0][0].bound
 
     solution = mesp.solve(*HOPELESS, callback=watch)
     bounds = [now.bound for now, _ in seen]

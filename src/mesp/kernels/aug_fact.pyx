@@ -8,6 +8,7 @@ that shift; without one, t = 0, D only scales, and this is Fact.
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy, memset
 
+from mesp.kernels.complement cimport Complement
 from mesp.kernels.dense cimport (
     add_gram, add_product, cholesky, clip, dot, invert_triangle, largest_first, mirror, solve_factored,
 )
@@ -21,7 +22,9 @@ cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
 
 
 cdef class AugFact(Relaxation):
-    cdef readonly Shift shift
+    cdef Reduced view  # the node, or its complement
+    cdef Complement complement
+    cdef Shift shift
     cdef Spectrum spectrum
     cdef readonly Quadratic model
     cdef bint tuned
@@ -41,21 +44,36 @@ cdef class AugFact(Relaxation):
     cdef double* unpriced
     cdef double* previous
 
-    def __init__(self, Reduced node, Shift shift, bint tuned, int capacity, double largest_margin):
+    def __init__(
+        self, Reduced node, Complement complement, Shift shift, bint tuned, int capacity,
+        double largest_margin,
+    ):
         cdef Py_ssize_t n = node.n, width = min(n, capacity)
         self.allocate(node, 3)
+        self.complement, self.view = complement, complement or node
         self.shift, self.tuned, self.t = shift, tuned, shift is not None
         self.capacity, self.largest_margin = width, largest_margin
-        self.spectrum, self.model = Spectrum(width), Quadratic(node, width)
+        self.spectrum, self.model = Spectrum(width), Quadratic(self.view, width)
         self.support, self.inner = self.integers(n), self.integers(n)
         self.root_scale, self.root_x = self.doubles(n), self.doubles(n)
         self.unpriced, self.previous = self.doubles(n), self.doubles(n)
-        self.columns, self.loadings = self.doubles(n * width), self.doubles(n * node.size)
-        self.chosen_loadings = self.doubles(width * node.size)
+        self.columns, self.loadings = self.doubles(n * width), self.doubles(n * self.view.size)
+        self.chosen_loadings = self.doubles(width * self.view.size)
         self.rest, self.mixed = self.doubles(width * width), self.doubles(width * width)
 
     cdef void iterate(self, double target, Effort effort) noexcept nogil:
-        cdef int m = self.node.m, i, _count
+        cdef int i
+        if self.complement is None:
+            self.maximise(target, effort)
+        elif self.complement.invert():
+            self.maximise(target, effort)
+            for i in range(self.node.m):
+                self.x[i] = 1 - self.x[i]
+            self.node.work += self.view.work
+            self.view.work = 0
+
+    cdef void maximise(self, double target, Effort effort) noexcept nogil:
+        cdef int m = self.view.m, i, _count
         cdef double* x = self.state
         cdef double previous_value = -INFINITY
         cdef bint usable
@@ -83,13 +101,13 @@ cdef class AugFact(Relaxation):
                 return
 
     cdef bint set_diagonal(self) noexcept nogil:
-        cdef int m = self.node.m, i
+        cdef int m = self.view.m, i
         cdef double* d = self.state + m
         cdef double highest = -INFINITY
         if self.t:
-            if m > self.node.dense_limit:
+            if m > self.view.dense_limit:
                 return False
-            self.node.make_dense()
+            self.view.make_dense()
             if not self.shift.make_admissible(d):
                 return False
             if self.tuned:
@@ -98,8 +116,8 @@ cdef class AugFact(Relaxation):
                 self.shift.raise_evenly(d)
         else:
             # Fact is lowest in the units in which the linear terms vanish.
-            memcpy(d, self.node.gains, m * sizeof(double))
-            self.node.price(self.prices, d)
+            memcpy(d, self.view.gains, m * sizeof(double))
+            self.view.price(self.prices, d)
             for i in range(m):
                 highest = max(highest, d[i])
             for i in range(m):
@@ -110,8 +128,8 @@ cdef class AugFact(Relaxation):
 
     cdef void restore_sum(self, double* x) noexcept nogil:
         """Make x sum to `picks` after fixings, within its support if that is large enough."""
-        cdef int m = self.node.m, i, count = 0
-        cdef double total = 0, picks = self.node.picks
+        cdef int m = self.view.m, i, count = 0
+        cdef double total = 0, picks = self.view.picks
         for i in range(m):
             x[i] = min(x[i], 1.0) if x[i] > NEGLIGIBLE else 0.0
             total += x[i]
@@ -127,7 +145,7 @@ cdef class AugFact(Relaxation):
 
     cdef bint spread(self, double* x) noexcept nogil:
         """Move x toward the centre: the cure for a support of too low a rank."""
-        cdef int m = self.node.m, i
+        cdef int m = self.view.m, i
         cdef double total = 0
         if m > self.capacity:
             return False
@@ -135,23 +153,23 @@ cdef class AugFact(Relaxation):
             x[i] *= 0.5
             total += x[i]
         for i in range(m):
-            x[i] += (1 - x[i]) * (self.node.picks - total) / (m - total)
+            x[i] += (1 - x[i]) * (self.view.picks - total) / (m - total)
         return True
 
     cdef double merit(self, double value, double* x) noexcept nogil:
         """The Lagrangian at the latest multipliers, which compares points that are only nearly feasible."""
-        cdef int m = self.node.m, i, r
-        cdef double excess = -self.node.picks
+        cdef int m = self.view.m, i, r
+        cdef double excess = -self.view.picks
         for i in range(m):
             excess += x[i]
-        for r in range(self.node.row_count):
+        for r in range(self.view.row_count):
             if self.prices[r] > 0:
-                value -= self.prices[r] * (dot(m, self.node.rows + r * m, x) - self.node.room[r])
+                value -= self.prices[r] * (dot(m, self.view.rows + r * m, x) - self.view.room[r])
         return value - self.model.level * excess
 
     cdef bint evaluate(self) noexcept nogil:
         """Submit the cut at x. False if rounding leaves it in doubt."""
-        cdef int m = self.node.m, picks = self.node.picks, p = 0, k = 0, i, j
+        cdef int m = self.view.m, picks = self.view.picks, p = 0, k = 0, i, j
         cdef double* x = self.state
         cdef double* d = self.state + m
         cdef double* values = self.spectrum.values
@@ -165,7 +183,7 @@ cdef class AugFact(Relaxation):
         if not picks <= p <= self.capacity:
             return False
         self.support_size = p
-        self.node.block(m, NULL, p, self.support, self.columns)
+        self.view.block(m, NULL, p, self.support, self.columns)
         for j in range(p):
             column = self.columns + j * m
             column[self.support[j]] -= t * d[self.support[j]]
@@ -187,13 +205,13 @@ cdef class AugFact(Relaxation):
         for j in range(k, p):
             squares += values[j] * values[j]
         self.rest_mean = squares / tail if tail > 0 else 0.0
-        self.node.work += 6 + 0.02 * p * p + 2e-4 * p * p * p + m * p * (5e-4 + 7e-5 * k)
+        self.node.work += 6 + 0.006 * p * p + 1e-4 * p * p * p + m * p * (5e-4 + 7e-5 * k)
         inverse = 1 / (self.delta + t)
         for i in range(m):
-            self.slopes[i] = self.node.variances[i] / d[i]
+            self.slopes[i] = self.view.variances[i] / d[i]
             largest = max(largest, self.slopes[i])
         # Each of the `picks` eigenvalues of the dual matrix is off by rounding relative to the largest terms.
-        margin = self.node.rounding * (picks + sqrt(m)) * sqrt(p) * (values[0] + largest) * inverse
+        margin = self.view.rounding * (picks + sqrt(m)) * sqrt(p) * (values[0] + largest) * inverse
         if not 0 <= margin <= self.largest_margin:
             return False
 
@@ -223,14 +241,19 @@ cdef class AugFact(Relaxation):
         for i in range(m):
             weight = log(d[i])
             self.slopes[i] += weight
-            self.unpriced[i] = self.slopes[i] + self.node.gains[i]
-            self.value += x[i] * (weight + self.node.gains[i])
-        self.value += self.node.offset
-        return isfinite(self.submit(constant))
+            self.unpriced[i] = self.slopes[i] + self.view.gains[i]
+            self.value += x[i] * (weight + self.view.gains[i])
+        self.value += self.view.offset
+        if self.complement is None:
+            return isfinite(self.submit(constant))
+        constant = self.submit(self.complement.translate(constant, self.slopes))
+        for i in range(m):
+            self.slopes[i] = -self.slopes[i]
+        return isfinite(constant)
 
     cdef void newton_step(self) noexcept nogil:
         """Model the relaxation at the x just evaluated, and move x to the model's maximiser."""
-        cdef int m = self.node.m, i
+        cdef int m = self.view.m, i
         cdef double* x = self.state
         memcpy(self.state + 2 * m, self.spare, m * sizeof(double))
         self.choose_variables()
@@ -243,7 +266,7 @@ cdef class AugFact(Relaxation):
 
     cdef void choose_variables(self) noexcept nogil:
         """The support, and the variables outside it that most want to enter."""
-        cdef int m = self.node.m, p = self.support_size, size = p, outside = 0, i
+        cdef int m = self.view.m, p = self.support_size, size = p, outside = 0, i
         cdef int extra = min(m - p, 8 + p // 4, self.capacity - p)
         cdef double* x = self.state
         cdef double weight, total = 0, level = 0
@@ -270,7 +293,7 @@ cdef class AugFact(Relaxation):
 
     cdef void build_curvature(self) noexcept nogil:
         """Minus the Hessian, exact but for treating all eigenvalues below delta as their weighted mean."""
-        cdef int m = self.node.m, n = self.model.size, k = self.k, i, j
+        cdef int m = self.view.m, n = self.model.size, k = self.k, i, j
         cdef int* variables = self.model.variables
         cdef double* values = self.spectrum.values
         cdef double* loadings = self.chosen_loadings
@@ -278,7 +301,7 @@ cdef class AugFact(Relaxation):
         cdef double* rest = self.rest
         cdef double t = self.t, inverse = 1 / (self.delta + t), weight
         self.node.work += 4 + n * n * (2.5e-3 + 1.5e-4 * k)
-        self.node.block(n, variables, n, variables, rest)
+        self.view.block(n, variables, n, variables, rest)
         for j in range(n):
             self.spare[j] = self.root_scale[variables[j]]
         for j in range(n):
@@ -302,7 +325,7 @@ cdef class AugFact(Relaxation):
                 loadings[i + j * n] *= weight
         add_gram("N", n, k, 2 * inverse, loadings, 0, self.mixed)
         for j in range(n):
-            self.spare[j] = rest[j + j * n] * inverse / sqrt(self.node.picks - k)
+            self.spare[j] = rest[j + j * n] * inverse / sqrt(self.view.picks - k)
         for j in range(n):
             weight = self.spare[j]
             for i in range(j, n):
@@ -315,7 +338,7 @@ cdef class AugFact(Relaxation):
 
     cdef void estimate_falls(self) noexcept nogil:
         """From the model: moving one x to 0 or 1 while the other fractional ones adapt."""
-        cdef int m = self.node.m, n = self.model.size, count = 0, i, j
+        cdef int m = self.view.m, n = self.model.size, count = 0, i, j
         cdef double* factor = self.rest
         cdef double* ones = self.spare
         cdef double x, total = 0, give
@@ -342,7 +365,11 @@ cdef class AugFact(Relaxation):
             give = dot(count - j, factor + j + j * count, factor + j + j * count) - ones[j] * ones[j] / total
             i = self.model.variables[self.inner[j]]
             x = self.state[i]
+            # Stiff variables fall by more than the quadratic model says, over so long a move.
+            give *= sqrt(give)
             self.fall_in[i], self.fall_out[i] = (1 - x) * (1 - x) / (2 * give), x * x / (2 * give)
+            if self.complement is not None:
+                self.fall_in[i], self.fall_out[i] = self.fall_out[i], self.fall_in[i]
 
     cdef void predict(self, int variable, bint take) noexcept nogil:
         cdef int i, pinned = -1
@@ -351,6 +378,6 @@ cdef class AugFact(Relaxation):
                 pinned = i
         if pinned < 0:
             return
-        self.model.maximise(self.child_state + 3 * self.node.m, pinned, take)
+        self.model.maximise(self.child_state + 3 * self.view.m, pinned, take ^ (self.complement is not None))
         for i in range(self.model.size):
             self.child_state[self.model.variables[i]] = clip(self.model.point[i], 0, 1)

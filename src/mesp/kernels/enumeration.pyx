@@ -4,7 +4,7 @@ A partial choice is worth at most its determinant times the largest remaining va
 tried in falling order of variance, so the first that fails this test ends its level.
 """
 
-from libc.math cimport INFINITY, exp, log, sqrt
+from libc.math cimport INFINITY, exp, log, pow, sqrt
 from libc.string cimport memcpy
 
 from mesp.kernels.reduced cimport Reduced
@@ -18,7 +18,8 @@ cdef class Enumeration(Storage):
     cdef readonly int most_picks, most_found
     cdef readonly double discarded
     cdef int stride, found_count
-    cdef double need, highest_pruned, budget
+    cdef double need, highest_pruned, budget, shift
+    cdef unsigned long long random
     cdef double* weights
     cdef double* worths  # per level: weight times variance of each candidate
     cdef double* rows  # per level and earlier level: the Cholesky rows at the candidates
@@ -39,39 +40,87 @@ cdef class Enumeration(Storage):
         self.top, self.path = self.doubles(most_picks + 1), self.integers(most_picks)
         self.found = self.integers(most_picks * most_found)
 
+    def estimate(self, double threshold, int probes):
+        """The work that `run` would need on the loaded node, by Knuth's random probes of the tree."""
+        cdef int _probe
+        cdef double total = 0
+        with nogil:
+            if not self.prepare(threshold):
+                total = INFINITY
+            else:
+                for _probe in range(probes):
+                    total += self.probe()
+                self.node.work -= self.budget
+        return total / probes
+
     def run(self, double threshold, double budget):
         """Whether the loaded node was exhausted within `budget`, and the choices that may beat `threshold`.
 
         If it was, every other choice is worth at most `discarded`, which is at most `threshold`.
         """
         cdef Reduced node = self.node
-        cdef int m = node.m, i
-        cdef double highest = -INFINITY, shift
-        cdef bint finished
-        if node.picks > self.most_picks or node.picks > 1 and m > node.dense_limit:
-            return False, []
-        for i in range(m):
-            highest = max(highest, node.gains[i])
-        shift = node.offset + node.picks * highest
-        shift += node.rounding * (node.size + 2) * (node.offset_size + node.picks * abs(highest) + 50)
-        self.need, self.highest_pruned = exp(threshold - shift), UNDERFLOW
-        if self.need < UNDERFLOW:
-            return False, []
+        cdef bint finished = False
         with nogil:
-            self.stride, self.found_count, self.budget = m, 0, budget
-            if node.picks > 1:
-                node.make_dense()
-            for i in range(m):
-                self.weights[i] = exp(node.gains[i] - highest)
-                self.fresh_worths[i] = self.weights[i] * node.variances[i]
-                self.order[i] = i
-            self.sort(m)
-            for i in range(m):
-                self.candidates[i], self.worths[i] = self.order[i], self.fresh_worths[self.order[i]]
-            finished = self.descend(0, m, 1)
-            self.discarded = min(log(self.highest_pruned) + shift, threshold)
-            node.work += budget - self.budget + 1 + 0.03 * m
+            if self.prepare(threshold):
+                self.budget += budget
+                finished = self.descend(0, node.m, 1)
+                self.discarded = min(log(self.highest_pruned) + self.shift, threshold)
+                node.work += budget - self.budget
         return finished, [node.whole_choice(self.found + i * node.picks) for i in range(self.found_count)]
+
+    cdef bint prepare(self, double threshold) noexcept nogil:
+        """Fill the first level. False if the node is beyond this method."""
+        cdef int m = self.node.m, picks = self.node.picks, i
+        cdef double highest = -INFINITY
+        self.stride, self.found_count, self.budget = m, 0, -1 - 0.03 * m
+        if picks > self.most_picks or m > self.node.dense_limit:
+            return False
+        for i in range(m):
+            highest = max(highest, self.node.gains[i])
+        self.shift = self.node.offset + picks * highest
+        self.shift += self.node.rounding * (self.node.size + 2) * (
+            self.node.offset_size + picks * abs(highest) + 50
+        )
+        self.need, self.highest_pruned = exp(threshold - self.shift), UNDERFLOW
+        if self.need < UNDERFLOW:
+            return False
+        self.node.make_dense()
+        for i in range(m):
+            self.weights[i] = exp(self.node.gains[i] - highest)
+            self.fresh_worths[i] = self.weights[i] * self.node.variances[i]
+            self.order[i] = i
+        self.sort(m)
+        for i in range(m):
+            self.candidates[i], self.worths[i] = self.order[i], self.fresh_worths[self.order[i]]
+        return True
+
+    cdef double probe(self) noexcept nogil:
+        """Follow one random path, favouring early candidates as their subtrees are the largest."""
+        cdef int count = self.node.m, level, left, viable, first
+        cdef double product = 1, paths = 1, total = 0, before, draw, power
+        for level in range(self.node.picks - 1):
+            left, viable = self.node.picks - level, 0
+            while viable <= count - left and self.best_from(level, viable, product) > self.need:
+                viable += 1
+            if viable == 0:
+                break
+            self.random = self.random * 6364136223846793005ULL + 1442695040888963407ULL
+            draw, power = (self.random >> 11) / 9007199254740992.0, 1 + 0.25 * (left - 2)
+            first = min(<int> (viable * (1 - pow(draw, 1 / power))), viable - 1)
+            paths /= pow(1 - <double> first / viable, power) - pow(1 - (first + 1.0) / viable, power)
+            self.path[level] = self.candidates[level * self.stride + first]
+            product *= self.worths[level * self.stride + first]
+            before = self.budget
+            count = self.condition(level, first, count, product)
+            total += paths * (before - self.budget)
+            self.budget -= 0.15
+        return total
+
+    cdef inline double best_from(self, int level, int first, double product) noexcept nogil:
+        cdef int j
+        for j in range(self.node.picks - level):
+            product *= self.worths[level * self.stride + first + j]
+        return product
 
     cdef inline void sort(self, int count) noexcept nogil:
         """Put `order` in falling order of `fresh_worths`. Insertion suits lists that are nearly in order."""
@@ -91,14 +140,10 @@ cdef class Enumeration(Storage):
         return True
 
     cdef bint descend(self, int level, int count, double product) noexcept nogil:
-        cdef int left = self.node.picks - level, first, j, kept
+        cdef int left = self.node.picks - level, first, kept
         cdef double* worths = self.worths + level * self.stride
-        cdef double best
         for first in range(count - left + 1):
-            best = product
-            for j in range(left):
-                best *= worths[first + j]
-            if self.prunes(best):
+            if self.prunes(self.best_from(level, first, product)):
                 break
             self.path[level] = self.candidates[level * self.stride + first]
             if left == 1:

@@ -17,19 +17,21 @@ py.extension_module(
 
 kernels = {}
 foreach name : [
-  'aug_fact', 'enumeration', 'linx', 'quadratic', 'reduced', 'relaxation', 'shift', 'spectrum', 'storage',
+  'aug_fact', 'complement', 'enumeration', 'linx', 'quadratic', 'reduced', 'relaxation', 'shift', 'spectrum', 'storage',
   'swaps',
 ]
   # These let loops be vectorised, and change no result.
-  kernels += {name: cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math')}
+  kernels += {name: cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-Wno-psabi')}
 endforeach
 # Error-free transformations break if the compiler fuses their products and sums.
 kernels += {'precise': cc.get_supported_arguments('-ffp-contract=off')}
 
+c_routines = {'linx': ['linx_tiles.c'], 'spectrum': ['eigen.c']}
+
 py.install_sources('__init__.py', subdir: 'mesp/kernels')
 foreach name, flags : kernels
   py.extension_module(
-    name, name + '.pyx',
+    name, name + '.pyx', c_routines.get(name, []),
     c_args: flags, cython_args: directives, dependencies: libm,
     install: true, subdir: 'mesp/kernels',
   )

@@ -29,7 +29,10 @@ cdef class Reduced(Storage):
     # Its best cut
     cdef readonly double bound
     cdef double* slopes
-    cdef double last_in, first_out
+    cdef double cut_bound, last_in, first_out
+    cdef bint has_sides
+    cdef double* if_taken
+    cdef double* if_left
     cdef double* trial
     cdef double* scratch
     cdef int* members
@@ -46,6 +49,7 @@ cdef class Reduced(Storage):
     cdef bint offer_cut(
         self, double constant, double* slopes, const double* prices, double* bound
     ) noexcept nogil
+    cdef void offer_sides(self, double* if_taken, double* if_left) noexcept nogil
     cdef double bound_if(self, int variable, bint take) noexcept nogil
     cdef bint fits(self, int* members) noexcept nogil
     cdef object whole_choice(self, int* members)

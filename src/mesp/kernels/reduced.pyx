@@ -30,6 +30,7 @@ cdef class Reduced(Storage):
         self.matrix = self.doubles(<Py_ssize_t> self.dense_limit * self.dense_limit)
         self.variances, self.gains, self.slopes = self.doubles(n), self.doubles(n), self.doubles(n)
         self.trial, self.scratch = self.doubles(n), self.doubles(n)
+        self.if_taken, self.if_left = self.doubles(n), self.doubles(n)
         self.rows, self.room = self.doubles(n * self.row_count), self.doubles(self.row_count)
 
     def load(self, const Py_ssize_t[::1] taken, const Py_ssize_t[::1] free):
@@ -47,7 +48,7 @@ cdef class Reduced(Storage):
                 self.free[i] = free[i]
             # With the padding, Cholesky fails only where the variables taken are truly dependent.
             if self.reduce():
-                self.bound = INFINITY
+                self.cut_bound, self.has_sides = INFINITY, False
                 memset(self.slopes, 0, self.m * sizeof(double))
                 for i in range(self.m):
                     self.trial[i] = log(self.variances[i])
@@ -191,17 +192,33 @@ cdef class Reduced(Storage):
             bound[0] = INFINITY
             return False
         bound[0] = constant + self.top_sum(slopes, &last_in, &first_out)
-        if not bound[0] < self.bound:
+        if not bound[0] < self.cut_bound:
             return False
-        self.bound, self.last_in, self.first_out = bound[0], last_in, first_out
+        self.bound = self.cut_bound = bound[0]
+        self.last_in, self.first_out, self.has_sides = last_in, first_out, False
         memcpy(self.slopes, slopes, self.m * sizeof(double))
         return True
+
+    cdef void offer_sides(self, double* if_taken, double* if_left) noexcept nogil:
+        """Sharpen the best cut with bounds, from the same witness, on taking and on leaving each variable."""
+        cdef int i
+        self.has_sides = False
+        for i in range(self.m):
+            self.if_taken[i], self.if_left[i] = self.bound_if(i, True), self.bound_if(i, False)
+            if if_taken[i] < self.if_taken[i]:
+                self.if_taken[i] = if_taken[i]
+            if if_left[i] < self.if_left[i]:
+                self.if_left[i] = if_left[i]
+            self.bound = min(self.bound, max(self.if_taken[i], self.if_left[i]))
+        self.has_sides = True
 
     cdef double bound_if(self, int variable, bint take) noexcept nogil:
         """The best cut's bound on the choices that take, or leave, one variable."""
         cdef double slope = self.slopes[variable]
         cdef double fall = self.last_in - slope if take else slope - self.first_out
-        return self.bound - max(fall, 0.0) * (1 - self.rounding)
+        if self.has_sides:
+            return min(self.bound, self.if_taken[variable] if take else self.if_left[variable])
+        return self.cut_bound - max(fall, 0.0) * (1 - self.rounding)
 
     def fix(self, double threshold):
         """Theorem 6: settle each variable whose other value is bounded by `threshold`. Return how many."""
@@ -223,7 +240,7 @@ cdef class Reduced(Storage):
     def cut(self):
         """The best cut's constant and slopes."""
         slopes = np.array(<double[:self.m]> self.slopes)
-        return self.bound - np.sort(slopes)[self.m - self.picks:].sum(), slopes
+        return self.cut_bound - np.sort(slopes)[self.m - self.picks:].sum(), slopes
 
     cdef bint fits(self, int* members) noexcept nogil:
         """Whether `picks` members may satisfy the rows. The limits' own tolerance covers the rounding."""

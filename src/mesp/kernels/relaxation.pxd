@@ -17,7 +17,7 @@ cdef class Relaxation(Storage):
     cdef readonly bint has_cut
     cdef readonly double own_bound
     cdef double latest
-    cdef bint has_model
+    cdef bint has_model, latest_is_best
     cdef double* state
     cdef double* prices
     cdef double* best_state

@@ -56,7 +56,8 @@ cdef class Relaxation(Storage):
         """Offer the cut in `slopes` to the node, and keep its witness if the node keeps the cut."""
         cdef double bound
         self.evaluations += 1
-        if self.node.offer_cut(constant, self.slopes, self.prices, &bound):
+        self.latest_is_best = self.node.offer_cut(constant, self.slopes, self.prices, &bound)
+        if self.latest_is_best:
             memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
             self.has_cut = True
         self.latest, self.own_bound = bound, min(self.own_bound, bound)

@@ -7,16 +7,13 @@ import numpy as np
 from mesp import tolerances
 from mesp.arrays import Floats, Indices
 from mesp.heuristics.local_search import local_search
-from mesp.kernels.enumeration import Enumeration
 from mesp.kernels.reduced import Reduced
 from mesp.search.incumbents import Incumbents
 from mesp.search.instance import Instance
 from mesp.search.node import Node, Step
 from mesp.search.propagation import implied_by_a_row
+from mesp.search.shortcut import Shortcut
 from mesp.search.strategies import DENSE_LIMIT, Strategy
-
-_MOST_ENUMERATED_PICKS = 16
-_MOST_ENUMERATED_FINDS = 32
 
 
 class Brancher:
@@ -35,8 +32,7 @@ class Brancher:
             problem.size, problem.padding, tolerances.CUT_ROUNDING, DENSE_LIMIT, halt,
         )  # fmt: skip
         self.relaxation = strategy.kernel(self.reduced)
-        self.relaxation.barrier = strategy.barrier
-        self.enumeration = Enumeration(self.reduced, _MOST_ENUMERATED_PICKS, _MOST_ENUMERATED_FINDS)
+        self.shortcut = Shortcut(self.reduced, incumbents)
         self.discarded = -np.inf  # bounds everything closed or fixed away, except the incumbents
         self.records = records
         self.steps: list[Step] = []
@@ -59,14 +55,21 @@ class Brancher:
         bound = reduced.load(node.taken, node.free)
         if bound <= self.incumbents.threshold:
             return self._close(node, "hadamard", bound)
-        if self._enumerates(picks):
-            return self._close(node, "enumerate", self.enumeration.discarded)
+        if self.shortcut.finishes(picks, min(bound, node.bound)):
+            return self._close(node, "enumerate", self.shortcut.discarded)
 
+        work = reduced.work
         bound = relaxation.solve(
             node.start, self.incumbents.threshold, strategy.evaluations, strategy.accuracy, strategy.patience
         )
         if bound > self.incumbents.threshold:
             self._round()
+        children = self._split(node, bound)
+        self.shortcut.learn(reduced.work - work + 30, node.bound, bound, children)
+        return children
+
+    def _split(self, node: Node, bound: float) -> list[Node]:
+        reduced, relaxation, strategy = self.reduced, self.relaxation, self.strategy
         threshold = self.incumbents.threshold
         kind = strategy.witness_kind if relaxation.has_cut else "hadamard"
         if bound <= threshold:
@@ -107,17 +110,6 @@ class Brancher:
         )
         taken = np.concatenate([node.taken, node.free[fixings > 0]])
         return Node(node.bound, taken, node.free[stay], node.start[entries])
-
-    def _enumerates(self, picks: int) -> bool:
-        """Try to finish the loaded node by enumeration."""
-        if picks > 2:
-            return False
-        budget = 1000
-        while True:
-            finished, choices = self.enumeration.run(self.incumbents.threshold, budget)
-            improved = [self.incumbents.offer(choice) for choice in choices]
-            if finished or not any(improved):
-                return bool(finished)
 
     def _round(self) -> None:
         choice = self.relaxation.rounded(self.incumbents.to_beat)

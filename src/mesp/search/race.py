@@ -1,5 +1,7 @@
-"""No relaxation is best everywhere. Each grows its own tree, in rounds of doubling work, until one is clearly
-ahead: the one whose gap, at the rate at which it has been falling, closes for the least further work.
+"""No relaxation is best everywhere, so each grows a tree of its own until one is clearly ahead.
+
+Rounds double the work. In a best-first tree each doubling lowers the bound by about the same amount, so gaps
+at equal work say how many doublings each contender lags, and how many the leader still needs.
 """
 
 import math
@@ -8,82 +10,103 @@ from typing import TYPE_CHECKING
 
 from mesp.search.node import Step
 from mesp.search.starts import enclosing, started
-from mesp.search.strategies import AUG_FACT, DENSE_LIMIT, DIAGONAL, FACT, LINX
+from mesp.search.strategies import AUG_FACT, DENSE_LIMIT, FACT, STRATEGIES, Strategy
 from mesp.search.tree import Tree
 
 if TYPE_CHECKING:
     from mesp.search.driver import Search
 
-
-_LONGEST = 1.5e6  # work for one contender; hopeless problems must settle on one too
+_ROUNDS_ALONE = 4  # for the favourite: most problems are done before the others could start
+_DOUBLINGS_WORTH_A_RACE = 3.5  # with fewer left, another round costs more than a wrong choice
+_MOST_WORK = 1e6  # for one contender; a hopeless problem must settle on one too
 
 
 @dataclass(eq=False)
-class Contender:
+class _Contender:
     tree: Tree
     steps: list[Step] = field(default_factory=list)  # they join the proof only if this tree wins
-    course: list[tuple[float, float]] = field(default_factory=list)  # work and bound after each round
+    bounds: list[float] = field(default_factory=list)  # after each round
 
-    def forecast(self, threshold: float) -> float:
-        """The logarithm of the work to finish. A tree grows about exponentially as its bound falls."""
-        (early_work, early_bound), (work, bound) = self.course[max(0, len(self.course) - 4)], self.course[-1]
-        fall = early_bound - bound
-        if not fall > 0 or work <= early_work:
-            return math.inf
-        # Growth slows as the gap closes and fixing takes hold, so the straight line is halved.
-        return math.log(work) + 0.5 * max(bound - threshold, 0) * math.log(work / early_work) / fall
+    @property
+    def fall(self) -> float:
+        """Of the bound, in one of the latest rounds."""
+        recent = self.bounds[-4:]
+        fall = (recent[0] - recent[-1]) / max(len(recent) - 1, 1)
+        return fall if 0 < fall < math.inf else 0.0
 
 
-def survivors(contenders: list[Contender], threshold: float) -> list[Contender]:
-    """Those worth another round, the most promising first."""
-    if len(contenders[0].course) < 2:
-        return contenders
-    ranked = sorted(contenders, key=lambda one: (one.forecast(threshold), one.tree.bound))
-    leader = ranked[0]
-    forecast, spent = leader.forecast(threshold), leader.tree.work
-    if spent > _LONGEST:
-        return [min(ranked, key=lambda one: one.tree.bound)] if forecast > math.log(1e3 * spent) else [leader]
-    if math.log(spent * 12) > forecast:
-        return [leader]
-    lead = 3.0 / len(leader.course)
-    return [
-        one
-        for one in ranked
-        if not one.forecast(threshold) > forecast + lead * (forecast - math.log(spent)) / 3
-    ]
+class _Race:
+    def __init__(self, search: "Search", trunk: Tree) -> None:
+        self._search, self._trunk = search, trunk
+        self._root = enclosing(trunk.frontier, search.incumbents)  # a resumed trunk has many open nodes
+        self._first_work = 1e3 + 1e-3 * min(len(self._root.free), DENSE_LIMIT) ** 3
+        self.entered: list[_Contender] = []
+
+    @property
+    def is_over(self) -> bool:
+        return any(one.tree.is_finished for one in self.entered) or not self._search.may_continue()
+
+    def run(self) -> None:
+        if len(self._root.free) > DENSE_LIMIT:
+            self._enter(FACT)
+            return
+        favourite = self._enter(AUG_FACT)
+        while len(favourite.bounds) < _ROUNDS_ALONE or self._is_nearly_done(favourite):
+            if not self._run_round([favourite], len(favourite.bounds)):
+                return
+        for strategy in STRATEGIES.values():
+            if strategy not in (AUG_FACT, FACT) and not self.is_over:
+                self._enter(strategy)
+        runners, number = self.entered, 0
+        while self._run_round(runners, number):
+            runners = self._survivors(runners, number)
+            # The bound already reported must be one that the winning tree proves.
+            if len(runners) == 1 and runners[0].tree.bound <= min(one.tree.bound for one in self.entered):
+                return
+            number += 1
+
+    def _enter(self, strategy: Strategy) -> _Contender:
+        root, search = self._root, self._search
+        start = search.brancher(strategy).warm_up(root, root.start[: len(root.free)])
+        nodes = started(self._trunk.frontier, root, start, len(search.instance.constraints))
+        if self.entered and len(nodes) == 1:
+            # The trunk's bound would hide how far this relaxation lags.
+            nodes = [nodes[0]._replace(bound=math.inf)]
+        contender = _Contender(Tree(strategy, nodes, self._trunk.discarded))
+        contender.tree.record = contender.steps.extend
+        self.entered.append(contender)
+        return contender
+
+    def _run_round(self, runners: list[_Contender], number: int) -> bool:
+        """False if the race is over."""
+        behind = [one for one in runners if len(one.bounds) == number]
+        if behind and not self.is_over:
+            self._search.grow([one.tree for one in behind], self._first_work * 2**number, least_nodes=1)
+            for one in behind:
+                one.bounds.append(one.tree.bound)
+        return not self.is_over
+
+    def _is_nearly_done(self, favourite: _Contender) -> bool:
+        gap = favourite.bounds[-1] - self._search.incumbents.threshold
+        return gap < (_ROUNDS_ALONE + 2.5 - len(favourite.bounds)) * favourite.fall
+
+    def _survivors(self, runners: list[_Contender], number: int) -> list[_Contender]:
+        leader, *others = sorted(runners, key=lambda one: one.bounds[number])
+        fall = max(one.fall for one in runners)
+        gap = leader.bounds[number] - self._search.incumbents.threshold
+        if gap < _DOUBLINGS_WORTH_A_RACE * fall or self._first_work * 2**number > _MOST_WORK:
+            return [leader]
+        # Rates differ too, which matters more the more of the gap is left and the less has been seen.
+        allowance = (fall + 0.4 * gap) / (1 + number / 2)
+        close = [one for one in others if one.bounds[number] - leader.bounds[number] < allowance]
+        return [leader, *close[: max(1, 4 - number // 2)]]
 
 
 def race(search: "Search", trunk: Tree) -> Tree:
     """The tree, grown from the trunk's open nodes, of the strategy that suits this problem."""
-    root = enclosing(trunk.frontier, search.incumbents)  # a resumed trunk has more than one
-    strategies = [AUG_FACT, DIAGONAL, LINX, FACT] if len(root.free) <= DENSE_LIMIT else [FACT]
-    contenders: list[Contender] = []
-    work = 2e3 + 2e-3 * min(len(root.free), DENSE_LIMIT) ** 3
-
-    def advance(runners: list[Contender], until: float) -> bool:
-        search.grow([one.tree for one in runners], until, least_nodes=3)
-        for one in runners:
-            one.course.append((one.tree.work, one.tree.bound))
-        return all(one.tree.frontier for one in runners) and search.may_continue()
-
-    running = True
-    for strategy in strategies:
-        start = search.brancher(strategy).warm_up(root, root.start[: len(root.free)])
-        nodes = started(trunk.frontier, root, start, len(search.instance.constraints))
-        contender = Contender(Tree(strategy, nodes, trunk.discarded))
-        contender.tree.record = contender.steps.extend
-        contenders.append(contender)
-        # The first runs alone for a while, since most problems are done before the others could start.
-        for until in (work, 2 * work, 4 * work, 8 * work) if len(contenders) == 1 else (work,):
-            running = running and advance([contender], until)
-        if not running:
-            break
-    while running and len(contenders) > 1:
-        work *= 2
-        running = advance([one for one in contenders if one.tree.work < work], work)
-        if running:
-            contenders = survivors(contenders, search.incumbents.threshold)
-    winner = min(contenders, key=lambda one: (not one.tree.is_finished, one.tree.bound))
+    contest = _Race(search, trunk)
+    contest.run()
+    winner = min(contest.entered, key=lambda one: (not one.tree.is_finished, one.tree.bound))
     search.write(winner.steps)
     winner.tree.record = search.write
     return winner.tree

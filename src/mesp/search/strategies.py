@@ -1,7 +1,7 @@
 """The relaxations that the search can run on, each with its cold start and its tuning."""
 
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 from scipy.linalg import lapack
@@ -9,6 +9,7 @@ from scipy.linalg import lapack
 from mesp import tolerances
 from mesp.arrays import Floats, Indices
 from mesp.kernels.aug_fact import AugFact
+from mesp.kernels.complement import Complement
 from mesp.kernels.linx import Linx
 from mesp.kernels.shift import Shift
 from mesp.search.instance import Instance
@@ -19,70 +20,87 @@ DENSE_LIMIT = 600
 
 @dataclass(frozen=True)
 class Strategy:
+    """A relaxation and how to branch on it. The numbers affect only the speed."""
+
     name: str
-    witness_kind: str
-    evaluations: int  # at most, for one node
-    patience: float  # see Relaxation.solve
-    weight_in: float  # see Relaxation.choose
-    cap: float
+    relaxation: Literal["fact", "aug-fact", "linx"]
+    complement: bool = False  # bound the choice of what to leave out, on the inverse
+    tunes_shift: bool = False  # descend on the diagonal D; otherwise keep it at the node's λmin·I
+    evaluations: int = 12  # at most, for one node
+    patience: float = 0.5  # see Relaxation.solve
     accuracy: float = 1e-3
+    weight_in: float = 0.33  # see Relaxation.choose
+    cap: float = 1e3
     resolve_share: float = 0.5  # once this share of a node's variables is fixed, bound it again, not branch
     barrier: float = 0.0
     warm_up_barriers: tuple[float, ...] = ()  # one iteration at each brings a cold start close
+
+    @property
+    def witness_kind(self) -> str:
+        return self.relaxation + "-complement" * self.complement
 
     def for_the_root(self) -> "Strategy":
         """The same relaxation solved with care, which fixes variables and never branches."""
         return replace(self, evaluations=50, patience=0.02, accuracy=0.0, resolve_share=0.0)
 
     def kernel(self, reduced: Any) -> Any:
-        if self.name == "linx":
-            return Linx(reduced)
-        shift = None if self.name == "fact" else Shift(reduced, stiffness=1.0, floor=0.02)
-        capacity = max(DENSE_LIMIT, 3 * reduced.size)
-        return AugFact(reduced, shift, self.name == "diagonal", capacity, tolerances.LARGEST_CUT_MARGIN)
+        if self.relaxation == "linx":
+            kernel = Linx(reduced, tolerances.LARGEST_CUT_MARGIN)
+        else:
+            complement = Complement(reduced, tolerances.LARGEST_CUT_MARGIN) if self.complement else None
+            shift = (
+                Shift(complement or reduced, stiffness=1.0, floor=0.02)
+                if self.relaxation == "aug-fact"
+                else None
+            )
+            capacity = max(DENSE_LIMIT, 3 * reduced.size)
+            kernel = AugFact(
+                reduced, complement, shift, self.tunes_shift, capacity, tolerances.LARGEST_CUT_MARGIN
+            )
+        kernel.barrier = self.barrier
+        return kernel
 
     def cold_start(self, instance: Instance, taken: Indices, free: Indices, guess: Floats) -> Floats:
-        """A first state for a node. `guess` is a rough x."""
+        """A first state for a node. `guess` is a rough x, or all zero if there is none."""
         picks = instance.problem.size - len(taken)
-        x = np.full(len(free), picks / max(len(free), 1))
         ones, prices = np.ones(len(free)), np.zeros(len(instance.constraints))
-        if self.name == "linx":
+        if self.relaxation == "linx":
+            x = ones * picks / max(len(free), 1)
             return np.concatenate([x, 1 - x, prices])
+        x = guess
         if not guess.any():
-            guess = np.argsort(np.argsort(-instance.problem.matrix.diagonal()[free])) < 2 * picks  # type: ignore[assignment]
-        d = (
-            ones
-            if self.name == "fact" or not len(free)
-            else _smallest_eigenvalue_shift(instance, taken, free)
-        )
-        x, d = guess, d * (0.8 if self.name == "diagonal" else 1)
-        return np.concatenate([x, d, ones, prices])
+            x = np.zeros(len(free))
+            x[np.argsort(-instance.problem.matrix.diagonal()[free])[: 2 * picks]] = 0.5
+        d = ones
+        if self.relaxation == "aug-fact" and 0 < len(free) <= DENSE_LIMIT:
+            # A tuned shift needs room to turn in.
+            d = _even_shift(instance, taken, free, self.complement) * (0.8 if self.tunes_shift else 1)
+        return np.concatenate([1 - x if self.complement else x, d, ones, prices])
 
 
-def _smallest_eigenvalue_shift(instance: Instance, taken: Indices, free: Indices) -> Floats:
-    """λmin·I for the node's matrix in the caller's units, expressed in the scaled ones."""
+def _even_shift(instance: Instance, taken: Indices, free: Indices, of_inverse: bool) -> Floats:
+    """λmin·I for the node's matrix (or its inverse) in the caller's units, expressed in the scaled ones."""
     both = np.concatenate([taken, free])
     scale = instance.scale[both]
     matrix = instance.problem.matrix[np.ix_(both, both)] * scale * scale[:, None]
     matrix[np.diag_indices_from(matrix)] *= 1 + instance.problem.padding
-    units = np.maximum(scale[len(taken) :] / scale[len(taken) :].max(), 1e-20)
-    # The largest eigenvalue of the inverse is accurate however much the units differ.
+    units = scale[len(taken) :] ** (-1 if of_inverse else 1)
+    units = np.maximum(units / units.max(), 1e-20)
     factor, failed = lapack.dpotrf(matrix, lower=True)
     if failed:
         return units**2 * instance.problem.padding
-    half = lapack.dtrtri(factor[len(taken) :, len(taken) :], lower=True)[0] * units
+    factor = factor[len(taken) :, len(taken) :]
+    # From the largest eigenvalue of the opposite matrix, which is accurate however much the units differ.
+    half = (factor.T if of_inverse else lapack.dtrtri(factor, lower=True)[0]) * units
     return units**2 / np.linalg.eigvalsh(half.T @ half)[-1]
 
 
-FACT = Strategy("fact", "fact", evaluations=12, patience=0.5, weight_in=0.33, cap=1e3)
-AUG_FACT = Strategy("aug-fact", "aug-fact", evaluations=12, patience=0.5, weight_in=0.33, cap=1e3)
+FACT = Strategy("fact", "fact")
+AUG_FACT = Strategy("aug-fact", "aug-fact")
 DIAGONAL = Strategy(
     "diagonal",
     "aug-fact",
-    evaluations=12,
-    patience=0.5,
-    weight_in=0.33,
-    cap=1e3,
+    tunes_shift=True,
     barrier=1e-3,
     warm_up_barriers=(0.05, *np.geomspace(0.05, 1e-3, 10)),
 )
@@ -90,10 +108,15 @@ LINX = Strategy(
     "linx",
     "linx",
     evaluations=8,
-    patience=0.5,
     weight_in=1.0,
-    cap=1e3,
-    barrier=2e-3,
+    patience=0.3,
+    cap=20,
+    barrier=1.5e-3,
     warm_up_barriers=tuple(np.geomspace(0.1, 2e-3, 7)),
 )
-STRATEGIES = {strategy.name: strategy for strategy in (FACT, AUG_FACT, DIAGONAL, LINX)}
+AUG_FACT_COMPLEMENT = replace(AUG_FACT, name="aug-fact-complement", complement=True, weight_in=3.0)
+DIAGONAL_COMPLEMENT = replace(DIAGONAL, name="diagonal-complement", complement=True, weight_in=3.0)
+STRATEGIES = {
+    strategy.name: strategy
+    for strategy in (FACT, AUG_FACT, DIAGONAL, LINX, AUG_FACT_COMPLEMENT, DIAGONAL_COMPLEMENT)
+}

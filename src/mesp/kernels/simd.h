@@ -1,0 +1,42 @@
+/* Four doubles or eight floats at a time. Routines are compiled twice, so a portable build uses AVX2 too. */
+#ifndef MESP_SIMD_H
+#define MESP_SIMD_H
+
+typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
+typedef float octet __attribute__((vector_size(32), aligned(4), may_alias));
+typedef int octet_mask __attribute__((vector_size(32)));
+
+#define AT8(pointer) (*(octet *)(pointer))
+#define AT(pointer) (*(quad *)(pointer))
+#define SUM(q) (((q)[0] + (q)[1]) + ((q)[2] + (q)[3]))
+#define INLINE static inline __attribute__((always_inline))
+
+#define SPLAT8(value) ((octet){0} + (float)(value))
+#define LARGER8(a, b) ((octet)(((octet_mask)(a) & ((a) > (b))) | ((octet_mask)(b) & ~((a) > (b)))))
+#if defined(__clang__)
+#define SHUFFLE8(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
+#else
+#define SHUFFLE8(a, b, ...) __builtin_shuffle(a, b, (octet_mask){__VA_ARGS__})
+#endif
+
+INLINE int padded(int n) { return (n + 7) & ~7; }
+
+/* DISPATCHED(type, name, (parameters), (arguments)) { body } */
+#if defined(__x86_64__)
+#define DISPATCHED(type, name, parameters, arguments)                                                   \
+    INLINE type name##_body parameters;                                                                 \
+    __attribute__((target("avx2,fma"))) static type name##_avx2 parameters                              \
+    {                                                                                                   \
+        return name##_body arguments;                                                                   \
+    }                                                                                                   \
+    type name parameters                                                                                \
+    {                                                                                                   \
+        int wide = __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");                     \
+        return wide ? name##_avx2 arguments : name##_body arguments;                                    \
+    }                                                                                                   \
+    INLINE type name##_body parameters
+#else
+#define DISPATCHED(type, name, parameters, arguments) type name parameters
+#endif
+
+#endif

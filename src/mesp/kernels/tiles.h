@@ -1,0 +1,105 @@
+/* Products and Cholesky factors on 8 by 8 tiles, for orders at which BLAS spends its time packing.
+ *
+ * A matrix of padded order n lies in panels of eight rows: entry (i, j) is at (i - i % 8) n + 8 j + i % 8,
+ * so the tile at (I, J), both multiples of 8, is the 64 entries from I n + 8 J. A Cholesky factor holds
+ * the reciprocals of its diagonal. Include once for each precision, with REAL, VECTOR and TILE defined.
+ */
+#include <math.h>
+
+#include "simd.h"
+
+#define LANES (int)(32 / sizeof(REAL))
+#define PARTS (8 / LANES)
+
+/* out = in + sign a b' over `depth` columns of two panels; `in` may be NULL, or the same as `out`. */
+INLINE void TILE(product)(int depth, const REAL *a, const REAL *b, int sign, const REAL *in, REAL *out)
+{
+    for (int first = 0; first < 8; first += LANES) {
+        VECTOR sum[LANES][PARTS];
+        for (int j = 0; j < LANES; j++)
+            for (int part = 0; part < PARTS; part++)
+                sum[j][part] = in ? *(VECTOR *)(in + 8 * (first + j) + LANES * part) : (VECTOR){0};
+        for (long k = 0; k < 8L * depth; k += 8)
+            for (int j = 0; j < LANES; j++)
+                for (int part = 0; part < PARTS; part++) {
+                    VECTOR term = *(VECTOR *)(a + k + LANES * part) * b[k + first + j];
+                    sum[j][part] = sign > 0 ? sum[j][part] + term : sum[j][part] - term;
+                }
+        for (int j = 0; j < LANES; j++)
+            for (int part = 0; part < PARTS; part++)
+                *(VECTOR *)(out + 8 * (first + j) + LANES * part) = sum[j][part];
+    }
+}
+
+/* tile = tile inverse(corner)', where `corner` is a diagonal tile of a factor. */
+INLINE void TILE(divide_tile)(const REAL *corner, REAL *tile)
+{
+    for (int part = 0; part < 8; part += LANES) {
+        VECTOR column[8];
+#pragma GCC unroll 8
+        for (int j = 0; j < 8; j++) {
+            column[j] = *(VECTOR *)(tile + 8 * j + part);
+#pragma GCC unroll 8
+            for (int k = 0; k < j; k++) column[j] -= column[k] * corner[8 * k + j];
+            column[j] *= corner[9 * j];
+        }
+        for (int j = 0; j < 8; j++) *(VECTOR *)(tile + 8 * j + part) = column[j];
+    }
+}
+
+/* Entries above the diagonal are left without meaning. */
+INLINE int TILE(factor_tile)(REAL *tile)
+{
+    REAL pivots[8];
+#pragma GCC unroll 8
+    for (int j = 0; j < 8; j++) {
+        pivots[j] = tile[9 * j];
+        if (!(pivots[j] > 0)) return 0;
+        REAL inverse = 1 / pivots[j], *column = tile + 8 * j;
+#pragma GCC unroll 8
+        for (int k = j + 1; k < 8; k++)
+            for (int part = k / LANES * LANES; part < 8; part += LANES)
+                *(VECTOR *)(tile + 8 * k + part) -= *(VECTOR *)(column + part) * (column[k] * inverse);
+    }
+    for (int j = 0; j < 8; j++) {
+        REAL inverse = 1 / (REAL)sqrt(pivots[j]);
+        for (int part = 0; part < 8; part += LANES) *(VECTOR *)(tile + 8 * j + part) *= inverse;
+        tile[9 * j] = inverse;
+    }
+    return 1;
+}
+
+/* Factor the lower tiles in place. Returns 0 unless the matrix is positive definite. */
+INLINE int TILE(cholesky)(int n, REAL *a)
+{
+    for (int J = 0; J < n; J += 8) {
+        REAL *corner = a + J * n + 8 * J;
+        for (int I = J; I < n; I += 8) {
+            REAL *tile = a + I * n + 8 * J;
+            TILE(product)(J, a + I * n, a + J * n, -1, tile, tile);
+            if (I > J)
+                TILE(divide_tile)(corner, tile);
+            else if (!TILE(factor_tile)(corner))
+                return 0;
+        }
+    }
+    return 1;
+}
+
+/* a = a inverse(factor)'. If `upper`, a is upper triangular and its lower tiles are not touched. */
+INLINE void TILE(divide_rows)(int n, const REAL *factor, int upper, REAL *a)
+{
+    for (int J = 0; J < n; J += 8)
+        for (int I = 0; I < (upper ? J + 8 : n); I += 8) {
+            int skip = upper ? I : 0;
+            REAL *tile = a + I * n + 8 * J;
+            TILE(product)(J - skip, a + I * n + 8 * skip, factor + J * n + 8 * skip, -1, tile, tile);
+            TILE(divide_tile)(factor + J * n + 8 * J, tile);
+        }
+}
+
+#undef LANES
+#undef PARTS
+#undef REAL
+#undef VECTOR
+#undef TILE
