@@ -126,4 +126,4 @@ def test_frames_and_notebook_display():
         assert not any(text in markup for text in ("<script", "$x$", "\x1b"))
     impossible = mesp.solve(C, 2, constraints={"<b>": LinearConstraint(np.ones(7), ub=1)})
     assert impossible.to_frame().empty
-    assert "meets &lt;b&gt;" in impossible._repr_html_()
+    assert "meets &quot;&lt;b&gt;&quot;" in impossible._repr_html_()

@@ -7,6 +7,8 @@ import pandas as pd
 import pytest
 import scipy.io
 from plan_support import call, network, ranked
+from scipy.spatial.distance import pdist
+from support import shared_file
 
 from mesp.planning.spacing import clique_cover
 
@@ -208,3 +210,13 @@ def test_bad_rows_name_the_cause(net, tmp_path, capsys, content, message):
     run = solve(capsys, net, "--constraints", path)
     assert run.code == 2
     assert message in run.err
+
+
+def test_german_stations_80_km_apart(capsys):
+    readings, stations = (
+        shared_file(f"data/stations/german_pm10_2005{end}.csv") for end in ("", "_stations")
+    )
+    run = call(capsys, "solve", readings, "-s", 15, "--sites", stations, "--min-distance", "80km", "--json")
+    points = pd.read_csv(stations, index_col="station").loc[run.json["labels"], ["utm32n_x", "utm32n_y"]]
+    assert (run.json["status"], len(points)) == ("optimal", 15)
+    assert pdist(points).min() >= 80_000

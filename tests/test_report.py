@@ -93,7 +93,7 @@ def test_reports_in_a_browser_wide_and_narrow(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("options", "code", "words"),
     [
-        ("-s 3 --cost price --budget 0", 1, "meets budget: price at most 0"),
+        ("-s 3 --cost price --budget 0", 1, "Infeasible: no choice"),
         ("-s 5 --time-limit 0", 0, "Not proven optimal"),
         ("-s 11", 0, "explains 100.0%"),
     ],

@@ -63,7 +63,9 @@ def test_infeasible_ends_with_1_and_strict_json(net, capsys):
     arguments = ["solve", net.path, "-s", 3, "--sites", net.table, "--cost", "price", "--budget", 1]
     run = call(capsys, *arguments, "--json")
     assert (run.code, run.json["labels"], run.json["value"]) == (1, [], None)
-    assert "meets budget: price at most 1." in call(capsys, *arguments).words
+    run, prices = call(capsys, *arguments), np.sort(net.sites.price)
+    assert 'meets "budget: price at most 1".' in run.words
+    assert f"choices of 3 reach from {prices[:3].sum()} to {prices[-3:].sum()}" in run.err
 
 
 @pytest.mark.parametrize(
@@ -179,7 +181,8 @@ def test_hostile_labels_stay_text_in_the_terminal_and_the_csv(tmp_path, capsys):
     assert all(label in run.out for label in shown)
     assert "\x1b" not in run.out + run.err
     rows = list(csv.DictReader((tmp_path / "a.csv").read_text("utf-8-sig").splitlines()))
-    assert {row["label"] for row in rows} == {f"'{label}" if label[0] in "=@" else label for label in shown}
+    defused = {"=1+1": "'=1+1", "@sum": "'@sum", "x;=2+2": "x;'=2+2"}
+    assert {row["label"] for row in rows} == {defused.get(label, label) for label in shown}
     assert not any(cell.startswith(("=", "@")) for row in rows for cell in row.values())
     assert call(capsys, "solve", net.path, "-s", 10, "--json").json["labels"] == net.labels
 
@@ -195,6 +198,17 @@ def test_the_csv_has_a_row_for_each_candidate(net, tmp_path, capsys):
     assert np.flatnonzero(table.alternative_2).tolist() == second
     assert table.explained.tolist() == pytest.approx(record["assessment"]["explained"])
     assert np.array_equal(table[["label", "cost", "x", "y"]], net.sites[["station", "price", "x_m", "y_m"]])
+
+
+def test_pmu_has_alternatives_and_files_too(tmp_path, capsys):
+    files = ["--output", tmp_path / "a.csv", "--report", tmp_path / "a.html"]
+    record = call(capsys, "pmu", "case14", "-s", 3, "--installed", 2, "--top", 2, "--json", *files).json
+    table, (first, second) = pd.read_csv(tmp_path / "a.csv"), record["alternatives"]
+    assert table.label[table.chosen == 1].tolist() == first["labels"]
+    assert len(set(first["labels"]) - set(second["labels"])) == 1
+    assert table.loss.min() == pytest.approx(first["value"] - second["value"])
+    assert 2 not in set(table.replacement)
+    assert "The best 3 of 13 buses" in " ".join((tmp_path / "a.html").read_text().split())
 
 
 def assert_holds(new, old, where):

@@ -99,7 +99,7 @@ def test_the_command_prints_a_table_and_writes_files(tmp_path, capsys):
     run = call(capsys, "sweep", net.path, "-s", "2:6:2,7", *rules, *files)
     assert run.code == 0
     assert "3 of 4 sizes proven" in run.words
-    assert "No choice of 7 meets quota" in run.words
+    assert 'No choice of 7 meets "quota' in run.words
     assert "The present network of 3 explains" in run.words
     table = pd.read_csv(tmp_path / "sweep.csv", index_col="size")
     S, value = ranked(net.C, 4, lambda S: net.sites.region[S].value_counts().max() <= 2)[0]

@@ -65,14 +65,23 @@ def figure(value: float, digits: int = 6) -> str:
 
 def alternatives(solution: "Solution") -> Listing:
     """Each alternative by how it differs from the best."""
-    best, rows = set(solution.labels), []
-    for rank, choice in enumerate(solution.alternatives, 1):
-        own = set(choice.labels)
-        leaving = listed(label for label in solution.labels if label not in own)
-        entering = listed(label for label in choice.labels if label not in best)
-        loss = figure(solution.value - choice.value)
-        rows.append((str(rank), figure(choice.value), loss, leaving or _NONE, entering or _NONE))
-    return Listing("Alternatives", ("rank", "value", "loss", "without", "with"), ">>><<", rows)
+    rows = [
+        (
+            str(rank),
+            figure(choice.value),
+            figure(solution.value - choice.value),
+            _change(solution.labels, choice.labels) or _NONE,
+        )
+        for rank, choice in enumerate(solution.alternatives, 1)
+    ]
+    return Listing("Alternatives", ("rank", "value", "loss", "change"), ">>><", rows)
+
+
+def _change(old: list[Hashable], new: list[Hashable]) -> str:
+    before, after = set(old), set(new)
+    entering = listed(label for label in new if label not in before)
+    leaving = listed(label for label in old if label not in after)
+    return f"{entering} instead of {leaving}" if entering and leaving else entering
 
 
 def replacements(assessment: "Assessment") -> Listing:
@@ -104,10 +113,7 @@ def sizes(sweep: "Sweep", costs: list[float | None] | None = None) -> Listing:
     for size, solution, *shares in zip(
         sweep.sizes, sweep, sweep.variance_explained, sweep.least_explained, strict=True
     ):
-        now, earlier = set(solution.labels), set(before)
-        entering = listed(label for label in solution.labels if label not in earlier)
-        leaving = listed(label for label in before if now and label not in now)
-        change = f"{entering}; without {leaving}" if leaving else entering
+        change = _change(before, solution.labels)
         explained = [percent(share) if math.isfinite(share) else _NONE for share in shares]
         figures = figure(solution.value, 4), figure(solution.gap, 4)
         cost = [] if costs is None else [_NONE if (total := costs[len(rows)]) is None else amount(total)]

@@ -1,5 +1,6 @@
 """Results in words that need no knowledge of optimisation."""
 
+import itertools
 import math
 import textwrap
 from collections.abc import Hashable, Iterable
@@ -49,9 +50,7 @@ def verdict(solution: "Solution") -> str:
 def standing(solution: "Solution") -> str:
     """Whether the choice is proven best and, if not, how much better one could be."""
     if solution.status == "infeasible":
-        names = "; ".join(map(printable, solution.conflicts))
-        what = f"these together: {names}" if len(solution.conflicts) > 1 else names or "the constraints"
-        return f"Infeasible: no choice of this size meets {what}."
+        return f"Infeasible: no choice of this size meets {_conflict(solution)}."
     if not solution.labels:
         return f"No choice that meets the constraints was found before {_STOPPED_BY[solution.status]}."
     count = len(solution.alternatives)
@@ -63,6 +62,19 @@ def standing(solution: "Solution") -> str:
         return f"Proven optimal within the gap that was asked for. {_room_left(solution)}"
     size = len(solution.labels)
     return f"Proven optimal: no allowed choice of {size} is better by more than {_DEFAULT_GAP:g}.{ranking}"
+
+
+def _conflict(solution: "Solution") -> str:
+    names = [f'"{printable(name)}"' for name in solution.conflicts]
+    if len(names) > 1:
+        return f"{', '.join(names[:-1])} and {names[-1]} together"
+    return names[0] if names else "the constraints"
+
+
+def _runs(numbers: list[int]) -> str:
+    """3, 4, 5, 9 as "3 to 5, 9"."""
+    runs = [[n for _, n in run] for _, run in itertools.groupby(enumerate(numbers), lambda at: at[1] - at[0])]
+    return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else listed(run) for run in runs)
 
 
 def _room_left(solution: "Solution") -> str:
@@ -140,9 +152,9 @@ def sweep_standing(sweep: "Sweep") -> str:
     sizes_by_cause: dict[str, list[int]] = {}
     for size, solution in zip(sweep.sizes, sweep, strict=True):
         if solution.status == "infeasible":
-            sizes_by_cause.setdefault("; ".join(map(printable, solution.conflicts)), []).append(size)
+            sizes_by_cause.setdefault(_conflict(solution), []).append(size)
     for cause, sizes in sizes_by_cause.items():
-        sentences.append(f"No choice of {listed(sizes)} meets {cause or 'the constraints'}.")
+        sentences.append(f"No choice of {_runs(sizes)} meets {cause}.")
     return " ".join(sentences)
 
 

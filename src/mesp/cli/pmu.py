@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from mesp.cli.options import AsJson, Size, split_names
+from mesp.cli.outputs import FileOptions, Top, hand_over
 from mesp.cli.progress import progress_line
-from mesp.cli.solve import SearchOptions, print_and_exit
+from mesp.cli.solve import SearchOptions, assess_solution
 from mesp.cli.terminal import tell
 from mesp.errors import InputError
 
@@ -23,6 +24,7 @@ def pmu(
     ],
     size: Size,
     options: SearchOptions,
+    files: FileOptions,
     installed: Annotated[
         list[str] | None,
         typer.Option(metavar="A,B", help="Buses that have a PMU already; they do not count toward s."),
@@ -40,6 +42,7 @@ def pmu(
     meter_deviation: Annotated[
         float | None, typer.Option(metavar="PU", help="Their standard deviation per unit; 0.02 by default.")
     ] = None,
+    top: Top = 1,
     as_json: AsJson = False,
 ) -> None:
     """Place s phasor measurement units where they tell most about a power grid's state."""
@@ -48,9 +51,13 @@ def pmu(
 
     import mesp
     from mesp.data.account import Account
+    from mesp.data.fusion import fusion_covariance
     from mesp.data.pmu import checked_deviation, load_estimator, read_deviations
     from mesp.labels import find_indices
+    from mesp.planning.plan import Plan
+    from mesp.report.dossier import SolutionDossier
 
+    files.check([network, deviations])
     account, default = Account(), checked_deviation(pmu_deviation, "--pmu-deviation")
     estimator = load_estimator(network, meters, meter_deviation, account)
     buses = estimator.buses
@@ -77,16 +84,22 @@ def pmu(
 
     gain = estimator.gain.copy()
     gain[present, present] += sigma[present] ** -2
-    tell(estimator.description)
     spread = f"{sigma.min():g}" + (f" to {sigma.max():g}" if np.ptp(sigma) else "")
-    tell(
+    reading = (
+        estimator.description,
         f"PMUs: standard deviation {spread} rad, {len(present)} installed. "
-        "The value is the rise in the log-determinant of the gain matrix."
+        "The value is the rise in the log-determinant of the gain matrix.",
+        *(f"warning: {warning}" for warning in account.warnings),
     )
-    for warning in account.warnings:
-        tell(f"warning: {warning}")
+    tell("\n".join(reading))
     information = pd.DataFrame(gain, index=buses, columns=buses)
     candidates = pd.DataFrame(np.diag(1 / sigma), index=buses, columns=buses)
     with progress_line() as callback:
-        solution = mesp.fuse(information, candidates, size, callback=callback, **arguments)
-    print_and_exit(dataclasses.replace(solution, notes=(*account.notes, *solution.notes)), as_json, "buses")
+        solution = mesp.fuse(information, candidates, size, top=top, callback=callback, **arguments)
+    solution = dataclasses.replace(solution, notes=(*account.notes, *solution.notes))
+    plan, assessment = Plan(reading=reading), None
+    if files.targets() and solution.labels:
+        readings = fusion_covariance(information, candidates).covariance
+        assessment = assess_solution(readings, solution, plan, present[:0], arguments)
+    dossier = SolutionDossier(solution, list(buses), "buses", plan, options.settings(), size, assessment)
+    hand_over(dossier, files, as_json)

@@ -86,11 +86,13 @@ def solve(
         solution = mesp.solve(
             dataset.covariance, size, constraints=plan.constraints, top=top, callback=callback, **arguments
         )
-    solution = dataclasses.replace(solution, notes=dataset.notes + solution.notes)
+    kept, excluded = (find_indices(arguments[name], labels, name) for name in ("keep", "exclude"))
+    hints = plan.conflict_notes(solution.conflicts, size, kept, excluded)
+    solution = dataclasses.replace(solution, notes=(*dataset.notes, *solution.notes, *hints))
     is_quick = solution.status != "interrupted" and size**2 * len(labels) <= _QUICK_ASSESSMENT
     assessment = None
     if solution.labels and (is_quick or explain or len(today) or files.targets()):
-        assessment = _assess(dataset.covariance, solution, plan, today, arguments)
+        assessment = assess_solution(dataset.covariance, solution, plan, today, arguments)
     dossier = SolutionDossier(
         solution,
         labels,
@@ -104,7 +106,7 @@ def solve(
     hand_over(dossier, files, as_json)
 
 
-def _assess(
+def assess_solution(
     covariance: Any, solution: "Solution", plan: "Plan", today: "Indices", arguments: dict[str, Any]
 ) -> "Assessment":
     from mesp.constraints import make_constraints
@@ -125,9 +127,3 @@ def accepted_problem(covariance: Any, size: int, arguments: dict[str, Any]) -> "
 
 def noun_for(dataset: Dataset) -> str:
     return {"observations": "stations", "sites": "sites"}.get(dataset.kind, "variables")
-
-
-def print_and_exit(solution: "Solution", as_json: bool, noun: str = "variables") -> None:
-    from mesp.report.dossier import SolutionDossier
-
-    hand_over(SolutionDossier(solution, [], noun), FileOptions(), as_json)

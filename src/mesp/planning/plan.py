@@ -4,8 +4,10 @@ from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from mesp.arrays import Floats, Indices
-from mesp.planning.rules import Rule, as_constraints
+from mesp.planning.rules import Rule, as_constraints, span
 from mesp.planning.spacing import Places
 from mesp.wording import amount
 
@@ -23,6 +25,23 @@ class Plan:
 
     def total_cost(self, chosen: Indices) -> float | None:
         return None if self.cost is None or not len(chosen) else float(self.cost[chosen].sum())
+
+    def conflict_notes(
+        self, conflicts: tuple[str, ...], size: int, kept: Indices, excluded: Indices
+    ) -> list[str]:
+        """What helps to mend an impossible request."""
+        notes = (
+            ["The conflict is among the choices that --keep and --exclude allow."]
+            if len(kept) + len(excluded)
+            else []
+        )
+        for rule in self.rules:
+            if conflicts == (rule.name,) and rule.outcome is None:
+                row, picks = rule.rows[0], size - len(kept)
+                rest = np.sort(np.delete(row, np.union1d(kept, excluded)))
+                least, most = (row[kept].sum() + ordered[:picks].sum() for ordered in (rest, rest[::-1]))
+                notes.append(f'For "{rule.name}", choices of {size} reach {span(least, most)}.')
+        return notes if conflicts else []
 
     def cost_sentences(self, chosen: Indices) -> list[str]:
         total = self.total_cost(chosen)

@@ -15,6 +15,7 @@ from mesp.problem import Problem
 from mesp.results import Progress, Solution, Status
 
 _FIRST_LOOK = 0.2  # of the time, spread over all sizes, so that each has an answer early
+_LONGEST_FIRST_LOOK = 1.0  # seconds; even without a limit, one hard size must not hold up the others
 _GRACE = 0.3  # seconds past the limit in which sizes without any answer still get a greedy one
 _WORTH_RETRYING = 1.5  # a search starts afresh, so another needs this many times as long as the last
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE)
@@ -47,7 +48,8 @@ class Schedule:
             pass
 
     def _rise(self) -> None:
-        look, start = _FIRST_LOOK * max(self.seconds_left, 0) / len(self.sizes), None
+        look = min(_FIRST_LOOK * max(self.seconds_left, 0) / len(self.sizes), _LONGEST_FIRST_LOOK)
+        start = None
         for size in self.sizes:
             if self.best and self.seconds_left < -_GRACE:
                 return

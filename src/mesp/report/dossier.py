@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections.abc import Hashable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -28,10 +28,10 @@ def _record(kind: str, result: Solution | Sweep) -> dict[str, Any]:
 class SolutionDossier:
     result: Solution
     candidates: list[Hashable]
-    noun: str = "variables"
-    plan: Plan = field(default_factory=Plan)
-    settings: tuple[str, ...] = ()
-    size: int = 0  # as asked, for when no choice was found
+    noun: str
+    plan: Plan
+    settings: tuple[str, ...]
+    size: int  # as asked, for when no choice was found
     assessment: Assessment | None = None
     explain: bool = False
 

@@ -10,8 +10,8 @@ from typing import Any
 from mesp.report.dossier import Dossier
 from mesp.text import printable
 
-_FORMULA = re.compile(r"\s*[=+\-@＝＋－＠]")
-_NUMBER = re.compile(r"[-+]?\d+(\.\d*)?([eE][-+]?\d+)?")
+# Where a spreadsheet would see a formula begin, also if it splits at semicolons. A signed number is none.
+_FORMULA = re.compile(r"((?:^|;)\s*)(?=[=+\-@＝＋－＠])(?![-+]\d+\.?\d*(?:;|$))")
 
 
 def render(dossier: Dossier, ending: str) -> tuple[bytes, list[str]]:
@@ -28,14 +28,9 @@ def render(dossier: Dossier, ending: str) -> tuple[bytes, list[str]]:
 
 
 def _csv(columns: dict[str, list[Any]]) -> bytes:
-    rows = [list(map(_cell, row)) for row in zip(*columns.values(), strict=True)]
-    # A spreadsheet set to split at semicolons must not find a formula after one.
-    has_semicolon = any(";" in cell for row in rows for cell in row)
     text = io.StringIO()
-    writer = csv.writer(
-        text, lineterminator="\n", quoting=csv.QUOTE_ALL if has_semicolon else csv.QUOTE_MINIMAL
-    )
-    writer.writerows([list(columns), *rows])
+    rows = [map(_cell, row) for row in zip(*columns.values(), strict=True)]
+    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
     # Without a byte-order mark, Excel reads accents in the local code page.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 
@@ -43,5 +38,4 @@ def _csv(columns: dict[str, list[Any]]) -> bytes:
 def _cell(value: Any) -> str:
     if value is None or isinstance(value, Real):
         return str(value) if value is not None and math.isfinite(value) else ""
-    text = printable(value)
-    return f"'{text}" if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
+    return _FORMULA.sub(r"\1'", printable(value))
