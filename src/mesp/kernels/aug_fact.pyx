@@ -26,7 +26,7 @@ cdef class AugFact(Relaxation):
     cdef Complement complement
     cdef Shift shift
     cdef Spectrum spectrum
-    cdef readonly Quadratic model
+    cdef Quadratic model
     cdef bint tuned
     cdef double t
     cdef double largest_margin
@@ -70,7 +70,8 @@ cdef class AugFact(Relaxation):
             for i in range(self.node.m):
                 self.x[i] = 1 - self.x[i]
             self.node.work += self.view.work
-            self.view.work = 0
+            self.node.flops += self.view.flops
+            self.view.work = self.view.flops = 0
 
     cdef void maximise(self, double target, Effort effort) noexcept nogil:
         cdef int m = self.view.m, i, _count
@@ -80,6 +81,7 @@ cdef class AugFact(Relaxation):
         if not self.set_diagonal():
             return
         self.restore_sum(x)
+        self.model.tolerance = 8e-3
         for _count in range(effort.evaluations):
             usable = self.evaluate()
             if self.node.bound <= target:
@@ -205,7 +207,7 @@ cdef class AugFact(Relaxation):
         for j in range(k, p):
             squares += values[j] * values[j]
         self.rest_mean = squares / tail if tail > 0 else 0.0
-        self.node.work += 6 + 0.006 * p * p + 1e-4 * p * p * p + m * p * (5e-4 + 7e-5 * k)
+        self.node.spend(p * (1.33 * p * p + 7.0 * p * k + 2.0 * m * k), 6 + p * (6e-3 * p + 5e-4 * m))
         inverse = 1 / (self.delta + t)
         for i in range(m):
             self.slopes[i] = self.view.variances[i] / d[i]
@@ -259,6 +261,7 @@ cdef class AugFact(Relaxation):
         self.choose_variables()
         self.build_curvature()
         self.model.prepare(self.prices)
+        self.model.tolerance /= 2
         self.estimate = self.value + self.model.maximise(self.prices, -1, 0)
         self.has_model = True
         for i in range(self.model.size):
@@ -300,7 +303,7 @@ cdef class AugFact(Relaxation):
         cdef double* curvature = self.model.curvature
         cdef double* rest = self.rest
         cdef double t = self.t, inverse = 1 / (self.delta + t), weight
-        self.node.work += 4 + n * n * (2.5e-3 + 1.5e-4 * k)
+        self.node.spend(3.0 * n * n * k, 4 + 3e-3 * n * n)
         self.view.block(n, variables, n, variables, rest)
         for j in range(n):
             self.spare[j] = self.root_scale[variables[j]]
@@ -351,7 +354,7 @@ cdef class AugFact(Relaxation):
                 count += 1
         if count < 2:
             return
-        self.node.work += 2 + 6e-5 * count * count * count
+        self.node.spend(0.67 * count * count * count, 2 + 2e-3 * count * count)
         for j in range(count):
             for i in range(j, count):
                 factor[i + j * count] = self.model.curvature[self.inner[i] + self.inner[j] * n]

@@ -26,7 +26,7 @@ cdef class Complement(Reduced):
             return False
         self.m, self.picks = m, m - self.original.picks
         self.original.make_dense()
-        self.original.work += 3 + 0.1 * m + 7e-5 * m * m * m
+        self.original.spend(1.0 * m * m * m, 3 + 3e-3 * m * m)
         memcpy(self.matrix, self.original.matrix, m * m * sizeof(double))
         if not cholesky(m, self.matrix):
             return False

@@ -10,6 +10,15 @@ from libc.string cimport memcpy
 from mesp.kernels.reduced cimport Reduced
 from mesp.kernels.storage cimport Storage
 
+
+cdef extern from "sweeps.h" nogil:
+    const int MOST_LEFT
+    int eliminate(
+        int, int, int, int, int*, double*, double*, double*, double*, double, double*, double*, double*
+    )
+    int rank_above(int, double*, double, int*, double*, double*)
+
+
 cdef double UNDERFLOW = 1e-280  # smaller products are not trusted
 
 
@@ -28,16 +37,18 @@ cdef class Enumeration(Storage):
     cdef double* fresh_row
     cdef double* fresh_worths
     cdef double* top
+    cdef double* scratch
     cdef int* path
     cdef int* found
 
     def __init__(self, Reduced node, int most_picks, int most_found):
-        cdef Py_ssize_t m = node.n
-        self.node, self.most_picks, self.most_found = node, most_picks, most_found
+        cdef Py_ssize_t m = node.dense_limit
+        self.node, self.most_picks, self.most_found = node, min(most_picks, MOST_LEFT), most_found
         self.weights, self.fresh_row, self.fresh_worths = self.doubles(m), self.doubles(m), self.doubles(m)
         self.worths, self.rows = self.doubles(most_picks * m), self.doubles(most_picks * most_picks * m)
-        self.candidates, self.order = self.integers(most_picks * m), self.integers(m)
+        self.candidates, self.order = self.integers(most_picks * m + 8), self.integers(m)
         self.top, self.path = self.doubles(most_picks + 1), self.integers(most_picks)
+        self.scratch = self.doubles(2 * m + 32)
         self.found = self.integers(most_picks * most_found)
 
     def estimate(self, double threshold, int probes):
@@ -72,7 +83,7 @@ cdef class Enumeration(Storage):
         """Fill the first level. False if the node is beyond this method."""
         cdef int m = self.node.m, picks = self.node.picks, i
         cdef double highest = -INFINITY
-        self.stride, self.found_count, self.budget = m, 0, -1 - 0.03 * m
+        self.stride, self.found_count, self.budget = m, 0, -1 - 0.03 * m - 2e-4 * m * m
         if picks > self.most_picks or m > self.node.dense_limit:
             return False
         for i in range(m):
@@ -87,9 +98,8 @@ cdef class Enumeration(Storage):
         self.node.make_dense()
         for i in range(m):
             self.weights[i] = exp(self.node.gains[i] - highest)
-            self.fresh_worths[i] = self.weights[i] * self.node.variances[i]
-            self.order[i] = i
-        self.sort(m)
+            self.fresh_worths[i] = max(self.weights[i] * self.node.variances[i], UNDERFLOW)
+        rank_above(m, self.fresh_worths, 0, self.order, &highest, self.scratch)
         for i in range(m):
             self.candidates[i], self.worths[i] = self.order[i], self.fresh_worths[self.order[i]]
         return True
@@ -121,17 +131,6 @@ cdef class Enumeration(Storage):
         for j in range(self.node.picks - level):
             product *= self.worths[level * self.stride + first + j]
         return product
-
-    cdef inline void sort(self, int count) noexcept nogil:
-        """Put `order` in falling order of `fresh_worths`. Insertion suits lists that are nearly in order."""
-        cdef int i, j, item
-        for i in range(1, count):
-            item, j = self.order[i], i
-            while j > 0 and self.fresh_worths[self.order[j - 1]] < self.fresh_worths[item]:
-                self.order[j] = self.order[j - 1]
-                j -= 1
-            self.order[j] = item
-            self.budget -= 1e-3 * (i - j + 4)
 
     cdef inline bint prunes(self, double worth) noexcept nogil:
         if worth > self.need:
@@ -174,33 +173,19 @@ cdef class Enumeration(Storage):
         cdef double* row = self.fresh_row
         cdef double* fresh = self.fresh_worths
         cdef double* top = self.top
-        cdef double factor, worth, inverse = self.weights[taken] / self.worths[level * stride + first]
-        self.budget -= 0.04 + later * (3e-3 + 3e-4 * level)
-        for i in range(later):
-            row[i] = column[candidates[i]]
-        for j in range(level):
-            factor = rows[j * stride - 1]
-            for i in range(later):
-                row[i] -= factor * rows[j * stride + i]
-        for j in range(left):
-            top[j] = 0
-        for i in range(later):
-            worth = fresh[i] = worths[i] - row[i] * row[i] * inverse * self.weights[candidates[i]]
-            if worth > top[left - 1]:
-                j = left - 1
-                while j > 0 and top[j - 1] < worth:
-                    top[j] = top[j - 1]
-                    j -= 1
-                top[j] = worth
+        cdef double factor, other = 0, inverse = self.weights[taken] / self.worths[level * stride + first]
+        self.budget -= 0.04 + later * (1.5e-3 + 2e-4 * (level + left))
+        self.node.flops += later * (2 * level + 4)
+        eliminate(
+            later, level, stride, left, candidates, column, self.weights, rows, worths, inverse,
+            row, fresh, top,
+        )
         for j in range(left - 1):
             product *= top[j]
         if self.prunes(product * top[left - 1]):
             return 0
-        for i in range(later):
-            if not self.prunes(product * fresh[i]):
-                self.order[kept] = i
-                kept += 1
-        self.sort(kept)
+        kept = rank_above(later, fresh, self.need / product, self.order, &other, self.scratch)
+        self.highest_pruned = max(self.highest_pruned, other * product)
         factor = sqrt(inverse)
         for i in range(kept):
             self.candidates[(level + 1) * stride + i] = candidates[self.order[i]]
@@ -209,5 +194,5 @@ cdef class Enumeration(Storage):
         for j in range(level):
             for i in range(kept):
                 next_rows[j * stride + i] = rows[j * stride + self.order[i]]
-        self.budget -= 1e-3 * kept * (level + 4)
+        self.budget -= 0.04 + kept * (6e-4 * (level + 6) + 1.5e-4 * kept)
         return kept

@@ -88,7 +88,7 @@ cdef class Linx(Relaxation):
         for _count in range(effort.evaluations):
             if not self.evaluate() or self.node.bound <= target:
                 return
-            self.node.work += 2 + 0.05 * m + 2e-3 * m * m + 4.5e-5 * m * m * m
+            self.node.spend_single(2.33 * m * m * m, 2 + 0.05 * m + 2e-3 * m * m)
             linx_cosines(&self.tiles, self.p, self.q, 4 * self.error + (m + 4) * FLT_EPSILON)
             self.has_model = True
             if self.latest_is_best:
@@ -107,7 +107,7 @@ cdef class Linx(Relaxation):
         cdef double* diagonal = self.u
         cdef double* pivots = self.v
         cdef double constant = 0, condition = 0
-        self.node.work += 3 + 0.08 * m + 1.5e-3 * m * m + 1e-4 * m * m * m
+        self.node.spend(2.67 * m * m * m, 3 + 0.08 * m + 1.5e-3 * m * m)
         # Any triangular T gives a valid cut, so the factorisation may be helped along.
         if not linx_factor(
             &self.tiles, m, self.node.matrix, a, b, self.node.rounding * m, self.p, self.q, diagonal, pivots
@@ -144,7 +144,7 @@ cdef class Linx(Relaxation):
     cdef bint factor_system(self) noexcept nogil:
         cdef int m = self.node.m, j
         cdef double x, spread, bend
-        self.node.work += 4 + 0.15 * m + 2e-3 * m * m + 5e-5 * m * m * m
+        self.node.spend_single(2.67 * m * m * m, 4 + 0.15 * m + 2e-3 * m * m)
         for j in range(m):
             x = self.x[j]
             spread = self.total[j] * x * (1 - x)
@@ -205,7 +205,7 @@ cdef class Linx(Relaxation):
                 self.active[count] = r
                 count += 1
         self.active_count = count
-        self.node.work += count * m * (m + 2 * count) * 4e-4
+        self.node.spend(count * m * (m + 2.0 * count), 3e-4 * count * m * (m + 2 * count))
         for r in range(count):
             response = self.responses + 2 * r * m
             weighted = response + m
@@ -246,5 +246,5 @@ cdef class Linx(Relaxation):
                 state[m + i] *= exp(clip(v - self.x[i] * u, -LONGEST_STEP, LONGEST_STEP))
 
     cdef void estimate_falls(self) noexcept nogil:
-        self.node.work += 1e-3 * self.node.m * self.node.m
+        self.node.spend(24.0 * self.node.m * self.node.m, 0)
         linx_falls(&self.tiles, self.x, self.fall_in, self.fall_out)

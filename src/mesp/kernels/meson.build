@@ -26,7 +26,9 @@ endforeach
 # Error-free transformations break if the compiler fuses their products and sums.
 kernels += {'precise': cc.get_supported_arguments('-ffp-contract=off')}
 
-c_routines = {'linx': ['linx_tiles.c'], 'spectrum': ['eigen.c']}
+c_routines = {
+  'enumeration': 'sweeps.c', 'linx': 'linx_tiles.c', 'quadratic': 'sweeps.c', 'spectrum': 'eigen.c',
+}
 
 py.install_sources('__init__.py', subdir: 'mesp/kernels')
 foreach name, flags : kernels

@@ -17,8 +17,7 @@ cdef class Quadratic(Storage):
     cdef double* charges
     cdef int* active
     cdef int active_count
-    cdef double level, penalty
-    cdef public double tolerance
+    cdef double level, penalty, tolerance
 
     cdef void prepare(self, const double* prices) noexcept nogil
     cdef double maximise(self, double* prices, int pinned, double value) noexcept nogil

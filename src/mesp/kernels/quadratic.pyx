@@ -6,7 +6,12 @@ multipliers are the prices that the cut needs. The result only steers; no bound 
 
 from libc.math cimport fabs, isfinite
 
-from mesp.kernels.dense cimport add_multiple, clip
+from mesp.kernels.dense cimport clip
+
+
+cdef extern from "sweeps.h" nogil:
+    int subtract_multiple(int, double, double*, double*)
+
 
 cdef int MOST_SWEEPS = 40
 
@@ -14,7 +19,7 @@ cdef int MOST_SWEEPS = 40
 cdef class Quadratic(Storage):
     def __init__(self, Reduced node, Py_ssize_t capacity):
         cdef int rows = node.row_count
-        self.node, self.tolerance = node, 3e-4
+        self.node = node
         self.variables, self.curvature = self.integers(capacity), self.doubles(capacity * capacity)
         self.slopes, self.centre = self.doubles(capacity), self.doubles(capacity)
         self.point, self.residual = self.doubles(capacity), self.doubles(capacity)
@@ -30,7 +35,7 @@ cdef class Quadratic(Storage):
         for i in range(n):
             self.reach[i] = self.curvature[i + i * n]
             softness += 1 / max(self.reach[i], 0.02)
-        self.penalty = 3 / softness
+        self.penalty = 5 / softness
         for r in range(self.node.row_count):
             row, most = self.node.rows + r * m, 0
             for i in range(n):
@@ -80,7 +85,7 @@ cdef class Quadratic(Storage):
                     self.point[i] += change
                     excess += change
                     largest = max(largest, fabs(change))
-                    add_multiple(n, -change, self.curvature + i * n, self.residual)
+                    subtract_multiple(n, change, self.curvature + i * n, self.residual)
                     for r in range(count):
                         self.charges[r] += self.penalties[r] * row[r] * change
             level += self.penalty * excess
@@ -90,7 +95,7 @@ cdef class Quadratic(Storage):
                     prices[self.active[r]] += change
                     self.charges[r] += change
                 largest = max(largest, fabs(change) / self.penalties[r])
-            self.node.work += n * (0.012 + 1e-4 * n + 1e-3 * count)
+            self.node.spend(2.0 * n * n, n * (0.012 + 1e-3 * count))
             if max(largest, fabs(excess)) < self.tolerance:
                 break
         for i in range(n):

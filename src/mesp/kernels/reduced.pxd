@@ -39,7 +39,15 @@ cdef class Reduced(Storage):
     cdef signed char* verdicts
     cdef readonly int fixed_count
     cdef readonly double discarded
-    cdef public double work
+    cdef public double work  # about microseconds, but from sizes alone, so that a search repeats exactly
+    cdef readonly double flops
+
+    cdef inline void spend(self, double flops, double overhead) noexcept nogil:
+        self.flops += flops
+        self.work += 4e-5 * flops + overhead
+
+    cdef inline void spend_single(self, double flops, double overhead) noexcept nogil:
+        self.spend(flops, overhead - 2e-5 * flops)
 
     cdef bint reduce(self) noexcept nogil
     cdef void make_dense(self) noexcept nogil

@@ -69,7 +69,7 @@ cdef class Reduced(Storage):
             self.factor[j + j * t] *= 1 + self.padding
             for i in range(m):
                 self.cross[i + j * m] = row[self.free[i]] * weight * self.scale[self.free[i]]
-        self.work += 3 + 1e-3 * t * (m + t) + 7e-5 * t * t * (m + t / 3.0)
+        self.spend(t * t * (m + t / 3.0), 3 + 2e-3 * t * (m + t))
         if not cholesky(t, self.factor):
             return False
         divide_rows(m, t, self.factor, self.cross)
@@ -110,7 +110,7 @@ cdef class Reduced(Storage):
             self.matrix[j + j * m] = self.variances[j]
         mirror(m, self.matrix)
         self.is_dense = True
-        self.work += m * m * (1e-3 + 4e-5 * self.taken_count)
+        self.spend(1.0 * m * m * self.taken_count, 1.5e-3 * m * m)
 
     cdef void block(self, int height, int* rows, int width, int* columns, double* out) noexcept nogil:
         """The matrix at `rows` (NULL for all) and `columns`, without forming the rest of it."""
@@ -146,7 +146,7 @@ cdef class Reduced(Storage):
                 out[columns[j] + j * height] = self.variances[columns[j]]
             elif j < height and rows[j] == columns[j]:
                 out[j + j * height] = self.variances[columns[j]]
-        self.work += height * width * (1.5e-3 + 7e-5 * t)
+        self.spend(2.0 * height * width * t, 1.5e-3 * height * width)
 
     cdef double top_sum(self, double* values, double* last_in, double* first_out) noexcept nogil:
         """The sum of the `picks` largest values, rounded up; the least of them; the largest of the rest."""

@@ -16,7 +16,7 @@ cdef class Shift(Storage):
     cdef bint admits(self, double* d) noexcept nogil:
         """Whether C - D is positive definite; if so `factor` is its Cholesky factor."""
         cdef int m = self.node.m, i
-        self.node.work += 1 + 0.05 * m + 2.5e-5 * m * m * m
+        self.node.spend(0.33 * m * m * m, 1 + 1.8e-3 * m * m)
         memcpy(self.factor, self.node.matrix, m * m * sizeof(double))
         for i in range(m):
             self.factor[i + i * m] -= d[i]
@@ -49,7 +49,7 @@ cdef class Shift(Storage):
             length = sqrt(length)
             for i in range(m):
                 vector[i] *= d[i] / length
-        self.node.work += 3e-3 * m * m
+        self.node.spend(12.0 * m * m, 2.5e-3 * m * m)
         # 1 / length is a little above the relative room that is left.
         if not length < 100:
             return
@@ -66,7 +66,7 @@ cdef class Shift(Storage):
         cdef int m = self.node.m, i, j, _attempt
         cdef double* inverse = self.factor
         cdef double weight, total = 0, longest = 0, length, own
-        self.node.work += 4 + 0.2 * m + 9e-5 * m * m * m
+        self.node.spend(1.0 * m * m * m, 4 + 6e-3 * m * m)
         invert_triangle(m, inverse)
         triangle_gram(m, inverse)
         for i in range(m):
