@@ -6,7 +6,7 @@ from small_problems import in_units, with_spectrum
 from mesp.objective import log_det
 
 
-@pytest.mark.parametrize("condition", [1e1, 1e6, 1e9, 1e12, 1e15])
+@pytest.mark.parametrize("condition", [1e1, 1e6, 1e8, 1e10, 1e12, 1e15])
 @pytest.mark.parametrize("seed", range(3))
 def test_value_matches_sixty_digit_arithmetic(condition, seed):
     rng = np.random.default_rng(seed)
@@ -14,7 +14,7 @@ def test_value_matches_sixty_digit_arithmetic(condition, seed):
     C = np.triu(C) + np.triu(C, 1).T
     with mpmath.workdps(60):
         expected = float(mpmath.log(mpmath.det(mpmath.matrix(C.tolist()))))
-    assert log_det(C, np.arange(9)) == pytest.approx(expected, abs=1e-9)
+    assert log_det(C, np.arange(9)) == pytest.approx(expected, abs=2e-10)
 
 
 def test_a_singular_or_indefinite_block_has_no_value():

@@ -1,7 +1,7 @@
 """The value of a choice: log det C[S,S], accurate whatever the conditioning."""
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import blas, lapack
 
 from mesp import tolerances
 from mesp.arrays import Floats, Indices
@@ -19,21 +19,40 @@ def log_det(matrix: Floats, indices: Indices) -> float:
     exponents = np.frexp(block.diagonal())[1] // 2
     block = np.ldexp(block, -np.add.outer(exponents, exponents))
     offset = 2 * np.log(2) * exponents.sum()
-    value, error = _in_double_precision(block)
-    return float(offset + (value if error <= tolerances.VALUE_ACCURACY else precise_log_det(block)))
+    factor, inverse, error = _factorise(block)
+    if not error**2 <= tolerances.VALUE_ACCURACY:
+        return float(offset + precise_log_det(block))
+    value = offset + 2 * np.log(factor.diagonal()).sum()
+    if error > tolerances.VALUE_ACCURACY:
+        value += _correction(block, factor, inverse)
+    return float(value)
 
 
 def rounding_sensitivity(matrix: Floats, indices: Indices) -> float:
     """About how far the value can move when the entries change in their last binary digit."""
     block = matrix[np.ix_(indices, indices)]
     scale = 1 / np.sqrt(block.diagonal())
-    return _in_double_precision(block * scale * scale[:, None])[1]
+    return _factorise(block * scale * scale[:, None])[2]
 
 
-def _in_double_precision(block: Floats) -> tuple[float, float]:
-    """The log-determinant of a block with a diagonal near 1, and its likely error."""
+def _factorise(block: Floats) -> tuple[Floats, Floats, float]:
+    """For a block with a diagonal near 1: its Cholesky factor, the inverse of that, and log det's error."""
     factor, failed = lapack.dpotrf(block, lower=True)
     if failed:
-        return -np.inf, np.inf
+        return factor, factor, np.inf
     inverse = lapack.dtrtri(factor, lower=True)[0]
-    return 2 * np.log(factor.diagonal()).sum(), float(tolerances.EPS * np.einsum("ij,ij", inverse, inverse))
+    return factor, inverse, min(tolerances.EPS * float(np.einsum("ij,ij", inverse, inverse)), 1e100)
+
+
+def _correction(block: Floats, factor: Floats, inverse: Floats) -> float:
+    """The first-order term trace(block⁻¹ (block − L Lᵀ)), which squares the error at the speed of BLAS.
+
+    L is split so that its leading part has few enough digits for L Lᵀ's largest term to be exact.
+    """
+    leading = np.round(factor * 2**25) / 2**25
+    rest = factor - leading
+    residual = (
+        block - blas.dsyrk(1, leading, lower=True) - blas.dsyr2k(1, leading + rest / 2, rest, lower=True)
+    )
+    terms = np.tril(lapack.dlauum(inverse, lower=True)[0] * residual)
+    return float(2 * terms.sum() - terms.trace())

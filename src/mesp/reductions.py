@@ -1,7 +1,5 @@
 """Reductions that leave the best value unchanged."""
 
-from collections import defaultdict
-
 import numpy as np
 
 from mesp.arrays import Floats, Indices
@@ -20,14 +18,14 @@ def find_twins(matrix: Floats, rows: Floats, free: Indices) -> list[tuple[int, i
 
     No choice holds both, and either does as well as the other. Left in, k copies multiply the tree by 2^k.
     """
-    originals: dict[float, list[int]] = defaultdict(list)
+    is_original = np.zeros(len(matrix), dtype=bool)
     twins = []
-    for variable, variance in zip(free.tolist(), matrix.diagonal()[free].tolist(), strict=True):
-        alike = np.array(originals[variance], dtype=np.intp)
-        for other in alike[matrix[variable, alike] == variance]:
-            if all(np.array_equal(part[variable], part[other]) for part in (matrix, rows.T)):
+    for variable in free.tolist():
+        row = matrix[variable]
+        for other in np.flatnonzero((row[:variable] == row[variable]) & is_original[:variable]):
+            if np.array_equal(row, matrix[other]) and np.array_equal(rows[:, variable], rows[:, other]):
                 twins.append((variable, int(other)))
                 break
         else:
-            originals[variance].append(variable)
+            is_original[variable] = True
     return twins

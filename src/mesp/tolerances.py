@@ -12,7 +12,7 @@ EPS = sys.float_info.epsilon
 # it is what remains after inverting or factoring an ill-conditioned matrix in double precision.
 ROUNDING_LEVEL = 1e-7
 
-# A subset's value is recomputed in double-double arithmetic if double precision may be off by more.
+# A subset's value is refined, at worst in double-double arithmetic, if double precision may be off by more.
 VALUE_ACCURACY = 1e-10
 
 # No gap below this can be proven: cuts carry rounding margins of their own, so ties would never close.

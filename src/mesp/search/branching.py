@@ -50,7 +50,7 @@ class Brancher:
             row, fixings = implied_by_a_row(instance.constraints, node.taken, node.free, picks)
             if row >= 0:
                 self._record(node, "row", row, fixings)
-                return [] if fixings is None else [self._restrict(node, fixings)]
+                return [] if fixings is None else [self.restrict(node, fixings)]
 
         bound = reduced.load(node.taken, node.free)
         if bound <= self.incumbents.threshold:
@@ -102,7 +102,7 @@ class Brancher:
         self.relaxation.barrier = self.strategy.barrier
         return start
 
-    def _restrict(self, node: Node, fixings: Any) -> Node:
+    def restrict(self, node: Node, fixings: Any) -> Node:
         """The node with some variables fixed in (1) or out (-1)."""
         stay = fixings == 0
         entries = np.concatenate(

@@ -1,0 +1,67 @@
+"""What the solver is compared with."""
+
+import time
+from unittest.mock import patch
+
+import numpy as np
+import scipy.linalg
+
+import mesp
+from mesp.bounds.capped_simplex import best_vertex, project
+from mesp.bounds.spectral import Spectral
+from mesp.search import race
+from mesp.search.branching import Brancher
+
+FRANK_WOLFE_STEPS = 100
+
+
+def pivoted_qr(covariance, s):
+    """The value and seconds of PySensors' method: the first s pivots of a QR factorisation of the snapshots.
+
+    A square root of the covariance stands in for the snapshots, and finding it is not timed.
+    """
+    values, vectors = np.linalg.eigh(covariance)
+    snapshots = (vectors * np.sqrt(np.maximum(values, 0))).T
+    start = time.perf_counter()
+    chosen = scipy.linalg.qr(snapshots, mode="r", pivoting=True)[1][:s]
+    seconds = time.perf_counter() - start
+    return np.linalg.slogdet(covariance[np.ix_(chosen, chosen)])[1], seconds
+
+
+def fact_by_frank_wolfe(covariance, s, time_limit):
+    """Our tree, heuristics and fixing, with the Fact bound by Frank–Wolfe (in NumPy) at each node."""
+    with patch.object(Brancher, "expand", _expand), patch.object(race, "STRATEGIES", {}):
+        return mesp.solve(covariance, s, time_limit=time_limit, threads=1)
+
+
+def _expand(brancher, node):
+    problem, taken, free = brancher.instance.problem, node.taken, node.free
+    picks, matrix = problem.size - len(taken), problem.matrix
+    if not 0 < picks < len(free):
+        brancher.incumbents.offer(np.concatenate([taken, free[:picks]]))
+        return []
+    block, cross = matrix[np.ix_(taken, taken)], matrix[np.ix_(taken, free)]
+    offset = np.linalg.slogdet(block)[1]
+    target = brancher.incumbents.threshold - offset
+    schur = matrix[np.ix_(free, free)] - cross.T @ np.linalg.solve(block, cross)
+    relaxation = Spectral(schur + np.diag(problem.padding * matrix.diagonal()[free]), picks, 0.0)
+    x, cut = project(node.start[: len(free)], picks, np.ones(len(free))), None
+    for step in range(FRANK_WOLFE_STEPS):
+        point = relaxation.at(x)
+        brancher.reduced.work += 500
+        cut = min(filter(None, [cut, point.tangent]), key=lambda one: one.bound(picks))
+        if cut.bound(picks) <= target:
+            return []
+        if cut.bound(picks) - point.value < point.value - target or brancher.halt[0]:
+            break
+        x = x + 2 / (step + 12) * (best_vertex(point.gradient, picks) - x)
+    node = node._replace(
+        bound=min(node.bound, offset + cut.bound(picks)), start=np.append(x, node.start[len(free) :])
+    )
+    fixings = np.zeros(len(free), dtype=np.int8)
+    fixed_in, fixed_out = cut.fixed(picks, target)
+    fixings[fixed_in], fixings[fixed_out] = 1, -1
+    if brancher.strategy.resolve_share == 0 or fixings.all():
+        return [brancher.restrict(node, fixings)]
+    variable = np.arange(len(free)) == np.argmax(np.where(fixings, -1, x))
+    return [brancher.restrict(node, np.where(variable, side, fixings)) for side in (-1, 1)]

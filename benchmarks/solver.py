@@ -1,0 +1,217 @@
+"""The exact solver's speed: python benchmarks/solver.py [PART ...]. Without a part, all but "open" run.
+
+Every row runs in a fresh process, which measures its own G and peak memory. Exits 1 if an answer is wrong.
+"""
+
+import resource
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
+from unittest.mock import patch
+
+import baselines
+import instances
+import numpy as np
+from threadpoolctl import threadpool_limits
+from timing import SHARED, measure_g
+
+import mesp
+from mesp.search.branching import Brancher
+
+BASELINE_LIMIT = 200  # G
+TARGETS = [  # file, sizes, target in G
+    ("data63.mat", [30], 2),
+    ("data63.mat", range(1, 64), 2),
+    ("data90.mat", [45], 40),
+    ("data90.mat", range(1, 91), 40),
+    ("data124.mat", [60], 80),
+    ("data124.mat", range(1, 125), 150),
+    ("data2000.mat", [20], 30),
+    ("data2000.mat", [40], 30),
+    ("data2000.mat", [60], 30),
+    ("data2000.mat", [80], 2000),
+    ("ozone_153.npy", [20], 60),
+    ("grid_100.npy", [8], 600),
+    ("gain_matrix_118.csv", range(1, 118), 40),
+    ("gain_matrix_300.csv", [40], 1200),
+]
+OPEN = [("data2000.mat", 100), ("gain_matrix_300.csv", 100), ("ozone_153.npy", 40), ("grid_100.npy", 20)]
+FAMILIES = {
+    "data90, permuted and rescaled": (lambda: instances.shuffled(instances.matrix("data90.mat")), 45),
+    "data124, permuted and rescaled": (lambda: instances.shuffled(instances.matrix("data124.mat")), 60),
+    "inverse of data90": (lambda: np.linalg.inv(instances.matrix("data90.mat")), 45),
+    "Matérn on 60 random sites": (lambda: instances.matern(60), 30),
+    "Matérn on 100 random sites": (lambda: instances.matern(100), 12),
+    "Wishart, n = 50": (lambda: instances.wishart(50), 25),
+    "8 factors and noise, n = 200": (lambda: instances.factor_model(200), 60),
+}
+
+
+def peak_megabytes():
+    status = Path("/proc/self/status")
+    if status.exists():  # ru_maxrss would count the parent's memory at the fork
+        return int(status.read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e6
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
+
+
+def standing(solution):
+    return "proven" if solution.status == "optimal" else f"gap {solution.gap:.3f}"
+
+
+def effort(solution, g):
+    return [
+        standing(solution),
+        f"{solution.seconds:.2f}",
+        f"{solution.seconds / g:.1f}",
+        f"{solution.nodes:,}",
+    ]
+
+
+def counted_solve(covariance, s, time_limit):
+    """The solution, and the floating-point operations of its node kernels."""
+    branchers, create = [], Brancher.__init__
+
+    def create_and_note(brancher, *arguments):
+        create(brancher, *arguments)
+        branchers.append(brancher)
+
+    with patch.object(Brancher, "__init__", create_and_note):
+        solution = mesp.solve(covariance, s, time_limit=time_limit, threads=1)
+    return solution, sum(brancher.reduced.flops for brancher in branchers)
+
+
+def target_row(g, file, sizes, target):
+    covariance = instances.matrix(file)
+    runs = {s: counted_solve(covariance, s, 4 * max(target, 50) * g) for s in sizes}
+    s = max(runs, key=lambda size: runs[size][0].seconds)
+    (solution, flops), peak = runs[s], peak_megabytes()
+    share = flops / solution.seconds / (2e9 / g)
+    paper = baselines.fact_by_frank_wolfe(covariance, s, BASELINE_LIMIT * g)
+    greedy_value, greedy_seconds = baselines.pivoted_qr(covariance, s)
+    return [
+        Path(file).stem,
+        s if len(sizes) == 1 else f"any (slowest: {s})",
+        target,
+        *effort(solution, g),
+        f"{peak:.0f}",
+        f"{share:.0%}",
+        f"{paper.seconds / g:.0f} G" if paper.status == "optimal" else standing(paper),
+        f"{abs(solution.value - greedy_value):.3f} in {greedy_seconds / g:.3f} G",
+    ]
+
+
+def optima_row(g, file):
+    known = [row[1:] for row in instances.optima() if row[0] == file]
+    covariance = instances.matrix(file)
+    limit = 200 if len(covariance) >= 2000 else 20
+    proofs = reached = better = seconds = 0
+    for s, value, doubt, is_proven in known:
+        early = mesp.solve(covariance, s, time_limit=limit * g, threads=1)
+        reached += early.value >= value - doubt
+        better += early.value > value + doubt
+        if is_proven:
+            solution = mesp.solve(covariance, s, threads=1)
+            if solution.status != "optimal" or abs(solution.value - value) > doubt:
+                sys.exit(f"{file}, s = {s}: expected {value}, but\n{solution}")
+            proofs, seconds = proofs + 1, seconds + solution.seconds
+    return [
+        Path(file).stem,
+        proofs,
+        f"{seconds:.2f}",
+        f"{seconds / g:.0f}",
+        f"{reached} of {len(known)} in {limit} G",
+        better,
+    ]
+
+
+def constrained_row(g, n, s):
+    constraints = instances.side_constraints(n)
+    solution = mesp.solve(instances.matrix(f"data{n}.mat"), s, constraints=constraints, threads=1)
+    return [n, s, f"{solution.value:.5f}", *effort(solution, g)]
+
+
+def family_row(g, name):
+    make, s = FAMILIES[name]
+    return [name, s, *effort(mesp.solve(make(), s, time_limit=600 * g, threads=1), g)]
+
+
+def large_row(g, limit):
+    covariance = instances.matern(10_000)
+    solution = mesp.solve(covariance, 50, time_limit=limit * g, threads=1)
+    overrun, copies = solution.seconds - limit * g, peak_megabytes() * 1e6 / covariance.nbytes
+    return [limit, f"{solution.value:.3f}", f"{solution.bound:.3f}", f"{overrun:.2f}", f"{copies:.2f}"]
+
+
+def open_row(g, file, s):
+    solution = mesp.solve(instances.matrix(file), s, time_limit=600, threads=2)
+    return [Path(file).stem, s, f"{solution.value:.5f}", *effort(solution, g), f"{peak_megabytes():.0f}"]
+
+
+def startup_row(g):
+    def least_seconds(*arguments):
+        times = []
+        for _ in range(9):
+            start = time.perf_counter()
+            subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
+            times.append(time.perf_counter() - start)
+        return min(times)
+
+    ours, imports = least_seconds("-m", "mesp", "--help"), least_seconds("-c", "import numpy, scipy.linalg")
+    return [f"{ours:.2f}", f"{imports:.2f}", f"{ours / imports:.2f}"]
+
+
+PARTS = {
+    "targets": (
+        "matrix|s|target, G|result|seconds|G|nodes|peak MB|kernel rate|Fact + FW|pivoted QR: short by",
+        target_row,
+        lambda: TARGETS,
+    ),
+    "optima": (
+        "matrix|known optima proven|seconds|G|listed value reached|beaten",
+        optima_row,
+        lambda: [[file] for file in dict.fromkeys(row[0] for row in instances.optima())],
+    ),
+    "constrained": (
+        "n|s|value|result|seconds|G|nodes",
+        constrained_row,
+        lambda: [(63, 10), (63, 20), (63, 30), (63, 40), (90, 20), (90, 45), (124, 30), (124, 60)],
+    ),
+    "families": ("matrix|s|result|seconds|G|nodes", family_row, lambda: [[name] for name in FAMILIES]),
+    "large": (
+        "limit, G|value|bound|seconds past the limit|peak, in matrices",
+        large_row,
+        lambda: [[100], [600]],
+    ),
+    "startup": ("mesp --help, s|import numpy, scipy.linalg, s|ratio", startup_row, lambda: [[]]),
+    "open": ("matrix|s|value|result|seconds|G|nodes|peak MB", open_row, lambda: OPEN),
+}
+
+
+def measure(row, arguments):
+    g = measure_g()
+    with threadpool_limits(1):
+        return g, row(g, *arguments)
+
+
+def main(parts):
+    if unknown := set(parts) - set(PARTS):
+        sys.exit(f"unknown part {unknown.pop()!r}; choose from {', '.join(PARTS)}")
+    if not (SHARED / "reference/optima.csv").exists():
+        print("skipped: set MESP_SHARED to the folder with data/ and reference/")
+        return
+    for part in parts or [part for part in PARTS if part != "open"]:
+        header, row, rows = PARTS[part]
+        print(f"## {part}\n\n| {header.replace('|', ' | ')} |\n|{'---|' * len(header.split('|'))}")
+        units = []
+        for arguments in rows():
+            with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+                g, cells = pool.submit(measure, row, arguments).result()
+            units.append(g)
+            print("|", " | ".join(map(str, cells)), "|", flush=True)
+        print(f"\nG was {min(units):.4f} to {max(units):.4f} s.\n")
+
+
+if __name__ == "__main__":
+    main(sys.argv[1:])
