@@ -73,7 +73,7 @@ def test_only_the_constraints_that_conflict_are_named():
     }
     solution = mesp.solve(np.eye(8), 3, constraints=constraints)
     assert solution.conflicts == ("both", "apart")
-    assert "both; apart" in str(solution)
+    assert '"both" and "apart"' in str(solution)
 
 
 def test_a_budget_is_met_despite_binary_fractions():
