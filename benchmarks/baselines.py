@@ -30,7 +30,7 @@ def pivoted_qr(covariance, s):
 
 def fact_by_frank_wolfe(covariance, s, time_limit):
     """Our tree, heuristics and fixing, with the Fact bound by Frank–Wolfe (in NumPy) at each node."""
-    with patch.object(Brancher, "expand", _expand), patch.object(race, "STRATEGIES", {}):
+    with patch.object(Brancher, "expand", _expand), patch.object(race, "CHALLENGERS", ()):
         return mesp.solve(covariance, s, time_limit=time_limit, threads=1)
 
 

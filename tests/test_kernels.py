@@ -5,9 +5,10 @@ import dataclasses
 import numpy as np
 import pytest
 from scipy.optimize import LinearConstraint
-from small_problems import KINDS, exact_values, indicators, meets, random_rows, small_problem
+from small_problems import KINDS, exact_values, indicators, kernel, meets, random_rows, small_problem
 from support import random_covariance
 
+import mesp
 from mesp.bounds.aug_fact import aug_fact_cut
 from mesp.bounds.linx_double import linx_double_cut
 from mesp.constraints import make_constraints
@@ -46,17 +47,16 @@ def test_the_cut_is_that_of_the_numpy_formula(strategy, seed):
     schur = C[kept:, kept:] - C[kept:, :kept] @ np.linalg.solve(C[:kept, :kept], C[:kept, kept:])
     scaled = schur * np.outer(scale, scale)
     first, second = brancher.relaxation.witness()[: 2 * m].reshape(2, m)
+    side, picks = (np.linalg.inv(scaled), n - s) if strategy.complement else (scaled, s - kept)
     if strategy.name == "linx":
         cut = linx_double_cut(scaled, first, second)
-    elif strategy.name == "fact":
-        cut = aug_fact_cut(scaled / np.sqrt(np.outer(second, second)), s - kept, first, 0.0)
+    elif strategy.relaxation == "fact":
+        cut = aug_fact_cut(side / np.sqrt(np.outer(second, second)), picks, first, 0.0)
         cut = dataclasses.replace(cut, gradient=cut.gradient + np.log(second))
-    elif strategy.complement:
-        cut = aug_fact_cut(np.linalg.inv(scaled), n - s, first, second).complemented(
-            np.linalg.slogdet(scaled)[1]
-        )
     else:
-        cut = aug_fact_cut(scaled, s - kept, first, second)
+        cut = aug_fact_cut(side, picks, first, second)
+    if strategy.complement:
+        cut = cut.complemented(np.linalg.slogdet(scaled)[1])
     assert slopes == pytest.approx(cut.gradient - 2 * np.log(scale), abs=1e-7)
     assert constant == pytest.approx(cut.constant + np.linalg.slogdet(C[:kept, :kept])[1], abs=1e-7)
 
@@ -122,3 +122,26 @@ def test_enumeration_finds_every_choice_above_the_threshold(kind):
         assert found >= set(map(tuple, subsets[values > threshold]))
         others = [value for subset, value in zip(subsets, values, strict=True) if tuple(subset) not in found]
         assert max(others, default=-np.inf) <= enumeration.discarded <= threshold
+
+
+@pytest.mark.parametrize("left_out", [1, 2])
+def test_leaving_a_few_out_of_many_is_solved_on_the_inverse(left_out):
+    C = random_covariance(np.random.default_rng(0), 650, 900)
+    inverse = np.linalg.inv(C)
+    pairs = np.outer(inverse.diagonal(), inverse.diagonal()) - inverse**2
+    best = np.linalg.slogdet(C)[1] + np.log((inverse.diagonal() if left_out == 1 else pairs).max())
+    solution = mesp.solve(C, 650 - left_out, node_limit=50)
+    assert (solution.status, solution.value) == ("optimal", pytest.approx(best, abs=1e-6))
+
+
+@pytest.mark.parametrize("strategy", ["fact", "aug-fact"])
+def test_large_nodes_give_the_numpy_cut_too(strategy):
+    # Past its limits the kernel forms no whole matrix, and leaves the eigenproblem to LAPACK.
+    n, s = (700, 20) if strategy == "fact" else (300, 260)
+    C = kernel(np.random.default_rng(0).random((n, 2)), 0.5)
+    brancher, root = at_the_root(C, s, STRATEGIES[strategy], keep=[0])
+    brancher.reduced.load(root.taken, root.free)
+    brancher.relaxation.solve(root.start, -np.inf, 6, 0, 0)
+    x, d = brancher.relaxation.witness().reshape(3, -1)[:2]
+    cut = aug_fact_cut(C[1:, 1:] - np.outer(C[0, 1:], C[0, 1:]), s - 1, x, 0.0 if strategy == "fact" else d)
+    assert brancher.reduced.cut()[1] == pytest.approx(cut.gradient, abs=1e-7)

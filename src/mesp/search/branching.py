@@ -13,7 +13,7 @@ from mesp.search.instance import Instance
 from mesp.search.node import Node, Step
 from mesp.search.propagation import implied_by_a_row
 from mesp.search.shortcut import Shortcut
-from mesp.search.strategies import DENSE_LIMIT, Strategy
+from mesp.search.strategies import Strategy
 
 
 class Brancher:
@@ -29,7 +29,7 @@ class Brancher:
         self.instance, self.strategy, self.incumbents, self.halt = instance, strategy, incumbents, halt
         self.reduced = Reduced(
             problem.matrix, instance.scale, constraints.rows, constraints.limits,
-            problem.size, problem.padding, tolerances.CUT_ROUNDING, DENSE_LIMIT, halt,
+            problem.size, problem.padding, tolerances.CUT_ROUNDING, strategy.dense_limit, halt,
         )  # fmt: skip
         self.relaxation = strategy.kernel(self.reduced)
         self.shortcut = Shortcut(self.reduced, incumbents)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 
 from mesp.search.node import Step
 from mesp.search.starts import enclosing, started
-from mesp.search.strategies import AUG_FACT, DENSE_LIMIT, FACT, STRATEGIES, Strategy
+from mesp.search.strategies import AUG_FACT, CHALLENGERS, DENSE_LIMIT, Strategy, for_large_node
 from mesp.search.tree import Tree
 
 if TYPE_CHECKING:
@@ -39,6 +39,9 @@ class _Race:
     def __init__(self, search: "Search", trunk: Tree) -> None:
         self._search, self._trunk = search, trunk
         self._root = enclosing(trunk.frontier, search.incumbents)  # a resumed trunk has many open nodes
+        self._guess = self._root.start[: len(self._root.free)]
+        if trunk.strategy.complement and len(trunk.frontier) == 1:
+            self._guess = 1 - self._guess
         self._first_work = 1e3 + 1e-3 * min(len(self._root.free), DENSE_LIMIT) ** 3
         self.entered: list[_Contender] = []
 
@@ -48,14 +51,14 @@ class _Race:
 
     def run(self) -> None:
         if len(self._root.free) > DENSE_LIMIT:
-            self._enter(FACT)
+            self._enter(for_large_node(self._search.instance, self._root))
             return
         favourite = self._enter(AUG_FACT)
         while len(favourite.bounds) < _ROUNDS_ALONE or self._is_nearly_done(favourite):
             if not self._run_round([favourite], len(favourite.bounds)):
                 return
-        for strategy in STRATEGIES.values():
-            if strategy not in (AUG_FACT, FACT) and not self.is_over:
+        for strategy in CHALLENGERS:
+            if not self.is_over:
                 self._enter(strategy)
         runners, number = self.entered, 0
         while self._run_round(runners, number):
@@ -67,7 +70,7 @@ class _Race:
 
     def _enter(self, strategy: Strategy) -> _Contender:
         root, search = self._root, self._search
-        start = search.brancher(strategy).warm_up(root, root.start[: len(root.free)])
+        start = search.brancher(strategy).warm_up(root, self._guess)
         nodes = started(self._trunk.frontier, root, start, len(search.instance.constraints))
         if self.entered and len(nodes) == 1:
             # The trunk's bound would hide how far this relaxation lags.

@@ -6,7 +6,7 @@ import numpy as np
 
 from mesp.reductions import find_twins
 from mesp.search.node import Node, Step
-from mesp.search.strategies import AUG_FACT, DENSE_LIMIT, FACT
+from mesp.search.strategies import AUG_FACT, DENSE_LIMIT, for_large_node
 from mesp.search.tree import Tree
 
 if TYPE_CHECKING:
@@ -23,7 +23,8 @@ def shrink_root(search: "Search") -> Tree:
         fixings = -np.isin(root.free, [copy for copy, _ in twins]).astype(np.int8)
         search.write([Step(root.taken, root.free, "twins", np.array(twins), fixings)])
         root = root._replace(free=root.free[fixings == 0])
-    strategy = (AUG_FACT if len(root.free) <= DENSE_LIMIT // 3 else FACT).for_the_root()
+    is_small = len(root.free) <= DENSE_LIMIT // 3
+    strategy = (AUG_FACT if is_small else for_large_node(search.instance, root)).for_the_root()
     brancher = search.brancher(strategy)
     found = search.incumbents.found
     guess = np.isin(root.free, found[0][1] if found else []).astype(float)

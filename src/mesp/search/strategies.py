@@ -13,8 +13,9 @@ from mesp.kernels.complement import Complement
 from mesp.kernels.linx import Linx
 from mesp.kernels.shift import Shift
 from mesp.search.instance import Instance
+from mesp.search.node import Node
 
-# Beyond this many free variables a node's matrix is never formed, which leaves Fact as the only relaxation.
+# Beyond this many free variables, relaxations that factor a node's whole matrix cost more than they gain.
 DENSE_LIMIT = 600
 
 
@@ -26,6 +27,7 @@ class Strategy:
     relaxation: Literal["fact", "aug-fact", "linx"]
     complement: bool = False  # bound the choice of what to leave out, on the inverse
     tunes_shift: bool = False  # descend on the diagonal D; otherwise keep it at the node's λmin·I
+    dense_limit: int = DENSE_LIMIT
     evaluations: int = 12  # at most, for one node
     patience: float = 0.5  # see Relaxation.solve
     accuracy: float = 1e-3
@@ -116,7 +118,13 @@ LINX = Strategy(
 )
 AUG_FACT_COMPLEMENT = replace(AUG_FACT, name="aug-fact-complement", complement=True, weight_in=3.0)
 DIAGONAL_COMPLEMENT = replace(DIAGONAL, name="diagonal-complement", complement=True, weight_in=3.0)
-STRATEGIES = {
-    strategy.name: strategy
-    for strategy in (FACT, AUG_FACT, DIAGONAL, LINX, AUG_FACT_COMPLEMENT, DIAGONAL_COMPLEMENT)
-}
+FACT_COMPLEMENT = Strategy("fact-complement", "fact", complement=True, dense_limit=5000, weight_in=3.0)
+CHALLENGERS = (DIAGONAL, LINX, AUG_FACT_COMPLEMENT, DIAGONAL_COMPLEMENT)  # to Aug-Fact, in the race
+STRATEGIES = {strategy.name: strategy for strategy in (FACT, FACT_COMPLEMENT, AUG_FACT, *CHALLENGERS)}
+
+
+def for_large_node(instance: Instance, node: Node) -> Strategy:
+    """Fact works on the support of x alone, so it takes the side with the fewer picks where it can."""
+    picks, count = instance.problem.size - len(node.taken), len(node.free)
+    can_invert = instance.problem.invertible and count <= FACT_COMPLEMENT.dense_limit
+    return FACT_COMPLEMENT if can_invert and picks > 0.7 * count else FACT
