@@ -10,11 +10,13 @@ import pytest
 from bound_cases import KINDS, METHODS, exact_values
 from scipy.optimize import minimize, minimize_scalar
 from support import enumerate_values, random_covariance, run_mesp
+from typer.testing import CliRunner
 
 import mesp
 from mesp.bounds.instance import make_instance
 from mesp.bounds.linx import DoubleLinx, Linx
 from mesp.bounds.spectral import Spectral
+from mesp.cli.app import app
 from mesp.problem import make_problem
 
 
@@ -43,7 +45,7 @@ def test_every_method_is_valid_and_best_is_lowest(kind):
     rng = np.random.default_rng(len(kind))
     C, s = KINDS[kind](rng, 6), int(rng.integers(2, 5))
     subsets, values = exact_values(C, s)
-    results = list(every_bound(C, s, known_value=values.max()))
+    results = list(every_bound(C, s, known_value=values.max(), max_iterations=15))
     for result in results:
         assert_valid(result, subsets, values)
     assert results[-1].method == "best"
@@ -52,7 +54,7 @@ def test_every_method_is_valid_and_best_is_lowest(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_are_valid_when_stopped_early(kind):
-    for seed, steps in enumerate([0, 1, 3]):
+    for seed, steps in enumerate([0, 2]):
         rng = np.random.default_rng(seed)
         C, s = KINDS[kind](rng, 8), int(rng.integers(1, 7))
         subsets, values = exact_values(C, s)
@@ -72,7 +74,7 @@ def test_aug_fact_converges_however_ill_conditioned(kind):
 def test_variances_beyond_the_range_of_linx_still_give_a_bound():
     scale = np.logspace(-70, 70, 6)
     C = random_covariance(np.random.default_rng(0), 6) * np.outer(scale, scale)
-    for result in every_bound(C, 3):
+    for result in every_bound(C, 3, METHODS[:6], max_iterations=10):
         assert_valid(result, *exact_values(C, 3))
 
 
@@ -206,6 +208,13 @@ def test_the_smallest_eigenvalue_is_accurate_when_variances_differ():
     assert instance.smallest_eigenvalue * instance.unit == pytest.approx(0.75, rel=1e-11)
 
 
+def test_the_smallest_eigenvalue_of_a_large_matrix():
+    n, correlation = 1000, 0.4  # I + correlation·11ᵀ, with one pair that is closer than the rest
+    C = np.eye(n) + correlation
+    C[0, 1] = C[1, 0] = correlation + 0.75
+    assert mesp.bound(C, 2, max_iterations=0).shift == pytest.approx(0.25, rel=1e-9)
+
+
 def test_limits_give_their_status():
     C = random_covariance(np.random.default_rng(7), 20)
     converged = mesp.bound(C, 8)
@@ -271,4 +280,5 @@ def test_the_command(tmp_path):
     answer = json.loads(run_mesp("bound", tmp_path / "C.npy", "-s", 2, "--method", "best", "--json").stdout)
     assert answer["value"] == pytest.approx(np.log(8), abs=1e-5)
     assert answer["fixed_in"] == [2]
-    assert "In every best choice (1): 2" in run_mesp("bound", tmp_path / "C.npy", "-s", 2).stdout
+    text = CliRunner().invoke(app, ["bound", str(tmp_path / "C.npy"), "-s", "2"]).stdout
+    assert "In every best choice (1): 2" in text

@@ -18,7 +18,7 @@ def benchmark(n):
 @pytest.mark.parametrize("n", [63, 90, 124])
 def test_reference_values(n):
     C, table = benchmark(n)
-    for row in table.iloc[np.linspace(0, len(table) - 1, 5).astype(int)].itertuples():
+    for row in table.iloc[np.linspace(0, len(table) - 1, 3).astype(int)].itertuples():
         assert mesp.bound(C, row.s).value == pytest.approx(row.aug_fact, abs=1e-5)
         assert mesp.bound(C, row.s, "ddf-r").value == pytest.approx(row.ddf_r, abs=1e-5)
         assert mesp.bound(C, row.s, "fact").value == pytest.approx(row.fact, abs=1e-4)

@@ -8,9 +8,11 @@ import numpy as np
 import pytest
 from bound_cases import KINDS, exact_values
 from scipy.stats import chisquare
-from support import enumerate_values, random_covariance, run_mesp
+from support import enumerate_values, random_covariance
+from typer.testing import CliRunner
 
 import mesp
+from mesp.cli.app import app
 from mesp.heuristics.sampling import sample_subsets
 
 SLACK = 2e-6  # two bounds, each converged to 1e-6
@@ -260,7 +262,8 @@ def test_bad_arguments_are_explained(call, message):
 
 def test_the_approximate_command(tmp_path):
     np.save(tmp_path / "C.npy", np.diag([1.0, 5, 2, 4]))
-    answer = json.loads(run_mesp("approximate", tmp_path / "C.npy", "-s", 2, "--json").stdout)
+    command = ["approximate", str(tmp_path / "C.npy"), "-s", "2"]
+    answer = json.loads(CliRunner().invoke(app, [*command, "--json"]).stdout)
     assert answer["indices"] == [1, 3]
     assert answer["gap"] == pytest.approx(0, abs=1e-6)
-    assert "expected" in run_mesp("approximate", tmp_path / "C.npy", "-s", 2, "--method", "sampling").stdout
+    assert "expected determinant" in CliRunner().invoke(app, [*command, "--method", "sampling"]).stdout

@@ -9,7 +9,7 @@ from mesp.bound_results import Approximation
 from mesp.bounds import guarantees
 from mesp.bounds.arguments import one_of
 from mesp.bounds.clock import Clock
-from mesp.bounds.instance import make_instance
+from mesp.bounds.instance import blas_threads_for, make_instance
 from mesp.bounds.methods import Bounder
 from mesp.bounds.relaxation import Limits, Outcome
 from mesp.heuristics.greedy import greedy
@@ -30,16 +30,14 @@ def approximate(
     *,
     draws: int = 1000,
     seed: int = 0,
-    time_limit: float = 60.0,
+    time_limit: float | None = 60.0,
 ) -> Approximation:
     """A good choice of s variables, with its gap to the Aug-Fact bound.
 
     Parameters
     ----------
-    C : array or labelled DataFrame
-        The covariance matrix. It is not modified.
-    s : int
-        How many variables to choose.
+    C, s
+        The covariance matrix and the number of variables to choose, as for `solve`.
     method : str
         "greedy" takes the largest remaining variance s times. "local-search" then swaps while that helps.
         "sampling" draws S with probability proportional to Π x_i, for Fact's x, and keeps the best draw.
@@ -57,6 +55,13 @@ def approximate(
     method = one_of(method, _METHODS, "method")
     draws, seed = whole_number(draws, "draws", 1), whole_number(seed, "seed", 0)
     problem = make_problem(C, s)
+    with blas_threads_for(problem):
+        return _approximate(problem, method, draws, np.random.default_rng(seed), clock)
+
+
+def _approximate(
+    problem: Problem, method: str, draws: int, rng: np.random.Generator, clock: Clock
+) -> Approximation:
     n, size, notes = len(problem.free), problem.size, problem.notes
     choice = np.sort(greedy(problem))
     if method == "local-search":
@@ -87,7 +92,7 @@ def approximate(
         guarantee = _unconverged(aug_fact, size) - delta_lb
         if method == "sampling":
             fact = bounder.run("fact")
-            choice = _best_draw(problem, fact, draws, np.random.default_rng(seed), clock)
+            choice = _best_draw(problem, fact, draws, rng, clock)
             guarantee += guarantees.sampling_guarantee(n, size) + _unconverged(fact, size)
         else:
             guarantee += guarantees.local_search_guarantee(n, size)

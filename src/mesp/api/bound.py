@@ -11,7 +11,7 @@ from mesp.bounds import methods
 from mesp.bounds.arguments import finite_number, one_of, require_inverse, shift_in_range
 from mesp.bounds.clock import Clock
 from mesp.bounds.cut import Cut
-from mesp.bounds.instance import make_instance
+from mesp.bounds.instance import blas_threads_for, make_instance
 from mesp.bounds.relaxation import Limits, Outcome
 from mesp.errors import InputError
 from mesp.heuristics.greedy import greedy
@@ -35,7 +35,7 @@ def bound(
     algorithm: str = "auto",
     tolerance: float | None = None,
     max_iterations: int | None = None,
-    time_limit: float = 60.0,
+    time_limit: float | None = 60.0,
     known_value: float | None = None,
 ) -> Bound:
     """An upper bound on max {log det C[S,S] : |S| = s}, from a concave relaxation.
@@ -62,7 +62,7 @@ def bound(
     max_iterations : int, optional
         Stop after this many steps. The default is 500, or 100,000 for Frank–Wolfe.
     time_limit : float
-        Stop after this many seconds; `inf` lifts the limit. Ctrl-C stops too, and still returns a bound.
+        Stop after this many seconds; `inf` or None lifts it. Ctrl-C stops too, and still returns a bound.
     known_value : float, optional
         The value of a choice that you know, for fixing variables. Local search supplies one otherwise.
 
@@ -84,8 +84,8 @@ def bound(
 
     problem = make_problem(C, s)
     _check_method(problem, method, complement)
-    with clock.catching_interrupts():
-        choice = local_search(problem, greedy(problem))
+    with clock.catching_interrupts(), blas_threads_for(problem):
+        choice = local_search(problem, greedy(problem, clock.should_stop))
         found = log_det(problem.matrix, choice)
         instance = make_instance(problem, choice)
         side = instance.complement if complement else instance

@@ -1,5 +1,6 @@
 """The time limit and Ctrl-C, as one question that a maximiser can ask."""
 
+import math
 import signal
 import threading
 import time
@@ -11,7 +12,8 @@ from mesp.errors import InputError
 
 
 class Clock:
-    def __init__(self, time_limit: float) -> None:
+    def __init__(self, time_limit: float | None) -> None:
+        time_limit = math.inf if time_limit is None else time_limit
         if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not time_limit >= 0:
             raise InputError(f"time_limit must be a number of seconds, or inf, not {time_limit!r}")
         self.reason: str | None = None

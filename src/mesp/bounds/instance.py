@@ -1,16 +1,22 @@
 """The matrix on which bounds are computed: padded against rounding, and scaled to be near 1."""
 
+from contextlib import AbstractContextManager, nullcontext, suppress
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import cholesky, eigh, lapack
+from scipy.sparse.linalg import ArpackError, aslinearoperator, eigsh
 
 from mesp import tolerances
 from mesp.arrays import Floats, Indices
+from mesp.blas import one_blas_thread
 from mesp.bounds.cut import Cut
 from mesp.bounds.spectral import Spectral
 from mesp.problem import Problem
+
+_LANCZOS_FROM = 1000  # variables; on fewer, finding every eigenvalue is as quick
+_THREADED_FROM = 1000  # variables; on fewer, BLAS threads cost more than they save
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +43,12 @@ class Instance:
         """λmin, from the inverse: that keeps its relative accuracy when the variances differ widely."""
         if not self.invertible:
             return 0.0
+        if (n := len(self.matrix)) >= _LANCZOS_FROM:
+            whitener = aslinearoperator(self._whitener)
+            start = np.random.default_rng(0).standard_normal(n)
+            with suppress(ArpackError):
+                top = eigsh(whitener.T @ whitener, 1, v0=start, ncv=40, maxiter=n // 200, tol=1e-10)[0]
+                return float(1 / top[0])
         return float(1 / eigh(self._inverse, eigvals_only=True, driver="ev")[-1])
 
     @cached_property
@@ -80,6 +92,10 @@ def make_instance(problem: Problem, known: Indices) -> Instance:
     exponent = int(np.clip(np.round(np.log2(matrix.diagonal()).mean()), -1000, 1000))
     scaled = _padded(np.ldexp(matrix, -exponent), problem.ridge + tolerances.bound_padding(len(free)))
     return Instance(scaled, problem.size, 2.0**exponent, problem.invertible, np.searchsorted(free, known))
+
+
+def blas_threads_for(problem: Problem) -> AbstractContextManager[None]:
+    return one_blas_thread() if len(problem.free) < _THREADED_FROM else nullcontext()
 
 
 def _padded(matrix: Floats, padding: float) -> Floats:

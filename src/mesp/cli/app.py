@@ -10,6 +10,7 @@ from mesp.cli.bound import bound
 from mesp.cli.covariance import covariance
 from mesp.cli.groups import with_option_groups
 from mesp.cli.pmu import pmu
+from mesp.cli.reproduce import reproduce
 from mesp.cli.solve import solve
 from mesp.cli.sweep import sweep
 from mesp.cli.terminal import ExitCode, tell
@@ -35,7 +36,7 @@ def _root(
     """Choose the most informative s of n sensors, stations or variables, and prove the choice best."""
 
 
-_COMMANDS: list = [solve, sweep, bound, approximate, covariance, pmu]
+_COMMANDS: list = [solve, sweep, bound, approximate, covariance, pmu, reproduce]
 for _command in _COMMANDS:
     app.command()(with_option_groups(_command))
 

@@ -1,5 +1,6 @@
 """`mesp approximate`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -25,8 +26,9 @@ def approximate(
     """Find a good choice quickly, and say how far from the best it can be."""
     import mesp
 
-    covariance = inputs.load().covariance
-    result = mesp.approximate(covariance, size, method, draws=draws, seed=seed, time_limit=time_limit)
+    dataset = inputs.load()
+    result = mesp.approximate(dataset.covariance, size, method, draws=draws, seed=seed, time_limit=time_limit)
+    result = replace(result, notes=dataset.notes + result.notes)
     for note in result.notes:
         tell(f"note: {note}")
     if as_json:

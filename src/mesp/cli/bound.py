@@ -1,5 +1,6 @@
 """`mesp bound`."""
 
+from dataclasses import replace
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -51,8 +52,9 @@ def bound(
     """Bound the best possible value from above, and list the variables that the bound settles."""
     import mesp
 
+    dataset = inputs.load()
     result = mesp.bound(
-        inputs.load().covariance,
+        dataset.covariance,
         size,
         method,
         shift=shift,
@@ -63,6 +65,7 @@ def bound(
         time_limit=time_limit,
         known_value=known_value,
     )
+    result = replace(result, notes=dataset.notes + result.notes)
     for note in result.notes:
         tell(f"note: {note}")
     if as_json:
