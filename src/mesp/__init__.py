@@ -23,6 +23,8 @@ if _TYPE_CHECKING:
     from mesp.api.paper import theta_lb as theta_lb
     from mesp.api.solve import solve as solve
     from mesp.api.sweep import sweep as sweep
+    from mesp.api.verify import Verification as Verification
+    from mesp.api.verify import verify as verify
     from mesp.bound_results import Approximation as Approximation
     from mesp.bound_results import Bound as Bound
     from mesp.bound_results import Improvement as Improvement
@@ -68,6 +70,8 @@ _HOMES = {
     "Choice": "results",
     "Progress": "results",
     "solve": "api.solve",
+    "Verification": "api.verify",
+    "verify": "api.verify",
 }
 
 __all__ = sorted(_HOMES)

@@ -44,6 +44,20 @@ LAST_DIGIT = 1e-3
 # Two sites are too close only if they miss the least distance by more than this share of it:
 # neighbours on a grid of step 0.1 are 0.1 apart, whatever the subtraction gives.
 DISTANCE_SLACK = 1e-9
+# The checker accepts a bound that it can confirm to within this. It is ten times VALUE_ACCURACY.
+PROOF_ALLOWANCE = 1e-9
+
+# A proof covers every choice that misses a side constraint by less than the first, and may list none that
+# misses one by more than the second. FEASIBILITY lies between them, further from each than rounding reaches.
+PROOF_FEASIBILITY = 0.99e-9, 1.01e-9
+
+
+def least_proof_padding(n: int) -> float:
+    """The checker raises the diagonal by at least this, whatever a proof suggests.
+
+    The backward error of eliminating n variables is about n unit roundoffs (correlation scale, 2-norm).
+    """
+    return (n + 2) * EPS
 
 
 def rounding_level(n: int, precision: float) -> float:

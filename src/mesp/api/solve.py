@@ -1,8 +1,12 @@
 """The exact solver."""
 
 import math
+import os
 from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import replace
 from numbers import Real
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,10 +19,13 @@ from mesp.labels import Selection, find_indices
 from mesp.objective import rounding_sensitivity
 from mesp.problem import make_problem, whole_number
 from mesp.results import Choice, Progress, Solution, Status
+from mesp.search.cluster import connected
 from mesp.search.control import Control
 from mesp.search.crew import usable_cores
 from mesp.search.driver import Search
 from mesp.search.instance import Instance
+from mesp.search.keeper import Keeper
+from mesp.search.snapshot import Snapshot
 
 
 def solve(
@@ -36,6 +43,10 @@ def solve(
     threads: int | None = None,
     seed: int = 0,
     callback: Callable[[Progress], object] | None = None,
+    proof: str | os.PathLike[str] | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    checkpoint_every: float = 30.0,
+    client: Any = None,
 ) -> Solution:
     """Maximise log det C[S,S] over the sets S of s variables, and prove that no choice is better.
 
@@ -68,6 +79,13 @@ def solve(
     callback
         Called with a `Progress` about ten times a second and once at the end, in the caller's thread.
         Returning True stops the search, with the status "interrupted".
+    proof
+        A file to write, from which `verify` can confirm the answer and its bound.
+    checkpoint, checkpoint_every
+        A file that holds the search's state. It is written at this interval in seconds and at the end,
+        and a call that finds it goes on from there. If either file cannot be written, `notes` says so.
+    client
+        A `distributed.Client`, or the address of a Dask scheduler, whose workers grow the tree.
 
     Raises
     ------
@@ -88,30 +106,63 @@ def solve(
     threads = usable_cores() if threads is None else whole_number(threads, "threads", 1)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a Progress, not {callback!r}")
-    search: Search | None = None
+    proof, checkpoint = _path(proof, "proof"), _path(checkpoint, "checkpoint")
+    if proof and checkpoint and os.path.realpath(proof) in _files_of(checkpoint):
+        raise InputError(f"the proof and the checkpoint cannot share the file {proof}; give each its own")
+    keeper = Keeper(proof, checkpoint, _not_negative(checkpoint_every, "checkpoint_every"), control)
 
-    def prepare() -> None:
-        nonlocal search
+    def prepare() -> tuple[Search, Any]:
         problem = make_problem(C, s, keep, exclude, control.should_stop)
         rows = make_constraints(constraints, len(problem.matrix))
         instance = Instance(problem, rows, gap, top, find_indices(start, problem.labels, "start"))
-        search = Search(instance, control, seed, threads=threads)
+        cluster = None if client is None else cleanup.enter_context(connected(client))
+        resumed = keeper.open(instance)
+        return Search(
+            instance, control, seed, keeper.record if keeper.records else None, threads, resumed
+        ), cluster
 
     def report() -> None:
-        if callback is not None and search is not None and callback(search.progress()) in (True,):
+        if callback is not None and callback(search.progress()) in (True,):
             control.stop(Status.INTERRUPTED)
 
     def has_answer() -> bool:
-        return search is not None and bool(search.incumbents.found or len(search.instance.constraints))
+        return bool(search.incumbents.found or len(search.instance.constraints))
 
-    control.supervise(prepare, report, may_leave=lambda: False)
-    assert search is not None
-    with one_blas_thread():
-        control.supervise(search.run, report, may_leave=has_answer)
-    solution = _solution(search)
+    def conclude() -> Solution:
+        snapshot = keeper.seal(search)
+        if proof:
+            # The answer claims no more than its proof shows.
+            snapshot = replace(snapshot, bound=snapshot.recorded_bound)
+            keeper.conclude(snapshot, _status(search, snapshot))
+        return _solution(search, snapshot, with_proof=bool(proof))
+
+    with ExitStack() as cleanup:
+        if proof or checkpoint:
+            cleanup.enter_context(control.deferring_sigterm())
+        cleanup.callback(keeper.close)
+        search, cluster = control.shield(prepare)
+        try:
+            with one_blas_thread(), keeper.watching(search):
+                control.supervise(lambda: search.run(cluster), report, has_answer)
+        except BaseException:
+            keeper.seal(search)
+            raise
+        solution = control.shield(conclude) if proof or checkpoint else conclude()
     if callback is not None:
         callback(solution._history[-1])
     return solution
+
+
+def _path(value: Any, argument: str) -> Path | None:
+    if value is None:
+        return None
+    if not isinstance(value, str | os.PathLike) or not os.fspath(value) or "\0" in str(value):
+        raise InputError(f"{argument} must be the path of a file, not {value!r}")
+    return Path(value).absolute()
+
+
+def _files_of(checkpoint: Path) -> list[str]:
+    return [os.path.realpath(checkpoint), os.path.realpath(f"{checkpoint}.steps")]
 
 
 def _not_negative(value: Any, argument: str) -> float:
@@ -120,21 +171,29 @@ def _not_negative(value: Any, argument: str) -> float:
     return float(value)
 
 
-def _solution(search: Search) -> Solution:
-    instance, problem = search.instance, search.instance.problem
-    # In this order: a search that was left running only ever adds to what was proven.
-    finished, bound, found = search.is_finished, search.bound, search.incumbents.found
+def _status(search: Search, snapshot: Snapshot) -> Status:
+    """As far as the tree shows it."""
+    instance, found = search.instance, snapshot.found
+    is_close = instance.top == 1 and found and snapshot.bound - found[0][0] <= instance.gap
+    if snapshot.is_finished or (is_close and instance.problem.checked):
+        return Status.OPTIMAL if found else Status.INFEASIBLE
+    return search.control.reason or Status.INTERRUPTED
+
+
+def _solution(search: Search, snapshot: Snapshot, with_proof: bool) -> Solution:
+    instance, problem, found = search.instance, search.instance.problem, snapshot.found
+    is_refuted = search.is_refuted and not found
+    finished, bound = snapshot.is_finished or is_refuted, snapshot.bound
+    status = Status.INFEASIBLE if is_refuted else _status(search, snapshot)
     choices = [
         Choice(np.array(choice), problem.labels_of(np.array(choice)), value) for value, choice in found
     ]
     best = choices[0] if choices else Choice(np.empty(0, dtype=np.intp), [], -math.inf)
     bound = -math.inf if finished and not choices else float(max(bound, best.value))
     gap = bound - best.value if choices else math.inf
-    if finished or (instance.top == 1 and gap <= instance.gap and problem.checked):
-        status = Status.OPTIMAL if choices else Status.INFEASIBLE
-    else:
-        status = search.control.reason or Status.INTERRUPTED
-    notes = list(problem.notes)
+    notes = [*problem.notes, *search.control.notes]
+    if is_refuted and with_proof and not snapshot.is_finished:
+        notes.append("The proof shows only a bound: the search was stopped before it ruled out every choice.")
     if (choices and not problem.invertible) or (choices and problem.size <= 1000):
         doubt = rounding_sensitivity(problem.matrix, best.indices)
         if doubt > instance.gap:
@@ -145,11 +204,11 @@ def _solution(search: Search) -> Solution:
             )
     if finished and 0 < len(choices) < instance.top:
         notes.append(f"Only {len(choices)} of the {instance.top} choices asked for exist.")
-    if finished and not choices and not search.conflicts:
+    if finished and not choices and not is_refuted:
         notes.append("Any choice that meets the constraints is singular.")
     seconds = search.control.seconds
-    end = Progress(best.value, bound, gap, search.node_count, seconds)
+    end = Progress(best.value, bound, gap, snapshot.node_count, seconds)
     return Solution(
-        status, best.indices, best.labels, best.value, bound, gap, search.node_count, seconds,
-        choices, search.conflicts, tuple(notes), (*search.history, end),
+        status, best.indices, best.labels, best.value, bound, gap, snapshot.node_count, seconds,
+        choices, search.conflicts if is_refuted else (), tuple(notes), (*search.history, end),
     )  # fmt: skip

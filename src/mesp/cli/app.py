@@ -14,6 +14,7 @@ from mesp.cli.reproduce import reproduce
 from mesp.cli.solve import solve
 from mesp.cli.sweep import sweep
 from mesp.cli.terminal import ExitCode, tell
+from mesp.cli.verify import verify
 from mesp.errors import InputError, MissingExtraError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
@@ -36,7 +37,7 @@ def _root(
     """Choose the most informative s of n sensors, stations or variables, and prove the choice best."""
 
 
-_COMMANDS: list = [solve, sweep, bound, approximate, covariance, pmu, reproduce]
+_COMMANDS: list = [solve, sweep, bound, approximate, covariance, pmu, verify, reproduce]
 for _command in _COMMANDS:
     app.command()(with_option_groups(_command))
 

@@ -11,6 +11,7 @@ from mesp.cli.options import AsJson, Seed, Size, split_names
 from mesp.cli.outputs import FileOptions, Present, Top, hand_over, output_option
 from mesp.cli.planning import PlanningOptions, labels_of
 from mesp.cli.progress import progress_line
+from mesp.cli.running import RunOptions
 from mesp.data.dataset import Dataset
 
 if TYPE_CHECKING:
@@ -65,6 +66,7 @@ def solve(
     options: SearchOptions,
     planning: PlanningOptions,
     files: FileOptions,
+    run: RunOptions,
     top: Top = 1,
     present: Present = None,
     explain: Annotated[
@@ -79,13 +81,19 @@ def solve(
 
     planning.check()
     files.check([source.input, *planning.files()])
-    dataset, arguments = source.load(), options.arguments()
-    plan, labels = planning.load(source, dataset, arguments), labels_of(dataset)
-    today = find_indices(split_names(present), labels, "--present")
-    with progress_line() as callback:
-        solution = mesp.solve(
-            dataset.covariance, size, constraints=plan.constraints, top=top, callback=callback, **arguments
-        )
+    with run.applied([source.input, *planning.files(), *(path for _, path in files.targets())]):
+        dataset, arguments = source.load(), options.arguments() | run.arguments()
+        plan, labels = planning.load(source, dataset, arguments), labels_of(dataset)
+        today = find_indices(split_names(present), labels, "--present")
+        with progress_line() as callback:
+            solution = mesp.solve(
+                dataset.covariance,
+                size,
+                constraints=plan.constraints,
+                top=top,
+                callback=callback,
+                **arguments,
+            )
     kept, excluded = (find_indices(arguments[name], labels, name) for name in ("keep", "exclude"))
     hints = plan.conflict_notes(solution.conflicts, size, kept, excluded)
     solution = dataclasses.replace(solution, notes=(*dataset.notes, *solution.notes, *hints))

@@ -4,16 +4,23 @@ The search runs in a thread of its own while the caller's thread watches the clo
 once and callbacks run where the caller expects them.
 """
 
+import logging
 import math
+import signal
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
+from contextlib import contextmanager
+from typing import TypeVar
 
 import numpy as np
 
 from mesp.blas import one_blas_thread_here
 from mesp.results import Status
+from mesp.text import printable
+
+_Result = TypeVar("_Result")
 
 _REPORT_INTERVAL = 0.1  # seconds
 _GRACE = 0.6  # seconds for the search to stop, before its last published standing is used instead
@@ -25,6 +32,7 @@ class Control:
         self._time_limit, self.node_limit = time_limit, node_limit
         self.halt = np.zeros(1, dtype=np.intc)  # the kernels read it without the GIL
         self.reason: Status | None = None
+        self.notes: list[str] = []  # for the solution
 
     @property
     def seconds(self) -> float:
@@ -42,6 +50,37 @@ class Control:
         if self.seconds_left <= 0:
             self.stop(Status.TIME_LIMIT)
         return self.reason is not None
+
+    def warn(self, text: str) -> None:
+        """Say at once what cannot wait for the end of a long run."""
+        logging.getLogger("mesp").warning("warning: %s", printable(text))
+
+    @contextmanager
+    def deferring_sigterm(self) -> Iterator[None]:
+        """SIGTERM stops the search, and ends the process only after the block. A caller's handler stays."""
+        is_ours = threading.current_thread() is threading.main_thread()
+        if not is_ours or signal.getsignal(signal.SIGTERM) != signal.SIG_DFL:
+            yield
+            return
+        received = []
+
+        def stop(number: int, frame: object) -> None:
+            received.append(number)
+            self.stop(Status.INTERRUPTED)
+
+        signal.signal(signal.SIGTERM, stop)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGTERM, signal.SIG_DFL)
+            if received:
+                signal.raise_signal(signal.SIGTERM)
+
+    def shield(self, job: Callable[[], _Result]) -> _Result:
+        """Run `job` to its end. Ctrl-C meanwhile only stops the search."""
+        results: list[_Result] = []
+        self.supervise(lambda: results.append(job()), report=lambda: None, may_leave=lambda: False)
+        return results[0]
 
     def supervise(
         self, job: Callable[[], None], report: Callable[[], None], may_leave: Callable[[], bool]

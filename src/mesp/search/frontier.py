@@ -12,7 +12,7 @@ MEMORY = 160 * 2**20  # bytes
 _NODE_OVERHEAD = 650  # bytes of Python objects around a node's arrays
 
 
-def _bytes(node: Node) -> int:
+def node_bytes(node: Node) -> int:
     return _NODE_OVERHEAD + node.start.nbytes + node.free.nbytes + node.taken.nbytes
 
 
@@ -48,12 +48,12 @@ class Frontier:
         if self._stack or self._room <= 0:
             self._stack.append(node)
         else:
-            self._room -= _bytes(node)
+            self._room -= node_bytes(node)
             heapq.heappush(self._heap, (-node.bound, next(self._arrival), node))
 
     def pop(self) -> Node:
         if self._stack:
             return self._stack.pop()
         node = heapq.heappop(self._heap)[2]
-        self._room += _bytes(node)
+        self._room += node_bytes(node)
         return node

@@ -14,13 +14,15 @@ from mesp.search.node import Node, Step
 
 _WORK_AROUND_A_NODE = 15.0
 
+Steps = list[Step] | bytes  # another machine sends them as frames of the proof
+
 
 @dataclass(frozen=True, eq=False)
 class Subtree:
     nodes: list[Node]
     work: float
     most_nodes: float = np.inf
-    depth_first: bool = False  # leaves few nodes open
+    memory: int | None = None  # for open nodes, in bytes; beyond it the search goes depth first
     dive: bool = False  # follow the first node down to a leaf, where good choices are found
 
 
@@ -30,13 +32,17 @@ class Outcome:
     node_count: int
     work: float
     discarded: float  # bounds all that was closed, except choices offered to the incumbents
-    steps: list[Step]  # parents before children; empty unless the brancher records
+    steps: Steps  # parents before children; empty unless the brancher records
+
+    @classmethod
+    def untouched(cls, subtree: Subtree) -> "Outcome":
+        return cls(subtree.nodes, 0, 0.0, -np.inf, [])
 
 
 def explore(brancher: Brancher, subtree: Subtree) -> Outcome:
     reduced, incumbents, halt = brancher.reduced, brancher.incumbents, brancher.halt
     brancher.discarded, brancher.steps, reduced.work = -np.inf, [], 0.0
-    frontier = Frontier(reversed(subtree.nodes), memory=0 if subtree.depth_first else None)
+    frontier = Frontier(reversed(subtree.nodes), subtree.memory)
     diving, next_node, count = subtree.dive, None, 0
     while (
         (next_node or frontier) and reduced.work < subtree.work and count < subtree.most_nodes and not halt[0]

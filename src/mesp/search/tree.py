@@ -1,11 +1,12 @@
 """One branch-and-bound tree: its open nodes, and the bound that they and the closed ones leave."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
 from mesp.search.frontier import Frontier
-from mesp.search.node import Node, Step
+from mesp.search.node import Node
 from mesp.search.strategies import Strategy
 from mesp.search.subtree import Outcome, Subtree
 
@@ -18,7 +19,7 @@ class Tree:
         self.lent: dict[Subtree, float] = {}  # being explored, and so still open; each with its bound
         self.work = 0.0
         self.node_count = 0
-        self.record: Callable[[list[Step]], None] = lambda steps: None
+        self.record: Callable[[Any], None] = lambda steps: None  # gets each outcome's steps
 
     @property
     def is_finished(self) -> bool:
@@ -29,12 +30,19 @@ class Tree:
         """No choice exceeds this, other than the incumbents."""
         return max(self.discarded, self.frontier.bound, *self.lent.values())
 
+    def open_nodes(self) -> list[Node]:
+        return [*self.frontier, *(node for subtree in self.lent for node in subtree.nodes)]
+
     def lend(self, work: float, most_nodes: float, share: float = 1.0, dive: bool = False) -> Subtree:
         """The best open nodes: about as many as `work` pays for, and at most `share` of them all."""
         depth_first = self.frontier.is_full
         affordable = work * (self.node_count + 1) / (self.work + 1)
         count = 1 if depth_first else max(1, int(min(affordable, share * len(self.frontier))))
-        subtree = Subtree([self.frontier.pop() for _ in range(count)], work, most_nodes, depth_first, dive)
+        nodes = [self.frontier.pop() for _ in range(count)]
+        return self.hand_out(Subtree(nodes, work, most_nodes, 0 if depth_first else None, dive))
+
+    def hand_out(self, subtree: Subtree) -> Subtree:
+        """Its nodes have been taken from the frontier."""
         self.lent[subtree] = max(node.bound for node in subtree.nodes)
         return subtree
 

@@ -1,0 +1,191 @@
+"""Checking a proof."""
+
+import math
+import os
+import time
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mesp import tolerances
+from mesp.arrays import Indices
+from mesp.blas import one_blas_thread
+from mesp.constraints import make_constraints
+from mesp.covariance import Covariance, as_covariance
+from mesp.errors import InputError
+from mesp.labels import Selection, find_indices, name_some
+from mesp.proof.checker import check_tree
+from mesp.proof.claim import Goal, Rejected
+from mesp.proof.format import Proof, Statement
+from mesp.proof.frames import Unreadable
+from mesp.results import Choice, Status
+from mesp.text import printable
+
+_ROWS_SHOWN, _TERMS_SHOWN = 8, 6
+_OTHER_BITS = "The matrix differs from the solver's by rounding. The proof was checked for it as it is here."
+
+
+@dataclass(frozen=True, eq=False)
+class Verification:
+    """Whether a proof holds, and what it proves. It is true exactly if `valid` is.
+
+    Attributes
+    ----------
+    valid, reason
+        If the proof is rejected, `reason` says why, and the attributes below say nothing.
+    status, indices, labels, value, bound, gap, alternatives
+        As in the `Solution` that was proven. Values are recomputed.
+    allowance
+        For rounding: no choice exceeds `bound` by more than this.
+    size, top, keep, exclude, constraints
+        The problem that the proof is about. Variables are given by label, and constraints as text.
+    steps, seconds
+        The effort of checking.
+    """
+
+    valid: bool
+    reason: str | None = None
+    status: Status | None = None
+    indices: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))
+    labels: list[Hashable] = field(default_factory=list)
+    value: float = -math.inf
+    bound: float = math.inf
+    gap: float = math.inf
+    alternatives: list[Choice] = field(default_factory=list, repr=False)
+    allowance: float = 0.0
+    size: int = 0
+    top: int = 0
+    keep: list[Hashable] = field(default_factory=list)
+    exclude: list[Hashable] = field(default_factory=list)
+    constraints: tuple[str, ...] = ()
+    steps: int = 0
+    seconds: float = 0.0
+    notes: tuple[str, ...] = ()
+
+    def __bool__(self) -> bool:
+        return self.valid
+
+    def __str__(self) -> str:
+        if not self.valid:
+            return f"Proof rejected: {printable(self.reason)}."
+        lines = [f"Proof verified: {self._finding()}", f"The problem: choose {self.size}"]
+        for title, labels in (("keep", self.keep), ("exclude", self.exclude)):
+            lines += [f"  {title}  {', '.join(map(printable, labels))}"] if labels else []
+        lines += [f"  {printable(row)}" for row in self.constraints[:_ROWS_SHOWN]]
+        if len(self.constraints) > _ROWS_SHOWN:
+            lines.append(f"  and {len(self.constraints) - _ROWS_SHOWN:,} more side constraints")
+        if self.labels:
+            lines += [f"Chosen: {', '.join(map(printable, self.labels))}", f"  value  {self.value:14.6f}"]
+        if self.status != Status.INFEASIBLE:
+            lines.append(
+                f"  bound  {self.bound:14.6f}  no choice exceeds this by more than {self.allowance:.0e}"
+            )
+        return "\n".join(
+            [*lines, f"Checked {self.steps:,} step{'s' * (self.steps != 1)} in {self.seconds:.2f} s."]
+        )
+
+    def _finding(self) -> str:
+        if self.status == Status.INFEASIBLE:
+            return "every choice breaks a side constraint or is singular."
+        if self.status != Status.OPTIMAL:
+            return f"the bound holds. The search was stopped early, with a gap of {self.gap:.3g}."
+        best = f"the {len(self.alternatives)} choices listed are the best, and " * (
+            len(self.alternatives) > 1
+        )
+        return f"{best}the choice is optimal, with a gap of {self.gap:.3g}."
+
+
+def verify(
+    C: Any,
+    proof: str | os.PathLike[str],
+    *,
+    s: int | None = None,
+    keep: Selection = None,
+    exclude: Selection = None,
+    constraints: Any = None,
+    recomputed: bool = False,
+) -> Verification:
+    """Check a proof written by `solve(..., proof=path)`, without the solver's bounds or search.
+
+    A proof states its own problem, and the result repeats it. Each of `s`, `keep`, `exclude` and
+    `constraints` that is given must match that statement; an empty list insists that there are none.
+
+    C must be the solver's matrix to the last bit, unless it was `recomputed`, as by an estimate or an
+    inverse on another machine. Then it may differ by rounding, and the proof is checked for C as given.
+
+    Returns
+    -------
+    Verification
+        It is false if the proof is wrong, damaged, or about another matrix or problem.
+
+    Raises
+    ------
+    InputError
+        If C is not a symmetric matrix, or the file cannot be opened.
+    """
+    began, covariance = time.perf_counter(), as_covariance(C)
+    if not isinstance(proof, str | os.PathLike):
+        raise InputError(f"proof must be the path of a proof file, not {type(proof).__name__}")
+    try:
+        with open(proof, "rb") as stream, one_blas_thread():
+            read = Proof(stream)
+            goal = Goal(covariance.matrix, read.statement, read.claim, recomputed)
+            _compare(read.statement, covariance, s, keep, exclude, constraints)
+            steps = check_tree(goal, read)
+    except OSError as error:
+        raise InputError(f"the proof {os.fspath(proof)} cannot be read ({error.strerror or error})") from None
+    except (Unreadable, Rejected) as error:
+        reason = f"{os.fspath(proof)} {error}" if isinstance(error, Unreadable) else str(error)
+        return Verification(False, reason, seconds=time.perf_counter() - began)
+
+    def named(indices: list[int]) -> list[Hashable]:
+        return [covariance.labels[index] for index in indices]
+
+    statement, claim = read.statement, read.claim
+    listed = zip(claim.choices, goal.values, strict=True)
+    choices = [Choice(np.array(choice), named(choice), value) for choice, value in listed]
+    best = choices[0] if choices else Choice(np.empty(0, dtype=np.intp), [], -math.inf)
+    bound = max([claim.bound, *goal.values])
+    return Verification(
+        True, None, Status(claim.status), best.indices, best.labels, best.value, bound, bound - best.value,
+        choices, goal.allowance, statement.size, statement.top, named(statement.keep),
+        named(statement.exclude), _as_text(statement, covariance.labels), steps, time.perf_counter() - began,
+        () if goal.has_same_bits else (_OTHER_BITS,),
+    )  # fmt: skip
+
+
+def _compare(
+    statement: Statement,
+    covariance: Covariance,
+    s: Any,
+    keep: Selection,
+    exclude: Selection,
+    constraints: Any,
+) -> None:
+    labels = covariance.labels
+    if s is not None and s != statement.size:
+        raise Rejected(f"the proof is about s = {statement.size}, not {s!r}")
+    varies = covariance.matrix.diagonal() > 0  # a constant is never chosen, excluded or not
+    for verb, given, stated in (("keep", keep, statement.keep), ("exclude", exclude, statement.exclude)):
+        if (
+            given is not None
+            and varies[np.setxor1d(find_indices(given, labels, verb), stated).astype(int)].any()
+        ):
+            raise Rejected(f"the proof's problem {verb}s {name_some(labels[i] for i in stated) or 'nothing'}")
+    if constraints is not None:
+        wanted = make_constraints(constraints, len(labels))
+        limits = wanted.limits - tolerances.FEASIBILITY
+        if not (np.array_equal(wanted.rows, statement.rows) and np.array_equal(limits, statement.limits)):
+            raise Rejected("the proof's problem has other side constraints")
+
+
+def _as_text(statement: Statement, labels: list[Hashable]) -> tuple[str, ...]:
+    texts = []
+    for name, row, limit in zip(statement.row_names, statement.rows, statement.limits, strict=True):
+        used = np.flatnonzero(row)
+        terms = [f"{row[index]:+.6g} [{labels[index]}]" for index in used[:_TERMS_SHOWN]] or ["0"]
+        more = f" ... ({len(used)} terms)" if len(used) > _TERMS_SHOWN else ""
+        texts.append(f"{name}: {' '.join(terms)}{more} <= {round(limit, 14) + 0.0:.6g}")
+    return tuple(texts)

@@ -1,0 +1,61 @@
+"""The options for threads, proofs, checkpoints and clusters."""
+
+import os
+import signal
+import threading
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import Annotated, Any
+
+import typer
+
+from mesp.errors import InputError
+
+
+def _option(metavar: str, text: str) -> Any:
+    return typer.Option(metavar=metavar, help=text, rich_help_panel="Proofs and long runs")
+
+
+@dataclass(frozen=True)
+class RunOptions:
+    threads: Annotated[int | None, _option("N", "By default, one for each core.")] = None
+    proof: Annotated[str | None, _option("FILE", "Write a proof that `mesp verify` can check.")] = None
+    checkpoint: Annotated[
+        str | None, _option("FILE", "Save the search here. The same command resumes from it.")
+    ] = None
+    checkpoint_every: Annotated[float, _option("SEC", "The time between checkpoints.")] = 30.0
+    scheduler: Annotated[str | None, _option("ADDRESS", "Search on the workers of this Dask scheduler.")] = (
+        None
+    )
+
+    def arguments(self) -> dict[str, Any]:
+        """As keyword arguments of `mesp.solve`."""
+        return {
+            "threads": self.threads,
+            "proof": self.proof,
+            "checkpoint": self.checkpoint,
+            "checkpoint_every": self.checkpoint_every,
+            "client": self.scheduler,
+        }
+
+    @contextmanager
+    def applied(self, other_files: Iterable[str | None]) -> Iterator[None]:
+        """For the time of reading the input and searching."""
+        from mesp.blas import one_blas_thread
+
+        others = [path for path in other_files if path]
+        for flag, path in (("--proof", self.proof), ("--checkpoint", self.checkpoint)):
+            if path and os.path.realpath(path) in map(os.path.realpath, others):
+                raise InputError(
+                    f"{flag} would overwrite {path!r}, which has another use; choose another name"
+                )
+        with ExitStack() as stack:
+            if threading.current_thread() is threading.main_thread():
+                # SIGTERM acts as Ctrl-C, so the answer is printed too.
+                before = signal.signal(signal.SIGTERM, signal.default_int_handler)
+                stack.callback(signal.signal, signal.SIGTERM, before)
+            if self.proof or self.checkpoint:
+                # The last bits of a computed matrix, and so its hash, depend on the number of BLAS threads.
+                stack.enter_context(one_blas_thread())
+            yield

@@ -1,0 +1,181 @@
+"""The walk down the tree.
+
+At every moment, each unlisted choice that could exceed the target lies in an open node. At first the root
+is open. A step replaces an open node by its children, and must show that nothing above the target is lost.
+A child stays open unless the step's cut closes it too. So the bound is proven if no node is open at the end.
+"""
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+
+from mesp.arrays import Floats, Indices
+from mesp.proof.claim import Goal, Rejected
+from mesp.proof.cuts import RULES, Cut, sides
+from mesp.proof.enumeration import promising_choices
+from mesp.proof.format import Proof, Step
+from mesp.proof.node import Node
+from mesp.tolerances import least_proof_padding
+
+_HIGHEST_PRICE = 1e100  # no sum overflows
+_MOST_WAITING = 256, 2**19  # nodes that are enumerated together, and entries of their matrices
+
+
+class FallsShort(Rejected):
+    """A cut is not low enough. In an ill-conditioned node that may be due to rounding."""
+
+
+def check_tree(goal: Goal, proof: Proof) -> int:
+    """The number of steps that were needed. Raises `Rejected`."""
+    with np.errstate(all="ignore"):  # a result that is not finite gives no cut
+        try:
+            return _Walk(goal, [1.0]).through(proof)
+        except FallsShort:
+            # Every padding gives valid cuts, and a change of it outweighs the rounding.
+            return _Walk(goal, [1.0, 0.5, 2.0]).through(proof)
+
+
+class _Walk:
+    def __init__(self, goal: Goal, padding_factors: list[float]) -> None:
+        self.goal, self.padding_factors = goal, padding_factors
+        self.open: dict[tuple[bytes, bytes], float] = {}
+        self.waiting: dict[tuple[int, int], list[Node]] = defaultdict(list)
+        if goal.first_bound > goal.target:
+            self.open[_key(goal.keep, goal.free)] = goal.first_bound
+
+    def through(self, proof: Proof) -> int:
+        number = needed = 0
+        least = least_proof_padding(len(self.goal.matrix))
+        for padding, steps in proof.batches():
+            paddings = [min(max(factor * padding, least), 1.0) for factor in self.padding_factors]
+            for step in steps:
+                number += 1
+                if (bound := self.open.pop(_key(step.taken, step.free), None)) is None:
+                    continue  # an ancestor's cut has closed this node already
+                needed += 1
+                try:
+                    self.take(step, bound, paddings)
+                except Rejected as error:
+                    raise type(error)(f"step {number} ({step.kind}): {error}") from None
+        for nodes in self.waiting.values():
+            self.enumerate(nodes)
+        if self.open:
+            raise FallsShort(
+                f"the steps do not cover every choice: nodes left open: {len(self.open)}, "
+                f"with bounds up to {max(self.open.values()):.12g}"
+            )
+        return needed
+
+    def take(self, step: Step, inherited: float, paddings: list[float]) -> None:
+        goal, picks = self.goal, self.goal.size - len(step.taken)
+        if picks in (0, len(step.free)):
+            return goal.check_choices(np.concatenate([step.taken, step.free[:picks]])[None])
+        if step.kind == "enumerate":
+            return self.wait(Node(goal.matrix, step.taken, step.free, picks, paddings[0]))
+        children = _children(step)
+        if step.kind == "twins":
+            self.check_twins(step)
+            lost, bounds = -np.inf, [np.inf] * len(children)
+        elif step.kind in ("row", "farkas"):
+            # Choices that meet the constraints leave a slack of at least 0 in any sum of them.
+            slack = self.slack(step, self.prices(step))
+            lost, *bounds = np.where(_bounds(slack, picks, step, children) < 0, -np.inf, np.inf)
+        else:
+            cuts = [self.cut(step, picks, padding) for padding in paddings]
+            lost, *bounds = np.min([_bounds(cut, picks, step, children) for cut in cuts], axis=0)
+        if not lost <= goal.target:
+            raise FallsShort(f"it drops choices that are only shown to be worth at most {lost:.12g}")
+        for fixings, bound in zip(children, bounds, strict=True):
+            taken, free = np.concatenate([step.taken, step.free[fixings > 0]]), step.free[fixings == 0]
+            if 0 <= goal.size - len(taken) <= len(free) and not bound <= goal.target:
+                self.open[_key(taken, free)] = min(inherited, bound)
+
+    def cut(self, step: Step, picks: int, padding: float) -> Cut:
+        """A cut on the values of the node's choices that meet the side constraints."""
+        node, m = Node(self.goal.matrix, step.taken, step.free, picks, padding), len(step.free)
+        if node.offset == -np.inf:
+            return Cut(-np.inf, np.zeros(m))
+        if step.kind == "hadamard":
+            return Cut(node.offset, np.log(node.variances) + node.gains)
+        if step.kind not in RULES or len(step.witness) != 2 * m + len(self.goal.limits):
+            raise Rejected("no such kind of step, or its witness has the wrong length")
+        try:
+            own = RULES[step.kind](node.matrix, picks, step.witness[:m], step.witness[m : 2 * m])
+        except np.linalg.LinAlgError:
+            return Cut(np.inf, np.zeros(m))
+        slack = self.slack(step, step.witness[2 * m :].clip(0, _HIGHEST_PRICE))
+        return Cut(
+            node.offset + own.constant + slack.constant, own.slopes + node.gains + slack.slopes, own.sines
+        )
+
+    def prices(self, step: Step) -> Floats:
+        count = len(self.goal.limits)
+        if len(step.witness) != (1 if step.kind == "row" else count):
+            raise Rejected("its witness has the wrong length")
+        if step.kind == "row":
+            return (np.arange(count) == step.witness[0]).astype(float)
+        return np.maximum(step.witness, 0) / step.witness.max(initial=0)
+
+    def slack(self, step: Step, prices: Floats) -> Cut:
+        """prices·(limits − rows·x) in the form of a cut. The limits' tolerance outweighs its rounding."""
+        used = np.flatnonzero(prices)
+        row = prices[used] @ self.goal.rows[used]
+        return Cut(prices[used] @ self.goal.limits[used] - row[step.taken].sum(), -row[step.free])
+
+    def check_twins(self, step: Step) -> None:
+        """A choice with a copy is singular if it holds the original too, and else as good with that one."""
+        if self.goal.top > 1 or step.fixings is None or len(step.witness) % 2 or (step.fixings > 0).any():
+            raise Rejected("twins may only be left out, and only if one choice is asked for")
+        originals = dict(step.witness.reshape(-1, 2).tolist())
+        staying = set(step.free[step.fixings == 0].tolist())
+        for copy in step.free[step.fixings < 0].tolist():
+            if originals.get(copy) not in staying or not all(
+                np.array_equal(part[copy], part[int(originals[copy])])
+                for part in (self.goal.matrix, self.goal.rows.T)
+            ):
+                raise Rejected(f"variable {copy} is not a copy of one that stays")
+
+    def wait(self, node: Node) -> None:
+        """Enumerate the node later, in one batch with others of about its shape."""
+        shape = node.picks, len(node.free).bit_length()
+        self.waiting[shape].append(node)
+        if len(self.waiting[shape]) >= min(_MOST_WAITING[0], _MOST_WAITING[1] / len(node.free) ** 2):
+            self.enumerate(self.waiting.pop(shape))
+
+    def enumerate(self, nodes: list[Node]) -> None:
+        try:
+            for choices in promising_choices(nodes, self.goal.target):
+                self.goal.check_choices(choices)
+        except OverflowError:
+            raise Rejected("a node is too far above the bound to be enumerated") from None
+
+
+def _key(taken: Indices, free: Indices) -> tuple[bytes, bytes]:
+    return np.sort(taken).tobytes(), free.tobytes()
+
+
+def _children(step: Step) -> list[Any]:
+    """Each as fixings of the step's free variables."""
+    if step.fixings is None:
+        return []
+    if len(step.fixings) != len(step.free) or step.branch >= len(step.free):
+        raise Rejected("its fixings or its branch do not fit its node")
+    if step.branch < 0:
+        return [step.fixings]
+    if step.fixings[step.branch]:
+        raise Rejected("it branches on a variable that it has fixed")
+    children = [step.fixings.copy(), step.fixings.copy()]
+    children[0][step.branch], children[1][step.branch] = -1, 1
+    return children
+
+
+def _bounds(cut: Cut, picks: int, step: Step, children: list[Any]) -> Floats:
+    """A bound on the choices that the step drops, and then one on each child."""
+    if_taken, if_left = sides(cut, picks)
+    whole = np.maximum(if_taken, if_left).min()
+    if not children:
+        return np.array([whole])
+    lost = np.where(step.fixings > 0, if_left, if_taken)[step.fixings != 0].max(initial=-np.inf)
+    kept = [np.where(child > 0, if_taken, if_left)[child != 0].min(initial=np.inf) for child in children]
+    return np.minimum([lost, *kept], whole)

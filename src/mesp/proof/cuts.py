@@ -1,0 +1,132 @@
+"""Cuts from witnesses. A cut (c, g) promises log det M[S,S] ≤ c + Σ g[S] for every S of `picks` variables.
+
+Each is valid for any numbers in its witness, so a wrong witness can only give a useless cut.
+"""
+
+from collections.abc import Callable
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import blas, lapack
+
+from mesp.arrays import Floats
+from mesp.tolerances import EPS
+
+_RANGE = 1e-100, 1e100  # weights are clipped to it, so that no square underflows
+
+
+class Cut(NamedTuple):
+    constant: float
+    slopes: Floats
+    sines: Floats | None = None  # squared, between the 2m vectors whose norms make up a linx cut
+
+
+Rule = Callable[[Floats, int, Floats, Floats], Cut]
+
+
+def linx(matrix: Floats, picks: int, a: Floats, b: Floats) -> Cut:
+    """Hadamard's inequality for T times the matrix that has M's columns in S and the identity's elsewhere.
+
+    It holds for any triangular T. The witness suggests the inverse Cholesky factor of M diag(a) M + diag(b).
+    """
+    m, a, b = len(matrix), a.clip(*_RANGE), b.clip(*_RANGE)
+    weighted = matrix * np.sqrt(a)
+    gram = weighted @ weighted.T
+    np.fill_diagonal(gram, gram.diagonal() * (1 + 2 * m * EPS) + b)
+    triangle = lapack.dtrtri(_cholesky(gram), lower=True)[0]
+    unit_norms = _column_norms(triangle)
+    images = blas.dtrmm(1.0, triangle, matrix, lower=True)
+    product_error = (m + 2) * EPS / 2 * (unit_norms @ np.abs(matrix))
+    norms = _column_norms(images) + product_error
+
+    directions = np.hstack([images / norms, triangle / unit_norms])
+    doubt = np.append(product_error / norms, np.zeros(m)) + m * EPS
+    cosines = np.maximum(np.abs(directions.T @ directions) - doubt - doubt[:, None], 0)
+    return Cut(np.log(unit_norms / triangle.diagonal()).sum(), np.log(norms / unit_norms), 1 - cosines**2)
+
+
+def factorisation(matrix: Floats, picks: int, x: Floats, d: Floats, shift: float) -> Cut:
+    """Fact (shift 0) and Aug-Fact (shift 1), for the A with AᵀA + shift·I ⪰ D^-½ M D^-½.
+
+    If θ are the `picks` smallest eigenvalues of any Θ ≻ 0, then log y ≤ θy − log θ − 1 gives
+    log det (A_Sᵀ A_S + shift·I) ≤ Σ_{i∈S} a_iᵀ Θ a_i + Σ (shift·θ − log θ − 1). The witness x suggests Θ.
+    """
+    d = np.minimum(d.clip(*_RANGE), matrix.diagonal() if shift else np.inf)
+    factor = _square_root(matrix - shift * np.diag(d), matrix.diagonal()) / np.sqrt(d)
+    support = factor[:, x > 0] * np.sqrt(x[x > 0])
+    values, vectors = np.linalg.eigh(support.T @ support)
+    values, vectors = np.append(np.maximum(values[::-1], 0), np.zeros(picks)), vectors[:, ::-1]
+
+    # Θ is 1/(value + shift) along the first k directions, and 1/(level + shift), which is larger, elsewhere.
+    levels = np.cumsum(values[::-1])[::-1][:picks] / np.arange(picks, 0, -1)
+    k = int(np.argmax(levels >= values[:picks]))
+    theta = 1 / (np.append(np.maximum(values[:k], levels[k]), np.full(picks - k, levels[k])) + shift)
+    directions = np.linalg.qr(support @ vectors[:, :k])[0]
+    along = directions.T @ factor
+    across = _column_norms(factor - directions @ along) + len(matrix) * EPS * _column_norms(factor)
+    slopes = theta[:k] @ along**2 + theta[-1] * across**2 + np.log(d)
+    return Cut((shift * theta - np.log(theta) - 1).sum(), slopes)
+
+
+def complement(rule: Rule, matrix: Floats, picks: int, x: Floats, d: Floats) -> Cut:
+    """A cut on the variables left out, since log det M[S,S] = log det M + log det M⁻¹[rest, rest]."""
+    m, factor = len(matrix), _cholesky(matrix)
+    triangle = lapack.dtrtri(factor, lower=True)[0]
+    inverse = triangle.T @ triangle
+    np.fill_diagonal(inverse, inverse.diagonal() * (1 + (m + 2) * EPS))
+    # The true inverse is at most the computed one divided by (1 − residual)², in each direction.
+    residual = 2 * np.linalg.norm(triangle @ factor - np.eye(m))
+    constant, slopes, _ = rule(inverse, m - picks, x, d)
+    constant += 2 * np.log(factor.diagonal()).sum() - 2 * (m - picks) * np.log1p(-residual)
+    return Cut(constant + slopes.sum() + m * EPS * np.abs(slopes).sum(), -slopes)
+
+
+RULES: dict[str, Rule] = {
+    "linx": linx,
+    "fact": partial(factorisation, shift=0.0),
+    "aug-fact": partial(factorisation, shift=1.0),
+}
+RULES |= {f"{name}-complement": partial(complement, RULES[name]) for name in ("fact", "aug-fact")}
+
+
+def sides(cut: Cut, picks: int) -> Floats:
+    """Two rows: for each variable, a bound on the choices that take it, and on those that leave it."""
+    m, slopes = len(cut.slopes), cut.slopes
+    if not (cut.constant < np.inf and np.isfinite(slopes.sum())):
+        return np.full((2, m), np.inf)
+    best = np.sort(slopes)[::-1][: picks + 1]
+    bound = cut.constant + best[:-1].sum() + (picks + 2) * EPS * np.abs(best).sum()
+    # To go against the best choice, a variable must swap with the nearest one on the other side.
+    falls = np.minimum([slopes - best[-2], best[-1] - slopes], 0)
+    if cut.sines is not None:
+        # Once a variable is decided, its vector may be projected out of all others before Hadamard's
+        # inequality is applied. Each other variable then takes its better side, paying `level` for a pick.
+        level = (best[-2] + best[-1]) / 2
+        regrets = np.minimum(np.append(slopes - level, level - slopes), 0)
+        shares = cut.sines * np.exp(2 * np.maximum(regrets, -100))
+        terms = np.log(np.maximum(shares[:, :m], shares[:, m:])).reshape(2, m, m) / 2
+        terms[:, np.arange(m), np.arange(m)] = regrets.reshape(2, m)
+        falls = np.minimum(falls, terms.sum(axis=2) + 4 * m * EPS * (1 + np.abs(slopes).max()))
+    return bound + falls
+
+
+def _column_norms(matrix: Floats) -> Floats:
+    return np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+
+
+def _cholesky(matrix: Floats) -> Floats:
+    factor, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        raise np.linalg.LinAlgError
+    return factor
+
+
+def _square_root(matrix: Floats, variances: Floats) -> Floats:
+    """An A with AᵀA ⪰ matrix, which is equality unless the matrix has negative eigenvalues."""
+    try:
+        return _cholesky(matrix).T
+    except np.linalg.LinAlgError:
+        deviations = np.sqrt(variances)
+        values, vectors = np.linalg.eigh(matrix / deviations / deviations[:, None])
+        return (vectors * np.sqrt(np.maximum(values, 0) + EPS * np.abs(values).max())).T * deviations

@@ -1,0 +1,165 @@
+"""What a proof holds: a statement, batches of steps, and a claim. docs/proofs.md specifies them."""
+
+import hashlib
+import math
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any, BinaryIO, NamedTuple
+
+import numpy as np
+
+from mesp.arrays import Floats, Indices
+from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, pieces, read_frame
+
+VERSION = 1
+
+
+class Statement(NamedTuple):
+    """Find the `top` best choices of `size` that hold `keep`, avoid `exclude` and have rows·x ≤ limits."""
+
+    matrix_sha256: str
+    matrix_sketch: Floats
+    size: int
+    top: int
+    keep: list[int]
+    exclude: list[int]
+    rows: Floats
+    limits: Floats
+    row_names: list[str]
+
+
+class Step(NamedTuple):
+    """Why a node holds no better choice, outside the children that it leaves."""
+
+    taken: Indices
+    free: Indices
+    kind: str
+    witness: Any = None
+    fixings: Any = None  # for each free variable 1 (in), -1 (out) or 0; None if the node has no children
+    branch: int = -1  # the position in `free` that two children decide; -1 if there is one child
+
+
+class Claim(NamedTuple):
+    """These choices have these values, and no other exceeds `bound`."""
+
+    status: str
+    choices: list[list[int]]
+    values: list[float]
+    bound: float
+    gap: float  # "optimal" means that `bound` is at most this far above the last value
+
+
+def matrix_hash(matrix: Floats) -> str:
+    digest = hashlib.sha256()
+    for row in matrix:
+        digest.update((row + 0.0).astype("<f8", copy=False).data)  # the sum turns -0.0 into 0.0
+    return digest.hexdigest()
+
+
+def matrix_sketch(matrix: Floats) -> Floats:
+    """Numbers that rounding hardly moves: log C_ii, and Σ_j sin(j + 1)·correlation_ij. Constants give 0."""
+    varies = matrix.diagonal() > 0
+    deviations = np.sqrt(np.where(varies, matrix.diagonal(), 1))
+    weights = varies * np.sin(np.arange(len(matrix)) + 1) / deviations
+    return np.array([2 * np.log(deviations), varies * (matrix @ weights) / deviations])
+
+
+def pack_statement(statement: Statement) -> bytes:
+    return first_line("proof", VERSION) + pack({"frame": "statement", **statement._asdict()})
+
+
+def pack_claim(claim: Claim) -> bytes:
+    return pack({"frame": "claim", **claim._asdict()})
+
+
+def pack_steps(steps: Sequence[Any], padding: float) -> bytes:
+    """From anything with the fields of `Step`."""
+    taken, free, kinds, witnesses, fixings, branches = zip(*steps, strict=True)
+    frame: Frame = {"frame": "steps", "padding": padding, "kinds": kinds, "branches": branches}
+    columns = {"taken": taken, "free": free, "witness": witnesses, "fixings": fixings}
+    for (name, column), dtype in zip(columns.items(), ("<u2", "<u2", "<f8", "|i1"), strict=True):
+        joined = np.concatenate([part for part in column if part is not None] or [[]])
+        frame[name] = joined.astype(dtype, copy=False)
+        frame[f"{name}_lengths"] = np.array([0 if part is None else len(part) for part in column], "<i4")
+    if not np.isfinite(frame["witness"]).all():
+        frame["witness"] = np.nan_to_num(frame["witness"])  # as the solver, which skips a price of NaN
+    return pack(frame)
+
+
+class Proof:
+    """A proof file, read one frame at a time. Only its form is checked here."""
+
+    def __init__(self, stream: BinaryIO) -> None:
+        self._stream, self._places = stream, find_frames(stream, "proof", VERSION)
+        with _malformed("statement"):
+            self.statement = read_statement(read_frame(stream, self._places[0]))
+        last = read_frame(stream, self._places[-1])
+        if last.get("frame") != "claim":
+            raise Unreadable("is cut short: it does not end with a claim")
+        with _malformed("claim"):
+            self.claim = _claim(last)
+
+    def batches(self) -> Iterator[tuple[float, list[Step]]]:
+        """Each is the padding that its witnesses were made for, and its steps."""
+        for place in self._places[1:-1]:
+            with _malformed(f"frame at byte {place}"):
+                frame = read_frame(self._stream, place)
+                batch = _number(frame["padding"]), _steps(frame)
+            yield batch
+
+
+@contextmanager
+def _malformed(part: str) -> Iterator[None]:
+    try:
+        yield
+    except Unreadable:
+        raise
+    except (ValueError, TypeError, LookupError, AttributeError, OverflowError) as error:
+        raise Unreadable(f"is malformed in its {part}: {error}") from None
+
+
+def _number(value: Any) -> float:
+    if not math.isfinite(value):
+        raise ValueError(f"a number is {value}")
+    return float(value)
+
+
+def _whole(value: Any, least: int = 0) -> int:
+    if type(value) is not int or not least <= value < 2**63:
+        raise ValueError(f"{value!r} is not a whole number of at least {least}")
+    return value
+
+
+def read_statement(frame: Frame) -> Statement:
+    rows, limits = frame["rows"].astype(float), frame["limits"].astype(float)
+    names = [str(name) for name in frame["row_names"]]
+    if rows.ndim != 2 or limits.shape != (len(rows),) or len(names) != len(rows):
+        raise ValueError("the side constraints do not fit together")
+    if not ((np.abs(rows) <= 1).all() and (np.abs(limits) <= rows.shape[1] + 2).all()):
+        raise ValueError("a side constraint is not finite and scaled to coefficients of at most 1")
+    keep, exclude = (sorted({_whole(index) for index in frame[name]}) for name in ("keep", "exclude"))
+    size, top = _whole(frame["size"], 1), _whole(frame["top"], 1)
+    sketch = frame["matrix_sketch"].reshape(2, rows.shape[1])
+    return Statement(str(frame["matrix_sha256"]), sketch, size, top, keep, exclude, rows, limits, names)
+
+
+def _claim(frame: Frame) -> Claim:
+    listed = list(zip(frame["choices"], frame["values"], strict=True))
+    choices = [sorted(_whole(index) for index in choice) for choice, _ in listed]
+    values = [_number(value) for _, value in listed]
+    return Claim(str(frame["status"]), choices, values, _number(frame["bound"]), _number(frame["gap"]))
+
+
+def _steps(frame: Frame) -> list[Step]:
+    if not np.isfinite(frame["witness"]).all():
+        raise ValueError("a witness holds NaN or infinity")
+    if not np.isin(frame["fixings"], (-1, 0, 1)).all():
+        raise ValueError("a fixing is not -1, 0 or 1")
+    taken, free, witnesses, fixings = (
+        pieces(frame[name].astype(dtype, casting="safe"), frame[f"{name}_lengths"])
+        for name, dtype in (("taken", np.intp), ("free", np.intp), ("witness", float), ("fixings", np.int8))
+    )
+    fixings = [part if len(part) else None for part in fixings]
+    branches = [_whole(branch, -1) for branch in frame["branches"]]
+    columns = taken, free, map(str, frame["kinds"]), witnesses, fixings, branches
+    return [Step(*fields) for fields in zip(*columns, strict=True)]

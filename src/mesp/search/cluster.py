@@ -1,0 +1,173 @@
+"""Growing the tree on a Dask cluster.
+
+The tree stays in this process, and a subtree's nodes stay open until its outcome is back. So a worker that
+dies costs only time, and a stop need not wait for anyone.
+"""
+
+import time
+import uuid
+import warnings
+from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import TYPE_CHECKING, Any
+
+from mesp.errors import InputError, import_extra
+from mesp.search.checkpoint import release
+from mesp.search.remote import SUBTREES_PER_WORKER, Lender, Parcel, Workshop, explore_remotely
+from mesp.search.subtree import Outcome, Subtree
+from mesp.search.tree import Tree
+
+if TYPE_CHECKING:
+    from mesp.search.driver import Search
+
+_PATIENCE = 5.0  # seconds for the scheduler to answer
+_CENSUS_INTERVAL = 0.5  # seconds
+_POLL_INTERVAL = 0.003
+_WORK_WITHOUT_WORKERS = 2e5
+_MOST_LOSSES_IN_A_ROW = 3  # for each subtree in flight
+
+
+@contextmanager
+def connected(client: Any) -> Iterator[Any]:
+    """The caller's client, or one of our own for a scheduler's address."""
+    distributed = import_extra("distributed", "cluster")
+    if isinstance(client, distributed.Client) and not client.asynchronous:
+        if client.status != "running":
+            raise InputError(f"client is {client.status}; give one that is connected to its cluster")
+        yield client
+        return
+    if not isinstance(client, str) or not client.strip():
+        raise InputError(f"client must be a distributed.Client or a scheduler's address, not {client!r}")
+    try:
+        own = distributed.Client(client, timeout=_PATIENCE, set_as_default=False)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"no Dask scheduler answers at {client} ({error}); start one with `dask scheduler`, "
+            "and give the address that it prints"
+        ) from None
+    try:
+        yield own
+    finally:
+        with suppress(Exception):  # the answer matters more than a farewell to a scheduler that is gone
+            own.close(timeout=0.3)
+
+
+def grow_on_cluster(client: Any, search: "Search", tree: Tree) -> None:
+    """Until the tree is finished or the search is stopped. If the cluster fails, the rest is left open."""
+    dispatcher = _Dispatcher(client, search, tree)
+    try:
+        while not tree.is_finished and search.may_continue():
+            dispatcher.turn()
+    except _ClusterFailed as failure:
+        text = f"The cluster failed ({failure}), so the search went on without it."
+        search.control.warn(text)
+        search.control.notes.append(text)
+    finally:
+        dispatcher.recall()
+
+
+class _ClusterFailed(Exception):
+    pass
+
+
+@contextmanager
+def _talking_to_dask() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # a lost scheduler shows as any of a dozen kinds
+        raise _ClusterFailed(f"{type(error).__name__}: {error}") from error
+
+
+class _Dispatcher:
+    def __init__(self, client: Any, search: "Search", tree: Tree) -> None:
+        self._dask = import_extra("distributed", "cluster")
+        self._client, self._search, self._tree, self._lender = client, search, tree, Lender(tree)
+        self._workshop: Any = None  # its future
+        self._arrivals: Any = None
+        self._away: dict[Any, tuple[Subtree, str]] = {}  # by future, with the worker's address
+        self._load: Counter[str] = Counter()
+        self._threads: dict[str, int] = {}
+        self._next_census = 0.0
+        self._losses = 0
+
+    def turn(self) -> None:
+        if time.monotonic() >= self._next_census:
+            with _talking_to_dask():
+                self._threads = self._client.nthreads(callback_timeout=_PATIENCE)
+            self._next_census = time.monotonic() + _CENSUS_INTERVAL
+        if not self._threads:
+            self.recall()
+            self._search.grow([self._tree], self._tree.work + _WORK_WITHOUT_WORKERS)
+            return
+        self._send()
+        self._search.improve()
+        while not (self._arrivals and self._arrivals.has_ready()):
+            if self._search.control.should_stop() or time.monotonic() >= self._next_census:
+                return
+            time.sleep(_POLL_INTERVAL)
+        for future, result in self._arrivals.next_batch(block=False):
+            self._receive(future, result)
+
+    def _send(self) -> None:
+        search, tree, workers = self._search, self._tree, sum(self._threads.values())
+        for depth in range(1, SUBTREES_PER_WORKER + 1):
+            for address, threads in self._threads.items():
+                while self._load[address] < depth * threads:
+                    with search.lock:
+                        most_nodes = search.nodes_to_spare(workers, [tree])
+                        if not (tree.frontier and most_nodes and search.may_continue()):
+                            return
+                        subtree = self._lender.lend(workers, most_nodes, search.is_time_to_dive())
+                    self._submit(subtree, address)
+
+    def _submit(self, subtree: Subtree, address: str) -> None:
+        search, client = self._search, self._client
+        with _talking_to_dask():
+            if self._arrivals is None:
+                self._arrivals = self._dask.as_completed(
+                    loop=client.loop, with_results=True, raise_errors=False
+                )
+            if self._workshop is None or self._workshop.status in ("error", "cancelled"):
+                # As a task, not scattered: the scheduler can then make it again when its holders die.
+                workshop = Workshop(search.instance, self._tree.strategy, search.records, release())
+                with warnings.catch_warnings():
+                    warnings.filterwarnings("ignore", "Sending large graph")
+                    self._workshop = client.submit(_same, workshop, key=f"mesp_problem-{uuid.uuid4().hex}")
+            future = client.submit(
+                explore_remotely, self._workshop, Parcel.of_subtree(subtree, search.incumbents),
+                key=f"mesp_subtree-{uuid.uuid4().hex}", workers=[address], allow_other_workers=True,
+            )  # fmt: skip
+            self._arrivals.add(future)
+        self._away[future] = subtree, address
+        self._load[address] += 1
+
+    def _receive(self, future: Any, result: Any) -> None:
+        subtree, address = self._away.pop(future)
+        self._load[address] -= 1
+        if isinstance(result, Parcel):
+            outcome, self._losses = result.unpack(self._search.incumbents), 0
+            self._lender.learn(subtree, outcome)
+            self._search.take_back(self._tree, subtree, outcome, sum(self._threads.values()))
+            return
+        error = result[1] if isinstance(result, tuple) else result
+        self._losses += 1
+        is_a_loss = future.status != "error" or isinstance(error, self._dask.KilledWorker)
+        if not is_a_loss or self._losses > _MOST_LOSSES_IN_A_ROW * SUBTREES_PER_WORKER * sum(
+            self._threads.values()
+        ):
+            raise _ClusterFailed(f"{type(error).__name__}: {error}")
+        self._search.take_back(self._tree, subtree, Outcome.untouched(subtree))
+
+    def recall(self) -> None:
+        """Give up on all that is away. Dask drops the tasks whose futures are released."""
+        for future in self._away:
+            future.release()
+        self._away, self._load, self._arrivals = {}, Counter(), None
+        with self._search.lock:
+            for subtree in list(self._tree.lent):
+                self._tree.take_back(subtree, Outcome.untouched(subtree))
+
+
+def _same(workshop: Workshop) -> Workshop:
+    return workshop
