@@ -212,6 +212,13 @@ def test_bad_rows_name_the_cause(net, tmp_path, capsys, content, message):
     assert message in run.err
 
 
+def test_remarks_are_passed_over_and_a_row_of_totals_is_doubted(net, tmp_path, capsys):
+    (tmp_path / "rows.csv").write_text("name,A,B,max,Remarks\none,1,,0,closed\ntwo,,1,1,\nTotal,1,1,1,\n")
+    run = solve(capsys, net, "--constraints", tmp_path / "rows.csv")
+    assert run.json["indices"] == ranked(net.C, 4, lambda S: 0 not in S)[0][0]
+    assert "'Total', sums the others" in run.err
+
+
 def test_german_stations_80_km_apart(capsys):
     readings, stations = (
         shared_file(f"data/stations/german_pm10_2005{end}.csv") for end in ("", "_stations")

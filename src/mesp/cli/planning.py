@@ -206,7 +206,7 @@ def _rows(path: str, source: InputOptions, labels: list[Hashable], account: Acco
     with open_source(path) as stream:
         arrays = read_arrays(stream)
         if arrays is None:
-            rules = table_rules(_table(stream, source, account), labels)
+            rules = table_rules(_table(stream, source, account), labels, account)
         else:
             rules = array_rules(arrays, len(labels))
     account.details.append(counted(len(rules), "row"))

@@ -8,6 +8,7 @@ from typing import IO
 import numpy as np
 
 from mesp.arrays import Floats
+from mesp.data.account import Account
 from mesp.data.cells import EMPTY, NUMBER
 from mesp.data.table import Table, check_distinct
 from mesp.errors import InputError
@@ -19,11 +20,12 @@ _ROLES = {
     "min": ("min", "minimum", "lower", "lb"),
     "max": ("max", "maximum", "upper", "ub"),
 }
+_REMARKS = re.compile(r"(note|comment|remark|description)s?", re.IGNORECASE)
 _INFINITY = re.compile(r"([-+−]?)(inf|infinity|∞)", re.IGNORECASE)
 _FORM = "the header needs min, max or both, the candidates that have coefficients, and perhaps name"
 
 
-def table_rules(table: Table, labels: Sequence[Hashable]) -> list[Rule]:
+def table_rules(table: Table, labels: Sequence[Hashable], account: Account) -> list[Rule]:
     check_distinct([name for name in table.names if name], "column")
     found = match_names(table.names, labels)
     roles: dict[str, int] = {}
@@ -33,7 +35,7 @@ def table_rules(table: Table, labels: Sequence[Hashable]) -> list[Rule]:
         if role and role not in roles and (column not in found or title != str(labels[found[column]])):
             roles[role] = column
             found.pop(column, None)
-        elif column not in found:
+        elif column not in found and not _REMARKS.fullmatch(title):
             unknown.append(title)
     if not roles.keys() & {"min", "max"}:
         raise InputError(f"it has no column of limits; {_FORM}")
@@ -53,6 +55,10 @@ def table_rules(table: Table, labels: Sequence[Hashable]) -> list[Rule]:
     )
     given = table.text(roles["name"]) if "name" in roles else [""] * len(table)
     names = [name or f"line {line}" for name, line in zip(given, table.body.lines, strict=True)]
+    if len(matrix) > 2 and np.allclose(matrix[-1], matrix[:-1].sum(axis=0), atol=0):
+        account.warnings.append(
+            f"the last row, {names[-1]!r}, sums the others; if it is only a total, remove it"
+        )
     return _rules(names, matrix, lower, upper)
 
 
