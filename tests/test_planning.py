@@ -169,6 +169,7 @@ def test_bad_requests_name_the_cause(net, capsys, change, options, message):
 
 def test_rules_need_a_table_of_sites(net, capsys):
     assert "--quota needs a table of sites" in call(capsys, "solve", net.path, "-s", 2, "--quota", "a=1").err
+    assert "belongs to --sites" in call(capsys, "solve", net.path, "-s", 2, "--site-coordinates", "a,b").err
 
 
 def test_general_rows_from_a_table_and_from_arrays(net, tmp_path, capsys):

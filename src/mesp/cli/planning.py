@@ -61,6 +61,8 @@ class PlanningOptions:
 
     def check(self) -> None:
         """What can be refused before the input is read, which may take long."""
+        if self.site_coordinates and self.sites is None:
+            raise InputError("--site-coordinates belongs to --sites; for INPUT's own, give --coordinates")
         if self.budget is not None and self.cost is None:
             raise InputError("--budget needs to know the costs; name their column with --cost")
         if self.budget is not None and not abs(self.budget) < float("inf"):

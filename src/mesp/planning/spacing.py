@@ -3,9 +3,9 @@
 import math
 import re
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from mesp import tolerances
 from mesp.arrays import Floats, Indices, Mask
@@ -43,7 +43,9 @@ class Places:
             return straight
         return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(straight / (2 * EARTH_RADIUS_KM), 1))
 
-    def tree(self, among: Indices) -> KDTree:
+    def tree(self, among: Indices) -> Any:
+        from scipy.spatial import KDTree  # slow to load, and most runs do without it
+
         return KDTree(embed(self.coordinates[among], self.geographic))
 
     def closest(self, among: Indices) -> tuple[float, int, int]:
@@ -100,7 +102,7 @@ def spacing_rule(
     if unit and not places.unit:
         raise InputError(
             f"--min-distance: the unit of {places.axes[0]!r} is not known; give the distance in that unit "
-            "without a suffix, or put the unit in the columns' names, as in x_m and y_m"
+            "without a suffix, or name the columns x_m and y_m, say, or lon and lat if they hold degrees"
         )
     scale = _METRES[unit] / _METRES[places.unit] if unit and places.unit else 1.0
     suffix = f" {unit or places.unit}" if places.unit else ""

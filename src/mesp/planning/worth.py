@@ -1,15 +1,13 @@
 """What a choice buys: the variance that it explains, and what each of its members is worth."""
 
-import dataclasses
-
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from mesp.arrays import Floats, Indices
 from mesp.constraints import Constraints
-from mesp.heuristics.greedy import greedy
 from mesp.objective import log_det
 from mesp.plan_results import Assessment, Comparison, Swap
+from mesp.planning.rival import greedy_within
 from mesp.problem import Problem
 
 
@@ -67,36 +65,6 @@ def best_swaps(problem: Problem, constraints: Constraints, chosen: Indices) -> l
             j = int(outside[allowed][np.argmin(losses)])
             swaps[i] = Swap(i, problem.labels[i], j, problem.labels[j], float(losses.min()))
     return list(swaps.values())
-
-
-def greedy_within(problem: Problem, constraints: Constraints) -> Indices | None:
-    """Greedy, passing over a variable with which some row can no longer be met. None at a dead end."""
-    taken, free = problem.keep, _still_open(constraints, problem.keep, problem.free, problem.size)
-    order = taken
-    while len(taken) < problem.size:
-        if len(taken) + len(free) < problem.size:
-            return None
-        # Plain greedy's order stands up to its first step that a row forbids.
-        if len(order) == len(taken) or order[len(taken)] not in free:
-            order = greedy(dataclasses.replace(problem, keep=taken, free=free))
-        taken = order[: len(taken) + 1]
-        free = _still_open(constraints, taken, free[free != taken[-1]], problem.size)
-    return np.sort(taken) if constraints.allow(taken) else None
-
-
-def _still_open(constraints: Constraints, taken: Indices, free: Indices, size: int) -> Indices:
-    """The free variables with which each row, on its own, can still be met."""
-    picks, room = size - len(taken), constraints.limits - constraints.rows[:, taken].sum(axis=1)
-    while 0 < picks <= len(free):
-        rows = constraints.rows[:, free]
-        cheapest = np.partition(rows, picks - 1, axis=1)[:, :picks]
-        fits = (np.maximum(rows, cheapest[:, -1:]) <= (room - cheapest[:, :-1].sum(axis=1))[:, None]).all(
-            axis=0
-        )
-        if fits.all():
-            break
-        free = free[fits]
-    return free
 
 
 def comparison(problem: Problem, other: Indices, value: float) -> Comparison:

@@ -42,9 +42,11 @@ def draw_map(dossier: Any, axes: Any) -> None:
     elif len(others):
         axes.scatter(*points[others].T, color="white", **style)
     if len(chosen):
-        axes.scatter(*points[chosen].T, s=2 * area, marker="^", color=ORANGE, label="chosen", zorder=3)
+        axes.scatter(
+            *points[chosen].T, s=max(2 * area, 40), marker="^", color=ORANGE, label="chosen", zorder=3
+        )
     if assessment and assessment.present:
-        ring = {"s": 4 * area, "facecolors": "none", "edgecolors": "black", "linewidths": 0.7}
+        ring = {"s": max(4 * area, 80), "facecolors": "none", "edgecolors": "black", "linewidths": 0.7}
         axes.scatter(*points[assessment.present.indices].T, label="present", **ring)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, handletextpad=0.1)
     if len(chosen) <= _MOST_NAMES:

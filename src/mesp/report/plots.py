@@ -113,7 +113,7 @@ def draw_course(solution: Solution, axes: Any) -> None:
             seconds, line, where="post", color=colour, label=name, marker="o", markevery=[-1], markersize=4
         )
     # The first bound needs no search and may be so loose that it would flatten all that follows.
-    if len(bounds) > 2 and (height := bounds[1] - np.nanmin(values)) > 1e-3:
+    if len(bounds) > 2 and 1e-3 < (height := bounds[1] - np.nanmin(values)) < bounds[0] - bounds[1]:
         axes.set_ylim(np.nanmin(values) - 0.1 * height, bounds[1] + 0.4 * height)
     axes.set(title="The course of the search", xlabel="seconds", ylabel="log-determinant (nats)")
     axes.set_xlim(left=0)
