@@ -26,7 +26,7 @@ every_strategy = pytest.mark.parametrize("strategy", STRATEGIES.values(), ids=ST
 def at_the_root(C, s, strategy, constraints=None, keep=None):
     problem = make_problem(C, s, keep)
     instance = Instance(problem, make_constraints(constraints, len(C)))
-    brancher = branching.Brancher(instance, strategy, Incumbents(instance), np.zeros(1, dtype=np.intc))
+    brancher = branching.Brancher(instance, strategy, Incumbents(instance), np.zeros(1, dtype=np.intc), True)
     root = Node(np.inf, problem.keep, problem.free, None)
     return brancher, root._replace(start=brancher.warm_up(root, np.zeros(len(root.free))))
 
@@ -73,6 +73,12 @@ def test_the_shift_rises_to_the_smallest_eigenvalue_of_the_node():
     assert ((shift > 0.6 * smallest) & (shift <= smallest)).all()
 
 
+def within(node, members):
+    """Which of the choices, given as indicator rows, the node holds."""
+    outside = np.delete(members, np.concatenate([node.taken, node.free]), axis=1)
+    return members[:, node.taken].all(axis=1) & ~outside.any(axis=1)
+
+
 @every_strategy
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_cut_and_bound_in_a_tree_holds_by_enumeration(strategy, kind, monkeypatch):
@@ -91,14 +97,14 @@ def test_every_cut_and_bound_in_a_tree_holds_by_enumeration(strategy, kind, monk
         stack, best = [root], values.max()
         while stack:
             node = stack.pop()
-            inside = members[:, node.taken].all(axis=1) & (
-                members[:, node.free].sum(axis=1) == s - len(node.taken)
-            )
+            inside = within(node, members)
             assert node.bound >= values[inside].max(initial=-np.inf)
             evaluations = brancher.relaxation.evaluations
             stack += brancher.expand(node)
             if brancher.relaxation.evaluations > evaluations and brancher.reduced.bound > -np.inf:
                 constant, slopes = brancher.reduced.cut()
+                node = brancher.steps[-1]  # as the rows left it
+                inside = within(node, members)
                 assert (constant + members[inside][:, node.free] @ slopes >= values[inside]).all()
         if best > brancher.instance.floor:
             assert best - 1e-6 <= brancher.incumbents.best_value <= best + 1e-9

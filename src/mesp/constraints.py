@@ -37,7 +37,9 @@ def make_constraints(given: Any, n: int) -> Constraints:
             # No sum of n coefficients reaches beyond n, so the clip only keeps the arithmetic finite.
             limits.append(np.clip(sign * side[binding] / scale[binding], -n - 1, n + 1))
             names += [row_names[row] for row in binding]
-    return Constraints(np.vstack(rows), np.concatenate(limits) + tolerances.FEASIBILITY, names)
+    return Constraints(
+        np.ascontiguousarray(np.vstack(rows)), np.concatenate(limits) + tolerances.FEASIBILITY, names
+    )
 
 
 def _named(given: Any) -> list[tuple[str, Any]]:

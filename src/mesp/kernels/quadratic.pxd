@@ -12,7 +12,9 @@ cdef class Quadratic(Storage):
     cdef double* point
     cdef double* residual
     cdef double* reach
-    cdef double* rows
+    cdef int* entry_starts  # the nonzero coefficients of the active rows, variable by variable
+    cdef int* entry_rows
+    cdef double* entries
     cdef double* penalties
     cdef double* charges
     cdef int* active

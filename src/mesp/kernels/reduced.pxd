@@ -12,7 +12,7 @@ cdef class Reduced(Storage):
 
     # The node
     cdef readonly int m, picks
-    cdef int taken_count
+    cdef int taken_count, last_broken
     cdef int* taken
     cdef int* free
     cdef double offset, offset_size

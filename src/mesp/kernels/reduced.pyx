@@ -92,6 +92,7 @@ cdef class Reduced(Storage):
                 self.room[r] -= self.whole_rows[r, self.taken[j]]
             for i in range(m):
                 self.rows[i + r * m] = self.whole_rows[r, self.free[i]]
+        self.work += 1.5e-3 * self.row_count * (m + t)
         return True
 
     cdef void make_dense(self) noexcept nogil:
@@ -244,13 +245,15 @@ cdef class Reduced(Storage):
 
     cdef bint fits(self, int* members) noexcept nogil:
         """Whether `picks` members may satisfy the rows. The limits' own tolerance covers the rounding."""
-        cdef int r, i
+        cdef int step, r, i
         cdef double total
-        for r in range(self.row_count):
-            total = 0
+        for step in range(self.row_count):
+            # Similar choices break the same row, so the last one broken is tried first.
+            r, total = (self.last_broken + step) % self.row_count, 0
             for i in range(self.picks):
                 total += self.rows[members[i] + r * self.m]
             if total > self.room[r]:
+                self.last_broken = r
                 return False
         return True
 

@@ -7,11 +7,11 @@ import numpy as np
 from mesp import tolerances
 from mesp.arrays import Floats, Indices
 from mesp.heuristics.local_search import local_search
+from mesp.kernels.propagation import Propagation
 from mesp.kernels.reduced import Reduced
 from mesp.search.incumbents import Incumbents
 from mesp.search.instance import Instance
 from mesp.search.node import Node, Step
-from mesp.search.propagation import implied_by_a_row
 from mesp.search.shortcut import Shortcut
 from mesp.search.strategies import Strategy
 
@@ -32,6 +32,9 @@ class Brancher:
             problem.size, problem.padding, tolerances.CUT_ROUNDING, strategy.dense_limit, halt,
         )  # fmt: skip
         self.relaxation = strategy.kernel(self.reduced)
+        self._propagation = (
+            Propagation(constraints.rows, constraints.limits, problem.size) if len(constraints) else None
+        )
         self.shortcut = Shortcut(self.reduced, incumbents)
         self.discarded = -np.inf  # bounds everything closed or fixed away, except the incumbents
         self.records = records
@@ -39,18 +42,23 @@ class Brancher:
 
     def expand(self, node: Node) -> list[Node]:
         """The nodes that take this one's place, the more promising last."""
-        instance, reduced, relaxation, strategy = self.instance, self.reduced, self.relaxation, self.strategy
-        picks = instance.problem.size - len(node.taken)
+        reduced, relaxation, strategy = self.reduced, self.relaxation, self.strategy
+        row = 0
+        while self._propagation is not None:
+            row, fixings = self._propagation.find(node.taken, node.free, row)
+            if row < 0:
+                break
+            self._record(node, "row", row, fixings)
+            if fixings is None:
+                return []
+            node = self.restrict(node, fixings)
+
+        picks = self.instance.problem.size - len(node.taken)
         if not 0 < picks < len(node.free):
             if picks in (0, len(node.free)):
                 self.incumbents.offer(np.concatenate([node.taken, node.free[:picks]]))
             self._record(node, "leaf")
             return []
-        if len(instance.constraints):
-            row, fixings = implied_by_a_row(instance.constraints, node.taken, node.free, picks)
-            if row >= 0:
-                self._record(node, "row", row, fixings)
-                return [] if fixings is None else [self.restrict(node, fixings)]
 
         bound = reduced.load(node.taken, node.free)
         if bound <= self.incumbents.threshold:
