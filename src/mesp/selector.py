@@ -36,7 +36,7 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         A number of features, or a share of them between 0 and 1. By default half of those that vary.
     standardize, shrinkage, min_coverage
         As in `mesp.estimate_covariance`. Standardize features whose units differ.
-    keep, exclude, time_limit, gap, seed
+    keep, exclude, time_limit, gap, threads, seed
         As in `mesp.solve`. If the time limit comes before the proof, `fit` keeps the best choice found and
         gives a ConvergenceWarning.
 
@@ -61,6 +61,7 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         exclude: Selection = None,
         time_limit: float = 60,
         gap: float = 1e-6,
+        threads: int | None = None,
         seed: int = 0,
     ) -> None:
         self.n_features_to_select = n_features_to_select
@@ -71,6 +72,7 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         self.exclude = exclude
         self.time_limit = time_limit
         self.gap = gap
+        self.threads = threads
         self.seed = seed
 
     def fit(self, X: Any, y: Any = None) -> Self:
@@ -88,6 +90,7 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
             exclude=self.exclude,
             time_limit=self.time_limit,
             gap=self.gap,
+            threads=self.threads,
             seed=self.seed,
         )
         if solution.status == Status.INTERRUPTED:

@@ -5,6 +5,7 @@ import re
 from collections.abc import Iterable, Iterator
 
 from mesp.data.cells import is_number
+from mesp.data.limits import check_cells, check_lines
 from mesp.errors import InputError
 
 Row = tuple[int, list[str]]  # the line where it starts, and its cells
@@ -23,7 +24,9 @@ _SAMPLE_WIDTH = 2000
 
 def split_text(text: str, separator: str | None) -> tuple[Iterator[Row], str, Row | None]:
     """The rows, the separator, and the comment just above the rows, which may be a header."""
+    check_lines(text.count("\n"))
     lines = text.split("\n")
+    _check_extent(lines)
     if declared := _DECLARATION.fullmatch(lines[0]):
         separator, lines[0] = separator or declared[1], ""
     comment, started = None, False
@@ -41,6 +44,19 @@ def split_text(text: str, separator: str | None) -> tuple[Iterator[Row], str, Ro
     if comment and comment[1].count('"') % 2 == 0:
         header = comment[0], next(_rows([comment[1]], separator))[1]
     return _rows(lines, separator), separator, header
+
+
+def _check_extent(lines: list[str]) -> None:
+    """Refuse from a sample of the lines what would take long to count."""
+    sample = lines[:: len(lines) // _SAMPLE_LINES + 1]
+    if len(lines) > _SAMPLE_LINES:
+        separator = _find_separator(sample)
+        widths = sorted(
+            len(line.split()) if separator == SPACES else line.count(separator) + 1 for line in sample
+        )
+        check_cells(len(lines) * widths[len(widths) // 2])
+    elif (longest := max(lines, key=len))[_SAMPLE_WIDTH:]:
+        check_cells(max(map(longest.count, SEPARATOR_NAMES)))
 
 
 def _named_separator(given: str) -> str:

@@ -99,7 +99,6 @@ def _text_rows(stream: IO[bytes], form: Format, account: Account) -> tuple[Itera
     text = decode(read_all(stream), form.encoding, account)
     if _NOT_A_TABLE.match(text):
         raise InputError(f"it is not a table, as it begins {text.lstrip()[:24]!r}; save the data as CSV")
-    check_cells(max(map(text.count, "\n,;\t|")))
     return split_text(text, form.separator)
 
 
