@@ -94,7 +94,7 @@ class Proof:
         with _malformed("statement"):
             self.statement = read_statement(read_frame(stream, self._places[0]))
         last = read_frame(stream, self._places[-1])
-        if last.get("frame") != "claim":
+        if str(last.get("frame")) != "claim":
             raise Unreadable("is cut short: it does not end with a claim")
         with _malformed("claim"):
             self.claim = _claim(last)

@@ -1,0 +1,56 @@
+"""Problems that need a real tree, and ways to steer the solver and to rewrite its files."""
+
+import numpy as np
+from support import random_covariance
+
+from mesp.proof.format import Proof, pack_claim, pack_statement, pack_steps
+from mesp.proof.frames import find_frames, first_line, pack, read_frame
+from mesp.search import driver
+from mesp.search.shortcut import Shortcut
+from mesp.search.starts import enclosing, started
+from mesp.search.tree import Tree
+
+
+def wishart(n, seed=0):
+    return random_covariance(np.random.default_rng(seed), n)
+
+
+def skip_the_race(monkeypatch, strategy):
+    def no_race(search, trunk):
+        root = enclosing(trunk.frontier, search.incumbents)
+        start = search.brancher(strategy).warm_up(root, np.zeros(len(root.free)))
+        nodes = started(trunk.frontier, root, start, len(search.instance.constraints))
+        tree = Tree(strategy, nodes, trunk.discarded)
+        tree.record = search.write
+        return tree
+
+    monkeypatch.setattr(driver, "race", no_race)
+
+
+def use_only(monkeypatch, strategy):
+    """Neither race nor enumerate, so that even a small problem grows a tree of this strategy's steps."""
+    skip_the_race(monkeypatch, strategy)
+    monkeypatch.setattr(Shortcut, "finishes", lambda *arguments: False)
+
+
+def read_proof(path):
+    """The statement, steps and claim."""
+    with open(path, "rb") as stream:
+        proof = Proof(stream)
+        return proof.statement, [step for _, steps in proof.batches() for step in steps], proof.claim
+
+
+def write_proof(path, statement, steps, claim, padding=2e-14):
+    """With right checksums, so that only the checker's reasoning can reject it."""
+    path.write_bytes(
+        pack_statement(statement) + (pack_steps(steps, padding) if steps else b"") + pack_claim(claim)
+    )
+    return path
+
+
+def edit_frames(path, kind, edit):
+    """Rewrite a file with right checksums, after `edit` has changed its list of frames."""
+    with open(path, "rb") as stream:
+        frames = [read_frame(stream, place) for place in find_frames(stream, kind, 1)]
+    edit(frames)
+    path.write_bytes(first_line(kind, 1) + b"".join(map(pack, frames)))
