@@ -15,7 +15,9 @@ def wishart(n, seed=0):
     return random_covariance(np.random.default_rng(seed), n)
 
 
-def skip_the_race(monkeypatch, strategy):
+def use_only(monkeypatch, strategy):
+    """Neither race nor enumerate, so that even a small problem grows a tree of this strategy's steps."""
+
     def no_race(search, trunk):
         root = enclosing(trunk.frontier, search.incumbents)
         start = search.brancher(strategy).warm_up(root, np.zeros(len(root.free)))
@@ -25,11 +27,10 @@ def skip_the_race(monkeypatch, strategy):
         return tree
 
     monkeypatch.setattr(driver, "race", no_race)
+    never_enumerate(monkeypatch)
 
 
-def use_only(monkeypatch, strategy):
-    """Neither race nor enumerate, so that even a small problem grows a tree of this strategy's steps."""
-    skip_the_race(monkeypatch, strategy)
+def never_enumerate(monkeypatch):
     monkeypatch.setattr(Shortcut, "finishes", lambda *arguments: False)
 
 

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from proof_support import edit_frames, use_only, wishart
+from proof_support import edit_frames, never_enumerate, use_only, wishart
 from scipy.optimize import LinearConstraint
 from small_problems import exact_values, kernel, meets, random_rows, small_problem
 
@@ -22,7 +22,7 @@ from mesp.search.strategies import STRATEGIES
 
 SAMPLES = Path(__file__).parent / "samples"
 HOPELESS = kernel(np.random.default_rng(0).random((150, 2)), 1.0), 40
-MODERATE = wishart(40), 20
+MODERATE = wishart(28), 14
 posix = pytest.mark.skipif(os.name != "posix", reason="needs POSIX signals and limits")
 
 
@@ -31,9 +31,16 @@ def files(tmp_path):
     return {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}
 
 
+@pytest.fixture(autouse=True)
+def many_small_nodes(monkeypatch):
+    never_enumerate(monkeypatch)
+
+
 @pytest.fixture(scope="module")
 def best():
-    return mesp.solve(*MODERATE, threads=1)
+    with pytest.MonkeyPatch.context() as monkeypatch:
+        never_enumerate(monkeypatch)
+        return mesp.solve(*MODERATE, threads=1)
 
 
 def contents(folder):
@@ -126,12 +133,12 @@ def test_a_checkpoint_in_version_1_still_resumes(files):
 @pytest.mark.parametrize(
     ("other", "message"),
     [
-        ({"C": wishart(40, seed=1)}, "another matrix"),
+        ({"C": wishart(28, seed=1)}, "another matrix"),
         ({"s": 19}, "another s"),
         ({"top": 2}, "another top"),
         ({"keep": [1]}, "kept"),
         ({"exclude": [1]}, "excluded"),
-        ({"constraints": LinearConstraint(np.arange(40), ub=300)}, "side constraints"),
+        ({"constraints": LinearConstraint(np.arange(28), ub=200)}, "side constraints"),
         ({"gap": 1e-8}, "gap of 1e-06"),
     ],
 )
@@ -265,8 +272,9 @@ def launch():
 
 
 @posix
-def test_twenty_kills_change_nothing(files, tmp_path, launch):
-    (C, s), path = (wishart(48), 24), files["checkpoint"]
+def test_twenty_kills_change_nothing(files, tmp_path, launch, monkeypatch):
+    monkeypatch.undo()
+    (C, s), path = (wishart(46), 23), files["checkpoint"]
     expected, rng, kills = mesp.solve(C, s), np.random.default_rng(0), 0
 
     def assert_right():

@@ -8,16 +8,17 @@ import time
 import numpy as np
 import pytest
 from plan_support import call
-from proof_support import skip_the_race, wishart
+from proof_support import use_only, wishart
 from scipy.optimize import LinearConstraint
 
 import mesp
 from mesp.search import cluster as dispatch
 from mesp.search import remote
+from mesp.search.shortcut import Shortcut
 from mesp.search.strategies import STRATEGIES
 
 distributed = pytest.importorskip("distributed")
-PROBLEM = wishart(40), 20
+PROBLEM = wishart(33), 16
 
 
 def local_cluster(workers, **options):
@@ -31,6 +32,7 @@ def local_cluster(workers, **options):
 @pytest.fixture(scope="module")
 def client():
     with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        client.run(lambda: setattr(Shortcut, "finishes", lambda *arguments: False))
         yield client
 
 
@@ -41,14 +43,14 @@ def best():
 
 @pytest.fixture(autouse=True)
 def received(monkeypatch):
-    """The worker of each outcome. The race is left out and subtrees are tiny, so that many go to workers."""
+    """The worker of each outcome. There is no race, and subtrees are tiny, so that many go to workers."""
 
     def noting(dispatcher, future, result):
         addresses.append(dispatcher._away[future][1])
         receive(dispatcher, future, result)
 
     addresses, receive = [], dispatch._Dispatcher._receive
-    skip_the_race(monkeypatch, STRATEGIES["linx"])
+    use_only(monkeypatch, STRATEGIES["linx"])
     monkeypatch.setattr(dispatch._Dispatcher, "_receive", noting)
     monkeypatch.setattr(remote, "_SHORTEST_WORK", 1e3)
     monkeypatch.setattr(remote, "_USUAL_WORK", 1e3)
@@ -90,10 +92,10 @@ def test_workers_share_the_search_and_the_matrix_is_sent_once(client, best, rece
 
 def test_constraints_and_alternatives_are_the_same_as_on_one_thread(client, received):
     C, options = (
-        wishart(32),
-        {"constraints": LinearConstraint(np.arange(32) % 7, ub=36), "top": 6, "keep": [3]},
+        wishart(26),
+        {"constraints": LinearConstraint(np.arange(26) % 7, ub=30), "top": 6, "keep": [3]},
     )
-    alone, spread = mesp.solve(C, 16, threads=1, **options), mesp.solve(C, 16, client=client, **options)
+    alone, spread = mesp.solve(C, 13, threads=1, **options), mesp.solve(C, 13, client=client, **options)
     assert [one.labels for one in spread.alternatives] == [one.labels for one in alone.alternatives]
     assert received
 
@@ -101,7 +103,7 @@ def test_constraints_and_alternatives_are_the_same_as_on_one_thread(client, rece
 def test_a_run_moves_between_cluster_and_threads_by_its_checkpoint(client, best, received, tmp_path, capsys):
     np.save(tmp_path / "C.npy", PROBLEM[0])
     files = ["--proof", tmp_path / "proof", "--checkpoint", tmp_path / "saved"]
-    command = ["solve", tmp_path / "C.npy", "-s", 20, "--node-limit", 25, "--json", *files]
+    command = ["solve", tmp_path / "C.npy", "-s", 16, "--node-limit", 25, "--json", *files]
     assert call(capsys, *command).json["nodes"] == 25
     assert call(capsys, *command, "--scheduler", client.scheduler.address).json["nodes"] == 50
     assert received

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from plan_support import call, network
-from proof_support import edit_frames, read_proof, use_only, wishart, write_proof
+from proof_support import edit_frames, never_enumerate, read_proof, use_only, wishart, write_proof
 from scipy.optimize import LinearConstraint
 from small_problems import KINDS, exact_values, meets, random_rows, small_problem
 from support import enumerate_values, shared_file
@@ -78,20 +78,22 @@ def test_a_published_optimum_is_proven(s, value, path):
     assert result.allowance < 1.1e-9
 
 
-def test_a_run_stopped_at_any_stage_proves_its_bound(path):
-    C = wishart(40)
-    whole = mesp.solve(C, 20, threads=1)
+def test_a_run_stopped_at_any_stage_proves_its_bound(path, monkeypatch):
+    never_enumerate(monkeypatch)
+    C = wishart(30)
+    whole = mesp.solve(C, 15, threads=1)
     limits = [0, 1, 5, *(int(share * whole.nodes) for share in (0.2, 0.6))]
-    results = [proven(C, 20, path, node_limit=limit) for limit in limits]
+    results = [proven(C, 15, path, node_limit=limit) for limit in limits]
     assert [result.status for result in results] == ["node_limit"] * 5
     assert results[0].bound > results[1].bound > results[-1].bound > whole.value
-    assert proven(C, 20, path, time_limit=0).status == "time_limit"
-    assert proven(C, 20, path, gap=np.inf).status == "optimal"
+    assert proven(C, 15, path, time_limit=0).status == "time_limit"
+    assert proven(C, 15, path, gap=np.inf).status == "optimal"
 
 
 def test_threads_write_one_whole_proof(path, monkeypatch):
     monkeypatch.setattr(driver, "_WORK_BEFORE_THREADS", -1)
-    assert proven(wishart(36), 18, path, threads=4, top=3).status == "optimal"
+    never_enumerate(monkeypatch)
+    assert proven(wishart(26), 13, path, threads=4, top=3).status == "optimal"
 
 
 def test_an_impossible_request_is_proven_impossible_or_says_that_it_is_not(path, monkeypatch):

@@ -3,6 +3,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from proof_support import never_enumerate
 from small_problems import KINDS, exact_values, kernel, small_problem
 from support import random_covariance
 from threadpoolctl import threadpool_info, threadpool_limits
@@ -11,7 +12,7 @@ import mesp
 from mesp.search import crew, driver
 
 HOPELESS = kernel(np.random.default_rng(0).random((150, 2)), 1.0), 40
-MODERATE = random_covariance(np.random.default_rng(0), 40), 18
+MODERATE = random_covariance(np.random.default_rng(0), 30), 15
 
 
 @pytest.fixture
@@ -29,6 +30,7 @@ def explorers(monkeypatch):
 
 @pytest.fixture
 def eager_threads(monkeypatch):
+    never_enumerate(monkeypatch)
     monkeypatch.setattr(driver, "_WORK_BEFORE_THREADS", -1)
     monkeypatch.setattr(driver, "_SHORT_WORK", 1)
 

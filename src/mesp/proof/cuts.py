@@ -42,8 +42,11 @@ def linx(matrix: Floats, picks: int, a: Floats, b: Floats) -> Cut:
 
     directions = np.hstack([images / norms, triangle / unit_norms])
     doubt = np.append(product_error / norms, np.zeros(m)) + m * EPS
-    cosines = np.maximum(np.abs(directions.T @ directions) - doubt - doubt[:, None], 0)
-    return Cut(np.log(unit_norms / triangle.diagonal()).sum(), np.log(norms / unit_norms), 1 - cosines**2)
+    cosines = np.abs(directions.T @ directions)
+    cosines -= doubt
+    cosines -= doubt[:, None]
+    sines = np.subtract(1, np.square(cosines.clip(0, None, out=cosines), out=cosines), out=cosines)
+    return Cut(np.log(unit_norms / triangle.diagonal()).sum(), np.log(norms / unit_norms), sines)
 
 
 def factorisation(matrix: Floats, picks: int, x: Floats, d: Floats, shift: float) -> Cut:
