@@ -16,17 +16,17 @@ INLINE void update_and_multiply(int n, int size, double *panels, const double *v
 {
     for (int row = 0; row < size; row += 8) {
         double *a = panels + row * n;
-        quad v0 = AT(v + row), v1 = AT(v + row + 4), w0 = AT(w + row), w1 = AT(w + row + 4);
-        quad y0 = {0}, y1 = {0};
+        doubles own_v[8 / WIDTH], own_w[8 / WIDTH], sum[8 / WIDTH] = {{0}};
+        EACH_PART(k) own_v[k] = PART(v + row, k), own_w[k] = PART(w + row, k);
         for (int j = 0; j < size; j++, a += 8) {
-            quad a0 = AT(a) - v0 * w[j] - w0 * v[j], a1 = AT(a + 4) - v1 * w[j] - w1 * v[j];
-            y0 += a0 * u[j];
-            y1 += a1 * u[j];
-            AT(a) = a0;
-            AT(a + 4) = a1;
+            double vj = v[j], wj = w[j], uj = u[j];
+            EACH_PART(k) {
+                doubles entry = PART(a, k) - own_v[k] * wj - own_w[k] * vj;
+                sum[k] += entry * uj;
+                PART(a, k) = entry;
+            }
         }
-        AT(product + row) = y0;
-        AT(product + row + 4) = y1;
+        EACH_PART(k) PART(product + row, k) = sum[k];
     }
 }
 
@@ -163,17 +163,17 @@ INLINE void rotate_back(const Eigen *eigen, int first_row, double *block)
         int last = eigen->sweep_ends[sweeps];
         used -= last + 1;
         const double *cosines = eigen->cosines + used, *sines = eigen->sines + used;
-        quad low0 = AT(block + 8 * last), low1 = AT(block + 8 * last + 4);
+        doubles low[8 / WIDTH];
+        EACH_PART(k) low[k] = PART(block + 8 * last, k);
         for (int i = last - 1; i >= 0; i--) {
             double c = cosines[i], s = sines[i];
-            quad high0 = AT(block + 8 * i), high1 = AT(block + 8 * i + 4);
-            AT(block + 8 * i + 8) = c * low0 + s * high0;
-            AT(block + 8 * i + 12) = c * low1 + s * high1;
-            low0 = -s * low0 + c * high0;
-            low1 = -s * low1 + c * high1;
+            EACH_PART(k) {
+                doubles high = PART(block + 8 * i, k);
+                PART(block + 8 * i + 8, k) = c * low[k] + s * high;
+                low[k] = -s * low[k] + c * high;
+            }
         }
-        AT(block) = low0;
-        AT(block + 4) = low1;
+        EACH_PART(k) PART(block, k) = low[k];
     }
 }
 
@@ -182,19 +182,16 @@ INLINE void reflect_back(const Eigen *eigen, double *block)
     int n = eigen->order;
     for (int size = 1; size < n; size++) {
         const double *u = eigen->reflectors + size * padded(n);
-        quad even0 = {0}, even1 = {0}, odd0 = {0}, odd1 = {0};
-        for (int i = 0; i < size; i += 2) {
-            even0 += u[i] * AT(block + 8 * i);
-            even1 += u[i] * AT(block + 8 * i + 4);
-            odd0 += u[i + 1] * AT(block + 8 * i + 8);
-            odd1 += u[i + 1] * AT(block + 8 * i + 12);
-        }
-        even0 += odd0;
-        even1 += odd1;
+        doubles even[8 / WIDTH] = {{0}}, odd[8 / WIDTH] = {{0}};
+        for (int i = 0; i < size; i += 2)
+            EACH_PART(k) {
+                even[k] += u[i] * PART(block + 8 * i, k);
+                odd[k] += u[i + 1] * PART(block + 8 * i + 8, k);
+            }
+        EACH_PART(k) even[k] += odd[k];
         for (int i = 0; i < size; i++) {
             double weight = u[i];
-            AT(block + 8 * i) -= weight * even0;
-            AT(block + 8 * i + 4) -= weight * even1;
+            EACH_PART(k) PART(block + 8 * i, k) -= weight * even[k];
         }
     }
 }

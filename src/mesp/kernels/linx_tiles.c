@@ -3,11 +3,11 @@
 #include <string.h>
 
 #define REAL double
-#define VECTOR quad
+#define VECTOR doubles
 #define TILE(name) double_##name
 #include "tiles.h"
 #define REAL float
-#define VECTOR octet
+#define VECTOR floats
 #define TILE(name) float_##name
 #include "tiles.h"
 

@@ -6,6 +6,19 @@ typedef double quad __attribute__((vector_size(32), aligned(8), may_alias));
 typedef float octet __attribute__((vector_size(32), aligned(4), may_alias));
 typedef int octet_mask __attribute__((vector_size(32)));
 
+/* The innermost loops use the machine's own width, as GCC keeps wider vectors in memory. Defining
+ * MESP_NARROW tries the other processors' code on x86-64. */
+#if defined(__x86_64__) && !defined(MESP_NARROW)
+#define NATIVE_BYTES 32
+#else
+#define NATIVE_BYTES 16
+#endif
+typedef double doubles __attribute__((vector_size(NATIVE_BYTES), aligned(8), may_alias));
+typedef float floats __attribute__((vector_size(NATIVE_BYTES), aligned(4), may_alias));
+#define WIDTH (NATIVE_BYTES / 8)
+#define EACH_PART(part) for (int part = 0; part < 8 / WIDTH; part++)
+#define PART(pointer, part) (((doubles *)(pointer))[part])
+
 #define AT8(pointer) (*(octet *)(pointer))
 #define AT(pointer) (*(quad *)(pointer))
 #define SUM(q) (((q)[0] + (q)[1]) + ((q)[2] + (q)[3]))
@@ -22,7 +35,7 @@ typedef int octet_mask __attribute__((vector_size(32)));
 INLINE int padded(int n) { return (n + 7) & ~7; }
 
 /* DISPATCHED(type, name, (parameters), (arguments)) { body } */
-#if defined(__x86_64__)
+#if NATIVE_BYTES == 32
 #define DISPATCHED(type, name, parameters, arguments)                                                   \
     INLINE type name##_body parameters;                                                                 \
     __attribute__((target("avx2,fma"))) static type name##_avx2 parameters                              \

@@ -74,6 +74,6 @@ DISPATCHED(int, rank_above,
 DISPATCHED(int, subtract_multiple, (int count, double factor, const double *column, double *total),
            (count, factor, column, total))
 {
-    for (int i = 0; i < count; i += 4) AT(total + i) -= factor * AT(column + i);
+    for (int part = 0; part * WIDTH < count; part++) PART(total, part) -= factor * PART(column, part);
     return 0;
 }

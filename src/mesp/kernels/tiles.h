@@ -8,7 +8,7 @@
 
 #include "simd.h"
 
-#define LANES (int)(32 / sizeof(REAL))
+#define LANES (int)(NATIVE_BYTES / sizeof(REAL))
 #define PARTS (8 / LANES)
 
 /* out = in + sign a b' over `depth` columns of two panels; `in` may be NULL, or the same as `out`. */
