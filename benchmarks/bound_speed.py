@@ -14,7 +14,7 @@ from timing import SHARED, measure_g
 
 import mesp
 
-FRANK_WOLFE_SECONDS = 3
+FRANK_WOLFE_STEPS = 1500
 CVXPY_SECONDS = 10
 
 
@@ -36,7 +36,9 @@ def alone(g):
         "Fact, n = 2000, s = 200": lambda: [mesp.bound(large, 200, "fact")],
     }
     for method in ("ddf-r", "linx", "mix-lf", "linx-double", "aug-fact-diagonal", "best"):
-        jobs[f"{method}, n = 124, s = 60"] = lambda method=method: [mesp.bound(small, 60, method)]
+        jobs[f"{method}, n = 124, s = 60"] = lambda method=method: [
+            mesp.bound(small, 60, method, time_limit=None)
+        ]
     for name, job in jobs.items():
         results, seconds = timed(job)
         assert all(result.status == "converged" for result in results), name
@@ -44,9 +46,7 @@ def alone(g):
 
 
 def beside_frank_wolfe(g):
-    print(
-        f"\nAug-Fact, medians over seven sizes. A Frank–Wolfe run is cut off after {FRANK_WOLFE_SECONDS} s.\n"
-    )
+    print(f"\nAug-Fact, medians over seven sizes. Frank–Wolfe is cut off after {FRANK_WOLFE_STEPS} steps.\n")
     print(
         "| n | default to 1e-6 (s) | G | Frank–Wolfe to 1e-4 (s) | G | cut off | ratio |\n" + "|---" * 7 + "|"
     )
@@ -54,7 +54,9 @@ def beside_frank_wolfe(g):
         C, fast, slow, cut_off = matrix(n), [], [], 0
         for s in (n * eighth // 8 for eighth in range(1, 8)):
             fast.append(timed(mesp.bound, C, s)[1])
-            result, seconds = timed(mesp.bound, C, s, algorithm="frank-wolfe", time_limit=FRANK_WOLFE_SECONDS)
+            result, seconds = timed(
+                mesp.bound, C, s, algorithm="frank-wolfe", max_iterations=FRANK_WOLFE_STEPS
+            )
             slow.append(seconds)
             cut_off += result.status != "converged"
         a, b, ratio = np.median(fast), np.median(slow), np.median(np.divide(slow, fast))

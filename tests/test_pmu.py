@@ -160,7 +160,13 @@ def test_bad_matpower_files(tmp_path, old, new, message):
 
 
 @pytest.mark.parametrize(
-    "text", ["bus,sigma\n40,0.5\n20,9\n10,0.01\n30,0.2\n", "0.01\n0.2\n0.5\n", "10;0,01\n30;0,2\n40;0,5\n"]
+    "text",
+    [
+        "bus,sigma\n40,0.5\n20,9\n10,0.01\n30,0.2\n",
+        "0.01\n0.2\n0.5\n",
+        "Std,site,Bus\n0.01,a,10.0\n0.2,b,30.0\n0.5,c,40.0\n",
+        "10;0,01\n30;0,2\n40;0,5\n",
+    ],
 )
 def test_deviations_for_each_bus(tmp_path, text):
     files = written(tmp_path, "tiny.m", CASE), "--deviations", written(tmp_path, "sigma.csv", text)
@@ -176,8 +182,10 @@ def test_deviations_for_each_bus(tmp_path, text):
         ("10,0.1\n30,-1\n", "line 2 must be a positive"),
         ("10,0\n30,1\n", "line 1 must be a positive"),
         ("10,0.1\n30,high\n", "'high' is no number"),
+        ("10,n/a\n30,0.1\n", "line 1: 'n/a' is no number"),
         ("10,0.1\n10,0.2\n", "more than once"),
         ("11,0.1\n10,0.1\n", "labelled '11'"),
+        ("bus\n10\n30\n40\n", "two columns"),
         ("1,2,3\n", "two columns"),
     ],
 )

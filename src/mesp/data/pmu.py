@@ -1,6 +1,7 @@
 """PMU placement as data fusion: a PMU at bus i measures that bus's angle, which adds e_i e_iᵀ/σ_i² to G."""
 
 import os
+import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
@@ -10,7 +11,7 @@ from mesp.arrays import Floats
 from mesp.data.account import Account, counted
 from mesp.data.cells import NUMBER
 from mesp.data.fusion import as_information
-from mesp.data.grid import read_grid
+from mesp.data.grid import Grid, read_grid
 from mesp.data.loading import Request, load
 from mesp.data.options import Format
 from mesp.data.power_cases import case_names, named_case, read_case
@@ -20,6 +21,7 @@ from mesp.errors import InputError
 from mesp.labels import find_indices, name_some
 
 METER_DEVIATION = 0.02  # per unit
+_TITLES = re.compile("bus", re.IGNORECASE), re.compile(r"dev|sigma|σ|\bst?d\b", re.IGNORECASE)
 _LEAST_DEVIATION, _GREATEST_DEVIATION = 1e-12, 1e12
 
 
@@ -69,13 +71,7 @@ def read_deviations(path: str, estimator: Estimator, default: float, account: Ac
     with naming(path):
         with open_source(path) as stream:
             grid = read_grid(stream, Format(), account)
-        grid = grid.columns(grid.codes.any(axis=0))
-        is_number, width = grid.kinds[:, -1] == NUMBER, grid.codes.shape[1]
-        # A header may be all numbers, as in ",0", but no deviation is 0 and no bus is without a name.
-        is_header = ~is_number | ((grid.values(columns=-1) == 0) & ((width == 1) | (grid.codes[:, 0] == 0)))
-        if is_header.all() or width > 2:
-            raise InputError("it must have two columns, bus and standard deviation, or the deviations alone")
-        grid = grid.rows(slice(int(np.argmin(is_header)), None))
+        grid = _without_header(grid.columns(grid.codes.any(axis=0)), estimator)
         if len(wrong := np.flatnonzero(grid.kinds[:, -1] != NUMBER)):
             raise InputError(
                 f"line {grid.lines[wrong[0]]}: {grid.text(wrong[0], -1)!r} is no number; correct it"
@@ -84,7 +80,7 @@ def read_deviations(path: str, estimator: Estimator, default: float, account: Ac
             checked_deviation(value, f"the entry on line {line}")
             for value, line in zip(grid.values(columns=-1), grid.lines, strict=True)
         ]
-        if width == 2:
+        if grid.codes.shape[1] == 2:
             return _by_bus(grid.text(slice(None), 0), values, estimator, default, account)
         if len(values) != len(estimator.buses):
             raise InputError(
@@ -94,12 +90,31 @@ def read_deviations(path: str, estimator: Estimator, default: float, account: Ac
         return np.array(values)
 
 
+def _without_header(grid: Grid, estimator: Estimator) -> Grid:
+    """The rows of data, in the columns bus and deviation, or deviation alone."""
+    titles = grid.text(0)
+    named = [[j for j, title in enumerate(titles) if pattern.search(title)] for pattern in _TITLES]
+    if len(named[0]) == len(named[1]) == 1 and named[0] != named[1]:
+        grid = grid.columns(named[0] + named[1])
+    width = grid.codes.shape[1]
+    # A header may be all numbers, as in ",0", but no deviation is 0 and no bus is without a name.
+    is_data = (grid.kinds[:, -1] == NUMBER) & (grid.values(columns=-1) != 0)
+    if width == 2:
+        names = grid.text(slice(None), 0)
+        is_data |= np.isin(names, list(map(str, estimator.buses)))
+    only_buses = width == 1 and named[0] and not named[1]
+    if width > 2 or only_buses or not is_data.any():
+        raise InputError("it must have two columns, named bus and deviation, or the deviations alone")
+    return grid.rows(slice(int(np.argmax(is_data)), None))
+
+
 def _by_bus(
     names: Sequence[str], values: list[float], estimator: Estimator, default: float, account: Account
 ) -> Floats:
     position = {str(bus): place for place, bus in enumerate(estimator.buses)}
     deviations = np.full(len(position), np.nan)
-    for name, value in zip(names, values, strict=True):
+    for text, value in zip(names, values, strict=True):
+        name = text if text in position else text.removesuffix(".0")
         if estimator.is_reference(name):
             continue
         place = position[name] if name in position else find_indices(name, estimator.buses, "bus")[0]
