@@ -69,6 +69,8 @@ SAVED = {
     "true minus": TEXT.replace(",-", ",−"),
     "declared separator": "sep=;\n" + GERMAN,
     "titles": "Network report, 2021\nSource:,invented\n\n" + TEXT + "\nEnd of report\n",
+    "title as wide as the table": "Wind, knots, daily, invented, final\n" + TEXT,
+    "long preamble": "a note, with a comma\n" * 50 + GERMAN,
     "padded title": "Report,,,,\n,,,,\n" + TEXT + ",,,,\n",
     "comments": '# a lone " quote\n# rows: 40\n' + TEXT,
     "units row": f"{HEAD}\n,m/s,m/s,m/s,m/s\n{BODY}",

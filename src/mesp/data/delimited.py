@@ -16,7 +16,7 @@ SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPAC
 _COMMENT = re.compile(r"\s*(?:[#%]+(?:\s|$)|##|%%|//|```)")
 _RULE = re.compile(r"\s*[|+=][-=+|:\s]*[-=]{3}[-=+|:\s]*|\s*-{3}[-\s]*")
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
-_QUOTED = re.compile(r'"[^"]*"')
+_QUOTED = re.compile(r'"[^"]*"|\[\d*,\d*\]')  # or R's [,1]
 _ONE_DECIMAL_COMMA = re.compile(r"\s*-?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 _SAMPLE_LINES = 60
 _SAMPLE_WIDTH = 2000
@@ -70,6 +70,7 @@ def _named_separator(given: str) -> str:
 def _find_separator(lines: list[str]) -> str:
     filled = [line for line in lines if line and not line.isspace()]
     spread = filled[:: len(filled) // _SAMPLE_LINES + 1]
+    spread = [line for line in spread if re.search(r"\d", line)] or spread  # titles have no say
     sample = [_QUOTED.sub("0", line[:_SAMPLE_WIDTH]) for line in spread]
     if len(filled) > 3 and all(map(_ONE_DECIMAL_COMMA.fullmatch, [*sample, filled[-1]])):
         return SPACES  # one number a line

@@ -1,17 +1,21 @@
 """Finding a table's header among titles, comments and units."""
 
+import re
+
 import numpy as np
 
-from mesp.arrays import Mask
+from mesp.arrays import Indices, Mask
+from mesp.data.account import Account
 from mesp.data.cells import DATE, EMPTY, NUMBER, TEXT
 from mesp.data.delimited import SPACES
 from mesp.data.grid import Grid
 
 _MOST_TITLE_ROWS = 200
 _SAMPLE_ROWS = 2000
+_NAMES_DATES = re.compile(r"(date|time|datetime|timestamp)\b", re.IGNORECASE)
 
 
-def find_header(grid: Grid, has_header: bool | None) -> tuple[int | None, int]:
+def find_header(grid: Grid, has_header: bool | None, account: Account) -> tuple[int | None, int]:
     """The row of the header, if there is one, and the first row of data."""
     count = len(grid.codes)
     if count == 1:
@@ -50,10 +54,24 @@ def find_header(grid: Grid, has_header: bool | None) -> tuple[int | None, int]:
     while stop < min(len(kinds), count - 1) and heading[stop] and not numbers[stop]:
         stop += 1
     variety = [0 if narrow[row] else len(set(top.codes[row].tolist()) - {0}) for row in range(first, stop)]
-    best = first + int(np.argmax(variety))
-    if stop < count and max(variety) < numeric.sum() and _is_numeric_header(grid, stop, numeric):
+    outdone = stop < count and (max(variety) < numeric.sum() or _NAMES_DATES.match(grid.text(stop, 0)))
+    if outdone and _is_numeric_header(grid, stop, numeric):
         return stop, stop + 1
-    return best, stop
+    return _likeliest(top, first + np.flatnonzero(np.equal(variety, max(variety))), account), stop
+
+
+def _likeliest(grid: Grid, rows: Indices, account: Account) -> int:
+    """Among rows that could each name every column: one that names the dates, and not one set apart."""
+    following = np.diff(grid.lines, append=grid.lines[-1] + 1)
+    signs = [(bool(_NAMES_DATES.match(grid.text(row, 0))), -following[row]) for row in rows]
+    likeliest = [int(row) for row, sign in zip(rows, signs, strict=True) if sign == max(signs)]
+    if len(likeliest) > 1:
+        used, other = grid.lines[likeliest[:2]]
+        account.warnings.append(
+            f"line {used} was taken as the header and line {other} was skipped; if that is wrong, remove "
+            f"line {used}"
+        )
+    return likeliest[0]
 
 
 def _is_numeric_header(grid: Grid, row: int, numeric: Mask) -> bool:

@@ -11,6 +11,7 @@ from mesp import tolerances
 from mesp.arrays import Floats
 from mesp.data.account import Account
 from mesp.data.cells import CENSORED, DATE, EMPTY, GAP, NUMBER, TEXT
+from mesp.data.delimited import SPACES
 from mesp.data.grid import Grid
 from mesp.data.rounding import mirror_zero_triangle
 from mesp.data.table import check_distinct
@@ -39,9 +40,10 @@ def find_matrix(grid: Grid, account: Account) -> Matrix | Flaw | None:
     numbers = (grid.kinds == NUMBER).sum(axis=1)
     words = (grid.kinds >= DATE).sum(axis=1)
     plain = np.flatnonzero((numbers > 0) & (words <= 1))
-    if not len(plain):
+    stop = len(numbers) - int(np.argmax((numbers * (words <= numbers))[::-1] > 0))
+    if not len(plain) or np.count_nonzero(numbers[stop:]) >= min(3, stop - plain[0]):  # more than footers
         return _damaged(grid, int(np.argmax(numbers > 0)))
-    grid = grid.rows(slice(np.flatnonzero(numbers * (words <= numbers))[-1] + 1))
+    grid = grid.rows(slice(stop))
     grid = grid.columns(grid.codes.any(axis=0))
     flaws = []
     for attempt in (_labelled_square, _bare_square, _stream):
@@ -66,8 +68,12 @@ def _header(grid: Grid, body_start: int, n: int) -> tuple[list[str] | None, bool
     above = grid.kinds[:body_start]
     names = [text for text in grid.text(body_start - 1) if text] if body_start else list(grid.comment)
     is_header = len(names) in (n, n + 1) and (body_start > 0 or len(set(names)) == len(names) == n > 2)
+    if is_header and body_start and grid.separator == SPACES and n > 1:
+        spacing = np.diff(grid.lines[body_start - 1 : body_start + 2])
+        is_header = spacing[0] <= spacing[1]  # words set off by a blank line are a title
     titles = above[:-1] if is_header else above
-    mere_titles = ((titles >= DATE).any(axis=1) & ((titles == NUMBER).sum(axis=1) <= 2)).all()
+    numbers = (titles == NUMBER).sum(axis=1)
+    mere_titles = ((titles >= DATE).any(axis=1) & (numbers <= 2)).all() and np.count_nonzero(numbers) < n
     return (names[-n:] if is_header else None), bool(mere_titles and len(titles) < 30)
 
 
@@ -88,6 +94,11 @@ def _labelled_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw 
             return None
         if NUMBER in corner and grid.values(start - 1)[above != EMPTY][0] != 0:
             return None
+    elif set(rows) != set(columns or ()) and _are_out_of_step(grid.rows(slice(start)), rows, columns):
+        return Flaw(
+            "the matrix is not square: its rows and columns that hold numbers have different labels; "
+            "give every variable a row, a column and a number on the diagonal"
+        )
     if columns and set(columns) == set(rows) and columns != rows and len(set(rows)) == n:
         row_of = {name: row for row, name in enumerate(rows)}
         if (body.kinds[:, 1:] == NUMBER).all():
@@ -112,6 +123,13 @@ def _bare_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw | No
         return None
     found = _square(body, account)
     return _with_labels(found, columns) if isinstance(found, Matrix) else found
+
+
+def _are_out_of_step(above: Grid, rows: list[str], columns: list[str] | None) -> bool:
+    """Whether the rows' labels stand above, but not each over its own column."""
+    pairs = zip(rows, columns or [""] * len(rows), strict=True)
+    misplaced = {row for row, column in pairs if row != column}
+    return 2 * len(misplaced.intersection(above.texts[above.codes.ravel()])) >= len(rows)
 
 
 def _are_labels(rows: list[str], numbers: Floats, columns: list[str] | None, corner: int) -> bool:
@@ -205,7 +223,9 @@ def _numbers_in_order(grid: Grid, first: int) -> tuple[Floats, Grid] | None:
         or (~np.isin(body.kinds, (EMPTY, NUMBER))).any()
     ):
         return None
-    return body.values()[body.kinds == NUMBER], body
+    numbers = body.values()[body.kinds == NUMBER]
+    skipped = np.count_nonzero(grid.kinds == NUMBER) - len(numbers)
+    return (numbers, body) if skipped**2 < len(numbers) else None  # a title holds a few numbers at most
 
 
 def _stream(grid: Grid, first: int, account: Account) -> Matrix | Flaw | None:
@@ -275,7 +295,7 @@ def _damaged(grid: Grid, first: int) -> Flaw | None:
     top = grid.rows(slice(first + _WINDOW))
     rows = {text for text in top.text(slice(first, None), 0) if text}
     heads = [set(top.text(row)) for row in range(max(first - 2, 0), first)]
-    named_alike = grid.kinds[-1, 0] == TEXT and any(
+    named_alike = TEXT in top.kinds[first:, 0] and any(
         len(rows & head) > max(1, 0.7 * len(rows)) for head in heads
     )
     values = top.values()

@@ -94,7 +94,7 @@ def read_table(
 
 def as_table(grid: Grid, has_header: bool | None, account: Account) -> Table:
     """Split off the header, and leave out titles, footers and empty columns."""
-    header, start = find_header(grid, has_header)
+    header, start = find_header(grid, has_header, account)
     body = grid.rows(slice(start, None))
     body = body.rows(slice(len(body.codes) - _count_footers(body)))
     if not len(body.codes):
