@@ -138,7 +138,7 @@ BAD = {
     "wrapped line lost": (lines(C.reshape(-1, 2)[:-1]), "neither a symmetric matrix"),
     "not square": ("1.5,2,3\n4,5.5,6\n", "not square"),
     "no diagonal, lower": (frame(NAMES).where(np.tri(6, k=-1, dtype=bool)).to_csv(), "not square"),
-    "no diagonal, upper": (frame(NAMES).where(np.tri(6, k=-1, dtype=bool).T).to_csv(), "not square"),
+    "no diagonal, upper": (frame(NAMES).where(np.tri(6, k=-1, dtype=bool).T).to_csv(), "line 2 is empty"),
     "pairs": (frame(list("abcdef")).iloc[:4, :4].stack().to_csv(), "pairs of stations"),
     "scale factor": ("C =\n\n 1.0e+03 *\n\n" + lines(C), "keep only the matrix"),
     "repeated label": (frame(list("abcdea")).to_csv(), "'a' names more than one"),

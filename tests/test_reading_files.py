@@ -166,6 +166,11 @@ def test_names_that_look_like_something_else_are_kept(tmp_path, names, index):
     assert_sample_covariance(load(tmp_path / "a.csv", frame.to_csv(index=index), shrinkage=0), frame)
 
 
+def test_two_columns_of_whole_numbers_are_not_one_with_decimal_commas(tmp_path):
+    frame = FRAME[["Zürich", "Elm"]].abs().astype(int)
+    assert_sample_covariance(load(tmp_path / "a.csv", frame.to_csv(index=False), shrinkage=0), frame)
+
+
 def test_numeric_ids_in_a_long_table(tmp_path):
     frame = readings(names=["028468", "050109", "3", "17"])
     text = frame.rename_axis(columns="aqs").stack().rename("pm").to_csv()

@@ -70,10 +70,10 @@ def _named_separator(given: str) -> str:
 def _find_separator(lines: list[str]) -> str:
     filled = [line for line in lines if line and not line.isspace()]
     spread = filled[:: len(filled) // _SAMPLE_LINES + 1]
-    spread = [line for line in spread if re.search(r"\d", line)] or spread  # titles have no say
     sample = [_QUOTED.sub("0", line[:_SAMPLE_WIDTH]) for line in spread]
     if len(filled) > 3 and all(map(_ONE_DECIMAL_COMMA.fullmatch, [*sample, filled[-1]])):
         return SPACES  # one number a line
+    sample = [line for line in sample if re.search(r"\d", line)] or sample  # titles have no say
 
     def cells(mark: str) -> list[str]:
         return [cell.strip() for line in sample for cell in line.split(mark)]
