@@ -145,3 +145,16 @@ def test_solving_an_array_loads_no_heavy_library():
     ).stdout.split()
     assert "mesp.search.driver" in loaded
     assert not {"pandas", "typer", "rich", "matplotlib", "sklearn", "distributed", "pypower"} & set(loaded)
+
+
+def test_the_command_does_not_wait_for_a_step_that_cannot_be_stopped(tmp_path):
+    np.save(tmp_path / "C.npy", MODERATE[0])
+    code = (
+        "import threading, mesp.cli.app, mesp.search.driver as driver;"
+        "driver.race = lambda *arguments: threading.Event().wait();"
+        "mesp.cli.app.main()"
+    )
+    arguments = ["solve", tmp_path / "C.npy", "-s", str(MODERATE[1]), "--time-limit", "0.5"]
+    run = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, timeout=60)
+    assert run.returncode == 0
+    assert "the time limit was reached" in run.stdout

@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Callable
-from contextlib import ExitStack
+from contextlib import ExitStack, nullcontext
 from dataclasses import replace
 from numbers import Real
 from pathlib import Path
@@ -140,7 +140,8 @@ def solve(
         if proof or checkpoint:
             cleanup.enter_context(control.deferring_sigterm())
         cleanup.callback(keeper.close)
-        search, cluster = control.shield(prepare)
+        with one_blas_thread() if threads == 1 else nullcontext():  # validating a large C gains from threads
+            search, cluster = control.shield(prepare)
         try:
             with one_blas_thread(), keeper.watching(search):
                 control.supervise(lambda: search.run(cluster), report, has_answer)

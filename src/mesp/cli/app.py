@@ -1,6 +1,8 @@
 """The command's entry point: the list of commands, and errors without tracebacks."""
 
+import os
 import sys
+import threading
 from typing import Annotated
 
 import typer
@@ -42,9 +44,22 @@ for _command in _COMMANDS:
     app.command()(with_option_groups(_command))
 
 
+def _search_lingers() -> bool:
+    searches = [thread for thread in threading.enumerate() if thread.name == "mesp-search"]
+    for thread in searches:
+        thread.join(0.05)
+    return any(thread.is_alive() for thread in searches)
+
+
 def main() -> None:
     try:
         app(prog_name="mesp")
+    except SystemExit as ending:
+        if _search_lingers():
+            # The answer is out and all files are written; do not wait for a stopped search's last step.
+            sys.stdout.flush()
+            os._exit(int(ending.code or 0))
+        raise
     except (InputError, MissingExtraError) as error:
         cause = str(error)
     except OSError as error:
