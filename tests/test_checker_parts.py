@@ -5,8 +5,7 @@ import numpy as np
 import pytest
 from small_problems import KINDS, exact_values, indicators, small_problem, with_spectrum
 
-from mesp.proof import enumeration
-from mesp.proof.cuts import RULES, Cut, sides
+from mesp.proof import cuts, enumeration
 from mesp.proof.node import Node
 from mesp.proof.values import value_of
 from mesp.tolerances import least_proof_padding
@@ -24,7 +23,7 @@ def some_node(kind, seed):
     return Node(C, taken, free, s - len(taken), least_proof_padding(len(C))), subsets[inside], values[inside]
 
 
-@pytest.mark.parametrize("rule", RULES)
+@pytest.mark.parametrize("rule", cuts.KINDS)
 def test_no_witness_gives_a_bound_that_is_too_low(rule):
     rng, tightest = np.random.default_rng(0), np.inf
     for kind in KINDS:
@@ -37,13 +36,7 @@ def test_no_witness_gives_a_bound_that_is_too_low(rule):
             first, second = np.exp(spread * rng.uniform(-1, 1, (2, m)) + rng.uniform(-3, 0))
             first, second = first * (x + 1e-3), second * (1.001 - x if rule == "linx" else 1)
             with np.errstate(all="ignore"):
-                try:
-                    cut = RULES[rule](node.matrix, node.picks, first, second)
-                except np.linalg.LinAlgError:
-                    continue
-                bounds = sides(
-                    Cut(cut.constant + node.offset, cut.slopes + node.gains, cut.sines), node.picks
-                )
+                bounds = cuts.sides(cuts.cut_from(rule, node, first, second), node.picks)
             assert not (bounds < best - 1e-10).any(), (kind, spread)
             tightest = min(tightest, (bounds - best).min())
     assert tightest < 0.5

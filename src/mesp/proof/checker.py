@@ -12,7 +12,7 @@ import numpy as np
 
 from mesp.arrays import Floats, Indices
 from mesp.proof.claim import Goal, Rejected
-from mesp.proof.cuts import RULES, Cut, sides
+from mesp.proof.cuts import KINDS, Cut, cut_from, sides
 from mesp.proof.enumeration import promising_choices
 from mesp.proof.format import Proof, Step
 from mesp.proof.node import Node
@@ -98,16 +98,11 @@ class _Walk:
             return Cut(-np.inf, np.zeros(m))
         if step.kind == "hadamard":
             return Cut(node.offset, np.log(node.variances) + node.gains)
-        if step.kind not in RULES or len(step.witness) != 2 * m + len(self.goal.limits):
+        if step.kind not in KINDS or len(step.witness) != 2 * m + len(self.goal.limits):
             raise Rejected("no such kind of step, or its witness has the wrong length")
-        try:
-            own = RULES[step.kind](node.matrix, picks, step.witness[:m], step.witness[m : 2 * m])
-        except np.linalg.LinAlgError:
-            return Cut(np.inf, np.zeros(m))
+        cut = cut_from(step.kind, node, step.witness[:m], step.witness[m : 2 * m])
         slack = self.slack(step, step.witness[2 * m :].clip(0, _HIGHEST_PRICE))
-        return Cut(
-            node.offset + own.constant + slack.constant, own.slopes + node.gains + slack.slopes, own.sines
-        )
+        return Cut(cut.constant + slack.constant, cut.slopes + slack.slopes, cut.sines)
 
     def prices(self, step: Step) -> Floats:
         count = len(self.goal.limits)

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from mesp.arrays import Floats
+from mesp.proof.node import Node
 from mesp.tolerances import EPS
 
 _RANGE = 1e-100, 1e100  # weights are clipped to it, so that no square underflows
@@ -72,12 +73,12 @@ def factorisation(matrix: Floats, picks: int, x: Floats, d: Floats, shift: float
     return Cut((shift * theta - np.log(theta) - 1).sum(), slopes)
 
 
-def complement(rule: Rule, matrix: Floats, picks: int, x: Floats, d: Floats) -> Cut:
+def complement(rule: Rule, node: Node, x: Floats, d: Floats) -> Cut:
     """A cut on the variables left out, since log det M[S,S] = log det M + log det M⁻¹[rest, rest]."""
-    m, factor = len(matrix), _cholesky(matrix)
+    m, picks, factor = len(node.free), node.picks, _cholesky(node.matrix)
     triangle = lapack.dtrtri(factor, lower=True)[0]
     inverse = triangle.T @ triangle
-    np.fill_diagonal(inverse, inverse.diagonal() * (1 + (m + 2) * EPS))
+    np.fill_diagonal(inverse, inverse.diagonal() * (1 + node.padding))
     # The true inverse is at most the computed one divided by (1 − residual)², in each direction.
     residual = 2 * np.linalg.norm(triangle @ factor - np.eye(m))
     constant, slopes, _ = rule(inverse, m - picks, x, d)
@@ -85,12 +86,26 @@ def complement(rule: Rule, matrix: Floats, picks: int, x: Floats, d: Floats) -> 
     return Cut(constant + slopes.sum() + m * EPS * np.abs(slopes).sum(), -slopes)
 
 
-RULES: dict[str, Rule] = {
+_RULES: dict[str, Rule] = {
     "linx": linx,
     "fact": partial(factorisation, shift=0.0),
     "aug-fact": partial(factorisation, shift=1.0),
 }
-RULES |= {f"{name}-complement": partial(complement, RULES[name]) for name in ("fact", "aug-fact")}
+KINDS = (*_RULES, "fact-complement", "aug-fact-complement")
+
+
+def cut_from(kind: str, node: Node, first: Floats, second: Floats) -> Cut:
+    """A cut on the values of the node's choices, from the two vectors of a witness."""
+    rule = _RULES[kind.removesuffix("-complement")]
+    try:
+        own = (
+            rule(node.matrix, node.picks, first, second)
+            if kind in _RULES
+            else complement(rule, node, first, second)
+        )
+    except np.linalg.LinAlgError:
+        return Cut(np.inf, node.gains)
+    return Cut(node.offset + own.constant, own.slopes + node.gains, own.sines)
 
 
 def sides(cut: Cut, picks: int) -> Floats:
