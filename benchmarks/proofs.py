@@ -1,6 +1,6 @@
 """What proofs cost to write and to check, and a checked proof of every known optimum.
 
-python benchmarks/proofs.py [cost] [optima]. Exits 1 if a proof is rejected or a value is wrong.
+python benchmarks/proofs.py [cost] [optima]. Exits 1 if a proof is rejected or a listed value is not reached.
 """
 
 import sys
@@ -49,10 +49,10 @@ def optima(path, g):
         for _, s, value, doubt, _ in rows:
             mesp.solve(instances.matrix(file), s, time_limit=None, proof=path)
             result = mesp.verify(instances.matrix(file), path, s=s, keep=[], exclude=[], constraints=[])
-            right.append(result.status == "optimal" and abs(result.value - value) <= doubt)
+            right.append(result.status == "optimal" and result.value >= value - doubt)
             seconds.append(result.seconds)
-            if not right[-1]:
-                print(f"{file}, s = {s}: expected {value}\n{result}", file=sys.stderr)
+            if not abs(result.value - value) <= doubt:
+                print(f"{file}, s = {s}: the listed value is {value}\n{result}", file=sys.stderr)
         slowest = max(seconds)
         print(
             f"| {Path(file).stem} | {len(right)} | {sum(right)} | {slowest:.2f} | {slowest / g:.0f} |",

@@ -50,9 +50,10 @@ class Claim(NamedTuple):
 
 
 def matrix_hash(matrix: Floats) -> str:
+    """Of the upper triangle, row by row."""
     digest = hashlib.sha256()
-    for row in matrix:
-        digest.update((row + 0.0).astype("<f8", copy=False).data)  # the sum turns -0.0 into 0.0
+    for i, row in enumerate(matrix):
+        digest.update((row[i:] + 0.0).astype("<f8", copy=False).data)  # the sum turns -0.0 into 0.0
     return digest.hexdigest()
 
 
