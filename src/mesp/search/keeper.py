@@ -33,7 +33,7 @@ class Keeper:
         self._draft: Draft | None = None
         self._journal: Journal | None = None
         self._watcher = threading.Thread()
-        self._is_sealed = False
+        self._is_sealed = self._was_resumed = False
         self._last_failure: OSError | None = None
 
     @property
@@ -46,6 +46,7 @@ class Keeper:
             return None
         self._instance, self._statement = instance, statement_of(instance)
         saved = self._read_checkpoint()
+        self._was_resumed = saved is not None
         if self._proof:
             self._draft = Draft(self._proof, self._proof_failed)
         if saved and saved.snapshot.open_nodes is not None:
@@ -107,12 +108,15 @@ class Keeper:
         done = threading.Event()
 
         def watch() -> None:
-            due = 0.0  # the first comes at once, to show early whether the path can be written
+            # A new search saves at once, which shows early whether the path can be written.
+            due = time.monotonic() + (self._interval if self._was_resumed else 0)
             while not done.is_set():
                 if self._checkpoint and (began := time.monotonic()) >= due:
                     self._save(*self._look(search))
                     due = time.monotonic() + max(self._interval, time.monotonic() - began, 0.01)
-                if done.wait(min(_SYNC_INTERVAL, due - time.monotonic()) if due else _SYNC_INTERVAL):
+                if done.wait(
+                    min(_SYNC_INTERVAL, due - time.monotonic()) if self._checkpoint else _SYNC_INTERVAL
+                ):
                     break
                 for file in filter(None, (self._journal, self._draft)):
                     file.sync()
