@@ -247,3 +247,18 @@ def test_the_command_reads_standard_input_and_writes_standard_output():
     assert (
         result.stderr == "Read standard input as a 6 × 6 covariance matrix without labels; lower triangle.\n"
     )
+
+
+@pytest.mark.parametrize("array", [np.eye(3), scipy.sparse.csc_array(np.eye(3))], ids=["dense", "sparse"])
+def test_no_damaged_byte_of_a_matlab_file_crashes_the_reader(tmp_path, array):
+    stream = io.BytesIO()
+    scipy.io.savemat(stream, {"C": array, "names": np.array(["a", "b", "c"], dtype=object)})
+    clean, refused = stream.getvalue(), 0
+    assert list(load(tmp_path / "C.mat", clean).covariance) == ["a", "b", "c"]
+    for place in range(128, len(clean)):
+        for byte in (8, 14, 200):
+            try:
+                load(tmp_path / "C.mat", clean[:place] + bytes([byte]) + clean[place + 1 :])
+            except mesp.InputError:
+                refused += 1
+    assert refused > 100

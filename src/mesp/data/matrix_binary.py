@@ -13,6 +13,7 @@ import numpy as np
 
 from mesp.covariance import MAX_VARIABLES
 from mesp.data.account import Account
+from mesp.data.matlab import load_variables
 from mesp.data.matrix_text import Matrix
 from mesp.data.source import DAMAGE, peek, read_all, zip_members
 from mesp.data.table import check_distinct
@@ -180,7 +181,7 @@ def _read_npz(stream: IO[bytes], variable: str | None, account: Account) -> Matr
 
 
 def _read_mat(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
-    from scipy.io import loadmat, whosmat
+    from scipy.io import whosmat
 
     contents = whosmat(stream)
     shapes = {name: shape for name, shape, kind in contents if kind.startswith(_MATLAB_NUMBERS)}
@@ -191,8 +192,7 @@ def _read_mat(stream: IO[bytes], variable: str | None, account: Account) -> Matr
         if other != name and math.prod(shape) == shapes[name][1]
     }
     source = _label_variable(list(lists), [other for other in lists if lists[other] in ("cell", "char")])
-    stream.seek(0)
-    arrays = loadmat(stream, variable_names=[name, source or name])
+    arrays = load_variables(stream, [name, source or name])
     return _as_matrix(arrays[name], _as_labels(arrays[source]) if source else None)
 
 

@@ -113,8 +113,7 @@ def _rules(names: list[str], matrix: Floats, lower: Floats, upper: Floats) -> li
 
 def read_arrays(stream: IO[bytes]) -> dict[str, Floats] | None:
     """The constraints' arrays in a .mat or .npz file; None if the file has another format."""
-    from scipy.io import loadmat
-
+    from mesp.data.matlab import load_variables
     from mesp.data.source import peek, zip_members
 
     wanted = ["A", "b", "lb", "ub"]
@@ -124,7 +123,7 @@ def read_arrays(stream: IO[bytes]) -> dict[str, Floats] | None:
         return None
     stream.seek(0)
     try:
-        found = np.load(stream, allow_pickle=False) if is_npz else loadmat(stream, variable_names=wanted)
+        found = np.load(stream, allow_pickle=False) if is_npz else load_variables(stream, wanted)
         arrays = {name: found[name] for name in wanted if name in found}
         dense = {name: a.toarray() if hasattr(a, "toarray") else a for name, a in arrays.items()}
         return {name: array.astype(float, casting="same_kind") for name, array in dense.items()}
