@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
-from numbers import Integral
+from numbers import Integral, Real
 from typing import Any
 
 import numpy as np
@@ -50,6 +50,13 @@ def whole_number(value: Any, argument: str, least: int) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
         raise InputError(f"{argument} must be a whole number of at least {least}, not {value!r}")
     return int(value)
+
+
+def not_negative(value: Any, argument: str) -> float:
+    """Check a real argument, which may be infinite."""
+    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
+        raise InputError(f"{argument} must be a number of at least 0, not {value!r}")
+    return float(value)
 
 
 def make_problem(

@@ -5,7 +5,6 @@ import os
 from collections.abc import Callable
 from contextlib import ExitStack, nullcontext
 from dataclasses import replace
-from numbers import Real
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +16,7 @@ from mesp.constraints import make_constraints
 from mesp.errors import InputError
 from mesp.labels import Selection, find_indices
 from mesp.objective import rounding_sensitivity
-from mesp.problem import make_problem, whole_number
+from mesp.problem import make_problem, not_negative, whole_number
 from mesp.results import Choice, Progress, Solution, Status
 from mesp.search.cluster import connected
 from mesp.search.control import Control
@@ -98,10 +97,10 @@ def solve(
     [1, 2]
     """
     control = Control(
-        math.inf if time_limit is None else _not_negative(time_limit, "time_limit"),
+        math.inf if time_limit is None else not_negative(time_limit, "time_limit"),
         math.inf if node_limit in (None, math.inf) else whole_number(node_limit, "node_limit", 0),
     )
-    gap = max(_not_negative(gap, "gap"), tolerances.SMALLEST_GAP)
+    gap = max(not_negative(gap, "gap"), tolerances.SMALLEST_GAP)
     top, seed = whole_number(top, "top", 1), whole_number(seed, "seed", 0)
     threads = usable_cores() if threads is None else whole_number(threads, "threads", 1)
     if callback is not None and not callable(callback):
@@ -109,7 +108,7 @@ def solve(
     proof, checkpoint = _path(proof, "proof"), _path(checkpoint, "checkpoint")
     if proof and checkpoint and os.path.realpath(proof) in _files_of(checkpoint):
         raise InputError(f"the proof and the checkpoint cannot share the file {proof}; give each its own")
-    keeper = Keeper(proof, checkpoint, _not_negative(checkpoint_every, "checkpoint_every"), control)
+    keeper = Keeper(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
 
     def prepare() -> tuple[Search, Any]:
         problem = make_problem(C, s, keep, exclude, control.should_stop)
@@ -164,12 +163,6 @@ def _path(value: Any, argument: str) -> Path | None:
 
 def _files_of(checkpoint: Path) -> list[str]:
     return [os.path.realpath(checkpoint), os.path.realpath(f"{checkpoint}.steps")]
-
-
-def _not_negative(value: Any, argument: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not float(value) >= 0:
-        raise InputError(f"{argument} must be a number of at least 0, not {value!r}")
-    return float(value)
 
 
 def _status(search: Search, snapshot: Snapshot) -> Status:

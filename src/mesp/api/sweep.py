@@ -6,12 +6,12 @@ from collections.abc import Callable, Iterable
 from typing import Any
 
 from mesp import tolerances
-from mesp.api.solve import _not_negative, solve
+from mesp.api.solve import solve
 from mesp.errors import InputError
 from mesp.labels import Selection
 from mesp.plan_results import Sweep
 from mesp.planning.schedule import Schedule
-from mesp.problem import make_problem, whole_number
+from mesp.problem import make_problem, not_negative, whole_number
 from mesp.results import Progress, Status
 
 
@@ -53,7 +53,7 @@ def sweep(
     [1, 2]
     """
     started = time.perf_counter()
-    deadline = started + (math.inf if time_limit is None else _not_negative(time_limit, "time_limit"))
+    deadline = started + (math.inf if time_limit is None else not_negative(time_limit, "time_limit"))
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
     wanted = _checked_sizes(sizes)
@@ -67,7 +67,7 @@ def sweep(
         deadline,
         overhead=time.perf_counter() - started,
         node_limit=node_limit,
-        gap=max(_not_negative(gap, "gap"), tolerances.SMALLEST_GAP),
+        gap=max(not_negative(gap, "gap"), tolerances.SMALLEST_GAP),
         callback=callback,
     )
     try:

@@ -8,7 +8,7 @@ import typer
 from mesp.cli.bound import TimeLimit
 from mesp.cli.inputs import InputOptions
 from mesp.cli.options import AsJson, Seed, Size
-from mesp.cli.terminal import show, show_json, tell
+from mesp.cli.terminal import show_result
 
 if TYPE_CHECKING:
     from mesp.bound_results import Approximation
@@ -29,12 +29,7 @@ def approximate(
     dataset = inputs.load()
     result = mesp.approximate(dataset.covariance, size, method, draws=draws, seed=seed, time_limit=time_limit)
     result = replace(result, notes=dataset.notes + result.notes)
-    for note in result.notes:
-        tell(f"note: {note}")
-    if as_json:
-        show_json(result)
-    else:
-        show(_describe(result))
+    show_result(result, as_json, lambda: _describe(result))
 
 
 def _describe(result: "Approximation") -> str:

@@ -7,7 +7,7 @@ import typer
 
 from mesp.cli.inputs import InputOptions
 from mesp.cli.options import AsJson, Size
-from mesp.cli.terminal import ExitCode, show, show_json, tell
+from mesp.cli.terminal import ExitCode, show_result
 
 if TYPE_CHECKING:
     from mesp.bound_results import Bound
@@ -66,12 +66,7 @@ def bound(
         known_value=known_value,
     )
     result = replace(result, notes=dataset.notes + result.notes)
-    for note in result.notes:
-        tell(f"note: {note}")
-    if as_json:
-        show_json(result)
-    else:
-        show(_describe(result, size))
+    show_result(result, as_json, lambda: _describe(result, size))
     if result.status == "interrupted":
         raise typer.Exit(ExitCode.INTERRUPTED)
 

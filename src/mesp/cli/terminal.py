@@ -4,6 +4,7 @@ import dataclasses
 import json
 import math
 import sys
+from collections.abc import Callable
 from enum import IntEnum
 from typing import Any, TextIO
 
@@ -30,6 +31,16 @@ def tell(text: str) -> None:
 def show_json(record: Any) -> None:
     """Print a result as strict JSON: its public fields by name, with null for what is not finite."""
     print(json.dumps(jsonable(record), allow_nan=False))
+
+
+def show_result(result: Any, as_json: bool, describe: Callable[[], str]) -> None:
+    """Print a result's notes, and then the result as JSON or in words."""
+    for note in result.notes:
+        tell(f"note: {note}")
+    if as_json:
+        show_json(result)
+    else:
+        show(describe())
 
 
 def jsonable(value: Any) -> Any:

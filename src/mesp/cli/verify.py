@@ -10,7 +10,7 @@ from mesp.cli.inputs import InputOptions
 from mesp.cli.options import AsJson, split_names
 from mesp.cli.planning import PlanningOptions
 from mesp.cli.pmu import PmuOptions
-from mesp.cli.terminal import ExitCode, show, show_json, tell
+from mesp.cli.terminal import ExitCode, show_result
 from mesp.errors import InputError
 
 _Names = list[str] | None
@@ -55,12 +55,7 @@ def verify(
     if planning != PlanningOptions():
         wanted["constraints"] = planning.load(source, dataset, names).constraints or []
     result = mesp.verify(dataset.covariance, proof, s=size, recomputed=dataset.kind != "covariance", **wanted)
-    for note in result.notes:
-        tell(f"note: {note}")
-    if as_json:
-        show_json(result)
-    else:
-        show(str(result))
+    show_result(result, as_json, lambda: str(result))
     raise typer.Exit(ExitCode.ANSWER if result else ExitCode.REFUTED)
 
 
