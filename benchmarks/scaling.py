@@ -76,7 +76,7 @@ def simulate(trace, workers, stretch):
     )
     load = [0] * workers
     while not tree.is_finished:
-        while tree.frontier and places:
+        while places and lender.has_one_for(workers, is_idle=load[places[0][1]] == 0):
             worker = heapq.heappop(places)[1]
             load[worker] += 1
             subtree = lender.lend(workers, float("inf"), dive=False)
@@ -97,7 +97,7 @@ def simulate(trace, workers, stretch):
     return now
 
 
-def main(file="ozone_153.npy", s="34"):
+def main(file="ozone_153.npy", s="32"):
     if not (SHARED / "data").exists():
         print("Skipped: set MESP_SHARED to the folder with data/ and reference/.")
         return

@@ -23,7 +23,7 @@ if TYPE_CHECKING:
 
 _PATIENCE = 5.0  # seconds for the scheduler to answer
 _CENSUS_INTERVAL = 0.5  # seconds
-_POLL_INTERVAL = 0.003
+_LONGEST_WAIT = 0.1  # seconds, between looks at the limits
 _WORK_WITHOUT_WORKERS = 2e5
 _MOST_LOSSES_IN_A_ROW = 3  # for each subtree in flight
 
@@ -102,10 +102,10 @@ class _Dispatcher:
             return
         self._send()
         self._search.improve()
-        while not (self._arrivals and self._arrivals.has_ready()):
-            if self._search.control.should_stop() or time.monotonic() >= self._next_census:
-                return
-            time.sleep(_POLL_INTERVAL)
+        if self._arrivals is None:
+            return
+        with self._arrivals.thread_condition:
+            self._arrivals.thread_condition.wait_for(self._arrivals.has_ready, _LONGEST_WAIT)
         for future, result in self._arrivals.next_batch(block=False):
             self._receive(future, result)
 
@@ -116,7 +116,8 @@ class _Dispatcher:
                 while self._load[address] < depth * threads:
                     with search.lock:
                         most_nodes = search.nodes_to_spare(workers, [tree])
-                        if not (tree.frontier and most_nodes and search.may_continue()):
+                        is_ready = self._lender.has_one_for(workers, is_idle=depth == 1)
+                        if not (is_ready and most_nodes and search.may_continue()):
                             return
                         subtree = self._lender.lend(workers, most_nodes, search.is_time_to_dive())
                     self._submit(subtree, address)

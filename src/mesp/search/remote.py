@@ -24,7 +24,7 @@ SUBTREES_PER_WORKER = 2  # one waits, so that the worker does not
 _SHORTEST_WORK, _USUAL_WORK = 2e4, 2e5
 # One process hands out all subtrees. With this much work in each for every worker, and in each open node
 # that comes back, it keeps up.
-_WORK_PER_WORKER, _WORK_PER_WORKER_AND_NODE = 8e3, 100.0
+_WORK_PER_WORKER, _WORK_PER_WORKER_AND_NODE = 8e3, 400.0
 _PLENTY = 4  # open nodes for each worker
 
 
@@ -34,13 +34,17 @@ class Lender:
     def __init__(self, tree: Tree) -> None:
         self._tree, self._batch = tree, 1
 
+    def has_one_for(self, workers: int, is_idle: bool) -> bool:
+        """Scarce nodes are kept for idle workers, not queued at busy ones."""
+        return len(self._tree.frontier) > (0 if is_idle else _PLENTY * workers)
+
     def lend(self, workers: int, most_nodes: float, dive: bool) -> Subtree:
         tree = self._tree
         longest = max(_USUAL_WORK, workers * _WORK_PER_WORKER)
         supply = (len(tree.frontier) + len(tree.lent)) / (_PLENTY * workers)
         work = max(_SHORTEST_WORK, longest * min(supply, 1))
         breadth = int(longest / (workers * _WORK_PER_WORKER_AND_NODE))
-        count = min(max(breadth // 2, self._batch), len(tree.frontier) // (SUBTREES_PER_WORKER * workers))
+        count = min(max(breadth // 2, self._batch), len(tree.frontier) // workers)
         is_full = tree.frontier.is_full
         nodes = [tree.frontier.pop() for _ in range(max(count, 1))]
         return tree.hand_out(

@@ -46,6 +46,11 @@ class Tree:
         self.lent[subtree] = max(node.bound for node in subtree.nodes)
         return subtree
 
+    def drop_if_beaten(self, threshold: float) -> None:
+        """Close the whole frontier at once if none of it can beat the incumbents."""
+        if self.frontier and (bound := self.frontier.bound) <= threshold:
+            self.discarded, self.frontier = max(self.discarded, bound), Frontier()
+
     def take_back(self, subtree: Subtree, outcome: Outcome) -> None:
         del self.lent[subtree]
         for node in outcome.open_nodes:
