@@ -1,4 +1,5 @@
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -12,7 +13,7 @@ import mesp
 from mesp.search import crew, driver
 
 HOPELESS = kernel(np.random.default_rng(0).random((150, 2)), 1.0), 40
-MODERATE = random_covariance(np.random.default_rng(0), 30), 15
+MODERATE = random_covariance(np.random.default_rng(0), 28), 14
 
 
 @pytest.fixture
@@ -22,6 +23,7 @@ def explorers(monkeypatch):
 
     def noting(*arguments):
         names.add(threading.current_thread().name)
+        time.sleep(0.002)  # on a single core, lets another thread have a turn
         return explore(*arguments)
 
     monkeypatch.setattr(driver, "explore", noting)
@@ -71,6 +73,7 @@ def test_an_error_in_a_worker_reaches_the_caller(monkeypatch, eager_threads):
     def failing(*arguments):
         if threading.current_thread().name != "mesp-search":
             raise MemoryError
+        time.sleep(0.002)
         return explore(*arguments)
 
     monkeypatch.setattr(driver, "explore", failing)
