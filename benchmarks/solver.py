@@ -106,14 +106,18 @@ def optima_row(g, file):
     known = [row[1:] for row in instances.optima() if row[0] == file]
     covariance = instances.matrix(file)
     limit = 200 if len(covariance) >= 2000 else 20
-    proofs = reached = better = seconds = 0
+    proofs = reached = seconds = 0
+    better = []
     for s, value, doubt, is_proven in known:
         early = mesp.solve(covariance, s, time_limit=limit * g, threads=1)
         reached += early.value >= value - doubt
-        better += early.value > value + doubt
+        if early.value > value + doubt:
+            better.append(f"s = {s}: {early.value:.5f} against {value}")
         if is_proven:
             solution = mesp.solve(covariance, s, threads=1)
-            if solution.status != "optimal" or abs(solution.value - value) > doubt:
+            # A listed optimum may be beaten only by a choice that the plain formula confirms.
+            plain = np.linalg.slogdet(covariance[np.ix_(solution.indices, solution.indices)])[1]
+            if solution.status != "optimal" or plain < value - doubt or abs(plain - solution.value) > 1e-8:
                 sys.exit(f"{file}, s = {s}: expected {value}, but\n{solution}")
             proofs, seconds = proofs + 1, seconds + solution.seconds
     return [
@@ -122,7 +126,7 @@ def optima_row(g, file):
         f"{seconds:.2f}",
         f"{seconds / g:.0f}",
         f"{reached} of {len(known)} in {limit} G",
-        better,
+        "; ".join(better),
     ]
 
 
