@@ -50,6 +50,7 @@ cdef class AugFact(Relaxation):
     ):
         cdef Py_ssize_t n = node.n, width = min(n, capacity)
         self.allocate(node, 3)
+        self.predicts = True
         self.complement, self.view = complement, complement or node
         self.shift, self.tuned, self.t = shift, tuned, shift is not None
         self.capacity, self.largest_margin = width, largest_margin
@@ -374,13 +375,13 @@ cdef class AugFact(Relaxation):
             if self.complement is not None:
                 self.fall_in[i], self.fall_out[i] = self.fall_out[i], self.fall_in[i]
 
-    cdef void predict(self, int variable, bint take) noexcept nogil:
+    cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
         cdef int i, pinned = -1
         for i in range(self.model.size):
             if self.model.variables[i] == variable:
                 pinned = i
         if pinned < 0:
             return
-        self.model.maximise(self.child_state + 3 * self.view.m, pinned, take ^ (self.complement is not None))
+        self.model.maximise(start + 3 * self.view.m, pinned, take ^ (self.complement is not None))
         for i in range(self.model.size):
-            self.child_state[self.model.variables[i]] = clip(self.model.point[i], 0, 1)
+            start[self.model.variables[i]] = clip(self.model.point[i], 0, 1)

@@ -16,12 +16,12 @@ cdef class Relaxation(Storage):
     cdef readonly double estimate
     cdef readonly bint has_cut
     cdef readonly double own_bound
-    cdef double latest
-    cdef bint has_model, latest_is_best
+    cdef double latest, rounded_value
+    cdef bint has_model, latest_is_best, predicts
     cdef double* state
     cdef double* prices
     cdef double* best_state
-    cdef double* child_state
+    cdef double* child_states[2]
     cdef double* x
     cdef double* slopes
     cdef double* fall_in
@@ -35,4 +35,5 @@ cdef class Relaxation(Storage):
     cdef bint settled(self, double target, Effort effort) noexcept nogil
     cdef void iterate(self, double target, Effort effort) noexcept nogil
     cdef void estimate_falls(self) noexcept nogil
-    cdef void predict(self, int variable, bint take) noexcept nogil
+    cdef void predict(self, int variable, bint take, double* start) noexcept nogil
+    cdef double round_point(self) noexcept nogil

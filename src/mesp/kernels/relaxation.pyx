@@ -17,7 +17,7 @@ cdef class Relaxation(Storage):
         cdef int size = layers * node.n + node.row_count
         self.node, self.layers = node, layers
         self.state, self.best_state = self.doubles(size), self.doubles(size)
-        self.child_state = self.doubles(size)
+        self.child_states[0], self.child_states[1] = self.doubles(size), self.doubles(size)
         self.x, self.slopes, self.spare = self.doubles(node.n), self.doubles(node.n), self.doubles(node.n)
         self.fall_in, self.fall_out = self.doubles(node.n), self.doubles(node.n)
 
@@ -30,8 +30,8 @@ cdef class Relaxation(Storage):
     cdef void estimate_falls(self) noexcept nogil:
         """Fill `fall_in` and `fall_out`: how far the bound should fall on taking or leaving each variable."""
 
-    cdef void predict(self, int variable, bint take) noexcept nogil:
-        """Improve `child_state`, a copy of `state`, for the child that takes or leaves `variable`."""
+    cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
+        """If `predicts`, improve `start`, a copy of `state`, for the child that takes or leaves `variable`."""
 
     def solve(
         self, const double[::1] start, double target, int evaluations, double accuracy, double patience
@@ -50,6 +50,10 @@ cdef class Relaxation(Storage):
             self.has_cut = self.has_model = False
             self.own_bound, self.estimate = INFINITY, -INFINITY
             self.iterate(target, Effort(evaluations, accuracy, patience))
+            # Done here, as each release of the GIL can cost a wait for it.
+            self.rounded_value = self.round_point() if self.node.bound > target else -INFINITY
+            if self.node.bound > target and self.has_model:
+                self.estimate_falls()
         return self.node.bound
 
     cdef double submit(self, double constant) noexcept nogil:
@@ -92,29 +96,34 @@ cdef class Relaxation(Storage):
         """The state at which `solve` would have gone on."""
         return np.array(<double[:self.state_size()]> self.state)
 
+    cdef double round_point(self) noexcept nogil:
+        """Put the choice with the largest x in the node's `members`. Its value, or -inf if it is unfit."""
+        cdef int m = self.node.m, picks = self.node.picks, i, count = 0
+        cdef int* members = self.node.members
+        cdef double last_in, first_out, value = self.node.offset
+        # The factor of the variables taken has served its purpose, and is large enough.
+        cdef double* factor = self.node.factor
+        self.node.top_sum(self.x, &last_in, &first_out)
+        for i in range(m):
+            if self.x[i] > last_in and count < picks:
+                members[count] = i
+                count += 1
+        for i in range(m):
+            if self.x[i] == last_in and count < picks:
+                members[count] = i
+                count += 1
+        if count < picks or not self.node.fits(members):
+            return -INFINITY
+        self.node.block(picks, members, picks, members, factor)
+        if not cholesky(picks, factor):
+            return -INFINITY
+        for i in range(picks):
+            value += 2 * log(factor[i + i * picks]) + self.node.gains[members[i]]
+        return value
+
     def rounded(self, double floor):
         """The choice with the largest x, if it fits the rows and seems worth more than `floor`."""
-        cdef Reduced node = self.node
-        cdef int i, count = 0, picks = node.picks
-        cdef double last_in, first_out, value = node.offset
-        node.top_sum(self.x, &last_in, &first_out)
-        for i in range(node.m):
-            if self.x[i] > last_in and count < picks:
-                node.members[count] = i
-                count += 1
-        for i in range(node.m):
-            if self.x[i] == last_in and count < picks:
-                node.members[count] = i
-                count += 1
-        if count < picks or not node.fits(node.members):
-            return None
-        # The factor of the variables taken has served its purpose, and is large enough.
-        node.block(picks, node.members, picks, node.members, node.factor)
-        if not cholesky(picks, node.factor):
-            return None
-        for i in range(picks):
-            value += 2 * log(node.factor[i + i * picks]) + node.gains[node.members[i]]
-        return node.whole_choice(node.members) if value > floor else None
+        return self.node.whole_choice(self.node.members) if self.rounded_value > floor else None
 
     def choose(self, double threshold, double weight_in, double cap):
         """The unfixed variable with the largest fall_in**weight_in * fall_out, or -1 if all are fixed.
@@ -124,34 +133,37 @@ cdef class Relaxation(Storage):
         cdef Reduced node = self.node
         cdef int i, best = -1
         cdef double score, best_score = -INFINITY, most = cap * (node.bound - threshold)
-        with nogil:
-            if self.has_model:
-                self.estimate_falls()
-            for i in range(node.m):
-                if node.verdicts[i]:
-                    continue
-                # Without a usable estimate, the largest variance is the one that most distorts the bounds.
-                score = -1 / (1e3 + node.gains[i] + log(node.variances[i])) - 1
-                if self.has_model and self.fall_in[i] > 0 and self.fall_out[i] > 0:
-                    score = pow(self.fall_in[i] / (1 + self.fall_in[i] / most), weight_in)
-                    score *= self.fall_out[i] / (1 + self.fall_out[i] / most)
-                if best < 0 or score > best_score:
-                    best, best_score = i, score
+        for i in range(node.m):
+            if node.verdicts[i]:
+                continue
+            # Without a usable estimate, the largest variance is the one that most distorts the bounds.
+            score = -1 / (1e3 + node.gains[i] + log(node.variances[i])) - 1
+            if self.has_model and self.fall_in[i] > 0 and self.fall_out[i] > 0:
+                score = pow(self.fall_in[i] / (1 + self.fall_in[i] / most), weight_in)
+                score *= self.fall_out[i] / (1 + self.fall_out[i] / most)
+            if best < 0 or score > best_score:
+                best, best_score = i, score
+        for i in range(2):
+            memcpy(self.child_states[i], self.state, self.state_size() * sizeof(double))
+        if best >= 0 and self.has_model and self.predicts:
+            with nogil:
+                for i in range(2):
+                    self.predict(best, i, self.child_states[i])
         return best
 
     def child(self, int variable, bint take):
-        """The bound, taken, free and start of the node after its fixings and one decision (none if -1)."""
+        """The bound, taken, free and start of the node after its fixings and the decision on a variable.
+
+        The variable is the one from `choose`, or -1 for none.
+        """
         cdef Reduced node = self.node
         cdef int m = node.m, i, layer, count = node.taken_count, left = 0
         cdef double bound = node.bound
+        cdef double* state = self.child_states[take] if variable >= 0 else self.state
         if variable >= m or variable >= 0 and node.verdicts[variable]:
             raise ValueError("the variable is not free")
-        memcpy(self.child_state, self.state, self.state_size() * sizeof(double))
         if variable >= 0:
             bound = node.bound_if(variable, take)
-            if self.has_model:
-                with nogil:
-                    self.predict(variable, take)
             node.verdicts[variable] = 1 if take else -1
         for i in range(m):
             count += node.verdicts[i] > 0
@@ -170,10 +182,10 @@ cdef class Relaxation(Storage):
             elif node.verdicts[i] == 0:
                 free_out[left] = node.free[i]
                 for layer in range(self.layers):
-                    start_out[left + layer * free_out.shape[0]] = self.child_state[i + layer * m]
+                    start_out[left + layer * free_out.shape[0]] = state[i + layer * m]
                 left += 1
         for i in range(node.row_count):
-            start_out[self.layers * left + i] = self.child_state[self.layers * m + i]
+            start_out[self.layers * left + i] = state[self.layers * m + i]
         if variable >= 0:
             node.verdicts[variable] = 0
         return bound, taken, free, start

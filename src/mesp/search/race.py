@@ -10,7 +10,14 @@ from typing import TYPE_CHECKING
 
 from mesp.search.node import Step
 from mesp.search.starts import enclosing, started
-from mesp.search.strategies import AUG_FACT, CHALLENGERS, DENSE_LIMIT, Strategy, for_large_node
+from mesp.search.strategies import (
+    AUG_FACT,
+    CHALLENGERS,
+    DENSE_LIMIT,
+    DIAGONAL_COMPLEMENT,
+    Strategy,
+    for_large_node,
+)
 from mesp.search.tree import Tree
 
 if TYPE_CHECKING:
@@ -63,6 +70,10 @@ class _Race:
         runners, number = self.entered, 0
         while self._run_round(runners, number):
             runners = self._survivors(runners, number)
+            if number == 0 and any(one.tree.strategy.complement for one in runners):
+                # Dear to start, and of no use unless the complement is the right side.
+                runners.append(self._enter(DIAGONAL_COMPLEMENT))
+                self._run_round(runners, number)
             # The bound already reported must be one that the winning tree proves.
             if len(runners) == 1 and runners[0].tree.bound <= min(one.tree.bound for one in self.entered):
                 return

@@ -119,8 +119,11 @@ LINX = Strategy(
 AUG_FACT_COMPLEMENT = replace(AUG_FACT, name="aug-fact-complement", complement=True, weight_in=3.0)
 DIAGONAL_COMPLEMENT = replace(DIAGONAL, name="diagonal-complement", complement=True, weight_in=3.0)
 FACT_COMPLEMENT = Strategy("fact-complement", "fact", complement=True, dense_limit=5000, weight_in=3.0)
-CHALLENGERS = (DIAGONAL, LINX, AUG_FACT_COMPLEMENT, DIAGONAL_COMPLEMENT)  # to Aug-Fact, in the race
-STRATEGIES = {strategy.name: strategy for strategy in (FACT, FACT_COMPLEMENT, AUG_FACT, *CHALLENGERS)}
+CHALLENGERS = (DIAGONAL, LINX, AUG_FACT_COMPLEMENT)  # to Aug-Fact, in the race
+STRATEGIES = {
+    strategy.name: strategy
+    for strategy in (FACT, FACT_COMPLEMENT, AUG_FACT, *CHALLENGERS, DIAGONAL_COMPLEMENT)
+}
 
 
 def for_large_node(instance: Instance, node: Node) -> Strategy:
