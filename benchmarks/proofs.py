@@ -15,7 +15,7 @@ from timing import SHARED, measure_g
 import mesp
 
 COSTED = [("data124.mat", 60), ("data90.mat", 45), ("ozone_153.npy", 20), ("data2000.mat", 60)]
-REPEATS = 3
+REPEATS = 7
 
 
 def seconds_to_solve(covariance, s, **options):

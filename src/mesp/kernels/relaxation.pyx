@@ -31,7 +31,7 @@ cdef class Relaxation(Storage):
         """Fill `fall_in` and `fall_out`: how far the bound should fall on taking or leaving each variable."""
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
-        """If `predicts`, improve `start`, a copy of `state`, for the child that takes or leaves `variable`."""
+        """If `predicts`, improve `start`, a copy of `state`, for one of the children."""
 
     def solve(
         self, const double[::1] start, double target, int evaluations, double accuracy, double patience
