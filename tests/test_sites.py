@@ -7,7 +7,9 @@ from loading_support import load, readings
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 import mesp
-from mesp.data.sites import read_sites
+from mesp.data.options import Layout
+from mesp.data.sites import as_sites
+from mesp.data.table import read_table
 
 POINTS = np.random.default_rng(0).random((7, 2))
 SITES = pd.DataFrame({"station": [f"00{i}" for i in range(7)], "lon": POINTS[:, 0], "lat": 50 + POINTS[:, 1]})
@@ -38,7 +40,7 @@ def test_kernels_are_valid_on_the_whole_globe(kernel):
 
 def test_distances_cross_the_date_line(tmp_path):
     (tmp_path / "s.csv").write_text("name,lat,lon,cost\n01,0,179.5,3\n02,0,-179.5,\nNA,90,0,5\n")
-    sites = read_sites(tmp_path / "s.csv")
+    sites = as_sites(read_table(tmp_path / "s.csv"), Layout())
     assert sites.names == ["01", "02", "NA"]
     np.testing.assert_allclose(sites.distances()[0], [0, 111.195, 10007.56], rtol=1e-5)
     np.testing.assert_array_equal(sites.table.numbers(sites.table.find("Cost", "--cost")), [3, np.nan, 5])

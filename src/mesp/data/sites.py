@@ -1,18 +1,15 @@
 """A table of sites: names, perhaps coordinates, and whatever else is known of each."""
 
-import os
 import re
 from dataclasses import dataclass
 
 import numpy as np
 
 from mesp.arrays import Floats
-from mesp.data.account import Account
 from mesp.data.cells import DATE, TEXT
 from mesp.data.geometry import check_degrees, distances
-from mesp.data.options import Format, Layout
-from mesp.data.source import naming
-from mesp.data.table import Table, check_distinct, name_words, read_table
+from mesp.data.options import Layout
+from mesp.data.table import Table, check_distinct, name_words
 from mesp.errors import InputError
 
 _DEGREES = (r"lon|long|lng|longitude?|lange|laenge|langengrad", r"lat|latitude?|breite|breitengrad")
@@ -47,17 +44,6 @@ class Sites:
         if self.coordinates is None:
             raise InputError("the sites have no coordinates; add columns named lon and lat, or x and y")
         return distances(self.coordinates, self.geographic)
-
-
-def read_sites(
-    path: str | os.PathLike[str],
-    form: Format | None = None,
-    account: Account | None = None,
-    layout: Layout | None = None,
-) -> Sites:
-    table = read_table(path, form, account)
-    with naming(path):
-        return as_sites(table, layout or Layout())
 
 
 def as_sites(table: Table, layout: Layout) -> Sites:

@@ -60,12 +60,6 @@ cdef inline void triangle_gram(int n, double* a) noexcept nogil:
     lapack.dlauum("L", &n, a, &n, &info)
 
 
-cdef inline void triangle_times(char* op, int n, double* triangle, double* a) noexcept nogil:
-    """a = op(triangle) a"""
-    cdef double one = 1
-    blas.dtrmm("L", "L", op, "N", &n, &n, &one, triangle, &n, a, &n)
-
-
 cdef inline void divide_rows(int rows, int n, double* triangle, double* a) noexcept nogil:
     """a = a inverse(triangle)'"""
     cdef double one = 1
