@@ -197,7 +197,6 @@ class Search:
     def take_back(self, tree: Tree, subtree: Subtree, outcome: Outcome, remote_workers: int = 1) -> None:
         with self.lock:
             tree.take_back(subtree, outcome)
-            tree.close_if_beaten(self.incumbents.threshold)
             tree.drop_if_beaten(self.incumbents.threshold)
             if tree is self._tree:
                 self._record_steps()

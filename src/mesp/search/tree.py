@@ -51,11 +51,6 @@ class Tree:
         if self.frontier and (bound := self.frontier.bound) <= threshold:
             self.discarded, self.frontier = max(self.discarded, bound), Frontier()
 
-    def close_if_beaten(self, threshold: float) -> None:
-        """Close all waiting nodes at once if a choice found since has beaten even the best of them."""
-        if self.frontier and self.frontier.bound <= threshold:
-            self.discarded, self.frontier = max(self.discarded, self.frontier.bound), Frontier()
-
     def take_back(self, subtree: Subtree, outcome: Outcome) -> None:
         del self.lent[subtree]
         for node in outcome.open_nodes:
