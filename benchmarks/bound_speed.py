@@ -7,8 +7,8 @@ import sys
 import time
 from importlib.util import find_spec
 
+import instances
 import numpy as np
-from scipy.io import loadmat
 from threadpoolctl import threadpool_limits
 from timing import SHARED, measure_g
 
@@ -19,7 +19,7 @@ CVXPY_SECONDS = 10
 
 
 def matrix(n):
-    return loadmat(SHARED / f"data/benchmarks/data{n}.mat")["C"]
+    return instances.matrix(f"data{n}.mat")
 
 
 def timed(function, *arguments, **options):

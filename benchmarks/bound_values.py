@@ -2,8 +2,8 @@
 
 import sys
 
+import instances
 import pandas as pd
-from scipy.io import loadmat
 from timing import SHARED
 
 import mesp
@@ -31,7 +31,7 @@ def main() -> None:
         "| n | bound | sizes | converged | most above the reference | most below |\n|---|---|---|---|---|---|"
     )
     for n, table in published.merge(computed, how="left").groupby("n"):
-        C = loadmat(SHARED / f"data/benchmarks/data{n}.mat")["C"]
+        C = instances.matrix(f"data{n}.mat")
         for column in ["fact"] if n == 2000 else COLUMNS:
             rows = table.dropna(subset=column)
             results = [mesp.bound(C, s, **COLUMNS[column]) for s in rows.s]
