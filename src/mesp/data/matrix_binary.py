@@ -2,20 +2,20 @@
 
 import io
 import math
+import re
 import struct
-import warnings
-import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from collections.abc import Callable
 from typing import IO, Any
 
 import numpy as np
 
+from mesp.arrays import Floats
 from mesp.covariance import MAX_VARIABLES
 from mesp.data.account import Account
-from mesp.data.matlab import load_variables
+from mesp.data.damage import blaming_the_file, npy_header, npz_headers
+from mesp.data.matlab import list_variables, load_variables
 from mesp.data.matrix_text import Matrix
-from mesp.data.source import DAMAGE, peek, read_all, zip_members
+from mesp.data.source import peek, read_all, zip_members
 from mesp.data.table import check_distinct
 from mesp.errors import InputError
 from mesp.labels import name_some
@@ -25,6 +25,7 @@ Shape = tuple[int, ...]
 _LABEL_NAMES = ("labels", "names", "stations", "columns", "ids")
 _MATLAB_NUMBERS = ("double", "single", "sparse", "logical", "int", "uint")
 _LONGEST_LABEL = 4096  # bytes
+_INTEGER = re.compile(rb"[-+]?\d+(\.0*)?([eE][-+]?0+)?")
 
 
 def read_array(stream: IO[bytes], variable: str | None, account: Account) -> Matrix | None:
@@ -49,23 +50,11 @@ def read_array(stream: IO[bytes], variable: str | None, account: Account) -> Mat
         reader, name = _read_matrix_market, "Matrix Market"
     else:
         return None
-    with _blaming_the_file(name):
+    with blaming_the_file(name):
         found = reader(stream, variable, account)
     if found.labels:
         check_distinct(found.labels, "variable")
     return found
-
-
-@contextmanager
-def _blaming_the_file(name: str) -> Iterator[None]:
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except (InputError, MemoryError):
-        raise
-    except Exception as error:  # these parsers raise all kinds on damaged input
-        cause = "it ends early" if isinstance(error, DAMAGE) else str(error)
-        raise InputError(f"it is a damaged {name} file ({cause}); save it again") from None
 
 
 def _is_matlab_4(start: bytes) -> bool:
@@ -130,29 +119,19 @@ def _as_labels(array: Any) -> list[str]:
     return [text.removesuffix(".0") if array.dtype.kind == "f" else text.strip() for text in texts]
 
 
-def _npy_header(stream: IO[bytes]) -> tuple[Shape, np.dtype]:
-    is_old = np.lib.format.read_magic(stream) == (1, 0)
-    shape, _, dtype = (
-        np.lib.format.read_array_header_1_0 if is_old else np.lib.format.read_array_header_2_0
-    )(stream)
-    return shape, dtype
-
-
 def _read_npy(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
-    shape, dtype = _npy_header(stream)
+    (shape, dtype), needed = npy_header(stream)
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are unsafe to open; save an array of floats")
     _check_shape(shape)
-    if stream.tell() + math.prod(shape) * dtype.itemsize > stream.seek(0, io.SEEK_END):
+    if needed > stream.seek(0, io.SEEK_END):
         raise EOFError
     stream.seek(0)
     return _as_matrix(np.load(stream, allow_pickle=False))
 
 
 def _read_npz(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
-    with zipfile.ZipFile(stream) as archive:
-        headers = {name.removesuffix(".npy"): _npy_header(archive.open(name)) for name in archive.namelist()}
-    stream.seek(0)
+    headers = npz_headers(stream)
     arrays = np.load(stream, allow_pickle=False)
     if {"format", "shape", "data"} <= headers.keys():
         from scipy.sparse import load_npz
@@ -181,9 +160,7 @@ def _read_npz(stream: IO[bytes], variable: str | None, account: Account) -> Matr
 
 
 def _read_mat(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
-    from scipy.io import whosmat
-
-    contents = whosmat(stream)
+    contents = list_variables(stream)
     shapes = {name: shape for name, shape, kind in contents if kind.startswith(_MATLAB_NUMBERS)}
     name = _choose(shapes, variable, account)
     lists = {
@@ -207,9 +184,33 @@ def _read_matrix_market(stream: IO[bytes], variable: str | None, account: Accoun
     # The parser reads 0,5 as 0, and fills a symmetric array that ends early with zeros.
     words = b" ".join(line for line in data.split(b"\n") if not line.startswith(b"%")).split()
     if layout == "array" and symmetry != "general":
-        entries = rows * (rows + 1) // 2
+        entries = rows * (rows - 1 if symmetry == "skew-symmetric" else rows + 1) // 2
     each = 2 * (layout != "array") + 1 + (field == "complex")
-    if len(np.array(words).astype(float)) != 2 + (layout != "array") + each * entries:
+    numbers, first = np.array(words).astype(float), 2 + (layout != "array")
+    if len(numbers) != first + each * entries:
         raise ValueError(f"it does not hold the {entries:,} entries that it announces")
+    if field.endswith("integer"):
+        _check_integers(words[first:])
+    if layout != "array" and symmetry != "general":
+        _check_listed_once(numbers[first:].reshape(-1, each)[:, :2], symmetry)
     account.details.append("Matrix Market")
     return _as_matrix(mmread(io.BytesIO(data + b"\n")))
+
+
+def _check_integers(words: list[bytes]) -> None:
+    """The parser stops at the first character that is no digit: 2.7 and 2e3 would both be 2."""
+    if wrong := next((word for word in words if not _INTEGER.fullmatch(word)), None):
+        raise InputError(
+            f"it is marked 'integer' but holds {wrong.decode()}; write 'real' in its first line instead"
+        )
+
+
+def _check_listed_once(places: Floats, symmetry: str) -> None:
+    """The parser mirrors every entry, and adds up those that meet."""
+    pairs, counts = np.unique(np.sort(places, axis=1), axis=0, return_counts=True)
+    if len(repeated := pairs[counts > 1]):
+        column, row = repeated[0]
+        raise InputError(
+            f"it is marked {symmetry!r} but lists entry ({row:.0f}, {column:.0f}) twice, or its mirror image "
+            "too; list each entry of one triangle once, or for both write 'general' in its first line"
+        )

@@ -21,7 +21,7 @@ METERS = ("both", "flows", "injections")
 _NUMBER, _TYPE = 0, 1
 _FROM, _TO, _REACTANCE, _TAP, _STATUS = 0, 1, 3, 8, 10
 _REFERENCE, _ISOLATED = 3, 4
-BUS_COLUMNS, BRANCH_COLUMNS = _TYPE + 1, _STATUS + 1
+USED_COLUMNS = {"bus": [_NUMBER, _TYPE], "branch": [_FROM, _TO, _REACTANCE, _TAP, _STATUS]}
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,11 +77,13 @@ def make_network(bus: Floats, branch: Floats) -> Network:
 
 
 def _check_tables(bus: Floats, branch: Floats) -> None:
+    if len(bus) == 0:
+        raise InputError("its bus table is empty; list the buses")
     if len(bus) > MAX_VARIABLES:
         raise InputError(
             f"it has {len(bus):,} buses, above the limit of {MAX_VARIABLES:,}; reduce the network"
         )
-    used = {"bus": bus[:, [_NUMBER, _TYPE]], "branch": branch[:, [_FROM, _TO, _REACTANCE, _TAP, _STATUS]]}
+    used = {"bus": bus[:, USED_COLUMNS["bus"]], "branch": branch[:, USED_COLUMNS["branch"]]}
     for name, table in used.items():
         if len(bad := np.flatnonzero(~np.isfinite(table).all(axis=1) | (np.modf(table[:, 0])[0] != 0))):
             raise InputError(

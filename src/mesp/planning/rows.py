@@ -113,6 +113,7 @@ def _rules(names: list[str], matrix: Floats, lower: Floats, upper: Floats) -> li
 
 def read_arrays(stream: IO[bytes]) -> dict[str, Floats] | None:
     """The constraints' arrays in a .mat or .npz file; None if the file has another format."""
+    from mesp.data.damage import blaming_the_file, npz_headers
     from mesp.data.matlab import load_variables
     from mesp.data.source import peek, zip_members
 
@@ -121,11 +122,19 @@ def read_arrays(stream: IO[bytes]) -> dict[str, Floats] | None:
     is_npz = bool(members) and all(name.endswith(".npy") for name in members)
     if not is_npz and not peek(stream, 8).startswith(b"MATLAB"):
         return None
-    stream.seek(0)
-    try:
+    if peek(stream, 10) == b"MATLAB 7.3":
+        raise InputError("it is a MATLAB 7.3 (HDF5) file; save it again with save(..., '-v7')")
+    with blaming_the_file(".npz" if is_npz else "MATLAB"):
+        if is_npz:
+            _check_real({name: dtype for name, (_, dtype) in npz_headers(stream).items() if name in wanted})
         found = np.load(stream, allow_pickle=False) if is_npz else load_variables(stream, wanted)
         arrays = {name: found[name] for name in wanted if name in found}
+        _check_real({name: array.dtype for name, array in arrays.items()})
         dense = {name: a.toarray() if hasattr(a, "toarray") else a for name, a in arrays.items()}
-        return {name: array.astype(float, casting="same_kind") for name, array in dense.items()}
-    except Exception as error:  # these parsers raise all kinds on damaged input
-        raise InputError(f"its arrays cannot be read as real numbers ({error}); save them again") from None
+        return {name: array.astype(float) for name, array in dense.items()}
+
+
+def _check_real(types: dict[str, np.dtype]) -> None:
+    for name, dtype in types.items():
+        if dtype.kind not in "biuf":
+            raise InputError(f"{name} cannot be read as real numbers (it holds {dtype}); save it as floats")
