@@ -44,7 +44,7 @@ def best():
 
 
 def contents(folder):
-    return {path.name: path.read_bytes() for path in folder.iterdir()}
+    return {path.name: path.read_bytes() for path in folder.iterdir() if path.suffix != ".lock"}
 
 
 def state_of(path):
@@ -191,8 +191,10 @@ def test_a_proof_needs_the_steps_of_every_run(best, files, tmp_path):
     assert_finishes(best, only)
 
 
-@posix
-def test_two_runs_cannot_share_their_steps(files):
+@pytest.mark.parametrize("names", [["checkpoint"], ["checkpoint", "proof"]])
+def test_two_runs_cannot_share_a_checkpoint(files, names):
+    files = {name: files[name] for name in names}
+
     def intrude(now):
         with pytest.raises(mesp.InputError, match="in use by another run"):
             mesp.solve(*HOPELESS, **files, node_limit=1)
@@ -204,6 +206,14 @@ def test_two_runs_cannot_share_their_steps(files):
     with pytest.raises(ZeroDivisionError):
         mesp.solve(*HOPELESS, **files, callback=intrude)
     assert mesp.solve(*HOPELESS, **files, node_limit=1).status == "node_limit"
+
+
+def test_a_checkpoint_that_cannot_be_locked_is_kept_with_a_warning(tmp_path, caplog):
+    (tmp_path / ".saved.lock").mkdir()
+    solution = mesp.solve(wishart(12), 6, checkpoint=tmp_path / "saved")
+    assert (solution.status, len(solution.notes)) == ("optimal", 1)
+    assert "could not be locked" in caplog.text
+    assert (tmp_path / "saved").exists()
 
 
 @pytest.mark.parametrize(

@@ -4,6 +4,7 @@ import os
 import signal
 import socket
 import time
+from concurrent.futures import wait
 
 import numpy as np
 import pytest
@@ -58,6 +59,18 @@ def received(monkeypatch):
     return addresses
 
 
+@pytest.fixture
+def prompt_answers(monkeypatch):
+    """Versions are known as soon as they are asked for, so that a short search cannot end first."""
+
+    def waiting(*arguments, **whom):
+        wait([answer := ask(*arguments, **whom)])
+        return answer
+
+    ask = dispatch._Vetting._ask
+    monkeypatch.setattr(dispatch._Vetting, "_ask", waiting)
+
+
 def after_outcomes(monkeypatch, received, count, action):
     """Act once in the middle of the search, at a point that does not depend on the machine's speed."""
     turn, pending = dispatch._Dispatcher.turn, [action]
@@ -79,6 +92,7 @@ def assert_proven(best, path, notes=0, **options):
     return solution
 
 
+@pytest.mark.usefixtures("prompt_answers")
 def test_workers_share_the_search_and_the_matrix_is_sent_once(client, best, received, tmp_path, monkeypatch):
     made = []
     monkeypatch.setattr(dispatch, "Workshop", lambda *given: made.append(1) or remote.Workshop(*given))
@@ -110,9 +124,42 @@ def test_a_run_moves_between_cluster_and_threads_by_its_checkpoint(client, best,
     assert_proven(best, tmp_path / "proof", checkpoint=tmp_path / "saved")
 
 
-def test_a_worker_of_another_release_is_not_used(client, best, tmp_path, monkeypatch):
+def test_a_scheduler_of_another_release_is_not_used(client, best, tmp_path, monkeypatch):
     monkeypatch.setattr(dispatch, "release", lambda: "0.0")
-    assert "not 0.0" in assert_proven(best, tmp_path / "proof", notes=1, client=client).notes[0]
+    (note,) = assert_proven(best, tmp_path / "proof", notes=1, client=client).notes
+    assert "its scheduler has mesp" in note
+    assert "not 0.0" in note
+
+
+@pytest.mark.parametrize(
+    ("spoiler", "fault", "joins_late"),
+    [
+        ("import sys; sys.modules['mesp'] = sys.modules['mesp.search.remote'] = None", "cannot load", False),
+        ("import numpy, mesp.search.remote; numpy.__version__ = '0.26.4'", "has NumPy 0.26.4", True),
+    ],
+)
+@pytest.mark.usefixtures("prompt_answers")
+def test_an_unfit_worker_is_named_and_gets_no_task(best, received, monkeypatch, spoiler, fault, joins_late):
+    monkeypatch.setattr(dispatch, "_CENSUS_INTERVAL", 0.0)
+    with local_cluster(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
+        client.run(lambda: setattr(Shortcut, "finishes", lambda *arguments: False))
+        fit, unfit = set(client.nthreads()), []
+
+        def join():
+            cluster.scale(2)
+            client.wait_for_workers(2)
+            unfit.extend(set(client.nthreads()) - fit)
+            client.run(exec, spoiler, {}, workers=unfit)
+
+        if joins_late:
+            after_outcomes(monkeypatch, received, 1, join)
+        else:
+            join()
+        solution = mesp.solve(*PROBLEM, client=client, time_limit=200)
+        log = client.run(eval, "len(next(iter(__import__('distributed').Worker._instances)).state.log)", {})
+    assert (solution.status, solution.labels, set(received)) == ("optimal", best.labels, fit)
+    assert [fault in note and unfit[0] in note for note in solution.notes] == [True]
+    assert log[unfit[0]] == 0
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")

@@ -1,6 +1,7 @@
 """From a table of sites to constraints: answers equal enumeration, and faults in the tables are named."""
 
 import itertools
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -10,7 +11,13 @@ from plan_support import call, network, ranked
 from scipy.spatial.distance import pdist
 from support import shared_file
 
-from mesp.planning.spacing import clique_cover
+import mesp
+from mesp.cli import planning
+from mesp.constraints import make_constraints
+from mesp.kernels.propagation import Propagation
+from mesp.planning import plan
+from mesp.planning.spacing import Places, clique_cover
+from mesp.search import improvement
 
 
 @pytest.fixture
@@ -228,3 +235,67 @@ def test_german_stations_80_km_apart(capsys):
     points = pd.read_csv(stations, index_col="station").loc[run.json["labels"], ["utm32n_x", "utm32n_y"]]
     assert (run.json["status"], len(points)) == ("optimal", 15)
     assert pdist(points).min() >= 80_000
+
+
+@pytest.mark.parametrize(
+    ("ends", "degrees"),
+    [
+        ([[179.5, 0], [-179.5, 0]], 1),
+        ([[20, 0], [-70, 90]], 90),
+        ([[0, 60], [180, 60]], 60),
+        ([[0, 0], [45, 45]], 60),
+        ([[-80, 0], [90, 0]], 170),
+    ],
+)
+def test_distances_on_the_globe_are_the_known_arcs(ends, degrees):
+    places, both = Places(np.array(ends, dtype=float), True, ("lon", "lat"), "km"), np.arange(2)
+    kilometres = degrees * 111.19508
+    assert places.closest(both)[0] == pytest.approx(kilometres, rel=1e-7)
+    assert [len(places.close_pairs(both, kilometres * factor)) for factor in (0.9999, 1.0001)] == [0, 1]
+
+
+def test_a_spaced_choice_needs_neither_time_nor_highs_and_its_rows_are_built_once(
+    tmp_path, capsys, monkeypatch
+):
+    points = np.random.default_rng(0).uniform(0, 1500, (600, 2)).round(1)
+    sites = pd.DataFrame(points, [f"s{i}" for i in range(600)], ["x_km", "y_km"])
+    sites.rename_axis("name").to_csv(tmp_path / "s.csv")
+    built, build = [], plan.as_constraints
+    monkeypatch.setattr(plan, "as_constraints", lambda rules: built.append(build(rules)) or built[-1])
+    monkeypatch.setattr(improvement, "feasible_choice", None)
+    options = "-s 8 --kernel exponential --length-scale 20 --min-distance 300km --time-limit 0 --json"
+    indices = call(capsys, "solve", tmp_path / "s.csv", *options.split()).json["indices"]
+    assert len(indices) == 8
+    assert pdist(points[indices]).min() >= 300
+    assert [make_constraints(one, 600) is one for one in built] == [True]
+
+
+@pytest.mark.parametrize(("limit", "left"), [(5, 3), (1, 0)])
+def test_building_the_rows_counts_toward_the_limit(net, capsys, monkeypatch, limit, left):
+    given, real = [], mesp.solve
+    monkeypatch.setattr(planning, "time", SimpleNamespace(monotonic=itertools.count(step=2).__next__))
+    monkeypatch.setattr(mesp, "solve", lambda *a, **k: given.append(k["time_limit"]) or real(*a, **k))
+    solve(capsys, net, "--min-distance", "20km", "--time-limit", limit)
+    assert given == [left]
+
+
+def test_the_cover_stops_at_the_most_rows_allowed():
+    path = np.eye(30, k=1, dtype=bool) | np.eye(30, k=-1, dtype=bool)
+    assert (len(clique_cover(path)), len(clique_cover(path, 4))) == (29, 4)
+
+
+def test_propagation_of_rows_with_zeros_equals_enumeration():
+    rng = np.random.default_rng(0)
+    for _ in range(1500):
+        row = rng.integers(-3, 4, 9) * (rng.random(9) < rng.choice([0, 0.2, 0.6, 1])) * 1.0
+        order, limit, picks = rng.permutation(9), rng.integers(-4, 6) + 0.5, rng.integers(1, 5)
+        taken, free = order[:1], order[1 : rng.integers(picks + 2, 10)]
+        fitting = [
+            np.isin(free, S) for S in itertools.combinations(free, picks) if row[[*taken, *S]].sum() <= limit
+        ]
+        found, fixings = Propagation(row[None], np.array([limit]), picks + 1).find(taken, free, 0)
+        if not fitting:
+            assert (found, fixings) == (0, None)
+            continue
+        expected = np.all(fitting, axis=0).astype(int) - ~np.any(fitting, axis=0)
+        np.testing.assert_array_equal(fixings if found == 0 else 0, expected)

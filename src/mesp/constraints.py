@@ -1,6 +1,8 @@
 """Linear side constraints, brought to one form: rows·x ≤ limits, with coefficients of at most 1."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -22,24 +24,52 @@ class Constraints:
     def allow(self, choice: Indices) -> bool:
         return bool((self.rows[:, choice].sum(axis=1) <= self.limits).all())
 
+    @cached_property
+    def entries(self) -> tuple[Indices, Indices, Floats]:
+        """Row, column and value of each coefficient but the zeros. Spacing rows are nearly empty."""
+        row, column = np.divmod(np.flatnonzero(self.rows != 0), self.rows.shape[1])
+        return row, column, self.rows[row, column]
+
 
 def make_constraints(given: Any, n: int) -> Constraints:
     """From None, a `LinearConstraint`, a sequence of them, or a mapping from names to them."""
-    rows, limits, names = [np.empty((0, n))], [np.empty(0)], []
+    if isinstance(given, Constraints) and given.rows.shape[1] == n:
+        return given
+    blocks = []
     for name, constraint in _named(given):
         matrix, lower, upper = _arrays(name, constraint, n)
-        row_names = [name] if len(matrix) == 1 else [f"{name}, row {row}" for row in range(len(matrix))]
-        largest = np.abs(matrix).max(axis=1, initial=0)
+        names = [name] if len(matrix) == 1 else [f"{name}, row {row}" for row in range(len(matrix))]
+        blocks.append((names, matrix, lower, upper))
+    return stack_rows(blocks, n)
+
+
+def stack_rows(blocks: Iterable[tuple[list[str], Any, Floats, Floats]], n: int) -> Constraints:
+    """From blocks of names, a dense or sparse matrix, and lower and upper limits, each by row."""
+    parts, limits, names = [], [np.empty(0)], list[str]()
+    for row_names, matrix, lower, upper in blocks:
+        largest = _largest(matrix)
         scale = np.where(largest > 0, largest, 1)
         for sign, side in ((1, upper), (-1, lower)):
             binding = np.flatnonzero(sign * side < np.inf)
-            rows.append(sign * matrix[binding] / scale[binding, None])
+            parts.append((len(names), matrix[binding], sign * scale[binding]))
             # No sum of n coefficients reaches beyond n, so the clip only keeps the arithmetic finite.
             limits.append(np.clip(sign * side[binding] / scale[binding], -n - 1, n + 1))
             names += [row_names[row] for row in binding]
-    return Constraints(
-        np.ascontiguousarray(np.vstack(rows)), np.concatenate(limits) + tolerances.FEASIBILITY, names
-    )
+    rows = np.zeros((len(names), n))
+    for first, matrix, divisors in parts:
+        if isinstance(matrix, np.ndarray):
+            np.divide(matrix, divisors[:, None], out=rows[first : first + len(divisors)])
+        else:
+            own = matrix.tocoo()
+            rows[first + own.row, own.col] = own.data / divisors[own.row]
+    return Constraints(rows, np.concatenate(limits) + tolerances.FEASIBILITY, names)
+
+
+def _largest(matrix: Any) -> Floats:
+    """The magnitude of each row's largest coefficient."""
+    if isinstance(matrix, np.ndarray):
+        return np.maximum(matrix.max(axis=1, initial=0), -matrix.min(axis=1, initial=0))
+    return abs(matrix).max(axis=1).toarray().ravel() if matrix.shape[0] else np.empty(0)
 
 
 def _named(given: Any) -> list[tuple[str, Any]]:

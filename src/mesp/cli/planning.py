@@ -1,5 +1,6 @@
 """The options that turn a table of sites and a file of rows into constraints."""
 
+import time
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import IO, TYPE_CHECKING, Annotated, Any, TypeVar
@@ -112,6 +113,14 @@ class PlanningOptions:
         if (path := self.constraint_file) is not None:
             rules = rules + read(path, "constraints", lambda account: _rows(path, source, labels, account))
         return Plan(rules, plan.places, plan.cost, tuple(reading))
+
+    def load_on_the_clock(self, source: InputOptions, dataset: Dataset, arguments: dict[str, Any]) -> "Plan":
+        """As `load`, with the rows built too. The time that takes comes off the limit in `arguments`."""
+        began = time.monotonic()
+        plan = self.load(source, dataset, arguments)
+        if plan.constraints and arguments["time_limit"] > 0:  # a bad limit is left to be refused
+            arguments["time_limit"] = max(arguments["time_limit"] - (time.monotonic() - began), 0.0)
+        return plan
 
     def _site_flags(self) -> list[str]:
         given = {"--cost": self.cost, "--quota": self.quota or None, "--min-distance": self.min_distance}

@@ -83,7 +83,7 @@ def solve(
     files.check([source.input, *planning.files()])
     with run.applied([source.input, *planning.files(), *(path for _, path in files.targets())]):
         dataset, arguments = source.load(), options.arguments() | run.arguments()
-        plan, labels = planning.load(source, dataset, arguments), labels_of(dataset)
+        plan, labels = planning.load_on_the_clock(source, dataset, arguments), labels_of(dataset)
         today = find_indices(split_names(present), labels, "--present")
         with progress_line() as callback:
             solution = mesp.solve(

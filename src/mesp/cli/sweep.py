@@ -44,7 +44,7 @@ def sweep(
     planning.check()
     files.check([source.input, *planning.files()])
     dataset, arguments = source.load(), options.arguments()
-    plan, labels = planning.load(source, dataset, arguments), labels_of(dataset)
+    plan, labels = planning.load_on_the_clock(source, dataset, arguments), labels_of(dataset)
     today = find_indices(split_names(present), labels, "--present")
     if (largest := max(own[-1] for own in ranges)) > len(labels):
         raise InputError(f"-s reaches {largest}, but there are only {len(labels)} candidates; end it there")

@@ -45,14 +45,19 @@ def _choose(
     problem: Problem, constraints: Constraints, used: Mask, worth: Floats, seconds: float
 ) -> Indices | None:
     from scipy.optimize import Bounds, LinearConstraint, milp
+    from scipy.sparse import csr_array, vstack
 
-    variables = np.concatenate([problem.keep, problem.free])
+    began, variables = time.monotonic(), np.concatenate([problem.keep, problem.free])
+    row, column, value = constraints.entries
+    places = row.astype(np.intc), column.astype(np.intc)  # HiGHS takes no wider indices
+    rows = csr_array((value, places), shape=constraints.rows.shape)[np.flatnonzero(used)][:, variables]
+    seconds = max(seconds - (time.monotonic() - began), seconds / 10)
     result = milp(
         -worth[variables],
         integrality=np.ones(len(variables)),
         bounds=Bounds(np.arange(len(variables)) < len(problem.keep), 1),
         constraints=LinearConstraint(
-            np.vstack([np.ones(len(variables)), constraints.rows[used][:, variables]]),
+            vstack([csr_array(np.ones((1, len(variables)))), rows], format="csc"),
             np.append(problem.size, np.full(used.sum(), -np.inf)),
             np.append(problem.size, constraints.limits[used]),
         ),

@@ -1,4 +1,7 @@
-"""What single side constraints imply at a node: Theorem 6, applied to a row instead of a cut."""
+"""What single side constraints imply at a node: Theorem 6, applied to a row instead of a cut.
+
+Also the inner loop that turns close pairs of sites into such rows.
+"""
 
 from libc.string cimport memset
 
@@ -8,13 +11,19 @@ import numpy as np
 cdef class Propagation:
     cdef const double[:, ::1] rows
     cdef const double[::1] limits
-    cdef int[:, ::1] ascending
+    cdef int[::1] ascending  # row after row, the columns of its nonzero coefficients, the least first
+    cdef Py_ssize_t[::1] starts
     cdef signed char[::1] is_free
-    cdef int size
+    cdef int size, free_count
 
     def __init__(self, rows, limits, int size):
         self.rows, self.limits, self.size = rows, limits, size
-        self.ascending = np.argsort(rows, axis=1).astype(np.intc)
+        orders = []
+        for row in rows:
+            columns = np.flatnonzero(row != 0)
+            orders.append(columns[np.argsort(row[columns])].astype(np.intc))
+        self.starts = np.cumsum([0, *map(len, orders)], dtype=np.intp)
+        self.ascending = np.concatenate([*orders, np.zeros(1, dtype=np.intc)])  # empty rows point somewhere
         self.is_free = np.zeros(rows.shape[1], dtype=np.int8)
 
     def find(self, const Py_ssize_t[::1] taken, const Py_ssize_t[::1] free, int first_row):
@@ -26,6 +35,7 @@ cdef class Propagation:
         cdef double slack = 0, last_in = 0, first_out = 0, coefficient
         if not 0 < picks < free.shape[0]:
             return -1, None
+        self.free_count = free.shape[0]
         with nogil:
             memset(&self.is_free[0], 0, self.is_free.shape[0])
             for i in range(free.shape[0]):
@@ -49,19 +59,72 @@ cdef class Propagation:
 
     cdef bint binds(self, int r, int picks, double* slack, double* last_in, double* first_out) noexcept nogil:
         """Take the cheapest picks out of `slack`, and say whether some exchange would then overdraw it."""
-        cdef int* order = &self.ascending[r, 0]
-        cdef int place = 0, end = self.is_free.shape[0] - 1, rank
-        cdef double lowest = 0
+        cdef int* order = &self.ascending[self.starts[r]]
+        cdef int count = self.starts[r + 1] - self.starts[r], place = 0, end = count - 1, rank
+        cdef int zeros = self.free_zeros(order, count, picks + 1)
+        cdef double lowest = 0, highest = 0
+        while end >= 0 and not self.is_free[order[end]]:
+            end -= 1
+        if end >= 0 and (zeros == 0 or self.rows[r, order[end]] > 0):
+            highest = self.rows[r, order[end]]
         for rank in range(picks + 1):
-            while not self.is_free[order[place]]:
+            while place <= end and not self.is_free[order[place]]:
                 place += 1
-            first_out[0] = self.rows[r, order[place]]
-            place += 1
+            if place > end or (zeros > 0 and self.rows[r, order[place]] > 0):
+                first_out[0] = 0
+                zeros -= 1
+            else:
+                first_out[0] = self.rows[r, order[place]]
+                place += 1
             if rank == 0:
                 lowest = first_out[0]
             if rank < picks:
                 last_in[0] = first_out[0]
                 slack[0] -= last_in[0]
-        while not self.is_free[order[end]]:
-            end -= 1
-        return max(self.rows[r, order[end]] - last_in[0], first_out[0] - lowest) > slack[0]
+        return max(highest - last_in[0], first_out[0] - lowest) > slack[0]
+
+    cdef int free_zeros(self, int* columns, int count, int enough) noexcept nogil:
+        """How many free variables are not among `columns`; `enough` may stand for more."""
+        cdef int zeros = self.free_count, i
+        if count == self.is_free.shape[0]:
+            return 0
+        if zeros - count >= enough:
+            return enough
+        for i in range(count):
+            zeros -= self.is_free[columns[i]]
+        return zeros
+
+
+def grow_clique(const unsigned char[:, ::1] near, unsigned char[:, ::1] uncovered, Py_ssize_t first):
+    """A sorted maximal clique around `first`, greedy for uncovered edges, which it then marks as covered."""
+    cdef Py_ssize_t n = near.shape[0], count = 0, size = 1, best = 0, newest, stay, i, j
+    members = np.empty(n, dtype=np.intp)
+    cdef Py_ssize_t[::1] clique = members
+    cdef Py_ssize_t[::1] pool = np.empty(n, dtype=np.intp), gains = np.empty(n, dtype=np.intp)
+    with nogil:
+        clique[0] = first
+        for j in range(n):
+            if near[first, j]:
+                # An uncovered edge at `first` outweighs all else, so each clique covers one.
+                pool[count], gains[count] = j, uncovered[first, j] * n
+                if gains[count] > gains[best]:
+                    best = count
+                count += 1
+        while count:
+            newest = pool[best]
+            clique[size] = newest
+            size += 1
+            stay = best = 0
+            for i in range(count):
+                j = pool[i]
+                if near[newest, j] and j != newest:
+                    pool[stay], gains[stay] = j, gains[i] + uncovered[newest, j]
+                    if gains[stay] > gains[best]:
+                        best = stay
+                    stay += 1
+            count = stay
+    members[:size].sort()
+    for i in range(size):
+        for j in range(size):
+            uncovered[clique[i], clique[j]] = False
+    return members[:size].copy()

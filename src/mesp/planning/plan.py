@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from mesp.arrays import Floats, Indices
+from mesp.constraints import Constraints
 from mesp.planning.rules import Rule, as_constraints, span
 from mesp.planning.spacing import Places
 from mesp.wording import amount
@@ -20,7 +20,7 @@ class Plan:
     reading: tuple[str, ...] = ()  # what was read and how, with the warnings
 
     @cached_property
-    def constraints(self) -> dict[Any, Any] | None:
+    def constraints(self) -> Constraints | None:
         return as_constraints(self.rules)
 
     def total_cost(self, chosen: Indices) -> float | None:

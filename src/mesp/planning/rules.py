@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from mesp.arrays import Floats, Indices
+from mesp.constraints import Constraints, stack_rows
 from mesp.data.account import Account, counted
 from mesp.data.grid import clean
 from mesp.errors import InputError
@@ -24,7 +25,7 @@ class Rule:
     """lower ≤ rows·x ≤ upper, under one name."""
 
     name: str
-    rows: Floats
+    rows: Any  # an array, or a sparse one in CSR form if there is an `outcome`
     lower: float
     upper: float
     outcome: Callable[[Indices], str] | None = None  # where a row's sum would not tell a reader much
@@ -44,17 +45,17 @@ def span(lower: float, upper: float) -> str:
     return f"from {amount(lower)} to {amount(upper)}"
 
 
-def as_constraints(rules: list[Rule]) -> dict[Any, Any] | None:
-    """For `mesp.solve`. A row goes by its key's text, so all rows of a rule conflict, or not, as one."""
+def as_constraints(rules: list[Rule]) -> Constraints | None:
+    """For `mesp.solve`. All rows of a rule share its name, so they conflict, or not, as one."""
     if not rules:
         return None
-    from scipy.optimize import LinearConstraint
-
-    return {
-        Rule(rule.name, row, rule.lower, rule.upper): LinearConstraint(row, rule.lower, rule.upper)
-        for rule in rules
-        for row in rule.rows
-    }
+    blocks = []
+    for rule in rules:
+        count = rule.rows.shape[0]
+        blocks.append(
+            ([rule.name] * count, rule.rows, np.full(count, rule.lower), np.full(count, rule.upper))
+        )
+    return stack_rows(blocks, rules[0].rows.shape[1])
 
 
 def costs(roster: Roster, column: str, needed: Indices) -> Floats:

@@ -10,9 +10,10 @@ import numpy as np
 from mesp import tolerances
 from mesp.arrays import Floats, Indices, Mask
 from mesp.data.account import Account
-from mesp.data.geometry import EARTH_RADIUS_KM, embed
+from mesp.data.geometry import EARTH_RADIUS_KM, embed, great_circle
 from mesp.data.sites import Sites
 from mesp.errors import InputError
+from mesp.kernels.propagation import grow_clique
 from mesp.planning.roster import Roster
 from mesp.planning.rules import Rule
 from mesp.wording import amount
@@ -39,9 +40,7 @@ class Places:
     unit: str | None  # of distances
 
     def along_surface(self, straight: Floats) -> Floats:
-        if not self.geographic:
-            return straight
-        return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(straight / (2 * EARTH_RADIUS_KM), 1))
+        return great_circle(straight) if self.geographic else straight
 
     def tree(self, among: Indices) -> Any:
         from scipy.spatial import KDTree  # slow to load, and most runs do without it
@@ -126,35 +125,31 @@ def spacing_rule(
         name += f" (among the kept it is {closest(kept)})"
     near = np.zeros((len(allowed), len(allowed)), dtype=bool)
     near[pairs[:, 0], pairs[:, 1]] = near[pairs[:, 1], pairs[:, 0]] = True
-    cliques = clique_cover(near)
-    if len(cliques) * len(roster.labels) > _MOST_COEFFICIENTS:
+    most = _MOST_COEFFICIENTS // len(roster.labels)
+    cliques = clique_cover(near, most + 1)
+    if len(cliques) > most:
         raise InputError(
-            f"--min-distance needs {len(cliques):,} rows of {len(roster.labels):,} coefficients, above the "
+            f"--min-distance needs more than {most:,} rows of {len(roster.labels):,} coefficients, above the "
             f"limit of {_MOST_COEFFICIENTS:,} in all; use fewer candidates"
         )
-    rows = np.zeros((len(cliques), len(roster.labels)))
-    for row, clique in zip(rows, cliques, strict=True):
-        row[allowed[clique]] = 1
-    return Rule(name, rows, -math.inf, 1, closest)
+    return Rule(name, _rows([allowed[one] for one in cliques], len(roster.labels)), -math.inf, 1, closest)
 
 
-def clique_cover(near: Mask) -> list[Indices]:
-    """Maximal cliques that together hold every edge.
+def _rows(cliques: list[Indices], n: int) -> Any:
+    from scipy.sparse import csr_array
+
+    columns = np.concatenate([np.empty(0, dtype=np.intp), *cliques])
+    starts = np.cumsum([0, *map(len, cliques)])
+    return csr_array((np.ones(len(columns)), columns, starts), shape=(len(cliques), n))
+
+
+def clique_cover(near: Mask, most: float = math.inf) -> list[Indices]:
+    """Maximal cliques that together hold every edge, or the first `most` of them.
 
     "At most one of a clique" implies each of its pairs' rows, and bounds far more tightly than they do.
     """
-    uncovered, cliques = near.copy(), []
+    uncovered, cliques = near.copy(), list[Indices]()
     for first in np.argsort(near.sum(axis=1), kind="stable"):
-        while uncovered[first].any():
-            clique = [first]
-            pool = np.flatnonzero(near[first])
-            # An uncovered edge at `first` outweighs all else, so the loop ends.
-            gains = uncovered[first, pool] * len(near)
-            while len(pool):
-                clique.append(pool[np.argmax(gains)])
-                stays = near[clique[-1], pool]
-                pool = pool[stays]
-                gains = gains[stays] + uncovered[clique[-1], pool]
-            uncovered[np.ix_(clique, clique)] = False
-            cliques.append(np.sort(clique))
+        while len(cliques) < most and uncovered[first].any():
+            cliques.append(grow_clique(near.view(np.uint8), uncovered.view(np.uint8), first))
     return cliques

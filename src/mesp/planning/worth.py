@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from mesp.arrays import Floats, Indices
+from mesp.arrays import Floats, Indices, Mask
 from mesp.constraints import Constraints
+from mesp.heuristics.constrained_greedy import greedy_within
 from mesp.objective import log_det
 from mesp.plan_results import Assessment, Comparison, Swap
-from mesp.planning.rival import greedy_within
 from mesp.problem import Problem
 
 
@@ -50,21 +50,25 @@ def best_swaps(problem: Problem, constraints: Constraints, chosen: Indices) -> l
     precisions = np.einsum("ij,ij->j", inverse_factor, inverse_factor)
     weights = inverse_factor.T @ regression.scores[:, outside]
     ratios = np.outer(precisions, 1 - regression.explained[outside]) + weights**2
-    slack, entering = (
-        constraints.limits - constraints.rows[:, chosen].sum(axis=1),
-        constraints.rows[:, outside],
-    )
-    largest, variances = entering.max(axis=1), problem.matrix.diagonal()
+    slack = constraints.limits - constraints.rows[:, chosen].sum(axis=1)
+    variances = problem.matrix.diagonal()
     for i, precision, ratio in zip(regression.members.tolist(), precisions, ratios, strict=True):
-        room = slack + constraints.rows[:, i]
-        tight = room < largest
-        allowed = (entering[tight] <= room[tight, None]).all(axis=0)
+        allowed = _fitting(constraints, slack + constraints.rows[:, i])[outside]
         allowed &= ratio > problem.rank_threshold * precision
         if allowed.any() and i not in problem.keep:
             losses = np.log(variances[i]) - np.log(variances[outside[allowed]]) - np.log(ratio[allowed])
             j = int(outside[allowed][np.argmin(losses)])
             swaps[i] = Swap(i, problem.labels[i], j, problem.labels[j], float(losses.min()))
     return list(swaps.values())
+
+
+def _fitting(constraints: Constraints, room: Floats) -> Mask:
+    """The variables for which every row has room."""
+    row, column, value = constraints.entries
+    short = room < 0  # only there can a zero be too much
+    fits: Mask = np.all(constraints.rows[short] <= room[short, None], axis=0)
+    fits[column[value > room[row]]] = False
+    return fits
 
 
 def comparison(problem: Problem, other: Indices, value: float) -> Comparison:

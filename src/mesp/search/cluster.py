@@ -4,13 +4,17 @@ The tree stays in this process, and a subtree's nodes stay open until its outcom
 dies costs only time, and a stop need not wait for anyone.
 """
 
+import asyncio
 import time
 import uuid
 import warnings
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from concurrent.futures import Future, wait
 from contextlib import contextmanager, suppress
 from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from mesp.errors import InputError, import_extra
 from mesp.search.checkpoint import release
@@ -26,6 +30,11 @@ _CENSUS_INTERVAL = 0.5  # seconds
 _LONGEST_WAIT = 0.1  # seconds, between looks at the limits
 _WORK_WITHOUT_WORKERS = 2e5
 _MOST_LOSSES_IN_A_ROW = 3  # for each subtree in flight
+# Text for the built-in `eval`: a function of ours could be unpickled only where all is well already.
+_VERSIONS = """(
+    __import__("mesp.search.remote").search.remote.release(),
+    __import__("numpy").__version__,
+)"""
 
 
 @contextmanager
@@ -60,11 +69,14 @@ def grow_on_cluster(client: Any, search: "Search", tree: Tree) -> None:
         while not tree.is_finished and search.may_continue():
             dispatcher.turn()
     except _ClusterFailed as failure:
-        text = f"The cluster failed ({failure}), so the search went on without it."
-        search.control.warn(text)
-        search.control.notes.append(text)
+        _warn(search, f"The cluster failed ({failure}), so the search went on without it.")
     finally:
         dispatcher.recall()
+
+
+def _warn(search: "Search", text: str) -> None:
+    search.control.warn(text)
+    search.control.notes.append(text)
 
 
 class _ClusterFailed(Exception):
@@ -75,8 +87,83 @@ class _ClusterFailed(Exception):
 def _talking_to_dask() -> Iterator[None]:
     try:
         yield
+    except _ClusterFailed:
+        raise
     except Exception as error:  # a lost scheduler shows as any of a dozen kinds
         raise _ClusterFailed(f"{type(error).__name__}: {error}") from error
+
+
+class _Vetting:
+    """Finds the workers that can unpickle our tasks. Dask shuts down one that is sent a task and cannot."""
+
+    def __init__(self, client: Any, search: "Search") -> None:
+        self._client, self._search = client, search
+        self._scheduler: Future[Any] | None = None
+        self._answers: dict[str, Future[Any]] = {}  # by address
+        self._faults: set[str] = set()
+        self._patient_until = time.monotonic() + _PATIENCE
+
+    def fit(self, threads: dict[str, int]) -> dict[str, int]:
+        """Those of the present workers that have passed. Newcomers are asked, but not waited for."""
+        if self._scheduler is None:
+            self._scheduler = self._ask(self._client.run_on_scheduler)
+        self._answers = {
+            address: self._answers.get(address) or self._ask(self._client.run, workers=[address])
+            for address in threads
+        }
+        if not self._scheduler.done():
+            return {}
+        if fault := _fault(self._scheduler):
+            raise _ClusterFailed(f"its scheduler {fault}")
+        return {address: count for address, count in threads.items() if self._has_passed(address)}
+
+    def wait(self) -> bool:
+        """A little, for the first answers. False if there is nothing to wait for."""
+        pending = [one for one in (self._scheduler, *self._answers.values()) if one and not one.done()]
+        if not pending or time.monotonic() > self._patient_until:
+            return False
+        wait(pending, _LONGEST_WAIT)
+        return True
+
+    def _ask(self, run: Callable[..., Any], **whom: Any) -> Future[Any]:
+        async def ask() -> Any:
+            answer = await run(eval, _VERSIONS, {}, **whom)
+            return next(iter(answer.values())) if whom else answer
+
+        return asyncio.run_coroutine_threadsafe(ask(), self._client.loop.asyncio_loop)
+
+    def _has_passed(self, address: str) -> bool:
+        answer = self._answers[address]
+        if not answer.done():
+            return False
+        if _is_cut_off(answer):
+            del self._answers[address]  # it is leaving, or will be asked again
+            return False
+        if (fault := _fault(answer)) and fault not in self._faults:
+            self._faults.add(fault)
+            _warn(
+                self._search,
+                f"The worker {address} {fault}, so neither it nor any like it was used; "
+                "install the same mesp and NumPy on every machine.",
+            )
+        return not fault
+
+
+def _is_cut_off(answer: Future[Any]) -> bool:
+    """Dask reports a lost connection as an OSError, and one that the system raised has a number."""
+    error = answer.exception()
+    return isinstance(error, ConnectionError) or (isinstance(error, OSError) and error.errno is None)
+
+
+def _fault(answer: Future[Any]) -> str | None:
+    if error := answer.exception():
+        return f"cannot load mesp ({type(error).__name__}: {error})"
+    own_release, numpy = answer.result()
+    if own_release != release():
+        return f"has mesp {own_release}, not {release()}"
+    if numpy.split(".")[0] != np.__version__.split(".")[0]:  # their pickles name different modules
+        return f"has NumPy {numpy}, not {np.__version__}"
+    return None
 
 
 class _Dispatcher:
@@ -84,6 +171,8 @@ class _Dispatcher:
         self._dask = import_extra("distributed", "cluster")
         self._client, self._search, self._tree, self._lender = client, search, tree, Lender(tree)
         self._workshop: Any = None  # its future
+        self._hosts: set[str] = set()  # the workers that may make the workshop
+        self._vetting = _Vetting(client, search)
         self._arrivals: Any = None
         self._away: dict[Any, tuple[Subtree, str]] = {}  # by future, with the worker's address
         self._load: Counter[str] = Counter()
@@ -93,11 +182,12 @@ class _Dispatcher:
 
     def turn(self) -> None:
         if time.monotonic() >= self._next_census:
-            with _talking_to_dask():
-                self._threads = self._client.nthreads(callback_timeout=_PATIENCE)
-            self._next_census = time.monotonic() + _CENSUS_INTERVAL
+            self._take_census()
         if not self._threads:
             self.recall()
+            self._next_census = 0.0
+            if self._vetting.wait():
+                return
             self._search.grow([self._tree], self._tree.work + _WORK_WITHOUT_WORKERS)
             return
         self._send()
@@ -108,6 +198,23 @@ class _Dispatcher:
             self._arrivals.thread_condition.wait_for(self._arrivals.has_ready, _LONGEST_WAIT)
         for future, result in self._arrivals.next_batch(block=False):
             self._receive(future, result)
+
+    def _take_census(self) -> None:
+        with _talking_to_dask():
+            self._threads = self._vetting.fit(self._client.nthreads(callback_timeout=_PATIENCE))
+        self._next_census = time.monotonic() + _CENSUS_INTERVAL
+        # Tasks are tied to workers that have passed, so they would wait for ever for those that left.
+        hosts_left = bool(self._hosts) and self._hosts.isdisjoint(self._threads)
+        if hosts_left:
+            self._workshop, self._hosts = None, set()
+        if hosts_left or any(address not in self._threads for _, address in self._away.values()):
+            self.recall()
+            self._count_loss("its workers keep dying")
+
+    def _count_loss(self, cause: str) -> None:
+        self._losses += 1
+        if self._losses > _MOST_LOSSES_IN_A_ROW * SUBTREES_PER_WORKER * max(sum(self._threads.values()), 1):
+            raise _ClusterFailed(cause)
 
     def _send(self) -> None:
         search, tree, workers = self._search, self._tree, sum(self._threads.values())
@@ -134,10 +241,11 @@ class _Dispatcher:
                 workshop = Workshop(search.instance, self._tree.strategy, search.records, release())
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
-                    self._workshop = client.submit(_same, workshop, key=f"mesp_problem-{uuid.uuid4().hex}")
+                    key, self._hosts = f"mesp_problem-{uuid.uuid4().hex}", set(self._threads)
+                    self._workshop = client.submit(_same, workshop, key=key, workers=list(self._hosts))
             future = client.submit(
                 explore_remotely, self._workshop, Parcel.of_subtree(subtree, search.incumbents),
-                key=f"mesp_subtree-{uuid.uuid4().hex}", workers=[address], allow_other_workers=True,
+                key=f"mesp_subtree-{uuid.uuid4().hex}", workers=[address],
             )  # fmt: skip
             self._arrivals.add(future)
         self._away[future] = subtree, address
@@ -152,12 +260,10 @@ class _Dispatcher:
             self._search.take_back(self._tree, subtree, outcome, sum(self._threads.values()))
             return
         error = result[1] if isinstance(result, tuple) else result
-        self._losses += 1
-        is_a_loss = future.status != "error" or isinstance(error, self._dask.KilledWorker)
-        if not is_a_loss or self._losses > _MOST_LOSSES_IN_A_ROW * SUBTREES_PER_WORKER * sum(
-            self._threads.values()
-        ):
-            raise _ClusterFailed(f"{type(error).__name__}: {error}")
+        cause = f"{type(error).__name__}: {error}"
+        if future.status == "error" and not isinstance(error, self._dask.KilledWorker):
+            raise _ClusterFailed(cause)
+        self._count_loss(cause)
         self._search.take_back(self._tree, subtree, Outcome.untouched(subtree))
 
     def recall(self) -> None:

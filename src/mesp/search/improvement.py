@@ -1,11 +1,13 @@
 """Better incumbents without the tree: a first choice, then restarts beside the search."""
 
 import dataclasses
+import time
 from collections.abc import Callable
 
 import numpy as np
 
 from mesp.arrays import Indices
+from mesp.heuristics.constrained_greedy import greedy_within
 from mesp.heuristics.feasible import feasible_choice
 from mesp.heuristics.greedy import greedy
 from mesp.heuristics.local_search import best_neighbours, local_search, swap_walk
@@ -28,6 +30,7 @@ class Improver:
 
     def begin(self, seconds_left: float) -> None:
         """Find a first choice. Raises `Infeasible` if there is none."""
+        deadline = time.monotonic() + seconds_left
         problem, constraints, incumbents = self._problem, self._instance.constraints, self._incumbents
         if self._instance.start is not None and len(self._instance.start):
             suggested = greedy(problem, self._should_stop, self._instance.start)
@@ -35,10 +38,7 @@ class Improver:
                 incumbents.offer(local_search(problem, suggested, constraints))
         choice: Indices | None = greedy(problem, self._should_stop)
         if choice is not None and not constraints.allow(choice):
-            worth = np.zeros(len(problem.matrix))
-            worth[choice] = 1
-            seconds = min(max(seconds_left, 0.3), _FEASIBILITY_SECONDS)
-            choice = feasible_choice(problem, constraints, worth, seconds)
+            choice = self._allowed_choice(choice, deadline)
         if choice is None:
             return
         incumbents.offer(choice)
@@ -50,6 +50,17 @@ class Improver:
             for neighbour in best_neighbours(problem, choice, 4 * self._instance.top):
                 if not self._should_stop():
                     incumbents.offer(neighbour)
+
+    def _allowed_choice(self, wish: Indices, deadline: float) -> Indices | None:
+        """Greedy within the rows, which is quick. At a dead end, HiGHS looks for a choice near `wish`."""
+        problem, constraints = self._problem, self._instance.constraints
+        choice = greedy_within(problem, constraints, self._should_stop)
+        if choice is not None and self._instance.value(choice) > self._instance.floor:
+            return choice
+        worth = np.zeros(len(problem.matrix))
+        worth[wish] = 1
+        seconds = min(max(deadline - time.monotonic(), 0.3), _FEASIBILITY_SECONDS)
+        return feasible_choice(problem, constraints, worth, seconds)
 
     def focus(self, root: Node) -> None:
         """Look only where the root's fixings leave room for a better choice."""

@@ -5,7 +5,7 @@ import os
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from mesp.errors import InputError
@@ -32,6 +32,7 @@ class Keeper:
         self._proof, self._checkpoint, self._interval, self._control = proof, checkpoint, interval, control
         self._draft: Draft | None = None
         self._journal: Journal | None = None
+        self._lock = ExitStack()
         self._watcher = threading.Thread()
         self._is_sealed = self._was_resumed = False
         self._last_failure: OSError | None = None
@@ -63,6 +64,7 @@ class Keeper:
         path = self._checkpoint
         if path is None or (os.path.exists(path) and not os.path.isfile(path)):
             return None
+        self._take_lock(Path(os.path.realpath(path)))
         self._journal = Journal(Path(f"{path}.steps"), self._journal_failed)
         saved = read_checkpoint(path, self._statement, self._instance.gap) if os.path.exists(path) else None
         for target in (Path(os.path.realpath(file)) for file in (path, self._proof) if file):
@@ -71,6 +73,27 @@ class Keeper:
                 for stale in target.parent.glob(f".{glob.escape(target.name[:100])}.{'[0-9a-f]' * 8}.part"):
                     stale.unlink()
         return saved
+
+    def _take_lock(self, target: Path) -> None:
+        """On a file beside the checkpoint, since each save replaces the checkpoint itself."""
+        from filelock import FileLock, Timeout  # slow to load, and most runs do without it
+
+        if not os.path.isdir(target.parent):  # filelock would make it; the first save reports it
+            return
+        try:
+            # One thread takes the lock, and another gives it back.
+            lock = FileLock(target.with_name(f".{target.name}.lock"), timeout=0, thread_local=False)
+            self._lock.enter_context(lock)
+        except Timeout:
+            raise InputError(
+                f"{self._checkpoint} is in use by another run; wait for it, or give another checkpoint file"
+            ) from None
+        except (OSError, NotImplementedError) as error:
+            if os.access(target.parent, os.W_OK):  # otherwise the first save reports it
+                self._report(
+                    f"The checkpoint {self._checkpoint} could not be locked ({error}); "
+                    "make sure that no other run uses it."
+                )
 
     def _resume_steps(self, mark: Mark | None) -> None:
         assert self._journal is not None
@@ -149,6 +172,8 @@ class Keeper:
     def close(self) -> None:
         for file in filter(None, (self._journal, self._draft)):
             file.close()
+        with suppress(OSError):
+            self._lock.close()
 
     def _look(self, search: Search) -> tuple[Snapshot, Mark | None]:
         with search.lock:

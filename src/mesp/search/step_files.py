@@ -12,7 +12,6 @@ from pathlib import Path
 from typing import BinaryIO
 
 from mesp.atomic import atomic_write
-from mesp.errors import InputError
 from mesp.proof.format import VERSION
 from mesp.proof.frames import first_line
 from mesp.search.checkpoint import Mark
@@ -87,9 +86,6 @@ class Journal(_StepFile):
     def __init__(self, path: Path, complain: Callable[[OSError], None]) -> None:
         super().__init__(path, complain)
         self._length, self._digest = 0, hashlib.sha256()
-        if os.path.isfile(path):
-            with suppress(OSError):  # tried again, and reported, if it is needed
-                self._open()
 
     @property
     def mark(self) -> Mark:
@@ -109,7 +105,9 @@ class Journal(_StepFile):
     def go_on(self) -> None:
         """Drop whatever was not replayed, and get ready to write."""
         with self._attempt():
-            stream, name = self._stream or self._open(), first_line("proof", VERSION).split()[0]
+            self._stream = stream = open(self.path, "a+b")  # noqa: SIM115
+            stream.seek(0)
+            name = first_line("proof", VERSION).split()[0]
             if not name.startswith(stream.read(len(name))):
                 raise FileExistsError(errno.EEXIST, "another file has its name")
             stream.truncate(stream.seek(self._length))
@@ -117,18 +115,3 @@ class Journal(_StepFile):
     def _count(self, data: bytes) -> None:
         self._length += len(data)
         self._digest.update(data)
-
-    def _open(self) -> BinaryIO:
-        self._stream = stream = open(self.path, "a+b")  # noqa: SIM115
-        stream.seek(0)
-        with suppress(ImportError, OSError):  # not every system has locks
-            import fcntl
-
-            try:
-                fcntl.flock(stream, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            except BlockingIOError:
-                stream.close()
-                raise InputError(
-                    f"{self.path} is in use by another run; wait for it, or give another checkpoint file"
-                ) from None
-        return stream
