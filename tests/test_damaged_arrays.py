@@ -45,8 +45,10 @@ def test_matrix_market_that_belies_its_banner(tmp_path, kind, body, message):
         ("array integer symmetric", "2 2\n4\n1\n3"),
     ],
 )
-def test_matrix_market_values(tmp_path, kind, body):
-    assert np.asarray(load(tmp_path / "C.mtx", market(kind, body)).covariance).tolist() == [[4, 1], [1, 3]]
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-16", "utf-32"])
+def test_matrix_market_values(tmp_path, kind, body, encoding):
+    content = market(kind, body).encode(encoding)
+    assert np.asarray(load(tmp_path / "C.mtx", content).covariance).tolist() == [[4, 1], [1, 3]]
 
 
 def short_npy(n):

@@ -13,6 +13,7 @@ from mesp.arrays import Floats
 from mesp.covariance import MAX_VARIABLES
 from mesp.data.account import Account
 from mesp.data.damage import blaming_the_file, npy_header, npz_headers
+from mesp.data.decoding import decode
 from mesp.data.matlab import list_variables, load_variables
 from mesp.data.matrix_text import Matrix
 from mesp.data.source import peek, read_all, zip_members
@@ -25,6 +26,7 @@ Shape = tuple[int, ...]
 _LABEL_NAMES = ("labels", "names", "stations", "columns", "ids")
 _MATLAB_NUMBERS = ("double", "single", "sparse", "logical", "int", "uint")
 _LONGEST_LABEL = 4096  # bytes
+_BANNER = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?%%matrixmarket", re.IGNORECASE)
 _INTEGER = re.compile(rb"[-+]?\d+(\.0*)?([eE][-+]?0+)?")
 
 
@@ -46,7 +48,7 @@ def read_array(stream: IO[bytes], variable: str | None, account: Account) -> Mat
         raise InputError("it holds no named variables; leave out --variable")
     elif start.startswith(b"\x93NUMPY"):
         reader, name = _read_npy, ".npy"
-    elif start.removeprefix(b"\xef\xbb\xbf").lower().startswith(b"%%matrixmarket"):
+    elif _BANNER.match(start.replace(b"\0", b"")):
         reader, name = _read_matrix_market, "Matrix Market"
     else:
         return None
@@ -176,7 +178,10 @@ def _read_mat(stream: IO[bytes], variable: str | None, account: Account) -> Matr
 def _read_matrix_market(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
     from scipy.io import mminfo, mmread
 
-    data = read_all(stream).removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
+    data = read_all(stream)
+    if b"\0" in data[:4]:  # UTF-16 or UTF-32, as PowerShell writes
+        data = decode(data, None, account).encode()
+    data = data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     rows, columns, entries, layout, field, symmetry = mminfo(io.BytesIO(data))
     _check_shape((rows, columns))
     if field == "pattern":
