@@ -3,7 +3,7 @@
 import numpy as np
 from support import enumerate_values, random_covariance
 
-from mesp.kernels.precise import precise_log_det
+from mesp.objective import log_det
 
 
 def with_spectrum(rng, values):
@@ -78,13 +78,13 @@ def small_problem(kind, seed):
 def exact_values(C, s):
     """As `enumerate_values`, but right even where double precision is not.
 
-    The double-double routine is itself held to mpmath in test_objective.
+    `log_det` is itself held to mpmath and to rational arithmetic.
     """
     C = np.asarray(C, dtype=float)
     C = C / 2 + C.T / 2
     subsets, values = enumerate_values(C, s)
     if np.linalg.cond(C) > 1e5:
-        values = np.array([precise_log_det(np.ascontiguousarray(C[np.ix_(row, row)])) for row in subsets])
+        values = np.array([log_det(C, row) for row in subsets])
     return subsets, values
 
 

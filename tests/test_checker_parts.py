@@ -62,5 +62,5 @@ def test_values_are_right_whatever_the_condition(smallest):
     C = C / 2 + C.T / 2
     with mpmath.workdps(80):
         expected = float(mpmath.log(mpmath.det(mpmath.matrix(C.tolist()))))
-    assert value_of(C, np.arange(9)) == pytest.approx(expected, abs=1e-10)
-    assert value_of(np.ones((2, 2)), np.arange(2)) == -np.inf
+    assert value_of(C, np.arange(9), 1e-20) == pytest.approx(expected, abs=1e-10)
+    assert value_of(np.ones((2, 2)), np.arange(2), 1e-20) == -np.inf

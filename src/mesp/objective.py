@@ -5,11 +5,11 @@ from scipy.linalg import blas, lapack
 
 from mesp import tolerances
 from mesp.arrays import Floats, Indices
-from mesp.kernels.precise import precise_log_det
+from mesp.kernels.precise import precise_cholesky
 
 
 def log_det(matrix: Floats, indices: Indices) -> float:
-    """log det matrix[S,S], or -inf unless that block is positive definite."""
+    """log det matrix[S,S], or -inf if the choice is singular; see `tolerances.SINGULAR_SHARE`."""
     if len(indices) == 0:
         return 0.0
     block = matrix[np.ix_(indices, indices)]
@@ -21,7 +21,7 @@ def log_det(matrix: Floats, indices: Indices) -> float:
     offset = 2 * np.log(2) * exponents.sum()
     factor, inverse, error = _factorise(block)
     if not error**2 <= tolerances.VALUE_ACCURACY:
-        return float(offset + precise_log_det(block))
+        return float(offset + _precise_log_det(block))
     value = offset + 2 * np.log(factor.diagonal()).sum()
     if error > tolerances.VALUE_ACCURACY:
         value += _correction(block, factor, inverse)
@@ -33,6 +33,15 @@ def rounding_sensitivity(matrix: Floats, indices: Indices) -> float:
     block = matrix[np.ix_(indices, indices)]
     scale = 1 / np.sqrt(block.diagonal())
     return _factorise(block * scale * scale[:, None])[2]
+
+
+def _precise_log_det(block: Floats) -> float:
+    if (factor := precise_cholesky(block)) is None:
+        return -np.inf
+    inverse = lapack.dtrtri(factor, lower=True)[0]
+    with np.errstate(over="ignore", invalid="ignore"):
+        least_share = 1 / (np.square(inverse).sum(axis=0) * block.diagonal()).max()
+    return 2 * np.log(factor.diagonal()).sum() if least_share > tolerances.SINGULAR_SHARE else -np.inf
 
 
 def _factorise(block: Floats) -> tuple[Floats, Floats, float]:

@@ -209,5 +209,6 @@ def _check_rank(problem: Problem, varying: Indices, some_excluded: bool) -> None
             what = "C without the excluded variables" if some_excluded else "C"
             cure = f"choose s of at most {rank}" if rank else "give variables that vary"
             raise InputError(
-                f"s is {problem.size} but {what} has rank {rank}, so every choice is singular; {cure}"
+                f"s is {problem.size} but {what} has rank {rank}, so every choice is singular but for "
+                f"rounding; {cure}"
             )

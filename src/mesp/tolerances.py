@@ -15,6 +15,14 @@ ROUNDING_LEVEL = 1e-7
 # A subset's value is refined, at worst in double-double arithmetic, if double precision may be off by more.
 VALUE_ACCURACY = 1e-10
 
+# A choice is singular, and has no entropy, unless each member has more than this share of its variance left
+# given the others. It is far above what double-double arithmetic leaves of an exact dependence, about 1e-31,
+# and the least share at which that arithmetic still gives values to VALUE_ACCURACY.
+SINGULAR_SHARE = 1e-20
+
+# Unless another is asked for, a choice is optimal once no other can be better by more than this.
+DEFAULT_GAP = 1e-6
+
 # No gap below this can be proven: cuts carry rounding margins of their own, so ties would never close.
 SMALLEST_GAP = 1e-9
 
@@ -30,6 +38,10 @@ CUT_ROUNDING = 2 * EPS
 # Aug-Fact's margin comes from a first-order analysis, which is trusted only while the margin is small.
 LARGEST_CUT_MARGIN = 0.1
 
+# The checker rebuilds linx's triangle from the weights, with other roundings. That moves the cut by about EPS
+# times the condition of the factored matrix, so a cut that goes into a proof is raised by this times it.
+LINX_REPLAY_ERROR = 8 * EPS
+
 # A side constraint counts as met if it is missed by at most this, relative to its largest coefficient:
 # three costs of 0.1 must fit a budget of 0.3.
 FEASIBILITY = 1e-9
@@ -44,12 +56,16 @@ LAST_DIGIT = 1e-3
 # Two sites are too close only if they miss the least distance by more than this share of it:
 # neighbours on a grid of step 0.1 are 0.1 apart, whatever the subtraction gives.
 DISTANCE_SLACK = 1e-9
+
 # The checker accepts a bound that it can confirm to within this. It is ten times VALUE_ACCURACY.
 PROOF_ALLOWANCE = 1e-9
 
 # A proof covers every choice that misses a side constraint by less than the first, and may list none that
 # misses one by more than the second. FEASIBILITY lies between them, further from each than rounding reaches.
 PROOF_FEASIBILITY = 0.99e-9, 1.01e-9
+
+# Around SINGULAR_SHARE too: a proof covers every choice above the first, and lists none below the second.
+PROOF_SINGULAR_SHARE = 1.01 * SINGULAR_SHARE, 0.99 * SINGULAR_SHARE
 
 
 def least_proof_padding(n: int) -> float:

@@ -1,6 +1,6 @@
-"""The log-determinant in double-double arithmetic, for matrices that double precision cannot resolve."""
+"""Cholesky factorisation in double-double arithmetic, for matrices that double precision cannot resolve."""
 
-from libc.math cimport INFINITY, fma, log
+from libc.math cimport fma
 
 import numpy as np
 
@@ -32,21 +32,20 @@ cdef inline Wide quotient(Wide a, Wide b) noexcept nogil:
     return normalised(first.high, minus_product(a, first, b).high / b.high)
 
 
-def precise_log_det(const double[:, ::1] matrix):
-    """log det of a symmetric matrix, or -inf unless it is positive definite."""
+def precise_cholesky(const double[:, ::1] matrix):
+    """The lower Cholesky factor, rounded only at the end; None if a pivot is not positive."""
     cdef Py_ssize_t n = matrix.shape[0], i, j, k
-    cdef double[:, :, ::1] storage = np.stack([matrix, np.zeros((n, n))], axis=-1)
-    cdef Wide* upper = <Wide*> &storage[0, 0, 0]
+    storage = np.stack([matrix, np.zeros((n, n))], axis=-1)
+    cdef double[:, :, ::1] view = storage
+    cdef Wide* upper = <Wide*> &view[0, 0, 0]
     cdef Wide ratio
-    cdef double total = 0
     with nogil:
         for k in range(n):
             if not upper[k * n + k].high > 0:
-                total = -INFINITY
                 break
-            total += log(upper[k * n + k].high)
             for i in range(k + 1, n):
                 ratio = quotient(upper[k * n + i], upper[k * n + k])
                 for j in range(i, n):
                     upper[i * n + j] = minus_product(upper[i * n + j], ratio, upper[k * n + j])
-    return total
+    rows = np.triu(storage[:, :, 0])
+    return rows.T / np.sqrt(rows.diagonal()) if (rows.diagonal() > 0).all() else None

@@ -5,7 +5,7 @@ import numpy as np
 from mesp.arrays import Floats, Indices
 from mesp.proof.format import Claim, Statement, matrix_hash, matrix_sketch
 from mesp.proof.values import value_of
-from mesp.tolerances import EPS, PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL
+from mesp.tolerances import EPS, PROOF_ALLOWANCE, PROOF_FEASIBILITY, PROOF_SINGULAR_SHARE, ROUNDING_LEVEL
 
 _STOPS = ("time_limit", "node_limit", "interrupted")
 
@@ -55,7 +55,7 @@ class Goal:
                 raise Rejected("a listed choice does not have the stated size, kept or excluded variables")
             if (self.rows[:, choice].sum(axis=1) > statement.limits + PROOF_FEASIBILITY[1]).any():
                 raise Rejected("a listed choice breaks a side constraint")
-            self.values.append(value_of(matrix, np.array(choice)))
+            self.values.append(value_of(matrix, np.array(choice), PROOF_SINGULAR_SHARE[1]))
             if not abs(self.values[-1] - claimed) <= self.allowance:
                 raise Rejected(f"a listed choice is worth {self.values[-1]:.12g}, not {claimed:.12g}")
         if claim.values != sorted(claim.values, reverse=True):
@@ -65,13 +65,13 @@ class Goal:
     def _check_status(self, claim: Claim, singular: float) -> None:
         """A list shorter than `top` is complete if all else is worth no more than a singular choice."""
         is_full = len(self.values) == self.top
+        # By how much an unlisted choice may beat the last listed one, or be missing from a short list.
+        is_complete = claim.bound <= singular + self.allowance
+        self.shown_gap = max(claim.bound - self.values[-1], 0) if is_full else 0.0 if is_complete else np.inf
         if is_full and self.target < self.values[-1]:
             raise Rejected(f"the bound {claim.bound:.12g} is below the value {self.values[-1]:.12g}")
-        enough = self.values[-1] + claim.gap if is_full else singular
-        earned = (
-            ("optimal" if self.values else "infeasible",) if claim.bound <= enough + self.allowance else ()
-        )
-        if claim.status not in earned + _STOPS:
+        is_settled = self.shown_gap <= claim.gap + self.allowance
+        if claim.status not in _STOPS + ("optimal" if self.values else "infeasible",) * bool(is_settled):
             raise Rejected(f"the status {claim.status!r} does not follow from the bound {claim.bound:.12g}")
 
     def check_choices(self, choices: Indices) -> None:
@@ -79,8 +79,7 @@ class Goal:
         for row, limit in zip(self.rows, self.limits, strict=True):
             choices = choices[row[choices].sum(axis=1) <= limit]
         for choice in np.sort(choices, axis=1):
-            if (
-                tuple(choice) not in self.listed
-                and not (value := value_of(self.matrix, choice)) <= self.target
-            ):
+            if tuple(choice) in self.listed:
+                continue
+            if not (value := value_of(self.matrix, choice, PROOF_SINGULAR_SHARE[0])) <= self.target:
                 raise Rejected(f"the choice {choice.tolist()} is worth {value:.12g}, which exceeds the bound")

@@ -10,17 +10,24 @@ from mesp.proof.node import gains, scaled_block
 from mesp.tolerances import EPS, PROOF_ALLOWANCE
 
 
-def value_of(matrix: Floats, choice: Indices) -> float:
-    """log det C[S,S] to well within the allowance, or -inf unless that block is positive definite."""
+def value_of(matrix: Floats, choice: Indices, least_share: float) -> float:
+    """log det C[S,S] to well within the allowance.
+
+    It is -inf unless each member has more than `least_share` of its variance left, given the others.
+    """
     block, offset = scaled_block(matrix, choice, choice), gains(matrix, choice).sum()
     factor, failed = lapack.dpotrf(block, lower=True)
     if not failed and EPS * np.square(lapack.dtrtri(factor, lower=True)[0]).sum() < PROOF_ALLOWANCE / 10:
         return float(offset + 2 * np.log(factor.diagonal()).sum())
     with decimal.localcontext(decimal.Context(prec=60)):
         rest = np.vectorize(decimal.Decimal, otypes=[object])(block)
-        while len(rest):
-            if not rest[0, 0] > 0:
+        for k in range(len(block)):
+            if not float(rest[0, 0]) > least_share * block[k, k]:
                 return -np.inf
-            offset += np.log(float(rest[0, 0]))
+            factor[k:, k] = rest[:, 0] / rest[0, 0].sqrt()
             rest = rest[1:, 1:] - np.outer(rest[1:, 0] / rest[0, 0], rest[0, 1:])
-    return float(offset)
+    with np.errstate(over="ignore", invalid="ignore"):
+        precisions = np.square(lapack.dtrtri(np.tril(factor), lower=True)[0]).sum(axis=0) * block.diagonal()
+    if not least_share * precisions.max() < 1:
+        return -np.inf
+    return float(offset + 2 * np.log(factor.diagonal()).sum())
