@@ -9,7 +9,7 @@ import pytest
 from plan_support import call, network
 from proof_support import edit_frames, never_enumerate, read_proof, use_only, wishart, write_proof
 from scipy.optimize import LinearConstraint
-from small_problems import KINDS, exact_values, meets, random_rows, small_problem
+from small_problems import KINDS, exact_values, meets, random_rows, small_problem, with_spectrum
 from support import enumerate_values, shared_file
 
 import mesp
@@ -88,6 +88,15 @@ def test_a_run_stopped_at_any_stage_proves_its_bound(path, monkeypatch):
     assert results[0].bound > results[1].bound > results[-1].bound > whole.value
     assert proven(C, 15, path, time_limit=0).status == "time_limit"
     assert proven(C, 15, path, gap=np.inf).status == "optimal"
+
+
+@pytest.mark.parametrize("seed", range(0, 120, 30))
+def test_a_stopped_run_claims_only_what_the_checker_confirms_near_singularity(seed, path, monkeypatch):
+    use_only(monkeypatch, STRATEGIES["linx"])
+    for rng in map(np.random.default_rng, range(seed, seed + 30)):
+        n = int(rng.integers(11, 17))
+        C = with_spectrum(rng, np.geomspace(1, 10 ** -rng.uniform(10.5, 11.5), n))
+        proven(C / 2 + C.T / 2, n - int(rng.integers(2, 6)), path, node_limit=int(rng.choice([2, 5, 20])))
 
 
 def test_threads_write_one_whole_proof(path, monkeypatch):

@@ -73,6 +73,7 @@ class Solution:
     conflicts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     _history: tuple[Progress, ...] = field(default=(), repr=False)
+    _ranking_gap: float = field(default=0.0, repr=False)  # by how much others may beat the last alternative
 
     def __str__(self) -> str:
         from mesp.display import solution_text

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Iterable
 from typing import TYPE_CHECKING
 
 from mesp.text import printable
+from mesp.tolerances import DEFAULT_GAP
 
 if TYPE_CHECKING:
     from mesp.plan_results import Assessment, Comparison, Sweep
@@ -17,7 +18,6 @@ _STOPPED_BY = {
     "node_limit": "the node limit was reached",
     "interrupted": "the search was interrupted",
 }
-_DEFAULT_GAP = 1e-6
 _LARGEST_TELLING_RISE = 10  # beyond a tenfold rise, a percentage says no more than the gap does
 
 
@@ -58,10 +58,12 @@ def standing(solution: "Solution") -> str:
         doubt = " Better alternatives than those listed may exist." if count > 1 else ""
         return f"Not proven optimal: {_STOPPED_BY[solution.status]}. {_room_left(solution)}{doubt}"
     ranking = f" The {count} choices listed are the {count} best." if count > 1 else ""
-    if solution.gap > _DEFAULT_GAP:
-        return f"Proven optimal within the gap that was asked for. {_room_left(solution)}"
+    if count > 1 and solution._ranking_gap > DEFAULT_GAP:
+        ranking = f" An unlisted choice may beat the last one listed by up to {solution._ranking_gap:.3g}."
+    if solution.gap > DEFAULT_GAP:
+        return f"Proven optimal within the gap that was asked for. {_room_left(solution)}{ranking}"
     size = len(solution.labels)
-    return f"Proven optimal: no allowed choice of {size} is better by more than {_DEFAULT_GAP:g}.{ranking}"
+    return f"Proven optimal: no allowed choice of {size} is better by more than {DEFAULT_GAP:g}.{ranking}"
 
 
 def _conflict(solution: "Solution") -> str:
@@ -134,7 +136,7 @@ def _against(assessment: "Assessment", other: "Comparison", name: str) -> str:
         return f"It is the same as {name}."
     if other.value == -math.inf:
         return f"It beats {name}, {explains} and has a member that the others determine."
-    if abs(other.gain) <= _DEFAULT_GAP:
+    if abs(other.gain) <= DEFAULT_GAP:
         return f"It ties with {name}, {explains}."
     return (
         f"It {'gains' if other.gain > 0 else 'loses'} {abs(other.gain):.4g} nats against {name}, {explains}."

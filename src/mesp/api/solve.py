@@ -26,6 +26,8 @@ from mesp.search.instance import Instance
 from mesp.search.keeper import Keeper
 from mesp.search.snapshot import Snapshot
 
+_LARGEST_TOP = 2**63 - 1  # the most that proofs and checkpoints can state
+
 
 def solve(
     C: Any,
@@ -102,6 +104,8 @@ def solve(
     )
     gap = max(not_negative(gap, "gap"), tolerances.SMALLEST_GAP)
     top, seed = whole_number(top, "top", 1), whole_number(seed, "seed", 0)
+    if top > _LARGEST_TOP:
+        raise InputError(f"top must be at most {_LARGEST_TOP:,}, not {top}")
     threads = usable_cores() if threads is None else whole_number(threads, "threads", 1)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a Progress, not {callback!r}")
@@ -205,4 +209,5 @@ def _solution(search: Search, snapshot: Snapshot, with_proof: bool) -> Solution:
     return Solution(
         status, best.indices, best.labels, best.value, bound, gap, snapshot.node_count, seconds,
         choices, search.conflicts if is_refuted else (), tuple(notes), (*search.history, end),
+        max(snapshot.bound - choices[-1].value, 0.0) if len(choices) == instance.top else 0.0,
     )  # fmt: skip

@@ -16,6 +16,7 @@ from mesp.constraints import make_constraints
 from mesp.covariance import Covariance, as_covariance
 from mesp.errors import InputError
 from mesp.labels import Selection, find_indices, name_some
+from mesp.problem import not_negative, whole_number
 from mesp.proof.checker import check_tree
 from mesp.proof.claim import Goal, Rejected
 from mesp.proof.format import Proof, Statement
@@ -35,8 +36,11 @@ class Verification:
     ----------
     valid, reason
         If the proof is rejected, `reason` says why, and the attributes below say nothing.
-    status, indices, labels, value, bound, gap, alternatives
+    status, indices, labels, value, bound, alternatives
         As in the `Solution` that was proven. Values are recomputed.
+    gap
+        If the status is "optimal", no unlisted choice beats the last listed one by more than this, whatever
+        gap the proof names. Otherwise it is bound − value.
     allowance
         For rounding: no choice exceeds `bound` by more than this.
     size, top, keep, exclude, constraints
@@ -91,10 +95,16 @@ class Verification:
             return "every choice breaks a side constraint or is singular."
         if self.status != Status.OPTIMAL:
             return f"the bound holds. The search was stopped early, with a gap of {self.gap:.3g}."
-        best = f"the {len(self.alternatives)} choices listed are the best, and " * (
-            len(self.alternatives) > 1
-        )
-        return f"{best}the choice is optimal, with a gap of {self.gap:.3g}."
+        count, is_close = len(self.alternatives), self.gap <= tolerances.DEFAULT_GAP + self.allowance
+        if count < self.top:
+            return f"no choice exists but the {count} listed."
+        if count > 1:
+            ranking = "the best" if is_close else f"within {self.gap:.3g} of the best"
+            room = f"no other beats the last by more than {self.gap:.3g}"
+            return f"the {count} choices listed are {ranking}: {room}."
+        if is_close:
+            return f"the choice is optimal, with a gap of {self.gap:.3g}."
+        return f"the choice is within {self.gap:.3g} of the best."
 
 
 def verify(
@@ -105,12 +115,15 @@ def verify(
     keep: Selection = None,
     exclude: Selection = None,
     constraints: Any = None,
+    top: int | None = None,
+    gap: float | None = None,
     recomputed: bool = False,
 ) -> Verification:
     """Check a proof written by `solve(..., proof=path)`, without the solver's bounds or search.
 
-    A proof states its own problem, and the result repeats it. Each of `s`, `keep`, `exclude` and
-    `constraints` that is given must match that statement; an empty list insists that there are none.
+    A proof states its own problem, and the result repeats it. Each of `s`, `keep`, `exclude`,
+    `constraints` and `top` that is given must match that statement; an empty list insists that there are
+    none. With `gap`, the proof must show that no unlisted choice beats the last listed one by more.
 
     C must be the solver's matrix to the last bit, unless it was `recomputed`, as by an estimate or an
     inverse on another machine. Then it may differ by rounding, and the proof is checked for C as given.
@@ -128,11 +141,17 @@ def verify(
     began, covariance = time.perf_counter(), as_covariance(C)
     if not isinstance(proof, str | os.PathLike):
         raise InputError(f"proof must be the path of a proof file, not {type(proof).__name__}")
+    top = None if top is None else whole_number(top, "top", 1)
+    gap = math.inf if gap is None else not_negative(gap, "gap")
     try:
         with open(proof, "rb") as stream, one_blas_thread():
             read = Proof(stream)
             goal = Goal(covariance.matrix, read.statement, read.claim, recomputed)
             _compare(read.statement, covariance, s, keep, exclude, constraints)
+            if top not in (None, read.statement.top):
+                raise Rejected(f"the proof is about top = {read.statement.top}, not {top}")
+            if not goal.shown_gap <= max(gap, tolerances.SMALLEST_GAP) + goal.allowance:
+                raise Rejected(f"the proof claims only a gap of {goal.shown_gap:.3g}, not one of {gap:g}")
             steps = check_tree(goal, read)
     except OSError as error:
         raise InputError(f"the proof {os.fspath(proof)} cannot be read ({error.strerror or error})") from None
@@ -148,8 +167,9 @@ def verify(
     choices = [Choice(np.array(choice), named(choice), value) for choice, value in listed]
     best = choices[0] if choices else Choice(np.empty(0, dtype=np.intp), [], -math.inf)
     bound = max([claim.bound, *goal.values])
+    shown = float(goal.shown_gap) if claim.status == Status.OPTIMAL else bound - best.value
     return Verification(
-        True, None, Status(claim.status), best.indices, best.labels, best.value, bound, bound - best.value,
+        True, None, Status(claim.status), best.indices, best.labels, best.value, bound, shown,
         choices, goal.allowance, statement.size, statement.top, named(statement.keep),
         named(statement.exclude), _as_text(statement, covariance.labels), steps, time.perf_counter() - began,
         () if goal.has_same_bits else (_OTHER_BITS,),

@@ -26,6 +26,8 @@ def verify(
     size: Annotated[int | None, typer.Option("-s", "--size", help="Insist on a proof for this size.")] = None,
     keep: Annotated[_Names, typer.Option(metavar="A,B", help="Insist on these kept variables.")] = None,
     exclude: Annotated[_Names, typer.Option(metavar="A,B", help="Insist on these excluded ones.")] = None,
+    top: Annotated[int | None, typer.Option(metavar="K", help="Insist on a proof of the K best.")] = None,
+    gap: Annotated[float | None, typer.Option(metavar="X", help="Insist on a gap of at most this.")] = None,
     pmu: Annotated[bool, typer.Option("--pmu", help="INPUT is a gain matrix, as for `mesp pmu`.")] = False,
     as_json: AsJson = False,
 ) -> None:
@@ -54,7 +56,8 @@ def verify(
     wanted = {name: names[name] for name, given in (("keep", keep), ("exclude", exclude)) if given}
     if planning != PlanningOptions():
         wanted["constraints"] = planning.load(source, dataset, names).constraints or []
-    result = mesp.verify(dataset.covariance, proof, s=size, recomputed=dataset.kind != "covariance", **wanted)
+    wanted |= {"s": size, "top": top, "gap": gap}
+    result = mesp.verify(dataset.covariance, proof, recomputed=dataset.kind != "covariance", **wanted)
     show_result(result, as_json, lambda: str(result))
     raise typer.Exit(ExitCode.ANSWER if result else ExitCode.REFUTED)
 

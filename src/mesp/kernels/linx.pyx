@@ -48,7 +48,7 @@ cdef double LONGEST_STEP = 1.5
 
 cdef class Linx(Relaxation):
     cdef LinxTiles tiles
-    cdef double largest_margin, error
+    cdef double largest_margin, replay_error, error
     cdef double* p
     cdef double* q
     cdef double* total
@@ -63,11 +63,11 @@ cdef class Linx(Relaxation):
     cdef int* active
     cdef int active_count
 
-    def __init__(self, Reduced node, double largest_margin):
+    def __init__(self, Reduced node, double largest_margin, double replay_error):
         cdef Py_ssize_t m = node.dense_limit + 8, rows = node.row_count + 1
         cdef LinxTiles* tiles = &self.tiles
         self.allocate(node, 2)
-        self.largest_margin = largest_margin
+        self.largest_margin, self.replay_error = largest_margin, replay_error
         tiles.factor, tiles.inverse = self.doubles(m * m), self.doubles(m * m)
         tiles.image, tiles.own, tiles.lines = self.doubles(m * m), self.floats(m), self.floats(4 * m)
         tiles.aa, tiles.ab = self.floats(m * m), self.floats(m * m)
@@ -106,7 +106,7 @@ cdef class Linx(Relaxation):
         cdef double* b = self.state + m
         cdef double* diagonal = self.u
         cdef double* pivots = self.v
-        cdef double constant = 0, condition = 0
+        cdef double constant, condition = 0
         self.node.spend(2.67 * m * m * m, 3 + 0.08 * m + 1.5e-3 * m * m)
         # Any triangular T gives a valid cut, so the factorisation may be helped along.
         if not linx_factor(
@@ -119,6 +119,7 @@ cdef class Linx(Relaxation):
         self.error = self.node.rounding * m * sqrt(condition)
         if not m * self.error <= self.largest_margin:
             return False
+        constant = self.replay_error * condition
         for j in range(m):
             constant += log(self.q[j] / (pivots[j] * pivots[j])) / 2
             self.slopes[j] = log(self.p[j] / self.q[j]) / 2

@@ -31,7 +31,7 @@ class Brancher:
             problem.matrix, instance.scale, constraints.rows, constraints.limits,
             problem.size, problem.padding, tolerances.CUT_ROUNDING, strategy.dense_limit, halt,
         )  # fmt: skip
-        self.relaxation = strategy.kernel(self.reduced)
+        self.relaxation = strategy.kernel(self.reduced, records)
         self._propagation = (
             Propagation(constraints.rows, constraints.limits, problem.size) if len(constraints) else None
         )

@@ -45,9 +45,9 @@ class Strategy:
         """The same relaxation solved with care, which fixes variables and never branches."""
         return replace(self, evaluations=50, patience=0.02, accuracy=0.0, resolve_share=0.0)
 
-    def kernel(self, reduced: Any) -> Any:
+    def kernel(self, reduced: Any, records: bool) -> Any:
         if self.relaxation == "linx":
-            kernel = Linx(reduced, tolerances.LARGEST_CUT_MARGIN)
+            kernel = Linx(reduced, tolerances.LARGEST_CUT_MARGIN, tolerances.LINX_REPLAY_ERROR * records)
         else:
             complement = Complement(reduced, tolerances.LARGEST_CUT_MARGIN) if self.complement else None
             shift = (
