@@ -2,7 +2,7 @@ PYTHON ?= python3
 VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test lint chromium clean
+.PHONY: demo test lint sanitize chromium clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/mesp pmu case118 -s 20
@@ -15,6 +15,16 @@ lint: $(VENV)/.test-tools
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/cython-lint src/mesp/kernels/*.pyx
 	$(VENV)/bin/mypy
+
+# The compiled code against enumeration, under GCC's address and undefined-behaviour sanitizers.
+SANITIZED = $(VENV)-sanitized
+sanitize:
+	test -x $(SANITIZED)/bin/python || $(PYTHON) -m venv $(SANITIZED)
+	$(SANITIZED)/bin/pip install --quiet pytest mpmath . \
+		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false -Csetup-args=-Doptimization=1
+	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
+		$(SANITIZED)/bin/pytest --capture=sys tests/test_kernels.py tests/test_solve.py tests/test_objective.py
 
 # The tests of the HTML report open it in Chromium, and skip without it. This installs Debian's package.
 AS_ROOT = $(if $(filter 0,$(shell id -u)),,sudo) env DEBIAN_FRONTEND=noninteractive
@@ -36,4 +46,4 @@ $(VENV)/.test-tools: $(VENV)/.installed
 	touch $@
 
 clean:
-	rm -rf $(VENV) dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(SANITIZED) dist .mypy_cache .pytest_cache .ruff_cache

@@ -1,5 +1,7 @@
 """`mesp.sweep` and `mesp sweep`."""
 
+import itertools
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -115,3 +117,9 @@ def test_the_command_refuses_bad_sizes(tmp_path, capsys, sizes):
     run = call(capsys, "sweep", network(tmp_path).path, "-s", sizes)
     assert (run.code, run.out) == (2, "")
     assert "error: -s" in run.err
+
+
+@pytest.mark.parametrize("sizes", [range(1, 10**9), itertools.count(1), itertools.repeat(2)])
+def test_sizes_without_end_are_refused(sizes):
+    with pytest.raises(mesp.InputError, match="size"):
+        mesp.sweep(np.eye(5), sizes)

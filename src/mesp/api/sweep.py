@@ -7,12 +7,15 @@ from typing import Any
 
 from mesp import tolerances
 from mesp.api.solve import solve
+from mesp.covariance import as_covariance
 from mesp.errors import InputError
 from mesp.labels import Selection
 from mesp.plan_results import Sweep
 from mesp.planning.schedule import Schedule
 from mesp.problem import make_problem, not_negative, whole_number
 from mesp.results import Progress, Status
+
+_MOST_REPEATS = 100_000
 
 
 def sweep(
@@ -56,7 +59,7 @@ def sweep(
     deadline = started + (math.inf if time_limit is None else not_negative(time_limit, "time_limit"))
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
-    wanted = _checked_sizes(sizes)
+    wanted = _checked_sizes(sizes, len(as_covariance(C).labels))
     keep, exclude = (_reusable(selection) for selection in (keep, exclude))
     problem = make_problem(C, wanted[-1], keep, exclude, lambda: time.perf_counter() > deadline)
     options = {"keep": keep, "exclude": exclude, "constraints": constraints, "gap": gap, "seed": seed}
@@ -77,12 +80,19 @@ def sweep(
     return schedule.result(Status.TIME_LIMIT, started)
 
 
-def _checked_sizes(sizes: Any) -> list[int]:
+def _checked_sizes(sizes: Any, n: int) -> list[int]:
     if isinstance(sizes, str) or not isinstance(sizes, Iterable):
         raise InputError(f"sizes must be several whole numbers, such as range(5, 41), not {sizes!r}")
-    if not (wanted := sorted({whole_number(size, "each size", 1) for size in sizes})):
+    wanted: set[int] = set()
+    for count, size in enumerate(sizes):  # one at a time, since there may be no end to them
+        if whole_number(size, "each size", 1) > n:
+            raise InputError(f"each size must be from 1 to {n}, the number of variables, not {size}")
+        if count > _MOST_REPEATS + len(wanted):
+            raise InputError("sizes repeats itself without end; give each size once")
+        wanted.add(int(size))
+    if not wanted:
         raise InputError("sizes is empty; give at least one")
-    return wanted
+    return sorted(wanted)
 
 
 def _reusable(selection: Selection) -> Selection:

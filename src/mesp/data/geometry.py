@@ -34,12 +34,3 @@ def embed(coordinates: Floats, geographic: bool) -> Floats:
 def great_circle(chords: Floats) -> Floats:
     """Kilometres along the globe between points that are this far apart in a straight line."""
     return 2 * EARTH_RADIUS_KM * np.arcsin(np.minimum(chords / (2 * EARTH_RADIUS_KM), 1))
-
-
-def distances(coordinates: Floats, geographic: bool) -> Floats:
-    """Between all pairs: along the globe's surface in kilometres, or straight."""
-    from scipy.spatial.distance import cdist
-
-    points = embed(coordinates, geographic)
-    straight = cdist(points, points)
-    return great_circle(straight) if geographic else straight

@@ -7,7 +7,7 @@ import numpy as np
 
 from mesp.arrays import Floats
 from mesp.data.cells import DATE, TEXT
-from mesp.data.geometry import check_degrees, distances
+from mesp.data.geometry import check_degrees
 from mesp.data.options import Layout
 from mesp.data.table import Table, check_distinct, name_words
 from mesp.errors import InputError
@@ -38,12 +38,6 @@ class Sites:
     geographic: bool
     axes: tuple[str, ...]  # the names of the coordinates' columns
     table: Table  # every column, names and coordinates included
-
-    def distances(self) -> Floats:
-        """Between all pairs: great-circle kilometres if `geographic`, else in the coordinates' own unit."""
-        if self.coordinates is None:
-            raise InputError("the sites have no coordinates; add columns named lon and lat, or x and y")
-        return distances(self.coordinates, self.geographic)
 
 
 def as_sites(table: Table, layout: Layout) -> Sites:
