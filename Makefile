@@ -15,6 +15,7 @@ lint: $(VENV)/.test-tools
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/cython-lint src/mesp/kernels/*.pyx
 	$(VENV)/bin/mypy
+	$(VENV)/bin/lint-imports --no-cache
 
 # The compiled code against enumeration, under GCC's address and undefined-behaviour sanitizers.
 SANITIZED = $(VENV)-sanitized

@@ -20,6 +20,21 @@ from mesp.search.incumbents import Incumbents
 from mesp.search.strategies import STRATEGIES
 
 SAMPLES = Path(__file__).parent / "samples"
+CHECKER_MAY_IMPORT = {
+    "mesp.api",
+    "mesp.api.verify",
+    "mesp.arrays",
+    "mesp.blas",
+    "mesp.constraints",
+    "mesp.covariance",
+    "mesp.definiteness",
+    "mesp.errors",
+    "mesp.labels",
+    "mesp.problem",
+    "mesp.results",
+    "mesp.text",
+    "mesp.tolerances",
+}
 
 
 @pytest.fixture
@@ -323,14 +338,14 @@ def test_an_over_eager_solver_is_caught(path, monkeypatch):
     assert wrong > 0
 
 
-def test_the_checker_loads_no_code_of_the_solver(honest, tmp_path):
+def test_the_checker_loads_only_what_it_may(honest, tmp_path):
     np.save(tmp_path / "C.npy", honest[0])
     code = "import sys, numpy, mesp; mesp.verify(numpy.load(sys.argv[1]), sys.argv[2]); print(*sys.modules)"
     command = [sys.executable, "-c", code, tmp_path / "C.npy", honest[1]]
     loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
-    solver = tuple(f"mesp.{part}" for part in ("kernels", "bounds", "search", "heuristics", "objective"))
+    others = {name for name in loaded if name.startswith("mesp.") and not name.startswith("mesp.proof")}
     assert "mesp.proof.checker" in loaded
-    assert not [name for name in loaded if name.startswith(solver)]
+    assert others <= CHECKER_MAY_IMPORT
 
 
 def test_a_proof_in_version_1_still_verifies():

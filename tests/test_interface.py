@@ -1,0 +1,56 @@
+"""What was released stays: names, flags, examples and stored results."""
+
+import doctest
+import inspect
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pytest
+import typer
+
+import mesp
+from mesp.cli.app import app
+from mesp.selector import MaxEntropySelector
+
+SAMPLES = Path(__file__).parent / "samples"
+
+
+def test_the_examples_in_docstrings_run():
+    runner, tried = doctest.DocTestRunner(), 0
+    public = {name: getattr(mesp, name) for name in mesp.__all__} | {"Selector": MaxEntropySelector}
+    for name, thing in public.items():
+        for example in doctest.DocTestFinder().find(thing, name, globs=public | {"mesp": mesp, "np": np}):
+            failed, attempted = runner.run(example)
+            assert not failed, name
+            tried += attempted
+    assert tried >= 4
+
+
+@pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")
+def test_results_pickled_by_the_first_release_still_load():
+    stored = pickle.loads((SAMPLES / "results_v1.pickle").read_bytes())
+    assert stored["solution"].value == pytest.approx(np.log(4.5 * 3.5 - 0.25))
+    assert stored["solution"].status is mesp.Status.OPTIMAL
+    assert "The 2 choices listed are the 2 best" in " ".join(str(stored["solution"]).split())
+    assert stored["sweep"].to_frame()["labels"].tolist() == [[0], [0, 1]]
+    assert "2 of 2 sizes proven" in stored["sweep"]._repr_html_()
+    assert "The choice explains" in str(stored["assessment"])
+    assert "Proof verified" in str(stored["verification"])
+    assert stored["selector"].transform(np.arange(4.0)[None]).tolist() == [[0, 2]]
+    assert "n_features_to_select=2" in repr(stored["selector"])
+    for name in ("Bound", "Approximation", "Improvement", "Fusion", "Solution", "Sweep"):
+        assert type(stored[name.lower()]) is getattr(mesp, name)
+
+
+def test_released_names_arguments_and_flags_remain():
+    released = json.loads((SAMPLES / "interface_v1.json").read_text())
+    assert set(released["arguments"]) <= set(mesp.__all__)
+    for name, arguments in released["arguments"].items():
+        if arguments:
+            present = inspect.signature(getattr(mesp, name)).parameters
+            assert [one for one in present if one in arguments.split()] == arguments.split()
+    for name, flags in released["flags"].items():
+        options = typer.main.get_command(app).commands[name].params
+        assert set(flags.split()) <= {flag for one in options for flag in one.opts + one.secondary_opts}
