@@ -9,8 +9,8 @@ import scipy.linalg
 import mesp
 from mesp.bounds.capped_simplex import best_vertex, project
 from mesp.bounds.spectral import Spectral
-from mesp.search import race
-from mesp.search.branching import Brancher
+from mesp.search import strategies
+from mesp.search.branching import CutSolver
 
 FRANK_WOLFE_STEPS = 100
 
@@ -29,30 +29,30 @@ def pivoted_qr(covariance, s):
 
 
 def fact_by_frank_wolfe(covariance, s, time_limit):
-    """Our tree, heuristics and fixing, with the Fact bound by Frank–Wolfe (in NumPy) at each node."""
-    with patch.object(Brancher, "expand", _expand), patch.object(race, "CHALLENGERS", ()):
+    """Our tree, first choice and fixing, with the Fact bound by Frank–Wolfe (in NumPy) at each node."""
+    with patch.object(CutSolver, "expand", _expand), patch.object(strategies, "CHALLENGERS", ()):
         return mesp.solve(covariance, s, time_limit=time_limit, threads=1)
 
 
-def _expand(brancher, node):
-    problem, taken, free = brancher.instance.problem, node.taken, node.free
+def _expand(solver, node):
+    problem, taken, free = solver.instance.problem, node.taken, node.free
     picks, matrix = problem.size - len(taken), problem.matrix
     if not 0 < picks < len(free):
-        brancher.incumbents.offer(np.concatenate([taken, free[:picks]]))
+        solver.incumbents.offer(np.concatenate([taken, free[:picks]]))
         return []
     block, cross = matrix[np.ix_(taken, taken)], matrix[np.ix_(taken, free)]
     offset = np.linalg.slogdet(block)[1]
-    target = brancher.incumbents.threshold - offset
+    target = solver.incumbents.threshold - offset
     schur = matrix[np.ix_(free, free)] - cross.T @ np.linalg.solve(block, cross)
     relaxation = Spectral(schur + np.diag(problem.padding * matrix.diagonal()[free]), picks, 0.0)
     x, cut = project(node.start[: len(free)], picks, np.ones(len(free))), None
     for step in range(FRANK_WOLFE_STEPS):
         point = relaxation.at(x)
-        brancher.reduced.work += 500
+        solver.meter.work += 500
         cut = min(filter(None, [cut, point.tangent]), key=lambda one: one.bound(picks))
         if cut.bound(picks) <= target:
             return []
-        if cut.bound(picks) - point.value < point.value - target or brancher.halt[0]:
+        if cut.bound(picks) - point.value < point.value - target or solver.halt[0]:
             break
         x = x + 2 / (step + 12) * (best_vertex(point.gradient, picks) - x)
     node = node._replace(
@@ -61,7 +61,7 @@ def _expand(brancher, node):
     fixings = np.zeros(len(free), dtype=np.int8)
     fixed_in, fixed_out = cut.fixed(picks, target)
     fixings[fixed_in], fixings[fixed_out] = 1, -1
-    if brancher.strategy.resolve_share == 0 or fixings.all():
-        return [brancher.restrict(node, fixings)]
+    if solver.strategy.resolve_share == 0 or fixings.all():
+        return [solver.restrict(node, fixings)]
     variable = np.arange(len(free)) == np.argmax(np.where(fixings, -1, x))
-    return [brancher.restrict(node, np.where(variable, side, fixings)) for side in (-1, 1)]
+    return [solver.restrict(node, np.where(variable, side, fixings)) for side in (-1, 1)]

@@ -17,7 +17,7 @@ from timing import SHARED
 
 import mesp
 from mesp.search import driver
-from mesp.search.branching import Brancher
+from mesp.search.branching import CutSolver
 from mesp.search.remote import SUBTREES_PER_WORKER, Lender
 from mesp.search.subtree import explore
 from mesp.search.tree import Tree
@@ -30,21 +30,21 @@ PER_SUBTREE, PER_NODE, LATENCY = 4e-3, 1.5e-5, 1e-3
 
 def record(covariance, s):
     """The serial seconds, the open nodes after them, and each later node's seconds, work and children."""
-    race, expand, trace = driver.race, Brancher.expand, SimpleNamespace(roots=None, nodes={}, serial=0.0)
+    race, expand, trace = driver.race, CutSolver.expand, SimpleNamespace(roots=None, nodes={}, serial=0.0)
 
-    def race_and_note(search, trunk):
-        tree = race(search, trunk)
+    def race_and_note(explorer, trunk):
+        tree = race(explorer, trunk)
         trace.roots, trace.serial = tree.open_nodes(), time.process_time() - start
         return tree
 
-    def expand_and_note(brancher, node):
-        began, work = time.thread_time(), brancher.reduced.work
-        children = expand(brancher, node)
+    def expand_and_note(solver, node):
+        began, work = time.thread_time(), solver.meter.work
+        children = expand(solver, node)
         if trace.roots is not None:
-            trace.nodes[id(node)] = time.thread_time() - began, brancher.reduced.work - work, list(children)
+            trace.nodes[id(node)] = time.thread_time() - began, solver.meter.work - work, list(children)
         return children
 
-    with patch.object(driver, "race", race_and_note), patch.object(Brancher, "expand", expand_and_note):
+    with patch.object(driver, "race", race_and_note), patch.object(CutSolver, "expand", expand_and_note):
         start = time.process_time()
         mesp.solve(covariance, s, threads=1, time_limit=None)
     if not trace.roots:
@@ -53,16 +53,16 @@ def record(covariance, s):
 
 
 class Replay:
-    """Stands in for a `Brancher`."""
+    """Stands in for a `NodeSolver`."""
 
     def __init__(self, trace, stretch):
         self.nodes, self.stretch, self.seconds = trace.nodes, stretch, 0.0
-        self.reduced, self.incumbents, self.halt = SimpleNamespace(), SimpleNamespace(threshold=-1e300), [0]
+        self.meter = SimpleNamespace()
 
     def expand(self, node):
         seconds, work, children = self.nodes.get(id(node), (0.0, 0.0, []))
         self.seconds += seconds * self.stretch
-        self.reduced.work += work * self.stretch
+        self.meter.work += work * self.stretch
         return list(children)
 
 
@@ -82,7 +82,7 @@ def simulate(trace, workers, stretch):
             subtree = lender.lend(workers, float("inf"), dive=False)
             now += PER_SUBTREE + PER_NODE * len(subtree.nodes)
             replay.seconds = 0.0
-            outcome = explore(replay, subtree)
+            outcome = explore(replay, subtree, SimpleNamespace(threshold=-1e300), halt=[0])
             free_at[worker] = max(free_at[worker], now + LATENCY) + replay.seconds
             heapq.heappush(arrivals, (free_at[worker] + LATENCY, next(order), worker, subtree, outcome))
         now = max(now, arrivals[0][0])

@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from timing import SHARED, measure_g
 
 import mesp
-from mesp.search.branching import Brancher
+from mesp.search.branching import CutSolver
 
 BASELINE_LIMIT = 200  # G
 TARGETS = [  # file, sizes, target in G
@@ -70,16 +70,16 @@ def effort(solution, g):
 
 
 def counted_solve(covariance, s, time_limit):
-    """The solution, and the floating-point operations of its node kernels."""
-    branchers, create = [], Brancher.__init__
+    """The solution, and the floating-point operations of its compiled node solvers."""
+    solvers, create = [], CutSolver.__init__
 
-    def create_and_note(brancher, *arguments):
-        create(brancher, *arguments)
-        branchers.append(brancher)
+    def create_and_note(solver, *arguments, **options):
+        create(solver, *arguments, **options)
+        solvers.append(solver)
 
-    with patch.object(Brancher, "__init__", create_and_note):
+    with patch.object(CutSolver, "__init__", create_and_note):
         solution = mesp.solve(covariance, s, time_limit=time_limit, threads=1)
-    return solution, sum(brancher.reduced.flops for brancher in branchers)
+    return solution, sum(solver.node_problem.flops for solver in solvers)
 
 
 def target_row(g, file, sizes, target):

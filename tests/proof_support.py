@@ -6,7 +6,7 @@ from support import random_covariance
 from mesp.proof.format import Proof, pack_claim, pack_statement, pack_steps
 from mesp.proof.frames import find_frames, first_line, pack, read_frame
 from mesp.search import driver
-from mesp.search.shortcut import Shortcut
+from mesp.search.shortcut import EnumerationPolicy
 from mesp.search.starts import enclosing, started
 from mesp.search.tree import Tree
 
@@ -18,20 +18,18 @@ def wishart(n, seed=0):
 def use_only(monkeypatch, strategy):
     """Neither race nor enumerate, so that even a small problem grows a tree of this strategy's steps."""
 
-    def no_race(search, trunk):
-        root = enclosing(trunk.frontier, search.incumbents)
-        start = search.brancher(strategy).warm_up(root, np.zeros(len(root.free)))
-        nodes = started(trunk.frontier, root, start, len(search.instance.constraints))
-        tree = Tree(strategy, nodes, trunk.discarded)
-        tree.record = search.write
-        return tree
+    def no_race(explorer, trunk):
+        root = enclosing(list(trunk.frontier))
+        start = explorer.node_solver(strategy).warm_up(root, np.zeros(len(root.free)))
+        nodes = started(trunk.frontier, root, start, len(explorer.instance.constraints))
+        return Tree(strategy, nodes, trunk.pruned_bound)
 
     monkeypatch.setattr(driver, "race", no_race)
     never_enumerate(monkeypatch)
 
 
 def never_enumerate(monkeypatch):
-    monkeypatch.setattr(Shortcut, "finishes", lambda *arguments: False)
+    monkeypatch.setattr(EnumerationPolicy, "finishes", lambda *arguments: False)
 
 
 def read_proof(path):
@@ -52,6 +50,7 @@ def write_proof(path, statement, steps, claim, padding=2e-14):
 def edit_frames(path, kind, edit):
     """Rewrite a file with right checksums, after `edit` has changed its list of frames."""
     with open(path, "rb") as stream:
-        frames = [read_frame(stream, place) for place in find_frames(stream, kind, 1)]
+        version, places = find_frames(stream, kind, 99)
+        frames = [read_frame(stream, place) for place in places]
     edit(frames)
-    path.write_bytes(first_line(kind, 1) + b"".join(map(pack, frames)))
+    path.write_bytes(first_line(kind, version) + b"".join(map(pack, frames)))

@@ -13,11 +13,11 @@ from support import enumerate_values, random_covariance, run_mesp
 from typer.testing import CliRunner
 
 import mesp
-from mesp.bounds.instance import make_instance
+from mesp.bounds.instance import make_bound_problem
 from mesp.bounds.linx import DoubleLinx, Linx
 from mesp.bounds.spectral import Spectral
 from mesp.cli.app import app
-from mesp.problem import make_problem
+from mesp.validation import make_problem
 
 
 def assert_valid(result, subsets, values):
@@ -204,7 +204,7 @@ def test_the_gradient_in_the_shift_matches_finite_differences():
 
 def test_the_smallest_eigenvalue_is_accurate_when_variances_differ():
     C = np.array([[1e12, 0.5e6, 0], [0.5e6, 1, 0], [0, 0, 1]])
-    instance = make_instance(make_problem(C, 1), np.array([0]))
+    instance = make_bound_problem(make_problem(C, 1), np.array([0]))
     assert instance.smallest_eigenvalue * instance.unit == pytest.approx(0.75, rel=1e-11)
 
 

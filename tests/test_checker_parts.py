@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from small_problems import KINDS, exact_values, indicators, small_problem, with_spectrum
 
-from mesp.proof import cuts, enumeration
-from mesp.proof.node import Node
-from mesp.proof.values import value_of
+from mesp.proof.cut import sides
+from mesp.proof.rules.entropy import cuts, enumeration
+from mesp.proof.rules.entropy.values import value_of
+from mesp.proof.rules.subproblem import Subproblem
 from mesp.tolerances import least_proof_padding
 
 
@@ -20,7 +21,11 @@ def some_node(kind, seed):
     taken, free = np.split(variables, [seed % s])
     subsets, values = exact_values(C, s)
     inside = np.isin(subsets, taken).sum(axis=1) == len(taken)
-    return Node(C, taken, free, s - len(taken), least_proof_padding(len(C))), subsets[inside], values[inside]
+    return (
+        Subproblem(C, taken, free, s - len(taken), least_proof_padding(len(C))),
+        subsets[inside],
+        values[inside],
+    )
 
 
 @pytest.mark.parametrize("rule", cuts.KINDS)
@@ -36,7 +41,7 @@ def test_no_witness_gives_a_bound_that_is_too_low(rule):
             first, second = np.exp(spread * rng.uniform(-1, 1, (2, m)) + rng.uniform(-3, 0))
             first, second = first * (x + 1e-3), second * (1.001 - x if rule == "linx" else 1)
             with np.errstate(all="ignore"):
-                bounds = cuts.sides(cuts.cut_from(rule, node, first, second), node.picks)
+                bounds = sides(cuts.cut_from(rule, node, first, second), node.picks)
             assert not (bounds < best - 1e-10).any(), (kind, spread)
             tightest = min(tightest, (bounds - best).min())
     assert tightest < 0.5

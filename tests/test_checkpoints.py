@@ -49,7 +49,7 @@ def contents(folder):
 
 def state_of(path):
     with open(path, "rb") as stream:
-        return read_frame(stream, find_frames(stream, "checkpoint", 1)[1])
+        return read_frame(stream, find_frames(stream, "checkpoint", 2)[1][1])
 
 
 def wait_for(condition):

@@ -14,7 +14,7 @@ from scipy.optimize import LinearConstraint
 
 import mesp
 from mesp.search import cluster as dispatch
-from mesp.search import remote
+from mesp.search import remote, vetting
 from mesp.search.shortcut import Shortcut
 from mesp.search.strategies import STRATEGIES
 
@@ -67,8 +67,8 @@ def prompt_answers(monkeypatch):
         wait([answer := ask(*arguments, **whom)])
         return answer
 
-    ask = dispatch._Vetting._ask
-    monkeypatch.setattr(dispatch._Vetting, "_ask", waiting)
+    ask = vetting.Vetting._ask
+    monkeypatch.setattr(vetting.Vetting, "_ask", waiting)
 
 
 def after_outcomes(monkeypatch, received, count, action):
@@ -125,7 +125,7 @@ def test_a_run_moves_between_cluster_and_threads_by_its_checkpoint(client, best,
 
 
 def test_a_scheduler_of_another_release_is_not_used(client, best, tmp_path, monkeypatch):
-    monkeypatch.setattr(dispatch, "release", lambda: "0.0")
+    monkeypatch.setattr(vetting, "release", lambda: "0.0")
     (note,) = assert_proven(best, tmp_path / "proof", notes=1, client=client).notes
     assert "its scheduler has mesp" in note
     assert "not 0.0" in note
@@ -180,7 +180,7 @@ def test_the_search_goes_on_without_workers_and_uses_one_that_joins(best, receiv
 
 
 def test_losing_the_scheduler_does_not_lose_the_answer(best, received, tmp_path, monkeypatch):
-    monkeypatch.setattr(dispatch, "_PATIENCE", 2.0)
+    monkeypatch.setattr(vetting, "PATIENCE", 2.0)
     with local_cluster(1, processes=False) as cluster:
         after_outcomes(monkeypatch, received, 2, cluster.close)
         solution = mesp.solve(*PROBLEM, client=cluster.scheduler_address, proof=tmp_path / "proof")
@@ -189,7 +189,7 @@ def test_losing_the_scheduler_does_not_lose_the_answer(best, received, tmp_path,
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr(dispatch, "_PATIENCE", 0.2)
+    monkeypatch.setattr(vetting, "PATIENCE", 0.2)
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
         with pytest.raises(mesp.InputError, match="no Dask scheduler answers"):

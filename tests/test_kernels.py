@@ -11,24 +11,22 @@ from support import random_covariance
 import mesp
 from mesp.bounds.aug_fact import aug_fact_cut
 from mesp.bounds.linx_double import linx_double_cut
-from mesp.constraints import make_constraints
 from mesp.kernels.enumeration import Enumeration
-from mesp.problem import make_problem
+from mesp.objectives.registry import make_instance
 from mesp.search import branching
-from mesp.search.incumbents import Incumbents
-from mesp.search.instance import Instance
 from mesp.search.node import Node
 from mesp.search.strategies import STRATEGIES
+from mesp.validation import make_problem
 
 every_strategy = pytest.mark.parametrize("strategy", STRATEGIES.values(), ids=STRATEGIES)
 
 
 def at_the_root(C, s, strategy, constraints=None, keep=None):
-    problem = make_problem(C, s, keep)
-    instance = Instance(problem, make_constraints(constraints, len(C)))
-    brancher = branching.Brancher(instance, strategy, Incumbents(instance), np.zeros(1, dtype=np.intc), True)
+    instance = make_instance(problem := make_problem(C, s, keep), constraints=constraints)
+    halt = np.zeros(1, dtype=np.intc)
+    solver = instance.objective.node_solver(instance, strategy, instance.new_incumbents(), halt, True)
     root = Node(np.inf, problem.keep, problem.free, None)
-    return brancher, root._replace(start=brancher.warm_up(root, np.zeros(len(root.free))))
+    return solver, root._replace(start=solver.warm_up(root, np.zeros(len(root.free))))
 
 
 @every_strategy
@@ -38,15 +36,15 @@ def test_the_cut_is_that_of_the_numpy_formula(strategy, seed):
     n, kept = int(rng.integers(20, 70)), seed % 3 * 2
     s, m = int(rng.integers(n // 2, n - 2)), n - kept
     C = 37 * random_covariance(rng, n, n + 8)
-    brancher, root = at_the_root(C, s, strategy, keep=range(kept))
-    brancher.reduced.load(root.taken, root.free)
-    brancher.relaxation.solve(root.start, -np.inf, 8, 0, 0)
-    constant, slopes = brancher.reduced.cut()
+    solver, root = at_the_root(C, s, strategy, keep=range(kept))
+    solver.node_problem.load(root.taken, root.free)
+    solver.relaxation.solve(root.start, -np.inf, 8, 0, 0)
+    constant, slopes = solver.node_problem.cut()
 
-    scale = brancher.instance.scale[kept:]
+    scale = solver.instance.objective.scale[kept:]
     schur = C[kept:, kept:] - C[kept:, :kept] @ np.linalg.solve(C[:kept, :kept], C[:kept, kept:])
     scaled = schur * np.outer(scale, scale)
-    first, second = brancher.relaxation.witness()[: 2 * m].reshape(2, m)
+    first, second = solver.relaxation.witness(2).reshape(2, m)
     side, picks = (np.linalg.inv(scaled), n - s) if strategy.complement else (scaled, s - kept)
     if strategy.name == "linx":
         cut = linx_double_cut(scaled, first, second)
@@ -63,11 +61,11 @@ def test_the_cut_is_that_of_the_numpy_formula(strategy, seed):
 
 def test_the_shift_rises_to_the_smallest_eigenvalue_of_the_node():
     C = random_covariance(np.random.default_rng(0), 30)
-    brancher, root = at_the_root(C, 10, STRATEGIES["aug-fact"])
+    solver, root = at_the_root(C, 10, STRATEGIES["aug-fact"])
     free = root.free[:20]
-    brancher.reduced.load(root.taken, free)
-    brancher.relaxation.solve(root.start.reshape(3, 30)[:, :20].ravel(), -np.inf, 1, 0, 0)
-    shift = brancher.relaxation.next_state()[20:40] / brancher.instance.scale[free] ** 2
+    solver.node_problem.load(root.taken, free)
+    solver.relaxation.solve(root.start.reshape(3, 30)[:, :20].ravel(), -np.inf, 1, 0, 0)
+    shift = solver.relaxation.next_state()[20:40] / solver.instance.objective.scale[free] ** 2
     smallest = np.linalg.eigvalsh(C[:20, :20])[0]
     assert smallest > 10 * np.linalg.eigvalsh(C)[0]
     assert ((shift > 0.6 * smallest) & (shift <= smallest)).all()
@@ -83,8 +81,8 @@ def within(node, members):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_cut_and_bound_in_a_tree_holds_by_enumeration(strategy, kind, monkeypatch):
     # Without heuristics or enumeration, the optimum is found only if no cut or fixing removes it.
-    monkeypatch.setattr(branching.Brancher, "_round", lambda self: None)
-    monkeypatch.setattr(branching.Shortcut, "finishes", lambda self, *arguments: False)
+    monkeypatch.setattr(branching.CutSolver, "_round", lambda self: None)
+    monkeypatch.setattr(branching.EnumerationPolicy, "finishes", lambda self, *arguments: False)
     for seed in range(3, 9):
         C, s = small_problem(kind, seed)
         subsets, values = exact_values(C, s)
@@ -93,41 +91,41 @@ def test_every_cut_and_bound_in_a_tree_holds_by_enumeration(strategy, kind, monk
             rows = random_rows(np.random.default_rng(seed), len(C), s)
             constraints, values = LinearConstraint(*rows), np.where(meets(*rows, subsets), values, -np.inf)
         members = indicators(subsets, len(C))
-        brancher, root = at_the_root(C, s, strategy, constraints)
+        solver, root = at_the_root(C, s, strategy, constraints)
         stack, best = [root], values.max()
         while stack:
             node = stack.pop()
             inside = within(node, members)
             assert node.bound >= values[inside].max(initial=-np.inf)
-            evaluations = brancher.relaxation.evaluations
-            stack += brancher.expand(node)
-            if brancher.relaxation.evaluations > evaluations and brancher.reduced.bound > -np.inf:
-                constant, slopes = brancher.reduced.cut()
-                node = brancher.steps[-1]  # as the rows left it
+            evaluations = solver.relaxation.evaluations
+            stack += solver.expand(node)
+            if solver.relaxation.evaluations > evaluations and solver.node_problem.bound > -np.inf:
+                constant, slopes = solver.node_problem.cut()
+                node = solver.steps[-1]  # as the rows left it
                 inside = within(node, members)
                 assert (constant + members[inside][:, node.free] @ slopes >= values[inside]).all()
-        if best > brancher.instance.floor:
-            assert best - 1e-6 <= brancher.incumbents.best_value <= best + 1e-9
-            assert max(brancher.discarded, brancher.incumbents.best_value) >= best - 1e-9
+        if best > solver.instance.floor:
+            assert best - 1e-6 <= solver.incumbents.best_value <= best + 1e-9
+            assert max(solver.pruned_bound, solver.incumbents.best_value) >= best - 1e-9
 
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_enumeration_finds_every_choice_above_the_threshold(kind):
     for seed in range(3, 12):
         C, s = small_problem(kind, seed)
-        brancher, root = at_the_root(C, s, STRATEGIES["fact"])
+        solver, root = at_the_root(C, s, STRATEGIES["fact"])
         subsets, values = exact_values(C, s)
         threshold = np.sort(values)[::-1][:4].min() - 1e-3
         if s == len(root.free):
             continue
-        brancher.reduced.load(root.taken, root.free)
-        enumeration = Enumeration(brancher.reduced, s, 2000)
+        solver.node_problem.load(root.taken, root.free)
+        enumeration = Enumeration(solver.node_problem, s, 2000)
         finished, choices = enumeration.run(threshold, 1e6)
         found = {tuple(sorted(choice)) for choice in choices}
         assert finished
         assert found >= set(map(tuple, subsets[values > threshold]))
         others = [value for subset, value in zip(subsets, values, strict=True) if tuple(subset) not in found]
-        assert max(others, default=-np.inf) <= enumeration.discarded <= threshold
+        assert max(others, default=-np.inf) <= enumeration.pruned_bound <= threshold
 
 
 @pytest.mark.parametrize("left_out", [1, 2])
@@ -145,9 +143,9 @@ def test_large_nodes_give_the_numpy_cut_too(strategy):
     # Past its limits the kernel forms no whole matrix, and leaves the eigenproblem to LAPACK.
     n, s = (700, 20) if strategy == "fact" else (300, 260)
     C = kernel(np.random.default_rng(0).random((n, 2)), 0.5)
-    brancher, root = at_the_root(C, s, STRATEGIES[strategy], keep=[0])
-    brancher.reduced.load(root.taken, root.free)
-    brancher.relaxation.solve(root.start, -np.inf, 6, 0, 0)
-    x, d = brancher.relaxation.witness().reshape(3, -1)[:2]
+    solver, root = at_the_root(C, s, STRATEGIES[strategy], keep=[0])
+    solver.node_problem.load(root.taken, root.free)
+    solver.relaxation.solve(root.start, -np.inf, 6, 0, 0)
+    x, d = solver.relaxation.witness(2).reshape(2, -1)
     cut = aug_fact_cut(C[1:, 1:] - np.outer(C[0, 1:], C[0, 1:]), s - 1, x, 0.0 if strategy == "fact" else d)
-    assert brancher.reduced.cut()[1] == pytest.approx(cut.gradient, abs=1e-7)
+    assert solver.node_problem.cut()[1] == pytest.approx(cut.gradient, abs=1e-7)

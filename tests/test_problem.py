@@ -4,7 +4,7 @@ import pytest
 from support import random_covariance
 
 from mesp import InputError
-from mesp.problem import make_problem
+from mesp.validation import make_problem
 
 NAMES = ["DUB", "SHA", "VAL", "MAL"]
 

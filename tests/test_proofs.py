@@ -13,25 +13,29 @@ from small_problems import KINDS, exact_values, meets, random_rows, small_proble
 from support import enumerate_values, shared_file
 
 import mesp
-from mesp.proof.format import Claim, Step
-from mesp.search import driver
+from mesp.proof.format import Claim
+from mesp.search import driver, explorer
 from mesp.search.improvement import Improver
 from mesp.search.incumbents import Incumbents
+from mesp.search.node import Step
 from mesp.search.strategies import STRATEGIES
 
 SAMPLES = Path(__file__).parent / "samples"
 CHECKER_MAY_IMPORT = {
     "mesp.api",
     "mesp.api.verify",
+    "mesp.arguments",
     "mesp.arrays",
     "mesp.blas",
     "mesp.constraints",
     "mesp.covariance",
-    "mesp.definiteness",
     "mesp.errors",
     "mesp.labels",
-    "mesp.problem",
+    "mesp.model",
+    "mesp.model.presenter",
     "mesp.results",
+    "mesp.search",
+    "mesp.search.node",
     "mesp.text",
     "mesp.tolerances",
 }
@@ -115,7 +119,7 @@ def test_a_stopped_run_claims_only_what_the_checker_confirms_near_singularity(se
 
 
 def test_threads_write_one_whole_proof(path, monkeypatch):
-    monkeypatch.setattr(driver, "_WORK_BEFORE_THREADS", -1)
+    monkeypatch.setattr(explorer, "_WORK_BEFORE_THREADS", -1)
     never_enumerate(monkeypatch)
     assert proven(wishart(26), 13, path, threads=4, top=3).status == "optimal"
 
@@ -278,7 +282,7 @@ def test_a_truncated_or_damaged_file_is_rejected(honest, path):
     path.write_bytes(data)
     edit_frames(path, "proof", list.pop)
     assert_rejected(C, path, "cut short")
-    path.write_bytes(data.replace(b"mesp-proof 1", b"mesp-proof 2"))
+    path.write_bytes(data.replace(b"mesp-proof 2", b"mesp-proof 3"))
     assert_rejected(C, path, "later release")
 
 

@@ -11,7 +11,7 @@ from scipy.optimize import LinearConstraint
 
 import mesp
 from mesp.objective import log_det
-from mesp.proof.values import value_of
+from mesp.proof.rules.entropy.values import value_of
 from mesp.tolerances import SINGULAR_SHARE
 
 DEPENDENT = np.array([[3.0, 1, 4], [1, 1, 2], [4, 2, 6]])

@@ -11,7 +11,7 @@ from support import random_covariance
 
 import mesp
 from mesp.api import sweep as sweep_module
-from mesp.planning import schedule
+from mesp.clock import Clock
 
 
 @pytest.mark.parametrize("seed", range(6))
@@ -62,8 +62,8 @@ def test_one_time_limit_is_shared_and_bounds_stay_valid(monkeypatch):
         return mesp.solve(C, s, time_limit=60 if time_limit > 20 else 0, **options)
 
     monkeypatch.setattr(sweep_module, "solve", slow)
-    for module in (sweep_module, schedule):
-        monkeypatch.setattr(module, "time", type("Clock", (), {"perf_counter": lambda: now[0]}))
+    frozen = type("Frozen", (Clock,), {"seconds": property(lambda self: now[0])})
+    monkeypatch.setattr(sweep_module, "Clock", frozen)
     result = mesp.sweep(C, range(5, 10), time_limit=100)
     assert 90 < sum(given) <= 100
     assert (result.status, {solution.status for solution in result}) == (

@@ -10,7 +10,7 @@ from support import random_covariance
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mesp
-from mesp.search import crew, driver
+from mesp.search import crew, explorer
 
 HOPELESS = kernel(np.random.default_rng(0).random((150, 2)), 1.0), 40
 MODERATE = random_covariance(np.random.default_rng(0), 28), 14
@@ -19,22 +19,22 @@ MODERATE = random_covariance(np.random.default_rng(0), 28), 14
 @pytest.fixture
 def explorers(monkeypatch):
     """The names of the threads that explored a subtree."""
-    names, explore = set(), driver.explore
+    names, explore = set(), explorer.explore
 
     def noting(*arguments):
         names.add(threading.current_thread().name)
         time.sleep(0.002)  # on a single core, lets another thread have a turn
         return explore(*arguments)
 
-    monkeypatch.setattr(driver, "explore", noting)
+    monkeypatch.setattr(explorer, "explore", noting)
     return names
 
 
 @pytest.fixture
 def eager_threads(monkeypatch):
     never_enumerate(monkeypatch)
-    monkeypatch.setattr(driver, "_WORK_BEFORE_THREADS", -1)
-    monkeypatch.setattr(driver, "_SHORT_WORK", 1)
+    monkeypatch.setattr(explorer, "_WORK_BEFORE_THREADS", -1)
+    monkeypatch.setattr(explorer, "_SHORT_WORK", 1)
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -68,7 +68,7 @@ def test_threads_share_the_node_limit(eager_threads):
 
 
 def test_an_error_in_a_worker_reaches_the_caller(monkeypatch, eager_threads):
-    explore = driver.explore
+    explore = explorer.explore
 
     def failing(*arguments):
         if threading.current_thread().name != "mesp-search":
@@ -76,7 +76,7 @@ def test_an_error_in_a_worker_reaches_the_caller(monkeypatch, eager_threads):
         time.sleep(0.002)
         return explore(*arguments)
 
-    monkeypatch.setattr(driver, "explore", failing)
+    monkeypatch.setattr(explorer, "explore", failing)
     with pytest.raises(MemoryError):
         mesp.solve(*HOPELESS, threads=3)
 
@@ -86,8 +86,8 @@ def blas_threads():
 
 
 def test_blas_has_one_thread_even_within_the_callers_own_limit(monkeypatch):
-    seen, explore = set(), driver.explore
-    monkeypatch.setattr(driver, "explore", lambda *given: seen.update(blas_threads()) or explore(*given))
+    seen, explore = set(), explorer.explore
+    monkeypatch.setattr(explorer, "explore", lambda *given: seen.update(blas_threads()) or explore(*given))
     with threadpool_limits(2):
         mesp.solve(*MODERATE, node_limit=3)
         assert (seen, blas_threads()) == ({1}, {2})

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mesp import tolerances
-from mesp.arrays import Floats, Indices
+from mesp.arrays import Floats, Indices, Mask
 from mesp.errors import InputError
 
 
@@ -23,6 +23,18 @@ class Constraints:
 
     def allow(self, choice: Indices) -> bool:
         return bool((self.rows[:, choice].sum(axis=1) <= self.limits).all())
+
+    def allow_swaps(self, choice: Indices, outside: Indices) -> Mask:
+        """Whether the rows still hold once each member (row) gives way to each outsider (column)."""
+        allowed = np.ones((len(choice), len(outside)), dtype=bool)
+        slack, (row, column, value) = self.limits - self.rows[:, choice].sum(axis=1), self.entries
+        for place, member in enumerate(choice if len(self) else ()):
+            room = slack + self.rows[:, member]
+            short = room < 0  # only there can a zero be too much
+            fits: Mask = np.all(self.rows[short] <= room[short, None], axis=0)
+            fits[column[value > room[row]]] = False
+            allowed[place] = fits[outside]
+        return allowed
 
     @cached_property
     def entries(self) -> tuple[Indices, Indices, Floats]:

@@ -2,18 +2,16 @@
 
 import html
 import math
-import unicodedata
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+
+from rich.cells import cell_len
 
 from mesp import wording
-from mesp.text import printable
-from mesp.wording import amount, listed, percent
-
-if TYPE_CHECKING:
-    from mesp.plan_results import Assessment, Sweep
-    from mesp.results import Solution
+from mesp.plan_results import Assessment, Sweep
+from mesp.results import Solution
+from mesp.text import amount, percent, printable
+from mesp.wording import listed
 
 _NONE = "-"
 _WIDEST_PADDING = 40  # one long cell must not push all rows apart
@@ -31,10 +29,10 @@ class Listing:
 
     def text(self) -> str:
         lines = [self.headings, *self.rows]
-        widths = [min(max(map(_width, column)), _WIDEST_PADDING) for column in zip(*lines, strict=True)]
+        widths = [min(max(map(cell_len, column)), _WIDEST_PADDING) for column in zip(*lines, strict=True)]
 
         def padded(cell: str, side: str, width: int) -> str:
-            space = " " * (width - _width(cell))
+            space = " " * (width - cell_len(cell))
             return cell + space if side == "<" else space + cell
 
         body = ["  " + "  ".join(map(padded, line, self.alignment, widths)).rstrip() for line in lines]
@@ -55,15 +53,11 @@ class Listing:
         return f"<table><thead>{row(self.headings, 'th')}</thead><tbody>{''.join(body)}</tbody></table>"
 
 
-def _width(text: str) -> int:
-    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
-
-
 def figure(value: float, digits: int = 6) -> str:
     return f"{value:z.{digits}f}" if math.isfinite(value) else _NONE
 
 
-def alternatives(solution: "Solution") -> Listing:
+def alternatives(solution: Solution) -> Listing:
     """Each alternative by how it differs from the best."""
     rows = [
         (
@@ -84,7 +78,7 @@ def _change(old: list[Hashable], new: list[Hashable]) -> str:
     return f"{entering} instead of {leaving}" if entering and leaving else entering
 
 
-def replacements(assessment: "Assessment") -> Listing:
+def replacements(assessment: Assessment) -> Listing:
     rows = [
         (
             printable(swap.label),
@@ -98,7 +92,7 @@ def replacements(assessment: "Assessment") -> Listing:
     )
 
 
-def left_out(assessment: "Assessment") -> Listing:
+def left_out(assessment: Assessment) -> Listing:
     rows = [
         (printable(assessment.candidates[j]), percent(assessment.explained[j]))
         for j in assessment._left_out()
@@ -106,7 +100,7 @@ def left_out(assessment: "Assessment") -> Listing:
     return Listing("Left out, the least explained first", ("left out", "variance explained"), "<>", rows)
 
 
-def sizes(sweep: "Sweep", costs: list[float | None] | None = None) -> Listing:
+def sizes(sweep: Sweep, costs: list[float | None] | None = None) -> Listing:
     """Each size, and how its choice differs from the one before."""
     rows: list[tuple[str, ...]] = []
     before: list[Hashable] = []
@@ -124,16 +118,16 @@ def sizes(sweep: "Sweep", costs: list[float | None] | None = None) -> Listing:
     return Listing("The best choice of each size", headings, f"><{'>' * len(numbers)}<", rows)
 
 
-def solution_text(solution: "Solution", noun: str = "variables") -> str:
+def solution_text(solution: Solution, noun: str = "variables") -> str:
     tables = [alternatives(solution).text()] if len(solution.alternatives) > 1 else []
     return "\n\n".join([wording.describe(solution, noun), *tables])
 
 
-def sweep_text(sweep: "Sweep") -> str:
+def sweep_text(sweep: Sweep) -> str:
     return f"{sizes(sweep).text()}\n{wording.wrapped(wording.sweep_standing(sweep))}"
 
 
-def solution_html(solution: "Solution") -> str:
+def solution_html(solution: Solution) -> str:
     parts = [_paragraph(wording.standing(solution))]
     if solution.labels:
         figures = tuple(map(figure, (solution.value, solution.bound, solution.gap)))
@@ -144,12 +138,12 @@ def solution_html(solution: "Solution") -> str:
     return _cell([*parts, *map(_paragraph, (wording.effort(solution), *solution.notes))])
 
 
-def assessment_html(assessment: "Assessment") -> str:
+def assessment_html(assessment: Assessment) -> str:
     tables = [table.html(_NOTEBOOK_ROWS) for table in (replacements(assessment), left_out(assessment))]
     return _cell([*map(_paragraph, wording.benefits(assessment)), *tables])
 
 
-def sweep_html(sweep: "Sweep") -> str:
+def sweep_html(sweep: Sweep) -> str:
     return _cell([sizes(sweep).html(), *map(_paragraph, (wording.sweep_standing(sweep), *sweep.notes))])
 
 

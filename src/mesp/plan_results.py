@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mesp import display, wording
 from mesp.arrays import Floats, Indices
+from mesp.model.presenter import Presentable, presenter
 from mesp.results import Solution, Status
 
 
 @dataclass(frozen=True)
 class Swap:
-    """A chosen variable's best replacement, and the fall of log det C[S,S] on making that one exchange.
+    """A chosen variable's best replacement, and the fall in value on making that one exchange.
 
     Where no replacement is allowed, or the variable is kept, there is None and the loss is infinite.
     """
@@ -37,13 +37,13 @@ class Comparison:
 
 
 @dataclass(frozen=True, eq=False)
-class Assessment:
+class Assessment(Presentable):
     """What a choice buys.
 
     Attributes
     ----------
     indices, labels, value
-        The choice and its log det C[S,S].
+        The choice and its value.
     candidates, explained
         Every variable's label, and the share of its variance that the choice explains: 1 if it is chosen,
         NaN if it is constant.
@@ -65,12 +65,7 @@ class Assessment:
     swaps: list[Swap] = field(repr=False)
     greedy: Comparison | None
     present: Comparison | None
-
-    def __str__(self) -> str:
-        return "\n".join(wording.benefits(self))
-
-    def _repr_html_(self) -> str:
-        return display.assessment_html(self)
+    objective: str = "entropy"
 
     def _left_out(self) -> Indices:
         """The variables that are neither chosen nor constant, the least explained first."""
@@ -96,7 +91,7 @@ class Assessment:
 
 
 @dataclass(frozen=True, eq=False)
-class Sweep:
+class Sweep(Presentable):
     """The best choice of each size. `sweep[s]` is the `Solution` for size s.
 
     Attributes
@@ -118,6 +113,7 @@ class Sweep:
     least_explained: Floats = field(repr=False)
     seconds: float
     notes: tuple[str, ...] = ()
+    objective: str = "entropy"
 
     def __getitem__(self, size: int) -> Solution:
         return dict(zip(self.sizes, self.solutions, strict=True))[size]
@@ -127,12 +123,6 @@ class Sweep:
 
     def __len__(self) -> int:
         return len(self.sizes)
-
-    def __str__(self) -> str:
-        return display.sweep_text(self)
-
-    def _repr_html_(self) -> str:
-        return display.sweep_html(self)
 
     def to_frame(self) -> Any:
         """A DataFrame by size: status, value, bound, gap, variance_explained, least_explained, labels."""
@@ -148,7 +138,5 @@ class Sweep:
         return pd.DataFrame(columns, index=pd.Index(self.sizes, name="size"))
 
     def plot(self) -> Any:
-        """A Matplotlib figure of the entropy and the variance explained, by size. Needs the `plot` extra."""
-        from mesp.report.plots import sweep_figure
-
-        return sweep_figure(self)
+        """A Matplotlib figure of the value and the variance explained, by size. Needs the `plot` extra."""
+        return presenter().figure(self)

@@ -1,31 +1,22 @@
-"""Reductions that leave the best value unchanged."""
+"""Variables that are exact copies of others. Left in, k copies multiply the tree by 2^k."""
 
 import numpy as np
 
-from mesp.arrays import Floats, Indices
+from mesp.arrays import Floats
+from mesp.constraints import Constraints
+from mesp.search.node import Node, Step
 
 
-def unit_scale(matrix: Floats) -> Floats:
-    """Powers of two, which scale exactly, that bring the diagonal into [0.5, 2).
-
-    The way back: log det C[S,S] = log det (scaled C)[S,S] − 2 Σ_{i∈S} log scale_i.
-    """
-    return np.ldexp(1.0, -(np.frexp(matrix.diagonal())[1] // 2))
-
-
-def find_twins(matrix: Floats, rows: Floats, free: Indices) -> list[tuple[int, int]]:
-    """Pairs (copy, original) of free variables with the same row of C and the same constraint coefficients.
-
-    No choice holds both, and either does as well as the other. Left in, k copies multiply the tree by 2^k.
-    """
-    is_original = np.zeros(len(matrix), dtype=bool)
-    twins = []
-    for variable in free.tolist():
+def drop_twins(matrix: Floats, constraints: Constraints, root: Node) -> Step | None:
+    """Leave out each free variable that has the row of C, and the coefficients, of an earlier one."""
+    is_original, rows, twins = np.zeros(len(matrix), dtype=bool), constraints.rows, []
+    for variable in root.free.tolist():
         row = matrix[variable]
         for other in np.flatnonzero((row[:variable] == row[variable]) & is_original[:variable]):
             if np.array_equal(row, matrix[other]) and np.array_equal(rows[:, variable], rows[:, other]):
-                twins.append((variable, int(other)))
+                twins += [variable, int(other)]
                 break
         else:
             is_original[variable] = True
-    return twins
+    fixings = is_original[root.free].astype(np.int8) - 1
+    return Step(root.taken, root.free, "twins", np.array(twins), fixings) if twins else None

@@ -6,6 +6,7 @@ from enum import StrEnum
 from typing import Any
 
 from mesp.arrays import Indices
+from mesp.model.presenter import Presentable
 
 
 class Status(StrEnum):
@@ -31,7 +32,7 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A set of variables, by sorted 0-based index and by label, and its log det C[S,S]."""
+    """A set of variables, by sorted 0-based index and by label, and its value."""
 
     indices: Indices
     labels: list[Hashable]
@@ -39,7 +40,7 @@ class Choice:
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class Solution(Presentable):
     """The best choice found, and how far from the best possible it can be.
 
     Attributes
@@ -50,7 +51,7 @@ class Solution:
         The choice, by sorted 0-based index and by label. Empty if no choice meets the constraints, or a
         limit came before one was found.
     value, bound, gap
-        log det C[S,S]; a number that no choice exceeds; and bound − value. All are in nats.
+        The objective's value of the choice; a number that no choice exceeds; and bound − value.
     nodes, seconds
         The effort spent, validation included.
     alternatives
@@ -59,6 +60,8 @@ class Solution:
         If infeasible, the names of constraints that cannot be met together.
     notes
         What to know about the input or the answer, such as a repair or a doubt left by rounding.
+    objective
+        The name of what was maximised.
     """
 
     status: Status
@@ -72,18 +75,9 @@ class Solution:
     alternatives: list[Choice] = field(default_factory=list, repr=False)
     conflicts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
+    objective: str = "entropy"
     _history: tuple[Progress, ...] = field(default=(), repr=False)
     _ranking_gap: float = field(default=0.0, repr=False)  # by how much others may beat the last alternative
-
-    def __str__(self) -> str:
-        from mesp.display import solution_text
-
-        return solution_text(self)
-
-    def _repr_html_(self) -> str:
-        from mesp.display import solution_html
-
-        return solution_html(self)
 
     def to_frame(self) -> Any:
         """A DataFrame with a row for each member of each alternative: rank (from 1), index, label, value."""

@@ -5,6 +5,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from mesp import tolerances
 from mesp.api._python_terms import python_terms
 from mesp.api.solve import solve
 from mesp.arrays import Mask
@@ -60,7 +61,7 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         keep: Selection = None,
         exclude: Selection = None,
         time_limit: float = 60,
-        gap: float = 1e-6,
+        gap: float = tolerances.DEFAULT_GAP,
         threads: int | None = None,
         seed: int = 0,
     ) -> None:

@@ -4,41 +4,30 @@ import itertools
 import math
 import textwrap
 from collections.abc import Hashable, Iterable
-from typing import TYPE_CHECKING
 
-from mesp.text import printable
+from mesp.model.objective import Words
+from mesp.objectives.registry import OBJECTIVES
+from mesp.plan_results import Assessment, Comparison, Sweep
+from mesp.results import Solution
+from mesp.text import percent, printable
 from mesp.tolerances import DEFAULT_GAP
-
-if TYPE_CHECKING:
-    from mesp.plan_results import Assessment, Comparison, Sweep
-    from mesp.results import Solution
 
 _STOPPED_BY = {
     "time_limit": "the time limit was reached",
     "node_limit": "the node limit was reached",
     "interrupted": "the search was interrupted",
 }
-_LARGEST_TELLING_RISE = 10  # beyond a tenfold rise, a percentage says no more than the gap does
 
 
 def listed(labels: Iterable[Hashable]) -> str:
     return ", ".join(map(printable, labels))
 
 
-def amount(value: float) -> str:
-    return f"{value:z,.10g}"
-
-
-def percent(share: float) -> str:
-    """Never 100% for what falls short of it visibly."""
-    return f"{share:.1%}" if share < 0.9995 or share > 1 - 1e-9 else f"{min(share, 0.99999):.3%}"
-
-
 def wrapped(sentence: str) -> str:
     return textwrap.fill(sentence, 100, break_long_words=False, break_on_hyphens=False)
 
 
-def verdict(solution: "Solution") -> str:
+def verdict(solution: Solution) -> str:
     """The status in a few words."""
     if solution.status == "infeasible":
         return "infeasible"
@@ -47,7 +36,7 @@ def verdict(solution: "Solution") -> str:
     return "proven optimal" if solution.status == "optimal" else "not proven"
 
 
-def standing(solution: "Solution") -> str:
+def standing(solution: Solution) -> str:
     """Whether the choice is proven best and, if not, how much better one could be."""
     if solution.status == "infeasible":
         return f"Infeasible: no choice of this size meets {_conflict(solution)}."
@@ -66,7 +55,7 @@ def standing(solution: "Solution") -> str:
     return f"Proven optimal: no allowed choice of {size} is better by more than {DEFAULT_GAP:g}.{ranking}"
 
 
-def _conflict(solution: "Solution") -> str:
+def _conflict(solution: Solution) -> str:
     names = [f'"{printable(name)}"' for name in solution.conflicts]
     if len(names) > 1:
         return f"{', '.join(names[:-1])} and {names[-1]} together"
@@ -79,30 +68,28 @@ def _runs(numbers: list[int]) -> str:
     return ", ".join(f"{run[0]} to {run[-1]}" if len(run) > 2 else listed(run) for run in runs)
 
 
-def _room_left(solution: "Solution") -> str:
-    limit = f"No choice is better by more than the gap, {solution.gap:.3g}"
-    # The determinant is the product of s conditional variances, so this is their geometric mean's rise.
-    each = solution.gap / len(solution.labels)
-    if not 0 < each < math.log(_LARGEST_TELLING_RISE):
-        return f"{limit}."
-    rise = 100 * math.expm1(each)
-    return f"{limit}: at best, each variable chosen would add {rise:.3g}% more new variance, on average."
+def words_of(result: Solution | Assessment | Sweep) -> Words:
+    return OBJECTIVES[result.objective].words
 
 
-def effort(solution: "Solution") -> str:
+def _room_left(solution: Solution) -> str:
+    return words_of(solution).room_left(solution.value, solution.bound, len(solution.labels))
+
+
+def effort(solution: Solution) -> str:
     return (
         f"Searched {solution.nodes:,} node{'' if solution.nodes == 1 else 's'} in {solution.seconds:.2f} s."
     )
 
 
-def describe(solution: "Solution", noun: str = "variables") -> str:
+def describe(solution: Solution, noun: str = "variables") -> str:
     """Who was chosen, whether that is proven, and the figures."""
     if not solution.labels:
         return f"{wrapped(standing(solution))}\n{effort(solution)}"
     lines = [
         f"Chosen {noun} ({len(solution.labels)}): {listed(solution.labels)}",
         wrapped(standing(solution)),
-        f"  value  {solution.value:14.6f}  log-determinant of the choice, in nats; higher is better",
+        f"  value  {solution.value:14.6f}  {words_of(solution).value}",
         f"  bound  {solution.bound:14.6f}  no choice exceeds this",
         f"  gap    {solution.gap:14.6f}  bound minus value",
         effort(solution),
@@ -110,7 +97,7 @@ def describe(solution: "Solution", noun: str = "variables") -> str:
     return "\n".join(lines)
 
 
-def benefits(assessment: "Assessment") -> list[str]:
+def benefits(assessment: Assessment) -> list[str]:
     """What the choice buys, a sentence a point."""
     sentences = [f"The choice explains {percent(assessment.variance_explained)} of the total variance."]
     if len(left_out := assessment._left_out()):
@@ -125,7 +112,7 @@ def benefits(assessment: "Assessment") -> list[str]:
     return sentences
 
 
-def _against(assessment: "Assessment", other: "Comparison", name: str) -> str:
+def _against(assessment: Assessment, other: Comparison, name: str) -> str:
     explains = f"which explains {percent(other.variance_explained)}"
     if len(other.labels) != len(assessment.labels):
         return (
@@ -138,12 +125,11 @@ def _against(assessment: "Assessment", other: "Comparison", name: str) -> str:
         return f"It beats {name}, {explains} and has a member that the others determine."
     if abs(other.gain) <= DEFAULT_GAP:
         return f"It ties with {name}, {explains}."
-    return (
-        f"It {'gains' if other.gain > 0 else 'loses'} {abs(other.gain):.4g} nats against {name}, {explains}."
-    )
+    difference = words_of(assessment).amount(abs(other.gain))
+    return f"It {'gains' if other.gain > 0 else 'loses'} {difference} against {name}, {explains}."
 
 
-def sweep_standing(sweep: "Sweep") -> str:
+def sweep_standing(sweep: Sweep) -> str:
     """How many sizes are proven, and why the others are not."""
     verdicts = [verdict(solution) for solution in sweep]
     sentences = [
@@ -160,7 +146,7 @@ def sweep_standing(sweep: "Sweep") -> str:
     return " ".join(sentences)
 
 
-def sweep_against(sweep: "Sweep", present: "Comparison") -> str:
+def sweep_against(sweep: Sweep, present: Comparison) -> str:
     """The smallest size that does as well as the present network."""
     share = present.variance_explained
     enough = [size for size, own in zip(sweep.sizes, sweep.variance_explained, strict=True) if own >= share]

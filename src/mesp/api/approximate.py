@@ -4,19 +4,22 @@ from typing import Any
 
 import numpy as np
 
+from mesp.arguments import one_of, whole_number
 from mesp.arrays import Indices
 from mesp.bound_results import Approximation
 from mesp.bounds import guarantees
-from mesp.bounds.arguments import one_of
-from mesp.bounds.clock import Clock
-from mesp.bounds.instance import blas_threads_for, make_instance
+from mesp.bounds.instance import blas_threads_for, make_bound_problem
 from mesp.bounds.methods import Bounder
-from mesp.bounds.relaxation import Limits, Outcome
+from mesp.bounds.relaxation import Limits, Maximum
+from mesp.clock import Clock
 from mesp.heuristics.greedy import greedy
 from mesp.heuristics.local_search import local_search
 from mesp.heuristics.sampling import sample_subsets
 from mesp.objective import log_det
-from mesp.problem import Problem, make_problem, whole_number
+from mesp.objectives.registry import make_instance
+from mesp.problem import Problem
+from mesp.search.instance import Instance
+from mesp.validation import make_problem
 
 _METHODS = ("greedy", "local-search", "sampling")
 _TOLERANCE, _ITERATIONS = 1e-7, 500
@@ -54,35 +57,36 @@ def approximate(
     clock = Clock(time_limit)
     method = one_of(method, _METHODS, "method")
     draws, seed = whole_number(draws, "draws", 1), whole_number(seed, "seed", 0)
-    problem = make_problem(C, s)
-    with blas_threads_for(problem):
-        return _approximate(problem, method, draws, np.random.default_rng(seed), clock)
+    entropy = make_instance(make_problem(C, s))
+    with blas_threads_for(entropy.problem):
+        return _approximate(entropy, method, draws, np.random.default_rng(seed), clock)
 
 
 def _approximate(
-    problem: Problem, method: str, draws: int, rng: np.random.Generator, clock: Clock
+    entropy: Instance, method: str, draws: int, rng: np.random.Generator, clock: Clock
 ) -> Approximation:
+    problem = entropy.problem
     n, size, notes = len(problem.free), problem.size, problem.notes
-    choice = np.sort(greedy(problem))
+    choice = np.sort(greedy(entropy))
     if method == "local-search":
-        choice = local_search(problem, choice)
+        choice = local_search(entropy, choice)
     if size == n:
         value = log_det(problem.matrix, choice)
         nothing = None if method == "greedy" else 0.0
         return Approximation(
-            method,
-            choice,
-            problem.labels_of(choice),
-            value,
-            value,
-            0.0,
-            nothing,
-            nothing,
-            clock.seconds,
-            notes,
+            method=method,
+            indices=choice,
+            labels=problem.labels_of(choice),
+            value=value,
+            bound=value,
+            gap=0.0,
+            guarantee=nothing,
+            delta_lb=nothing,
+            seconds=clock.seconds,
+            notes=notes,
         )
 
-    instance = make_instance(problem, choice)
+    instance = make_bound_problem(problem, choice)
     bounder = Bounder(instance, Limits(_TOLERANCE, _ITERATIONS, clock.should_stop))
     aug_fact = bounder.run("aug-fact")
     guarantee = delta_lb = None
@@ -116,12 +120,12 @@ def _approximate(
     )
 
 
-def _unconverged(outcome: Outcome, size: int) -> float:
+def _unconverged(outcome: Maximum, size: int) -> float:
     return max(outcome.cut.bound(size) - float(outcome.attained), 0.0)
 
 
 def _best_draw(
-    problem: Problem, fact: Outcome, draws: int, rng: np.random.Generator, clock: Clock
+    problem: Problem, fact: Maximum, draws: int, rng: np.random.Generator, clock: Clock
 ) -> Indices:
     leaders: list[Indices] = []
     for done in range(0, draws, _BATCH):

@@ -4,15 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from mesp.constraints import make_constraints
 from mesp.covariance import as_covariance
 from mesp.errors import InputError
 from mesp.labels import Selection, find_indices, name_some
-from mesp.objective import log_det
+from mesp.objectives.registry import make_instance
 from mesp.plan_results import Assessment
 from mesp.planning.worth import assessment
-from mesp.problem import make_problem
 from mesp.results import Choice, Solution
+from mesp.validation import make_problem
 
 
 def assess(
@@ -54,11 +53,11 @@ def assess(
         raise InputError("the choice is empty; give at least one variable")
     excluded = find_indices(exclude, labels, "exclude")
     problem = make_problem(C, len(chosen), keep, [labels[i] for i in excluded])
+    instance = make_instance(problem, constraints=constraints)
     if len(absent := np.setdiff1d(problem.keep, chosen)):
         raise InputError(f"{name_some(problem.labels_of(absent))} is kept but not in the choice; add it")
     if len(barred := np.intersect1d(excluded, chosen)):
         raise InputError(f"{name_some(problem.labels_of(barred))} is excluded but in the choice; remove it")
-    if log_det(problem.matrix, chosen) == -np.inf:
+    if instance.objective.value(chosen) == -np.inf:
         raise InputError("the choice is singular, as some members determine another; leave that one out")
-    rows = make_constraints(constraints, len(labels))
-    return assessment(problem, rows, chosen, find_indices(present, labels, "present"))
+    return assessment(instance, chosen, find_indices(present, labels, "present"))

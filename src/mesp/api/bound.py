@@ -6,18 +6,21 @@ from typing import Any
 import numpy as np
 
 from mesp import tolerances
+from mesp.arguments import finite_number, one_of, whole_number
 from mesp.bound_results import Bound
 from mesp.bounds import methods
-from mesp.bounds.arguments import finite_number, one_of, require_inverse, shift_in_range
-from mesp.bounds.clock import Clock
+from mesp.bounds.arguments import require_inverse, shift_in_range
 from mesp.bounds.cut import Cut
-from mesp.bounds.instance import blas_threads_for, make_instance
-from mesp.bounds.relaxation import Limits, Outcome
+from mesp.bounds.instance import blas_threads_for, make_bound_problem
+from mesp.bounds.relaxation import Limits, Maximum
+from mesp.clock import Clock
 from mesp.errors import InputError
 from mesp.heuristics.greedy import greedy
 from mesp.heuristics.local_search import local_search
 from mesp.objective import log_det
-from mesp.problem import Problem, make_problem, whole_number
+from mesp.objectives.registry import make_instance
+from mesp.problem import Problem
+from mesp.validation import make_problem
 
 # The default tolerance and iteration limit of each algorithm.
 _ALGORITHMS = {"auto": (1e-6, 500), "frank-wolfe": (1e-4, 100_000)}
@@ -82,12 +85,12 @@ def bound(
         raise InputError(f"{method} takes no shift; leave it out, or use {' or '.join(methods.TAKE_SHIFT)}")
     claimed = -np.inf if known_value is None else finite_number(known_value, "known_value")
 
-    problem = make_problem(C, s)
+    entropy = make_instance(problem := make_problem(C, s))
     _check_method(problem, method, complement)
     with clock.catching_interrupts(), blas_threads_for(problem):
-        choice = local_search(problem, greedy(problem, clock.should_stop))
+        choice = local_search(entropy, greedy(entropy, clock.should_stop))
         found = log_det(problem.matrix, choice)
-        instance = make_instance(problem, choice)
+        instance = make_bound_problem(problem, choice)
         side = instance.complement if complement else instance
         if shift is not None:
             shift = shift_in_range(shift, side, "C⁻¹" if complement else "C", positive=method == "ddf-r")
@@ -107,7 +110,7 @@ def bound(
     return Bound(
         method=method,
         complement=bool(complement),
-        status="converged" if left <= limits.tolerance and clock.reason is None else stop,
+        status="converged" if left <= limits.tolerance and clock.reason is None else str(stop),
         value=value,
         convergence_gap=left,
         x=x,
@@ -150,12 +153,12 @@ def _check_method(problem: Problem, method: str, complement: bool) -> None:
         )
 
 
-def _outcome(bounder: methods.Bounder, method: str, complement: bool, found: float) -> Outcome:
+def _outcome(bounder: methods.Bounder, method: str, complement: bool, found: float) -> Maximum:
     """The method's outcome in the units of C."""
     instance = bounder.instance
     n, size = len(instance.matrix), instance.size
     if size == n and np.isfinite(found):
-        return Outcome(Cut(found + tolerances.SMALLEST_GAP, np.zeros(n)), np.ones(n), found, 0)
+        return Maximum(Cut(found + tolerances.SMALLEST_GAP, np.zeros(n)), np.ones(n), found, 0)
     outcome = bounder.run(method, complement) if size < n else bounder.hadamard()
     attained = outcome.attained + size * np.log(instance.unit)
     return replace(outcome, cut=instance.restored(outcome.cut), attained=float(attained))

@@ -6,15 +6,18 @@ import numpy as np
 
 from mesp import tolerances
 from mesp.api.bound import bound
+from mesp.arguments import finite_number, whole_number
 from mesp.arrays import Floats
 from mesp.bound_results import Improvement
 from mesp.bounds import guarantees
-from mesp.bounds.arguments import finite_number, finite_vector, point_in_box, shift_in_range
-from mesp.bounds.instance import Instance, make_instance
+from mesp.bounds.arguments import finite_vector, point_in_box, shift_in_range
+from mesp.bounds.instance import BoundProblem, make_bound_problem
 from mesp.bounds.spectrum import levelled, split
 from mesp.covariance import as_covariance
+from mesp.elimination import require_rank
 from mesp.errors import InputError
-from mesp.problem import Problem, make_problem, whole_number
+from mesp.problem import Problem
+from mesp.validation import make_problem
 
 # Δlb and Θlb move with x itself, which converges more slowly than the bound.
 _MAXIMISER_TOLERANCE = 1e-9
@@ -86,11 +89,12 @@ def theta_lb(C: Any, s: int, x: Any = None) -> float:
     return guarantees.gain_over_ddf_r(instance, point)
 
 
-def _instance(problem: Problem) -> Instance:
-    return make_instance(problem, problem.free[: problem.size])
+def _instance(problem: Problem) -> BoundProblem:
+    require_rank(problem)
+    return make_bound_problem(problem, problem.free[: problem.size])
 
 
-def _at_maximiser(C: Any, s: int, x: Any) -> tuple[Instance, Floats]:
+def _at_maximiser(C: Any, s: int, x: Any) -> tuple[BoundProblem, Floats]:
     problem = make_problem(C, s)
     if x is None:
         x = bound(C, s, tolerance=_MAXIMISER_TOLERANCE, time_limit=np.inf).x

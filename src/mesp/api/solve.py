@@ -8,23 +8,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from mesp import tolerances
+from mesp.arguments import not_negative, whole_number
 from mesp.blas import one_blas_thread
-from mesp.constraints import make_constraints
 from mesp.errors import InputError
 from mesp.labels import Selection, find_indices
-from mesp.objective import rounding_sensitivity
-from mesp.problem import make_problem, not_negative, whole_number
-from mesp.results import Choice, Progress, Solution, Status
-from mesp.search.cluster import connected
+from mesp.objectives.registry import make_instance
+from mesp.results import Progress, Solution, Status
+from mesp.search.conclusion import solution_of, status_of
 from mesp.search.control import Control
 from mesp.search.crew import usable_cores
 from mesp.search.driver import Search
-from mesp.search.instance import Instance
+from mesp.search.explorer import Explorer
 from mesp.search.keeper import Keeper
-from mesp.search.snapshot import Snapshot
+from mesp.search.vetting import connected
+from mesp.validation import make_problem
 
 _LARGEST_TOP = 2**63 - 1  # the most that proofs and checkpoints can state
 
@@ -33,6 +31,7 @@ def solve(
     C: Any,
     s: int,
     *,
+    objective: str = "entropy",
     keep: Selection = None,
     exclude: Selection = None,
     constraints: Any = None,
@@ -40,7 +39,7 @@ def solve(
     start: Selection = None,
     time_limit: float | None = 60.0,
     node_limit: int | None = None,
-    gap: float = 1e-6,
+    gap: float = tolerances.DEFAULT_GAP,
     threads: int | None = None,
     seed: int = 0,
     callback: Callable[[Progress], object] | None = None,
@@ -98,15 +97,13 @@ def solve(
     >>> solve([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], 2).labels
     [1, 2]
     """
-    control = Control(
-        math.inf if time_limit is None else not_negative(time_limit, "time_limit"),
-        math.inf if node_limit in (None, math.inf) else whole_number(node_limit, "node_limit", 0),
-    )
+    node_budget = math.inf if node_limit in (None, math.inf) else whole_number(node_limit, "node_limit", 0)
+    control = Control(time_limit, node_budget)
     gap = max(not_negative(gap, "gap"), tolerances.SMALLEST_GAP)
     top, seed = whole_number(top, "top", 1), whole_number(seed, "seed", 0)
     if top > _LARGEST_TOP:
         raise InputError(f"top must be at most {_LARGEST_TOP:,}, not {top}")
-    threads = usable_cores() if threads is None else whole_number(threads, "threads", 1)
+    workers = usable_cores() if threads is None else whole_number(threads, "threads", 1)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a Progress, not {callback!r}")
     proof, checkpoint = _path(proof, "proof"), _path(checkpoint, "checkpoint")
@@ -116,34 +113,34 @@ def solve(
 
     def prepare() -> tuple[Search, Any]:
         problem = make_problem(C, s, keep, exclude, control.should_stop)
-        rows = make_constraints(constraints, len(problem.matrix))
-        instance = Instance(problem, rows, gap, top, find_indices(start, problem.labels, "start"))
+        wish = find_indices(start, problem.labels, "start")
+        instance = make_instance(problem, objective, constraints, gap=gap, top=top, start=wish)
         cluster = None if client is None else cleanup.enter_context(connected(client))
         resumed = keeper.open(instance)
-        return Search(
-            instance, control, seed, keeper.record if keeper.records else None, threads, resumed
-        ), cluster
+        fresh_seed = seed + (resumed.node_count if resumed else 0)  # a resumed run tries other restarts
+        explorer = Explorer(instance, control, seed=fresh_seed, threads=workers, records=keeper.records)
+        return Search(explorer, keeper.record, resumed), cluster
 
     def report() -> None:
-        if callback is not None and callback(search.progress()) in (True,):
+        if callback is not None and callback(search.explorer.standing.progress()) in (True,):
             control.stop(Status.INTERRUPTED)
 
     def has_answer() -> bool:
-        return bool(search.incumbents.found or len(search.instance.constraints))
+        return bool(search.explorer.incumbents.found or len(search.explorer.instance.constraints))
 
     def conclude() -> Solution:
         snapshot = keeper.seal(search)
         if proof:
             # The answer claims no more than its proof shows.
             snapshot = replace(snapshot, bound=snapshot.recorded_bound)
-            keeper.conclude(snapshot, _status(search, snapshot))
-        return _solution(search, snapshot, with_proof=bool(proof))
+            keeper.conclude(snapshot, status_of(search, snapshot))
+        return solution_of(search, snapshot, with_proof=bool(proof))
 
     with ExitStack() as cleanup:
         if proof or checkpoint:
             cleanup.enter_context(control.deferring_sigterm())
         cleanup.callback(keeper.close)
-        with one_blas_thread() if threads == 1 else nullcontext():  # validating a large C gains from threads
+        with one_blas_thread() if workers == 1 else nullcontext():  # validating a large C gains from threads
             search, cluster = control.shield(prepare)
         try:
             with one_blas_thread(), keeper.watching(search):
@@ -167,47 +164,3 @@ def _path(value: Any, argument: str) -> Path | None:
 
 def _files_of(checkpoint: Path) -> list[str]:
     return [os.path.realpath(checkpoint), os.path.realpath(f"{checkpoint}.steps")]
-
-
-def _status(search: Search, snapshot: Snapshot) -> Status:
-    """As far as the tree shows it."""
-    instance, found = search.instance, snapshot.found
-    is_close = instance.top == 1 and found and snapshot.bound - found[0][0] <= instance.gap
-    if snapshot.is_finished or (is_close and instance.problem.checked):
-        return Status.OPTIMAL if found else Status.INFEASIBLE
-    return search.control.reason or Status.INTERRUPTED
-
-
-def _solution(search: Search, snapshot: Snapshot, with_proof: bool) -> Solution:
-    instance, problem, found = search.instance, search.instance.problem, snapshot.found
-    is_refuted = search.is_refuted and not found
-    finished, bound = snapshot.is_finished or is_refuted, snapshot.bound
-    status = Status.INFEASIBLE if is_refuted else _status(search, snapshot)
-    choices = [
-        Choice(np.array(choice), problem.labels_of(np.array(choice)), value) for value, choice in found
-    ]
-    best = choices[0] if choices else Choice(np.empty(0, dtype=np.intp), [], -math.inf)
-    bound = -math.inf if finished and not choices else float(max(bound, best.value))
-    gap = bound - best.value if choices else math.inf
-    notes = [*problem.notes, *search.control.notes]
-    if is_refuted and with_proof and not snapshot.is_finished:
-        notes.append("The proof shows only a bound: the search was stopped before it ruled out every choice.")
-    if (choices and not problem.invertible) or (choices and problem.size <= 1000):
-        doubt = rounding_sensitivity(problem.matrix, best.indices)
-        if doubt > instance.gap:
-            notes.append(
-                "The chosen variables are nearly dependent, so rounding leaves doubt: the answer holds for "
-                "C exactly as given, but a change in the last digit of its entries can move the value by "
-                f"{doubt:.0e}, which is more than the gap."
-            )
-    if finished and 0 < len(choices) < instance.top:
-        notes.append(f"Only {len(choices)} of the {instance.top} choices asked for exist.")
-    if finished and not choices and not is_refuted:
-        notes.append("Any choice that meets the constraints is singular.")
-    seconds = search.control.seconds
-    end = Progress(best.value, bound, gap, snapshot.node_count, seconds)
-    return Solution(
-        status, best.indices, best.labels, best.value, bound, gap, snapshot.node_count, seconds,
-        choices, search.conflicts if is_refuted else (), tuple(notes), (*search.history, end),
-        max(snapshot.bound - choices[-1].value, 0.0) if len(choices) == instance.top else 0.0,
-    )  # fmt: skip

@@ -1,19 +1,20 @@
 """The best choice of every size, under one time limit."""
 
-import math
-import time
 from collections.abc import Callable, Iterable
 from typing import Any
 
 from mesp import tolerances
 from mesp.api.solve import solve
+from mesp.arguments import not_negative, whole_number
+from mesp.clock import Clock
 from mesp.covariance import as_covariance
 from mesp.errors import InputError
 from mesp.labels import Selection
+from mesp.objectives.registry import make_instance
 from mesp.plan_results import Sweep
 from mesp.planning.schedule import Schedule
-from mesp.problem import make_problem, not_negative, whole_number
 from mesp.results import Progress, Status
+from mesp.validation import make_problem
 
 _MOST_REPEATS = 100_000
 
@@ -27,7 +28,7 @@ def sweep(
     constraints: Any = None,
     time_limit: float | None = 60.0,
     node_limit: int | None = None,
-    gap: float = 1e-6,
+    gap: float = tolerances.DEFAULT_GAP,
     threads: int | None = None,
     seed: int = 0,
     callback: Callable[[int, Progress], object] | None = None,
@@ -55,20 +56,20 @@ def sweep(
     >>> sweep([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], [1, 2])[2].labels
     [1, 2]
     """
-    started = time.perf_counter()
-    deadline = started + (math.inf if time_limit is None else not_negative(time_limit, "time_limit"))
+    clock = Clock(time_limit)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
     wanted = _checked_sizes(sizes, len(as_covariance(C).labels))
     keep, exclude = (_reusable(selection) for selection in (keep, exclude))
-    problem = make_problem(C, wanted[-1], keep, exclude, lambda: time.perf_counter() > deadline)
+    problem = make_problem(C, wanted[-1], keep, exclude, clock.should_stop)
+    make_instance(problem)  # what the objective refuses at the largest size is refused at once
     options = {"keep": keep, "exclude": exclude, "constraints": constraints, "gap": gap, "seed": seed}
     schedule = Schedule(
-        lambda size, **limits: solve(C, size, threads=threads, **options, **limits),
-        problem,
-        wanted,
-        deadline,
-        overhead=time.perf_counter() - started,
+        solve=lambda size, **limits: solve(C, size, threads=threads, **options, **limits),
+        problem=problem,
+        sizes=wanted,
+        clock=clock,
+        overhead=clock.seconds,
         node_limit=node_limit,
         gap=max(not_negative(gap, "gap"), tolerances.SMALLEST_GAP),
         callback=callback,
@@ -76,8 +77,8 @@ def sweep(
     try:
         schedule.run()
     except KeyboardInterrupt:
-        return schedule.result(Status.INTERRUPTED, started)
-    return schedule.result(Status.TIME_LIMIT, started)
+        return schedule.result(Status.INTERRUPTED)
+    return schedule.result(Status.TIME_LIMIT)
 
 
 def _checked_sizes(sizes: Any, n: int) -> list[int]:

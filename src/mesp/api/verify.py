@@ -10,17 +10,18 @@ from typing import Any
 import numpy as np
 
 from mesp import tolerances
+from mesp.arguments import not_negative, whole_number
 from mesp.arrays import Indices
 from mesp.blas import one_blas_thread
 from mesp.constraints import make_constraints
 from mesp.covariance import Covariance, as_covariance
 from mesp.errors import InputError
 from mesp.labels import Selection, find_indices, name_some
-from mesp.problem import not_negative, whole_number
 from mesp.proof.checker import check_tree
-from mesp.proof.claim import Goal, Rejected
+from mesp.proof.claim import Goal
 from mesp.proof.format import Proof, Statement
 from mesp.proof.frames import Unreadable
+from mesp.proof.rules.protocol import Rejected
 from mesp.results import Choice, Status
 from mesp.text import printable
 
@@ -146,7 +147,7 @@ def verify(
     try:
         with open(proof, "rb") as stream, one_blas_thread():
             read = Proof(stream)
-            goal = Goal(covariance.matrix, read.statement, read.claim, recomputed)
+            goal = Goal(covariance.matrix, read, recomputed)
             _compare(read.statement, covariance, s, keep, exclude, constraints)
             if top not in (None, read.statement.top):
                 raise Rejected(f"the proof is about top = {read.statement.top}, not {top}")
@@ -169,11 +170,24 @@ def verify(
     bound = max([claim.bound, *goal.values])
     shown = float(goal.shown_gap) if claim.status == Status.OPTIMAL else bound - best.value
     return Verification(
-        True, None, Status(claim.status), best.indices, best.labels, best.value, bound, shown,
-        choices, goal.allowance, statement.size, statement.top, named(statement.keep),
-        named(statement.exclude), _as_text(statement, covariance.labels), steps, time.perf_counter() - began,
-        () if goal.has_same_bits else (_OTHER_BITS,),
-    )  # fmt: skip
+        valid=True,
+        status=Status(claim.status),
+        indices=best.indices,
+        labels=best.labels,
+        value=best.value,
+        bound=bound,
+        gap=shown,
+        alternatives=choices,
+        allowance=goal.allowance,
+        size=statement.size,
+        top=statement.top,
+        keep=named(statement.keep),
+        exclude=named(statement.exclude),
+        constraints=_as_text(statement, covariance.labels),
+        steps=steps,
+        seconds=time.perf_counter() - began,
+        notes=() if goal.has_same_bits else (_OTHER_BITS,),
+    )
 
 
 def _compare(

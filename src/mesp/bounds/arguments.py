@@ -1,32 +1,15 @@
 """Checking the arguments of `bound`, `approximate` and the paper's functions."""
 
-import difflib
-import math
-from collections.abc import Collection
-from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from mesp import tolerances
+from mesp.arguments import finite_number
 from mesp.arrays import Floats
-from mesp.bounds.instance import Instance
+from mesp.bounds.instance import BoundProblem
 from mesp.errors import InputError
 from mesp.problem import Problem
-
-
-def one_of(value: Any, choices: Collection[str], argument: str) -> str:
-    if isinstance(value, str) and value in choices:
-        return str(value)
-    nearest = difflib.get_close_matches(str(value).lower(), choices, n=1)
-    hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
-    raise InputError(f"{argument} must be one of {', '.join(choices)}, not {value!r}{hint}")
-
-
-def finite_number(value: Any, argument: str) -> float:
-    if isinstance(value, bool) or not isinstance(value, Real) or not math.isfinite(value):
-        raise InputError(f"{argument} must be a finite number, not {value!r}")
-    return float(value)
 
 
 def finite_vector(given: Any, argument: str) -> Floats:
@@ -57,7 +40,9 @@ def require_inverse(problem: Problem, what: str) -> None:
         )
 
 
-def shift_in_range(given: Any, instance: Instance, matrix_name: str = "C", positive: bool = False) -> float:
+def shift_in_range(
+    given: Any, instance: BoundProblem, matrix_name: str = "C", positive: bool = False
+) -> float:
     """The shift in the instance's units. One that misses its range only by rounding is moved into it."""
     shift, smallest = finite_number(given, "shift") / instance.unit, instance.smallest_eigenvalue
     slack = tolerances.eigenvalue_error(len(instance.matrix), smallest, float(instance.matrix.trace()))

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mesp.arrays import Floats
-from mesp.bounds.instance import Instance
+from mesp.bounds.instance import BoundProblem
 from mesp.bounds.newton import ascend
 from mesp.bounds.relaxation import Limits
 from mesp.bounds.spectral import Spectral, SpectralPoint
@@ -38,7 +38,7 @@ class _Trial:
         return self.point.value - 2 * barrier * np.log(self.point.relaxation.factor.diagonal() * self.d).sum()
 
 
-def tune_diagonal(instance: Instance, start: Floats, limits: Limits) -> tuple[Spectral, Floats, int]:
+def tune_diagonal(instance: BoundProblem, start: Floats, limits: Limits) -> tuple[Spectral, Floats, int]:
     """The relaxation with the best D found, its maximiser, and the number of steps in D."""
     n = len(instance.matrix)
     inner = replace(limits, tolerance=1e-3, iterations=_INNER_ITERATIONS)
@@ -72,7 +72,7 @@ def tune_diagonal(instance: Instance, start: Floats, limits: Limits) -> tuple[Sp
     return best.point.relaxation, best.point.x, steps
 
 
-def _try(instance: Instance, d: Floats, start: Floats, limits: Limits) -> _Trial:
+def _try(instance: BoundProblem, d: Floats, start: Floats, limits: Limits) -> _Trial:
     lowest, last, _ = ascend(Spectral(instance.matrix, instance.size, d), start, limits)
     return _Trial(d, cast(SpectralPoint, last), lowest.tangent.bound(instance.size))
 
@@ -88,7 +88,9 @@ def _definite_length(matrix: Floats, change: Floats) -> float:
     return next((t for t in _LENGTHS if not lapack.dpotrf(matrix + t / _TO_BOUNDARY * change)[1]), 0.0)
 
 
-def _line_search(instance: Instance, trial: _Trial, step: Floats, barrier: float, limits: Limits) -> _Trial:
+def _line_search(
+    instance: BoundProblem, trial: _Trial, step: Floats, barrier: float, limits: Limits
+) -> _Trial:
     length = _definite_length(trial.point.relaxation.kernel, -np.diag(step))
     length = min(length, _TO_BOUNDARY / max(-step.min(), _TO_BOUNDARY))
     for cuts in range(_BACKTRACKS):

@@ -4,10 +4,10 @@ from math import inf
 
 from mesp.arrays import Floats
 from mesp.bounds.capped_simplex import best_vertex
-from mesp.bounds.relaxation import Limits, Outcome, Relaxation
+from mesp.bounds.relaxation import ConcaveFunction, Limits, Maximum
 
 
-def frank_wolfe(relaxation: Relaxation, start: Floats, limits: Limits) -> Outcome:
+def frank_wolfe(relaxation: ConcaveFunction, start: Floats, limits: Limits) -> Maximum:
     size = relaxation.size
     lowest = highest = point = relaxation.at(start)
     bound, iteration = point.tangent.bound(size), 0
@@ -20,4 +20,4 @@ def frank_wolfe(relaxation: Relaxation, start: Floats, limits: Limits) -> Outcom
         if point.settled and point.value > highest.value:
             highest = point
     attained = highest.value if highest.settled else -inf
-    return Outcome(lowest.cut(), highest.x, attained, iteration, gamma=lowest.gamma)
+    return Maximum(lowest.cut(), highest.x, attained, iteration, gamma=lowest.gamma)

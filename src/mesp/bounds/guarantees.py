@@ -9,11 +9,11 @@ import numpy as np
 from scipy.linalg import svdvals
 
 from mesp.arrays import Floats
-from mesp.bounds.instance import Instance
+from mesp.bounds.instance import BoundProblem
 from mesp.bounds.spectrum import split
 
 
-def gain_over_fact(instance: Instance, x: Floats) -> tuple[float, int]:
+def gain_over_fact(instance: BoundProblem, x: Floats) -> tuple[float, int]:
     """Δlb and its integer k."""
     beta = _eigenvalues(instance, x, 0.0)
     k, level = split(beta, instance.size)
@@ -23,7 +23,7 @@ def gain_over_fact(instance: Instance, x: Floats) -> tuple[float, int]:
     return float(instance.smallest_eigenvalue * shortfall * (1 / level - 1 / beta[k - 1])), k
 
 
-def gain_over_ddf_r(instance: Instance, x: Floats) -> float:
+def gain_over_ddf_r(instance: BoundProblem, x: Floats) -> float:
     """Θlb."""
     t, s = instance.smallest_eigenvalue, instance.size
     values = np.append(_eigenvalues(instance, x, t), 0)
@@ -40,7 +40,7 @@ def local_search_guarantee(n: int, s: int) -> float:
     return s * log(min(s, n - s - n / s + 2))
 
 
-def _eigenvalues(instance: Instance, x: Floats, shift: float) -> Floats:
+def _eigenvalues(instance: BoundProblem, x: Floats, shift: float) -> Floats:
     """Those of M_t(x) that the support of x allows to be positive, in descending order."""
     support = x > 0
     return svdvals(instance.spectral(shift).factor[:, support] * np.sqrt(x[support])) ** 2

@@ -20,7 +20,7 @@ _THREADED_FROM = 1000  # variables; on fewer, BLAS threads cost more than they s
 
 
 @dataclass(frozen=True, eq=False)
-class Instance:
+class BoundProblem:
     """`unit`·`matrix` is the covariance with a raised diagonal, so its cuts hold for the covariance."""
 
     matrix: Floats
@@ -52,12 +52,12 @@ class Instance:
         return float(1 / eigh(self._inverse, eigvals_only=True, driver="ev")[-1])
 
     @cached_property
-    def complement(self) -> "Instance":
+    def complement(self) -> "BoundProblem":
         """Choosing the n − s to leave out, from the inverse."""
         n = len(self.matrix)
         left_out = np.setdiff1d(np.arange(n), self.known)
         inverse = _padded(self._inverse.copy(), tolerances.bound_padding(n))
-        return Instance(inverse, n - self.size, 1 / self.unit, True, left_out)
+        return BoundProblem(inverse, n - self.size, 1 / self.unit, True, left_out)
 
     @cached_property
     def log_det(self) -> float:
@@ -84,14 +84,14 @@ class Instance:
         return Cut(float(constant + margin), cut.gradient)
 
 
-def make_instance(problem: Problem, known: Indices) -> Instance:
+def make_bound_problem(problem: Problem, known: Indices) -> BoundProblem:
     """The instance of a problem's free variables. None may be kept."""
     free = problem.free
     matrix = problem.matrix[free][:, free] if len(free) < len(problem.matrix) else problem.matrix
     # A power of two scales exactly.
     exponent = int(np.clip(np.round(np.log2(matrix.diagonal()).mean()), -1000, 1000))
     scaled = _padded(np.ldexp(matrix, -exponent), problem.ridge + tolerances.bound_padding(len(free)))
-    return Instance(scaled, problem.size, 2.0**exponent, problem.invertible, np.searchsorted(free, known))
+    return BoundProblem(scaled, problem.size, 2.0**exponent, problem.invertible, np.searchsorted(free, known))
 
 
 def blas_threads_for(problem: Problem) -> AbstractContextManager[None]:

@@ -12,7 +12,7 @@ from scipy.linalg import cho_solve, lapack
 
 from mesp.arrays import Floats, Indices
 from mesp.bounds.cut import Cut, mix
-from mesp.bounds.relaxation import Limits, Outcome, Point, Relaxation, is_progress
+from mesp.bounds.relaxation import ConcaveFunction, Limits, Maximum, Point, is_progress
 
 _TO_BOUNDARY = 0.98
 _BARRIER_FALL = 0.1
@@ -25,7 +25,7 @@ _PATIENCE = 8  # steps in a row that leave the gap as it was, before rounding is
 class Complemented:
     """A relaxation of the complementary problem, as a function of the original x."""
 
-    inner: Relaxation
+    inner: ConcaveFunction
     size: int
     log_det: float
 
@@ -67,7 +67,7 @@ class _Iterate:
         return mix([point.tangent for point in self.points], self.weights).bound(size)
 
 
-def interior_point(relaxations: Mapping[str, Relaxation], start: Floats, limits: Limits) -> Outcome:
+def interior_point(relaxations: Mapping[str, ConcaveFunction], start: Floats, limits: Limits) -> Maximum:
     members = list(relaxations.values())
     size = members[0].size
     lowest = highest = current = _start(members, start)
@@ -83,7 +83,7 @@ def interior_point(relaxations: Mapping[str, Relaxation], start: Floats, limits:
         if current.attained > highest.attained:
             highest = current
         idle = 0 if bound - highest.attained < 0.99 * gap else idle + 1
-    return Outcome(
+    return Maximum(
         mix([point.cut() for point in lowest.points], lowest.weights),
         highest.points[0].x,
         highest.attained,
@@ -93,7 +93,7 @@ def interior_point(relaxations: Mapping[str, Relaxation], start: Floats, limits:
     )
 
 
-def _start(members: list[Relaxation], x: Floats) -> _Iterate:
+def _start(members: list[ConcaveFunction], x: Floats) -> _Iterate:
     points = [member.at(x, 1e-4) for member in members]
     values = np.array([point.value for point in points])
     slacks = values - values.min() + 1
@@ -104,7 +104,7 @@ def _start(members: list[Relaxation], x: Floats) -> _Iterate:
 
 
 def _advance(
-    members: list[Relaxation], current: _Iterate, barrier: float, accuracy: float
+    members: list[ConcaveFunction], current: _Iterate, barrier: float, accuracy: float
 ) -> tuple[_Iterate, float]:
     """One Newton step, shortened until the weighted relaxations plus the barrier rise."""
     x, n = current.points[0].x, len(current.points[0].x)

@@ -10,11 +10,11 @@ from mesp.arrays import Floats
 from mesp.bounds.cut import Cut
 from mesp.bounds.diagonal_shift import tune_diagonal
 from mesp.bounds.frank_wolfe import frank_wolfe
-from mesp.bounds.instance import Instance
+from mesp.bounds.instance import BoundProblem
 from mesp.bounds.interior import Complemented, interior_point
 from mesp.bounds.linx import DoubleLinx, Linx
 from mesp.bounds.newton import newton
-from mesp.bounds.relaxation import Limits, Outcome, Relaxation
+from mesp.bounds.relaxation import ConcaveFunction, Limits, Maximum
 from mesp.bounds.spectral import Spectral
 
 # Up to this n, DDF-R gains more from starting at the centre than it loses by a dense eigenproblem.
@@ -25,36 +25,36 @@ _DENSE_START = 500
 class Bounder:
     """The bounds of one instance. Each is computed once, since `best` builds on the others."""
 
-    instance: Instance
+    instance: BoundProblem
     limits: Limits
     shift: float | None = None  # in the instance's units; None is λmin
     by_frank_wolfe: bool = False
-    _outcomes: dict[str, Outcome] = field(default_factory=dict)
-    _mixable: dict[str, Relaxation] = field(default_factory=dict)
+    _outcomes: dict[str, Maximum] = field(default_factory=dict)
+    _mixable: dict[str, ConcaveFunction] = field(default_factory=dict)
 
-    def run(self, method: str, complement: bool = False) -> Outcome:
+    def run(self, method: str, complement: bool = False) -> Maximum:
         if complement and method != "best":
             return self._complemented(self._on_inverse().run(method))
         if method not in self._outcomes:
             self._outcomes[method] = self._guarded(partial(METHODS[method], self))
         return self._outcomes[method]
 
-    def hadamard(self) -> Outcome:
+    def hadamard(self) -> Maximum:
         """The product of the variances, which bounds every determinant."""
-        return Outcome(Cut(0.0, np.log(self.instance.matrix.diagonal())), self._centre(), -np.inf, 0)
+        return Maximum(Cut(0.0, np.log(self.instance.matrix.diagonal())), self._centre(), -np.inf, 0)
 
-    def fact(self) -> Outcome:
+    def fact(self) -> Maximum:
         return self._maximise(self.instance.spectral(0.0), self._known_vertex())
 
-    def aug_fact(self) -> Outcome:
+    def aug_fact(self) -> Maximum:
         relaxation = self._mixable["aug-fact"] = self.instance.spectral(self._shift())
         return self._maximise(relaxation, self._known_vertex())
 
-    def ddf_r(self) -> Outcome:
+    def ddf_r(self) -> Maximum:
         start = self._centre() if self._n <= _DENSE_START else self._known_vertex()
         return self._maximise(self.instance.spectral(self._shift(), levelled=False), start)
 
-    def aug_fact_diagonal(self) -> Outcome:
+    def aug_fact_diagonal(self) -> Maximum:
         scalar = self.run("aug-fact")
         if scalar.shift is None:
             return scalar
@@ -66,24 +66,24 @@ class Bounder:
         lower = min(outcome, self._maximise(relaxation, start), key=self._bound)
         return replace(lower, iterations=max(steps, lower.iterations))
 
-    def linx(self) -> Outcome:
+    def linx(self) -> Maximum:
         relaxation = self._linx()
         if self.by_frank_wolfe:
             return frank_wolfe(relaxation, self._centre(), self.limits)
         return interior_point({"linx": relaxation}, self._centre(), self.limits)
 
-    def linx_double(self) -> Outcome:
+    def linx_double(self) -> Maximum:
         outcome = self._with_linx_double({})
         if self._bound(outcome) - outcome.attained <= self.limits.tolerance or self.limits.should_stop():
             return outcome
         # Where s is the rank of C, the best scalings may lie at infinity. linx's is one of the candidates.
         return min(outcome, replace(outcome, cut=self.run("linx").cut), key=self._bound)
 
-    def mix_lf(self) -> Outcome:
+    def mix_lf(self) -> Maximum:
         members = {"linx": self._linx(), "fact": self.instance.spectral(0.0)}
         return interior_point(members, self._centre(), self.limits)
 
-    def best(self) -> Outcome:
+    def best(self) -> Maximum:
         """The best mixture of the relaxations that no other lies below at every x.
 
         The rest are run as well, so that no other method can come out lower by a tolerance or a limit.
@@ -99,7 +99,7 @@ class Bounder:
             if other and not self.limits.should_stop():
                 singles[f"{method} complement"] = self._complemented(other.run(method))
         name, lowest = min(singles.items(), key=lambda item: self._bound(item[1]))
-        single = Outcome(lowest.cut, lowest.x, -np.inf, lowest.iterations, weights={name: 1.0})
+        single = Maximum(lowest.cut, lowest.x, -np.inf, lowest.iterations, weights={name: 1.0})
         if self.limits.should_stop():
             return single
 
@@ -115,7 +115,7 @@ class Bounder:
     def _n(self) -> int:
         return len(self.instance.matrix)
 
-    def _guarded(self, compute: Callable[[], Outcome]) -> Outcome:
+    def _guarded(self, compute: Callable[[], Maximum]) -> Maximum:
         """Hadamard's bound stands in where the arithmetic overflows, as with variances 1e100 apart."""
         try:
             with np.errstate(over="raise", invalid="raise", divide="raise"):
@@ -124,7 +124,7 @@ class Bounder:
             return self.hadamard()
         return outcome if np.isfinite(outcome.cut.constant + outcome.cut.gradient.sum()) else self.hadamard()
 
-    def _bound(self, outcome: Outcome) -> float:
+    def _bound(self, outcome: Maximum) -> float:
         return outcome.cut.bound(self.instance.size)
 
     def _shift(self) -> float:
@@ -137,28 +137,28 @@ class Bounder:
     def _known_vertex(self) -> Floats:
         return np.bincount(self.instance.known, minlength=self._n).astype(float)
 
-    def _linx(self) -> Relaxation:
+    def _linx(self) -> ConcaveFunction:
         return Linx(self.instance.matrix, self.instance.size, self.limits.should_stop)
 
-    def _with_linx_double(self, others: dict[str, Relaxation]) -> Outcome:
+    def _with_linx_double(self, others: dict[str, ConcaveFunction]) -> Maximum:
         double = DoubleLinx(self.instance.matrix, self.instance.size, self.limits.should_stop)
         return interior_point({**others, "linx-double": double}, double.start(), self.limits)
 
-    def _maximise(self, relaxation: Spectral, start: Floats) -> Outcome:
+    def _maximise(self, relaxation: Spectral, start: Floats) -> Maximum:
         maximiser = frank_wolfe if self.by_frank_wolfe else newton
         return replace(maximiser(relaxation, start, self.limits), shift=relaxation.shift)
 
     def _on_inverse(self) -> "Bounder":
         return Bounder(self.instance.complement, self.limits, self.shift, self.by_frank_wolfe)
 
-    def _complemented(self, outcome: Outcome) -> Outcome:
+    def _complemented(self, outcome: Maximum) -> Maximum:
         log_det = self.instance.log_det
         cut = outcome.cut.complemented(log_det)
         return replace(outcome, cut=cut, x=1 - outcome.x, attained=outcome.attained + log_det)
 
 
 # Cheap ones first: `best` runs them in this order until its time is up.
-METHODS: dict[str, Callable[[Bounder], Outcome]] = {
+METHODS: dict[str, Callable[[Bounder], Maximum]] = {
     "aug-fact": Bounder.aug_fact,
     "fact": Bounder.fact,
     "linx-double": Bounder.linx_double,

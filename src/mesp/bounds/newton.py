@@ -8,7 +8,7 @@ import numpy as np
 
 from mesp.arrays import Floats, Indices
 from mesp.bounds.capped_simplex import maximise_quadratic
-from mesp.bounds.relaxation import Limits, Outcome, Point, Relaxation, is_progress
+from mesp.bounds.relaxation import ConcaveFunction, Limits, Maximum, Point, is_progress
 
 _FIRST_DAMPING = 0.03
 _LEAST_DAMPING = 1e-9
@@ -17,12 +17,12 @@ _PATIENCE = 12  # steps in a row that leave the gap as it was, before rounding i
 _LEAST_ENTERING = 30
 
 
-def newton(relaxation: Relaxation, start: Floats, limits: Limits) -> Outcome:
+def newton(relaxation: ConcaveFunction, start: Floats, limits: Limits) -> Maximum:
     lowest, last, iterations = ascend(relaxation, start, limits)
-    return Outcome(lowest.cut(), last.x, last.value, iterations)
+    return Maximum(lowest.cut(), last.x, last.value, iterations)
 
 
-def ascend(relaxation: Relaxation, start: Floats, limits: Limits) -> tuple[Point, Point, int]:
+def ascend(relaxation: ConcaveFunction, start: Floats, limits: Limits) -> tuple[Point, Point, int]:
     """The point with the lowest tangent, the last point, and the number of steps."""
     size = relaxation.size
     lowest = point = relaxation.at(start)
@@ -60,7 +60,7 @@ def _model_maximiser(point: Point, size: int, damping: float) -> Floats:
     return target
 
 
-def _line_search(relaxation: Relaxation, point: Point, target: Floats) -> tuple[Point, float]:
+def _line_search(relaxation: ConcaveFunction, point: Point, target: Floats) -> tuple[Point, float]:
     """The first acceptable point on the way back from `target`, and the share of the step that it takes."""
     step = target - point.x
     # The step sums to zero only up to rounding, which a common offset in the gradient would magnify.

@@ -37,7 +37,7 @@ class Point(ABC):
         """Minus the Hessian of f in these variables."""
 
 
-class Relaxation(Protocol):
+class ConcaveFunction(Protocol):
     size: int
 
     def at(self, x: Floats, accuracy: float = 0.0) -> Point:
@@ -57,7 +57,7 @@ class Limits:
 
 
 @dataclass(frozen=True, eq=False)
-class Outcome:
+class Maximum:
     """The lowest cut that a maximiser met, and its best x, where the relaxation is worth `attained`."""
 
     cut: Cut

@@ -28,13 +28,14 @@ def covariance(
 
     from mesp.data.limits import MAX_TEXT_MATRIX
     from mesp.data.writing import write_csv, writer_for
-    from mesp.problem import make_problem
+    from mesp.elimination import require_rank
+    from mesp.validation import make_problem
 
     write = write_csv if output is None else writer_for(output)
     if output and output.is_file() and Path(source.input).exists() and output.samefile(source.input):
         raise InputError(f"{output} is the input, which would be lost; choose another name")
     dataset = source.load()
-    problem = make_problem(dataset.covariance, 1)
+    require_rank(problem := make_problem(dataset.covariance, 1))
     matrix = np.asarray(dataset.covariance)
     labels = [str(label) for label in problem.labels] if hasattr(dataset.covariance, "columns") else None
     if write is write_csv and len(matrix) > MAX_TEXT_MATRIX:

@@ -13,13 +13,14 @@ from mesp.cli.planning import PlanningOptions, labels_of
 from mesp.cli.progress import progress_line
 from mesp.cli.running import RunOptions
 from mesp.data.dataset import Dataset
+from mesp.tolerances import DEFAULT_GAP
 
 if TYPE_CHECKING:
     from mesp.arrays import Indices
     from mesp.plan_results import Assessment
     from mesp.planning.plan import Plan
-    from mesp.problem import Problem
     from mesp.results import Solution
+    from mesp.search.instance import Instance
 
 _Names = list[str] | None
 _QUICK_ASSESSMENT = 3e8  # s²n; a longer one would delay the answer, so it is made only on request
@@ -40,7 +41,7 @@ class SearchOptions:
     node_limit: Annotated[int | None, typer.Option(metavar="N", help="Stop after this many nodes.")] = None
     gap: Annotated[
         float, typer.Option(metavar="NATS", help="Optimal means that no choice is better by more than this.")
-    ] = 1e-6
+    ] = DEFAULT_GAP
     seed: Seed = 0
 
     def arguments(self) -> dict[str, Any]:
@@ -117,20 +118,21 @@ def solve(
 def assess_solution(
     covariance: Any, solution: "Solution", plan: "Plan", today: "Indices", arguments: dict[str, Any]
 ) -> "Assessment":
-    from mesp.constraints import make_constraints
     from mesp.planning.worth import assessment
 
-    problem = accepted_problem(covariance, len(solution.labels), arguments)
-    return assessment(
-        problem, make_constraints(plan.constraints, len(problem.labels)), solution.indices, today
+    instance = accepted_instance(covariance, len(solution.labels), plan, arguments)
+    return assessment(instance, solution.indices, today)
+
+
+def accepted_instance(covariance: Any, size: int, plan: "Plan", arguments: dict[str, Any]) -> "Instance":
+    """The one that a search has just accepted, without a second long test for definiteness."""
+    from mesp.objectives.registry import make_instance
+    from mesp.validation import make_problem
+
+    problem = make_problem(
+        covariance, size, arguments["keep"], arguments["exclude"], should_stop=lambda: True
     )
-
-
-def accepted_problem(covariance: Any, size: int, arguments: dict[str, Any]) -> "Problem":
-    """The problem that a search has just accepted, without a second long test for definiteness."""
-    from mesp.problem import make_problem
-
-    return make_problem(covariance, size, arguments["keep"], arguments["exclude"], should_stop=lambda: True)
+    return make_instance(problem, constraints=plan.constraints)
 
 
 def noun_for(dataset: Dataset) -> str:

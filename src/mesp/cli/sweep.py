@@ -11,7 +11,7 @@ from mesp.cli.options import AsJson, split_names
 from mesp.cli.outputs import FileOptions, Present, hand_over
 from mesp.cli.planning import PlanningOptions, labels_of
 from mesp.cli.progress import progress_line
-from mesp.cli.solve import SearchOptions, accepted_problem, noun_for
+from mesp.cli.solve import SearchOptions, accepted_instance, noun_for
 from mesp.errors import InputError
 
 
@@ -60,7 +60,9 @@ def sweep(
     rival = None
     if len(today):
         value = result[len(today)].value if len(today) in result.sizes else float("nan")
-        rival = comparison(accepted_problem(dataset.covariance, result.sizes[0], arguments), today, value)
+        rival = comparison(
+            accepted_instance(dataset.covariance, result.sizes[0], plan, arguments), today, value
+        )
     result = dataclasses.replace(result, notes=dataset.notes + result.notes)
     hand_over(
         SweepDossier(result, labels, noun_for(dataset), plan, options.settings(), rival), files, as_json

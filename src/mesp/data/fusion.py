@@ -17,8 +17,6 @@ from mesp.covariance import MAX_VARIABLES, Covariance, as_covariance
 from mesp.errors import InputError
 from mesp.labels import name_some
 
-_NOTABLE_ERROR = 1e-6  # the solver's default gap
-
 
 @dataclass(frozen=True, eq=False)
 class Fused:
@@ -48,7 +46,7 @@ def fusion_covariance(information: Any, candidates: Any) -> Fused:
     if hasattr(candidates, "columns"):
         covariance = type(candidates)(covariance, index=candidates.index, columns=candidates.index)
     notes = tuple(map(_renamed, checked.notes))
-    if error > _NOTABLE_ERROR:
+    if error > tolerances.DEFAULT_GAP:
         notes += (
             f"The information matrix is ill-conditioned, so inverting it may move values by {error:.0e}; "
             "the proof is for the inverse as computed.",

@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from numbers import Real
-from typing import Any
 
+from mesp.arguments import real_number
 from mesp.errors import InputError
 
 Tracker = Callable[[float], None]  # is told the share of the work that is done
@@ -50,10 +49,10 @@ class Estimation:
     shrinkage: float | None = None
 
     def __post_init__(self) -> None:
-        _check(self.min_coverage, "--min-coverage", "a share from 0 to 1", lambda x: 0 <= x <= 1)
-        _check(self.log_offset, "--log-offset", "a finite number", math.isfinite)
+        real_number(self.min_coverage, "--min-coverage", "a share from 0 to 1", lambda x: 0 <= x <= 1)
+        real_number(self.log_offset, "--log-offset", "a finite number", math.isfinite)
         if self.shrinkage is not None:
-            _check(self.shrinkage, "--shrinkage", "a share from 0 to 1", lambda x: 0 <= x <= 1)
+            real_number(self.shrinkage, "--shrinkage", "a share from 0 to 1", lambda x: 0 <= x <= 1)
         if self.log_offset and not self.log:
             raise InputError("--log-offset applies only with --log; give both")
 
@@ -70,15 +69,12 @@ class Kernel:
     def __post_init__(self) -> None:
         if self.kernel not in ("exponential", "matern", "gaussian"):
             raise InputError(f"--kernel must be exponential, matern or gaussian, not {self.kernel!r}")
-        _check(self.nugget, "--nugget", "a finite number of at least 0", lambda x: 0 <= x < math.inf)
+        real_number(self.nugget, "--nugget", "a finite number of at least 0", lambda x: 0 <= x < math.inf)
         if self.length_scale is not None:
-            _check(self.length_scale, "--length-scale", "a positive distance", lambda x: 0 < x < math.inf)
+            real_number(
+                self.length_scale, "--length-scale", "a positive distance", lambda x: 0 < x < math.inf
+            )
         if self.smoothness is not None:
-            _check(self.smoothness, "--smoothness", "above 0 and at most 20", lambda x: 0 < x <= 20)
+            real_number(self.smoothness, "--smoothness", "above 0 and at most 20", lambda x: 0 < x <= 20)
             if self.kernel != "matern":
                 raise InputError("--smoothness applies only to the matern kernel; leave it out")
-
-
-def _check(value: Any, option: str, wanted: str, holds: Callable[[float], bool]) -> None:
-    if isinstance(value, bool) or not isinstance(value, Real) or not holds(float(value)):
-        raise InputError(f"{option} must be {wanted}, not {value!r}")

@@ -6,36 +6,18 @@ import numpy as np
 
 from mesp.arrays import Floats, Indices
 from mesp.constraints import Constraints
-from mesp.problem import Problem, never
+from mesp.heuristics.greedy import greedy
+from mesp.problem import never
+from mesp.search.instance import Instance
 
 _SAMPLE = 4  # times the picks left: enough columns to show that most sparse rows forbid nothing
 
 
-def greedy_within(
-    problem: Problem, constraints: Constraints, should_stop: Callable[[], bool] = never
-) -> Indices | None:
-    """Greedy, passing over a variable with which some row can no longer be met. None at a dead end.
-
-    After a stop it goes on by the variances as they then stand.
-    """
-    lookout, own = _Lookout(constraints, problem.size), problem.matrix.diagonal()
-    left, factor = own * (1 + problem.padding), np.zeros((problem.size, len(own)))
-    noise = (problem.rank_threshold + 2 * problem.padding) * own
-    taken, free = problem.keep, problem.free
-    for step in range(problem.size):
-        if step == len(taken):
-            free = lookout.still_open(taken, free)
-            if step + len(free) < problem.size:
-                return None
-            pool = real if len(real := free[left[free] > noise[free]]) else free
-            taken = np.append(taken, pool[np.argmax(left[pool])])
-            free = free[free != taken[-1]]
-        if not (problem.invertible and should_stop()):
-            new = taken[step]
-            residual = problem.matrix[new] - factor[:step, new] @ factor[:step]
-            factor[step] = residual / np.sqrt(max(left[new], problem.padding * own[new]))
-            left -= factor[step] ** 2
-    return np.sort(taken) if constraints.allow(taken) else None
+def greedy_within(instance: Instance, should_stop: Callable[[], bool] = never) -> Indices | None:
+    """Greedy, passing over a variable with which some row can no longer be met. None at a dead end."""
+    constraints, size = instance.constraints, instance.problem.size
+    taken = greedy(instance, should_stop, still_open=_Lookout(constraints, size).still_open)
+    return np.sort(taken) if len(taken) == size and constraints.allow(taken) else None
 
 
 class _Lookout:

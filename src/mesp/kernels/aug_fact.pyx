@@ -13,7 +13,7 @@ from mesp.kernels.dense cimport (
     add_gram, add_product, cholesky, clip, dot, invert_triangle, largest_first, mirror, solve_factored,
 )
 from mesp.kernels.quadratic cimport Quadratic
-from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.schur_node cimport SchurNode
 from mesp.kernels.relaxation cimport Effort, Relaxation
 from mesp.kernels.shift cimport Shift
 from mesp.kernels.spectrum cimport Spectrum
@@ -22,7 +22,7 @@ cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
 
 
 cdef class AugFact(Relaxation):
-    cdef Reduced view  # the node, or its complement
+    cdef SchurNode view  # the node, or its complement
     cdef Complement complement
     cdef Shift shift
     cdef Spectrum spectrum
@@ -45,7 +45,7 @@ cdef class AugFact(Relaxation):
     cdef double* previous
 
     def __init__(
-        self, Reduced node, Complement complement, Shift shift, bint tuned, int capacity,
+        self, SchurNode node, Complement complement, Shift shift, bint tuned, int capacity,
         double largest_margin,
     ):
         cdef Py_ssize_t n = node.n, width = min(n, capacity)

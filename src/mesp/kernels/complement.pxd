@@ -1,8 +1,8 @@
-from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.schur_node cimport SchurNode
 
 
-cdef class Complement(Reduced):
-    cdef Reduced original
+cdef class Complement(SchurNode):
+    cdef SchurNode original
     cdef double log_det, largest_margin
 
     cdef bint invert(self) noexcept nogil

@@ -4,13 +4,13 @@ from libc.math cimport fabs, log, sqrt
 from libc.string cimport memcpy
 
 from mesp.kernels.dense cimport cholesky, invert_triangle, mirror, triangle_gram
-from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.schur_node cimport SchurNode
 
 
-cdef class Complement(Reduced):
+cdef class Complement(SchurNode):
     """Chooses the variables to leave out. It is read like any node; its cuts go to the original."""
 
-    def __init__(self, Reduced original, double largest_margin):
+    def __init__(self, SchurNode original, double largest_margin):
         cdef Py_ssize_t n = original.dense_limit
         self.original, self.largest_margin = original, largest_margin
         self.n, self.size, self.dense_limit, self.row_count = n, n, n, original.row_count

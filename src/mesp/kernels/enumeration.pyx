@@ -7,7 +7,7 @@ tried in falling order of variance, so the first that fails this test ends its l
 from libc.math cimport INFINITY, exp, log, pow, sqrt
 from libc.string cimport memcpy
 
-from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.schur_node cimport SchurNode
 from mesp.kernels.storage cimport Storage
 
 
@@ -23,9 +23,9 @@ cdef double UNDERFLOW = 1e-280  # smaller products are not trusted
 
 
 cdef class Enumeration(Storage):
-    cdef Reduced node
+    cdef SchurNode node
     cdef readonly int most_picks, most_found
-    cdef readonly double discarded
+    cdef readonly double pruned_bound
     cdef int stride, found_count
     cdef double need, highest_pruned, budget, shift
     cdef unsigned long long random
@@ -41,7 +41,7 @@ cdef class Enumeration(Storage):
     cdef int* path
     cdef int* found
 
-    def __init__(self, Reduced node, int most_picks, int most_found):
+    def __init__(self, SchurNode node, int most_picks, int most_found):
         cdef Py_ssize_t m = node.dense_limit
         self.node, self.most_picks, self.most_found = node, min(most_picks, MOST_LEFT), most_found
         self.weights, self.fresh_row, self.fresh_worths = self.doubles(m), self.doubles(m), self.doubles(m)
@@ -67,15 +67,15 @@ cdef class Enumeration(Storage):
     def run(self, double threshold, double budget):
         """Whether the loaded node was exhausted within `budget`, and the choices that may beat `threshold`.
 
-        If it was, every other choice is worth at most `discarded`, which is at most `threshold`.
+        If it was, every other choice is worth at most `pruned_bound`, which is at most `threshold`.
         """
-        cdef Reduced node = self.node
+        cdef SchurNode node = self.node
         cdef bint finished = False
         with nogil:
             if self.prepare(threshold):
                 self.budget += budget
                 finished = self.descend(0, node.m, 1)
-                self.discarded = min(log(self.highest_pruned) + self.shift, threshold)
+                self.pruned_bound = min(log(self.highest_pruned) + self.shift, threshold)
                 node.work += budget - self.budget
         return finished, [node.whole_choice(self.found + i * node.picks) for i in range(self.found_count)]
 

@@ -13,7 +13,7 @@ from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 
 from mesp.kernels.dense cimport add_multiple, clip, dot, mirror
-from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.schur_node cimport SchurNode
 from mesp.kernels.relaxation cimport Effort, Relaxation
 
 
@@ -47,6 +47,7 @@ cdef double LONGEST_STEP = 1.5
 
 
 cdef class Linx(Relaxation):
+    cdef SchurNode schur
     cdef LinxTiles tiles
     cdef double largest_margin, replay_error, error
     cdef double* p
@@ -63,10 +64,11 @@ cdef class Linx(Relaxation):
     cdef int* active
     cdef int active_count
 
-    def __init__(self, Reduced node, double largest_margin, double replay_error):
+    def __init__(self, SchurNode node, double largest_margin, double replay_error):
         cdef Py_ssize_t m = node.dense_limit + 8, rows = node.row_count + 1
         cdef LinxTiles* tiles = &self.tiles
         self.allocate(node, 2)
+        self.schur = node
         self.largest_margin, self.replay_error = largest_margin, replay_error
         tiles.factor, tiles.inverse = self.doubles(m * m), self.doubles(m * m)
         tiles.image, tiles.own, tiles.lines = self.doubles(m * m), self.floats(m), self.floats(4 * m)
@@ -84,7 +86,7 @@ cdef class Linx(Relaxation):
         cdef int m = self.node.m, _count
         if m > self.node.dense_limit:
             return
-        self.node.make_dense()
+        self.schur.make_dense()
         for _count in range(effort.evaluations):
             if not self.evaluate() or self.node.bound <= target:
                 return
@@ -110,7 +112,7 @@ cdef class Linx(Relaxation):
         self.node.spend(2.67 * m * m * m, 3 + 0.08 * m + 1.5e-3 * m * m)
         # Any triangular T gives a valid cut, so the factorisation may be helped along.
         if not linx_factor(
-            &self.tiles, m, self.node.matrix, a, b, self.node.rounding * m, self.p, self.q, diagonal, pivots
+            &self.tiles, m, self.schur.matrix, a, b, self.node.rounding * m, self.p, self.q, diagonal, pivots
         ):
             return False
         for j in range(m):

@@ -17,8 +17,8 @@ py.extension_module(
 
 kernels = {}
 foreach name : [
-  'aug_fact', 'complement', 'enumeration', 'linx', 'propagation', 'quadratic', 'reduced', 'relaxation',
-  'shift', 'spectrum', 'storage', 'swaps',
+  'aug_fact', 'cliques', 'complement', 'entropy_node', 'enumeration', 'linx', 'node_problem', 'propagation',
+  'quadratic', 'relaxation', 'schur_node', 'shift', 'spectrum', 'storage', 'swaps',
 ]
   # These let loops be vectorised, and change no result.
   kernels += {name: cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-Wno-psabi')}

@@ -1,9 +1,9 @@
-from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.node_problem cimport NodeProblem
 from mesp.kernels.storage cimport Storage
 
 
 cdef class Quadratic(Storage):
-    cdef Reduced node
+    cdef NodeProblem node
     cdef int size
     cdef int* variables
     cdef double* curvature

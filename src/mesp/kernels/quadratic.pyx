@@ -17,7 +17,7 @@ cdef int MOST_SWEEPS = 40
 
 
 cdef class Quadratic(Storage):
-    def __init__(self, Reduced node, Py_ssize_t capacity):
+    def __init__(self, NodeProblem node, Py_ssize_t capacity):
         cdef int rows = node.row_count
         self.node = node
         self.variables, self.curvature = self.integers(capacity), self.doubles(capacity * capacity)

@@ -1,4 +1,4 @@
-from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.node_problem cimport NodeProblem
 from mesp.kernels.storage cimport Storage
 
 
@@ -9,7 +9,7 @@ cdef struct Effort:
 
 
 cdef class Relaxation(Storage):
-    cdef Reduced node
+    cdef NodeProblem node
     cdef readonly int layers
     cdef public double barrier
     cdef readonly long evaluations
@@ -28,7 +28,7 @@ cdef class Relaxation(Storage):
     cdef double* fall_out
     cdef double* spare
 
-    cdef void allocate(self, Reduced node, int layers) except *
+    cdef void allocate(self, NodeProblem node, int layers) except *
     cdef int state_size(self) noexcept nogil
     cdef double submit(self, double constant) noexcept nogil
     cdef bint refuted(self) noexcept nogil

@@ -4,16 +4,14 @@ A relaxation's state is `layers` vectors over the free variables, then one price
 a child's warm start and the witness from which a cut can be rebuilt.
 """
 
-from libc.math cimport INFINITY, log, pow
+from libc.math cimport INFINITY, pow
 from libc.string cimport memcpy, memset
-
-from mesp.kernels.dense cimport cholesky
 
 import numpy as np
 
 
 cdef class Relaxation(Storage):
-    cdef void allocate(self, Reduced node, int layers) except *:
+    cdef void allocate(self, NodeProblem node, int layers) except *:
         cdef int size = layers * node.n + node.row_count
         self.node, self.layers = node, layers
         self.state, self.best_state = self.doubles(size), self.doubles(size)
@@ -88,9 +86,14 @@ cdef class Relaxation(Storage):
             return False
         return doubt <= effort.accuracy or doubt <= effort.patience * min(self.estimate - target, 3.0)
 
-    def witness(self):
-        """The state at which the node's best cut was made."""
-        return np.array(<double[:self.state_size()]> self.best_state)
+    def witness(self, int layers):
+        """The first layers, and the multipliers, of the state at which the node's best cut was made."""
+        cdef int count = min(layers, self.layers) * self.node.m, rows = self.node.row_count
+        witness = np.empty(count + rows)
+        cdef double[::1] out = witness
+        memcpy(&out[0], self.best_state, count * sizeof(double))
+        memcpy(&out[count], self.best_state + self.layers * self.node.m, rows * sizeof(double))
+        return witness
 
     def next_state(self):
         """The state at which `solve` would have gone on."""
@@ -100,9 +103,7 @@ cdef class Relaxation(Storage):
         """Put the choice with the largest x in the node's `members`. Its value, or -inf if it is unfit."""
         cdef int m = self.node.m, picks = self.node.picks, i, count = 0
         cdef int* members = self.node.members
-        cdef double last_in, first_out, value = self.node.offset
-        # The factor of the variables taken has served its purpose, and is large enough.
-        cdef double* factor = self.node.factor
+        cdef double last_in, first_out
         self.node.top_sum(self.x, &last_in, &first_out)
         for i in range(m):
             if self.x[i] > last_in and count < picks:
@@ -114,12 +115,7 @@ cdef class Relaxation(Storage):
                 count += 1
         if count < picks or not self.node.fits(members):
             return -INFINITY
-        self.node.block(picks, members, picks, members, factor)
-        if not cholesky(picks, factor):
-            return -INFINITY
-        for i in range(picks):
-            value += 2 * log(factor[i + i * picks]) + self.node.gains[members[i]]
-        return value
+        return self.node.value_of(members)
 
     def rounded(self, double floor):
         """The choice with the largest x, if it fits the rows and seems worth more than `floor`."""
@@ -130,14 +126,13 @@ cdef class Relaxation(Storage):
 
         Falls count only up to `cap` times the gap: beyond that the child is pruned either way.
         """
-        cdef Reduced node = self.node
+        cdef NodeProblem node = self.node
         cdef int i, best = -1
         cdef double score, best_score = -INFINITY, most = cap * (node.bound - threshold)
         for i in range(node.m):
             if node.verdicts[i]:
                 continue
-            # Without a usable estimate, the largest variance is the one that most distorts the bounds.
-            score = -1 / (1e3 + node.gains[i] + log(node.variances[i])) - 1
+            score = -1 / node.priority(i) - 1
             if self.has_model and self.fall_in[i] > 0 and self.fall_out[i] > 0:
                 score = pow(self.fall_in[i] / (1 + self.fall_in[i] / most), weight_in)
                 score *= self.fall_out[i] / (1 + self.fall_out[i] / most)
@@ -156,7 +151,7 @@ cdef class Relaxation(Storage):
 
         The variable is the one from `choose`, or -1 for none.
         """
-        cdef Reduced node = self.node
+        cdef NodeProblem node = self.node
         cdef int m = node.m, i, layer, count = node.taken_count, left = 0
         cdef double bound = node.bound
         cdef double* state = self.child_states[take] if variable >= 0 else self.state

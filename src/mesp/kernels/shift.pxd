@@ -1,9 +1,9 @@
-from mesp.kernels.reduced cimport Reduced
+from mesp.kernels.schur_node cimport SchurNode
 from mesp.kernels.storage cimport Storage
 
 
 cdef class Shift(Storage):
-    cdef Reduced node
+    cdef SchurNode node
     cdef double stiffness, floor
     cdef double* factor
     cdef double* system

@@ -7,7 +7,7 @@ from mesp.kernels.dense cimport cholesky, invert_triangle, solve_factored, trian
 
 
 cdef class Shift(Storage):
-    def __init__(self, Reduced node, double stiffness, double floor):
+    def __init__(self, SchurNode node, double stiffness, double floor):
         cdef Py_ssize_t m = node.dense_limit
         self.node, self.stiffness, self.floor = node, stiffness, floor
         self.factor, self.system = self.doubles(m * m), self.doubles(m * m)

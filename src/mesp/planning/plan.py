@@ -9,7 +9,7 @@ from mesp.arrays import Floats, Indices
 from mesp.constraints import Constraints
 from mesp.planning.rules import Rule, as_constraints, span
 from mesp.planning.spacing import Places
-from mesp.wording import amount
+from mesp.text import amount
 
 
 @dataclass(frozen=True, eq=False)

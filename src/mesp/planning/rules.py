@@ -15,7 +15,7 @@ from mesp.data.grid import clean
 from mesp.errors import InputError
 from mesp.labels import name_some
 from mesp.planning.roster import MOST_LISTED, Roster
-from mesp.wording import amount
+from mesp.text import amount
 
 _QUOTA_FORM = "write COLUMN=MIN:MAX for every value, or COLUMN:VALUE=MIN:MAX for one, as in region=1:3"
 

@@ -2,12 +2,12 @@
 
 import dataclasses
 import math
-import time
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
+from mesp.clock import Clock
 from mesp.labels import Selection
 from mesp.plan_results import Sweep
 from mesp.planning.worth import explained_shares, total_share
@@ -28,7 +28,7 @@ class Schedule:
     solve: Callable[..., Solution]
     problem: Problem
     sizes: list[int]
-    deadline: float
+    clock: Clock
     overhead: float  # what a solve spends on validation before it searches
     node_limit: int | None
     gap: float
@@ -37,10 +37,6 @@ class Schedule:
     shares: dict[int, tuple[float, float]] = dataclasses.field(default_factory=dict)
     longest: dict[int, float] = dataclasses.field(default_factory=dict)  # the most time a size was given
 
-    @property
-    def seconds_left(self) -> float:
-        return self.deadline - time.perf_counter()
-
     def run(self) -> None:
         self._rise()
         self._fall()
@@ -48,17 +44,21 @@ class Schedule:
             pass
 
     def _rise(self) -> None:
-        look = min(_FIRST_LOOK * max(self.seconds_left, 0) / len(self.sizes), _LONGEST_FIRST_LOOK)
+        look = min(_FIRST_LOOK * max(self.clock.seconds_left, 0) / len(self.sizes), _LONGEST_FIRST_LOOK)
         start = None
         for size in self.sizes:
-            if self.best and self.seconds_left < -_GRACE:
+            if self.best and self.clock.seconds_left < -_GRACE:
                 return
             start = self._search(size, look, start, self.node_limit).labels or start
 
     def _fall(self) -> None:
         """Let each unproven size try its larger neighbour's answer too."""
         for size, larger in zip(self.sizes[-2::-1], self.sizes[::-1], strict=False):
-            if self.seconds_left > 0 and self.best[size].status not in _SETTLED and self.best[larger].labels:
+            if (
+                self.clock.seconds_left > 0
+                and self.best[size].status not in _SETTLED
+                and self.best[larger].labels
+            ):
                 self._search(size, self.longest[size] / 4, self.best[larger].labels, node_limit=0)
 
     def _deepen(self) -> bool:
@@ -67,7 +67,7 @@ class Schedule:
         searched = False
         for place, size in enumerate(sorted(unproven, key=lambda size: self.best[size].gap)):
             # Twice an even share goes to the first, which is the likeliest to be proven.
-            seconds = 2 * self.seconds_left / (len(unproven) - place + 1)
+            seconds = 2 * self.clock.seconds_left / (len(unproven) - place + 1)
             if seconds > _WORTH_RETRYING * self.longest[size]:
                 self._search(size, seconds, self.best[size].labels, self.node_limit)
                 searched = True
@@ -81,7 +81,7 @@ class Schedule:
             stopped |= callback is not None and callback(size, now) in (True,)
             return stopped
 
-        limit = max(min(seconds + 2 * self.overhead, self.seconds_left), 0)
+        limit = max(min(seconds + 2 * self.overhead, self.clock.seconds_left), 0)
         found = self.solve(size, start=start, time_limit=limit, node_limit=node_limit, callback=report)
         stopped |= found.status == Status.INTERRUPTED
         if size in self.best:
@@ -109,8 +109,17 @@ class Schedule:
             status = old.status
         return dataclasses.replace(better, status=status, bound=bound, gap=gap, **effort)
 
-    def result(self, reason: Status, started: float) -> Sweep:
-        unreached = Solution(reason, np.empty(0, dtype=np.intp), [], -math.inf, math.inf, math.inf, 0, 0.0)
+    def result(self, reason: Status) -> Sweep:
+        unreached = Solution(
+            status=reason,
+            indices=np.empty(0, dtype=np.intp),
+            labels=[],
+            value=-math.inf,
+            bound=math.inf,
+            gap=math.inf,
+            nodes=0,
+            seconds=0.0,
+        )
         solutions = [self.best.get(size, unreached) for size in self.sizes]
         statuses = {solution.status for solution in solutions}
         if statuses <= set(_SETTLED):
@@ -125,5 +134,11 @@ class Schedule:
         own = [f"For s = {', '.join(sizes)}: {note}" for note, sizes in sizes_by_note.items()]
         total, least = np.array([self.shares.get(size, (np.nan, np.nan)) for size in self.sizes]).T
         return Sweep(
-            reason, self.sizes, solutions, total, least, time.perf_counter() - started, (*notes, *own)
+            status=reason,
+            sizes=self.sizes,
+            solutions=solutions,
+            variance_explained=total,
+            least_explained=least,
+            seconds=self.clock.seconds,
+            notes=(*notes, *own),
         )

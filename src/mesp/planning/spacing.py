@@ -13,10 +13,10 @@ from mesp.data.account import Account
 from mesp.data.geometry import EARTH_RADIUS_KM, embed, great_circle
 from mesp.data.sites import Sites
 from mesp.errors import InputError
-from mesp.kernels.propagation import grow_clique
+from mesp.kernels.cliques import grow_clique
 from mesp.planning.roster import Roster
 from mesp.planning.rules import Rule
-from mesp.wording import amount
+from mesp.text import amount
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
 _UNIT_WORDS = {

@@ -5,21 +5,19 @@ is open. A step replaces an open node by its children, and must show that nothin
 A child stays open unless the step's cut closes it too. So the bound is proven if no node is open at the end.
 """
 
-from collections import defaultdict
 from typing import Any
 
 import numpy as np
 
 from mesp.arrays import Floats, Indices
-from mesp.proof.claim import Goal, Rejected
-from mesp.proof.cuts import KINDS, Cut, cut_from, sides
-from mesp.proof.enumeration import promising_choices
-from mesp.proof.format import Proof, Step
-from mesp.proof.node import Node
+from mesp.proof.claim import Goal
+from mesp.proof.cut import CheckedCut, sides
+from mesp.proof.format import Proof
+from mesp.proof.rules.protocol import Rejected
+from mesp.search.node import Step
 from mesp.tolerances import least_proof_padding
 
 _HIGHEST_PRICE = 1e100  # no sum overflows
-_MOST_WAITING = 256, 2**19  # nodes that are enumerated together, and entries of their matrices
 
 
 class FallsShort(Rejected):
@@ -40,9 +38,9 @@ class _Walk:
     def __init__(self, goal: Goal, padding_factors: list[float]) -> None:
         self.goal, self.padding_factors = goal, padding_factors
         self.open: dict[tuple[bytes, bytes], float] = {}
-        self.waiting: dict[tuple[int, int], list[Node]] = defaultdict(list)
-        if goal.first_bound > goal.target:
-            self.open[_key(goal.keep, goal.free)] = goal.first_bound
+        self.rules = goal.rules
+        if self.rules.first_bound > goal.target:
+            self.open[_key(goal.keep, goal.free)] = self.rules.first_bound
 
     def through(self, proof: Proof) -> int:
         number = needed = 0
@@ -58,8 +56,7 @@ class _Walk:
                     self.take(step, bound, paddings)
                 except Rejected as error:
                     raise type(error)(f"step {number} ({step.kind}): {error}") from None
-        for nodes in self.waiting.values():
-            self.enumerate(nodes)
+        self.goal.check_choices(self.rules.enumerate_rest(self.goal.target))
         if self.open:
             raise FallsShort(
                 f"the steps do not cover every choice: nodes left open: {len(self.open)}, "
@@ -70,9 +67,9 @@ class _Walk:
     def take(self, step: Step, inherited: float, paddings: list[float]) -> None:
         goal, picks = self.goal, self.goal.size - len(step.taken)
         if picks in (0, len(step.free)):
-            return goal.check_choices(np.concatenate([step.taken, step.free[:picks]])[None])
+            return goal.check_choices([np.concatenate([step.taken, step.free[:picks]])[None]])
         if step.kind == "enumerate":
-            return self.wait(Node(goal.matrix, step.taken, step.free, picks, paddings[0]))
+            return goal.check_choices(self.rules.enumerate(step, paddings[0], goal.target))
         children = _children(step)
         if step.kind == "twins":
             self.check_twins(step)
@@ -82,7 +79,7 @@ class _Walk:
             slack = self.slack(step, self.prices(step))
             lost, *bounds = np.where(_bounds(slack, picks, step, children) < 0, -np.inf, np.inf)
         else:
-            cuts = [self.cut(step, picks, padding) for padding in paddings]
+            cuts = [self.cut(step, padding) for padding in paddings]
             lost, *bounds = np.min([_bounds(cut, picks, step, children) for cut in cuts], axis=0)
         if not lost <= goal.target:
             raise FallsShort(f"it drops choices that are only shown to be worth at most {lost:.12g}")
@@ -91,18 +88,15 @@ class _Walk:
             if 0 <= goal.size - len(taken) <= len(free) and not bound <= goal.target:
                 self.open[_key(taken, free)] = min(inherited, bound)
 
-    def cut(self, step: Step, picks: int, padding: float) -> Cut:
+    def cut(self, step: Step, padding: float) -> CheckedCut:
         """A cut on the values of the node's choices that meet the side constraints."""
-        node, m = Node(self.goal.matrix, step.taken, step.free, picks, padding), len(step.free)
-        if node.offset == -np.inf:
-            return Cut(-np.inf, np.zeros(m))
-        if step.kind == "hadamard":
-            return Cut(node.offset, np.log(node.variances) + node.gains)
-        if step.kind not in KINDS or len(step.witness) != 2 * m + len(self.goal.limits):
-            raise Rejected("no such kind of step, or its witness has the wrong length")
-        cut = cut_from(step.kind, node, step.witness[:m], step.witness[m : 2 * m])
-        slack = self.slack(step, step.witness[2 * m :].clip(0, _HIGHEST_PRICE))
-        return Cut(cut.constant + slack.constant, cut.slopes + slack.slopes, cut.sines)
+        if not len(step.witness):
+            return self.rules.cut(step, step.witness, padding)
+        if (own := len(step.witness) - len(self.goal.limits)) < 0:
+            raise Rejected("its witness has the wrong length")
+        cut = self.rules.cut(step, step.witness[:own], padding)
+        slack = self.slack(step, step.witness[own:].clip(0, _HIGHEST_PRICE))
+        return CheckedCut(cut.constant + slack.constant, cut.slopes + slack.slopes, cut.probe)
 
     def prices(self, step: Step) -> Floats:
         count = len(self.goal.limits)
@@ -112,38 +106,25 @@ class _Walk:
             return (np.arange(count) == step.witness[0]).astype(float)
         return np.maximum(step.witness, 0) / step.witness.max(initial=0)
 
-    def slack(self, step: Step, prices: Floats) -> Cut:
+    def slack(self, step: Step, prices: Floats) -> CheckedCut:
         """prices·(limits − rows·x) in the form of a cut. The limits' tolerance outweighs its rounding."""
         used = np.flatnonzero(prices)
         row = prices[used] @ self.goal.rows[used]
-        return Cut(prices[used] @ self.goal.limits[used] - row[step.taken].sum(), -row[step.free])
+        return CheckedCut(prices[used] @ self.goal.limits[used] - row[step.taken].sum(), -row[step.free])
 
     def check_twins(self, step: Step) -> None:
-        """A choice with a copy is singular if it holds the original too, and else as good with that one."""
         if self.goal.top > 1 or step.fixings is None or len(step.witness) % 2 or (step.fixings > 0).any():
             raise Rejected("twins may only be left out, and only if one choice is asked for")
         originals = dict(step.witness.reshape(-1, 2).tolist())
         staying = set(step.free[step.fixings == 0].tolist())
         for copy in step.free[step.fixings < 0].tolist():
-            if originals.get(copy) not in staying or not all(
-                np.array_equal(part[copy], part[int(originals[copy])])
-                for part in (self.goal.matrix, self.goal.rows.T)
-            ):
+            original, columns = (
+                int(originals[copy]) if originals.get(copy) in staying else -1,
+                self.goal.rows.T,
+            )
+            is_alike = original >= 0 and np.array_equal(columns[copy], columns[original])
+            if not (is_alike and self.rules.can_replace(original, copy)):
                 raise Rejected(f"variable {copy} is not a copy of one that stays")
-
-    def wait(self, node: Node) -> None:
-        """Enumerate the node later, in one batch with others of about its shape."""
-        shape = node.picks, len(node.free).bit_length()
-        self.waiting[shape].append(node)
-        if len(self.waiting[shape]) >= min(_MOST_WAITING[0], _MOST_WAITING[1] / len(node.free) ** 2):
-            self.enumerate(self.waiting.pop(shape))
-
-    def enumerate(self, nodes: list[Node]) -> None:
-        try:
-            for choices in promising_choices(nodes, self.goal.target):
-                self.goal.check_choices(choices)
-        except OverflowError:
-            raise Rejected("a node is too far above the bound to be enumerated") from None
 
 
 def _key(taken: Indices, free: Indices) -> tuple[bytes, bytes]:
@@ -165,7 +146,7 @@ def _children(step: Step) -> list[Any]:
     return children
 
 
-def _bounds(cut: Cut, picks: int, step: Step, children: list[Any]) -> Floats:
+def _bounds(cut: CheckedCut, picks: int, step: Step, children: list[Any]) -> Floats:
     """A bound on the choices that the step drops, and then one on each child."""
     if_taken, if_left = sides(cut, picks)
     whole = np.maximum(if_taken, if_left).min()

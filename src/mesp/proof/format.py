@@ -8,10 +8,14 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from mesp.arrays import Floats, Indices
+from mesp.arrays import Floats
 from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, pieces, read_frame
+from mesp.search.node import Step
 
-VERSION = 1
+VERSION = 2
+INDEX_TYPE = "<u4"
+# What version 1 leaves unsaid.
+_VERSION_1 = {"objective": "entropy", "targets": [], "weights": np.empty(0), "covariance": "dense"}
 
 
 class Statement(NamedTuple):
@@ -26,17 +30,10 @@ class Statement(NamedTuple):
     rows: Floats
     limits: Floats
     row_names: list[str]
-
-
-class Step(NamedTuple):
-    """Why a node holds no better choice, outside the children that it leaves."""
-
-    taken: Indices
-    free: Indices
-    kind: str
-    witness: Any = None
-    fixings: Any = None  # for each free variable 1 (in), -1 (out) or 0; None if the node has no children
-    branch: int = -1  # the position in `free` that two children decide; -1 if there is one child
+    objective: str
+    targets: list[int]
+    weights: Floats  # one for each variable, or none
+    covariance: str  # its kind
 
 
 class Claim(NamedTuple):
@@ -73,12 +70,11 @@ def pack_claim(claim: Claim) -> bytes:
     return pack({"frame": "claim", **claim._asdict()})
 
 
-def pack_steps(steps: Sequence[Any], padding: float) -> bytes:
-    """From anything with the fields of `Step`."""
+def pack_steps(steps: Sequence[Step], padding: float) -> bytes:
     taken, free, kinds, witnesses, fixings, branches = zip(*steps, strict=True)
     frame: Frame = {"frame": "steps", "padding": padding, "kinds": kinds, "branches": branches}
     columns = {"taken": taken, "free": free, "witness": witnesses, "fixings": fixings}
-    for (name, column), dtype in zip(columns.items(), ("<u2", "<u2", "<f8", "|i1"), strict=True):
+    for (name, column), dtype in zip(columns.items(), (INDEX_TYPE, INDEX_TYPE, "<f8", "|i1"), strict=True):
         joined = np.concatenate([part for part in column if part is not None] or [[]])
         frame[name] = joined.astype(dtype, copy=False)
         frame[f"{name}_lengths"] = np.array([0 if part is None else len(part) for part in column], "<i4")
@@ -91,9 +87,10 @@ class Proof:
     """A proof file, read one frame at a time. Only its form is checked here."""
 
     def __init__(self, stream: BinaryIO) -> None:
-        self._stream, self._places = stream, find_frames(stream, "proof", VERSION)
+        self._stream = stream
+        self.version, self._places = find_frames(stream, "proof", VERSION)
         with _malformed("statement"):
-            self.statement = read_statement(read_frame(stream, self._places[0]))
+            self.statement = read_statement(read_frame(stream, self._places[0]), self.version)
         last = read_frame(stream, self._places[-1])
         if str(last.get("frame")) != "claim":
             raise Unreadable("is cut short: it does not end with a claim")
@@ -131,17 +128,40 @@ def _whole(value: Any, least: int = 0) -> int:
     return value
 
 
-def read_statement(frame: Frame) -> Statement:
+def read_statement(frame: Frame, version: int) -> Statement:
+    """A key that is not known may change the problem, so it is refused."""
+    implied = _VERSION_1 if version == 1 else {}
+    if unknown := frame.keys() - (set(Statement._fields) - implied.keys()) - {"frame"}:
+        raise ValueError(f"the key {min(unknown)!r} is not known")
+    frame = frame | implied
     rows, limits = frame["rows"].astype(float), frame["limits"].astype(float)
     names = [str(name) for name in frame["row_names"]]
     if rows.ndim != 2 or limits.shape != (len(rows),) or len(names) != len(rows):
         raise ValueError("the side constraints do not fit together")
     if not ((np.abs(rows) <= 1).all() and (np.abs(limits) <= rows.shape[1] + 2).all()):
         raise ValueError("a side constraint is not finite and scaled to coefficients of at most 1")
-    keep, exclude = (sorted({_whole(index) for index in frame[name]}) for name in ("keep", "exclude"))
-    size, top = _whole(frame["size"], 1), _whole(frame["top"], 1)
-    sketch = frame["matrix_sketch"].reshape(2, rows.shape[1])
-    return Statement(str(frame["matrix_sha256"]), sketch, size, top, keep, exclude, rows, limits, names)
+    weights = frame["weights"].astype(float)
+    if weights.shape not in ((0,), rows.shape[1:]) or not (np.isfinite(weights) & (weights >= 0)).all():
+        raise ValueError("the weights are not a finite number of at least 0 for each variable")
+    return Statement(
+        matrix_sha256=str(frame["matrix_sha256"]),
+        matrix_sketch=frame["matrix_sketch"].reshape(2, rows.shape[1]),
+        size=_whole(frame["size"], 1),
+        top=_whole(frame["top"], 1),
+        keep=_indices(frame["keep"]),
+        exclude=_indices(frame["exclude"]),
+        rows=rows,
+        limits=limits,
+        row_names=names,
+        objective=str(frame["objective"]),
+        targets=_indices(frame["targets"]),
+        weights=weights,
+        covariance=str(frame["covariance"]),
+    )
+
+
+def _indices(values: Any) -> list[int]:
+    return sorted({_whole(index) for index in values})
 
 
 def _claim(frame: Frame) -> Claim:

@@ -14,7 +14,8 @@ import numpy as np
 
 Frame = dict[str, Any]
 
-_TYPES = ("|i1", "|u1", "<i4", "<u2", "<f4", "<f8")
+FRAME_OVERHEAD = 12  # bytes around a body
+_TYPES = ("|i1", "|u1", "<i4", "<u2", "<u4", "<f4", "<f8")
 
 
 class Unreadable(ValueError):
@@ -39,23 +40,23 @@ def pack(frame: Frame) -> bytes:
     return b"".join([*parts, checksum.to_bytes(4, "little")])
 
 
-def find_frames(stream: BinaryIO, kind: str, version: int) -> list[int]:
-    """Where each frame starts."""
-    line, expected = stream.readline(40), first_line(kind, version)
+def find_frames(stream: BinaryIO, kind: str, latest: int) -> tuple[int, list[int]]:
+    """The version of the format, and where each frame starts."""
+    line = stream.readline(40)
     name, _, number = line.partition(b" ")
-    if name != expected.split()[0] or not number.strip().isdigit():
+    if name != first_line(kind, latest).split()[0] or not number.strip().isdigit():
         raise Unreadable(f"is not a mesp {kind}")
-    if int(number) > version:
-        raise Unreadable(f"is in version {int(number)} of the format, which needs a later release of mesp")
-    if line != expected:
+    if (version := int(number)) > latest:
+        raise Unreadable(f"is in version {version} of the format, which needs a later release of mesp")
+    if version < 1 or line != first_line(kind, version):
         raise Unreadable("is damaged in its first line")
     places, place, end = [], len(line), stream.seek(0, os.SEEK_END)
     while place < end:
         places.append(stream.seek(place))
-        place += int.from_bytes(stream.read(8), "little") + 12
+        place += int.from_bytes(stream.read(8), "little") + FRAME_OVERHEAD
     if place > end or not places:
         raise Unreadable("is cut short or damaged")
-    return places
+    return version, places
 
 
 def read_frame(stream: BinaryIO, place: int) -> Frame:

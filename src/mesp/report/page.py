@@ -2,16 +2,15 @@
 
 import re
 from functools import partial
-from importlib import resources
+from importlib import metadata, resources
 from typing import Any
 
-import mesp
 from mesp import display, wording
 from mesp.errors import import_extra
 from mesp.report import plots
 from mesp.report.dossier import Dossier, SolutionDossier, SweepDossier
 from mesp.report.map import draw_map
-from mesp.text import printable
+from mesp.text import percent, printable
 
 
 def page(dossier: Dossier) -> str:
@@ -24,12 +23,13 @@ def page(dossier: Dossier) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"text": printable, "percent": wording.percent, "figure": display.figure}
+    environment.filters |= {"text": printable, "percent": percent, "figure": display.figure}
     if isinstance(dossier, SweepDossier):
         name, parts = "sweep.html", _sweep_parts(dossier)
     else:
         name, parts = "solution.html", _solution_parts(dossier)
-    return environment.get_template(name).render(dossier=dossier, version=mesp.__version__, **parts)
+    parts |= {"version": metadata.version("mesp"), "words": wording.words_of(dossier.result)}
+    return environment.get_template(name).render(dossier=dossier, **parts)
 
 
 def _solution_parts(dossier: SolutionDossier) -> dict[str, Any]:
@@ -54,7 +54,7 @@ def _sweep_parts(dossier: SweepDossier) -> dict[str, Any]:
     return {
         "sweep": sweep,
         "standing": wording.sweep_standing(sweep),
-        "entropy": _svg("entropy", partial(plots.draw_entropy, sweep)),
+        "values": _svg("values", partial(plots.draw_values, sweep)),
         "shares": _svg("shares", partial(plots.draw_shares, sweep, dossier.present)),
     }
 

@@ -84,7 +84,7 @@ def overview(dossier: "Dossier") -> Any:
 
 
 def sweep_figure(sweep: Sweep, present: Comparison | None = None) -> Any:
-    return figure_of([partial(draw_entropy, sweep), partial(draw_shares, sweep, present)], HEIGHT + 0.5)
+    return figure_of([partial(draw_values, sweep), partial(draw_shares, sweep, present)], HEIGHT + 0.5)
 
 
 def draw_explained(assessment: Assessment, axes: Any) -> None:
@@ -115,14 +115,14 @@ def draw_course(solution: Solution, axes: Any) -> None:
     # The first bound needs no search and may be so loose that it would flatten all that follows.
     if len(bounds) > 2 and 1e-3 < (height := bounds[1] - np.nanmin(values)) < bounds[0] - bounds[1]:
         axes.set_ylim(np.nanmin(values) - 0.1 * height, bounds[1] + 0.4 * height)
-    axes.set(title="The course of the search", xlabel="seconds", ylabel="log-determinant (nats)")
+    axes.set(title="The course of the search", xlabel="seconds", ylabel=wording.words_of(solution).quantity)
     axes.set_xlim(left=0)
     axes.locator_params(axis="x", nbins=6)
     axes.grid(axis="y")
     axes.legend(loc="upper right")
 
 
-def draw_entropy(sweep: Sweep, axes: Any) -> None:
+def draw_values(sweep: Sweep, axes: Any) -> None:
     sizes, values = np.array(sweep.sizes), _finite([solution.value for solution in sweep])
     proven = np.array([solution.status == "optimal" for solution in sweep])
     axes.plot(sizes, values, color=BLUE, linewidth=1)
@@ -133,7 +133,7 @@ def draw_entropy(sweep: Sweep, axes: Any) -> None:
         axes.vlines(sizes[unproven], values[unproven], bounds, color=ORANGE, linewidth=1)
         axes.plot(sizes[unproven], bounds, "_", color=ORANGE, label="bound")
         axes.plot(sizes[unproven], values[unproven], "o", color=BLUE, mfc="white", ms=4, label="best found")
-    _finish_by_size(axes, sweep, "Entropy", "log-determinant (nats)")
+    _finish_by_size(axes, sweep, wording.words_of(sweep).title, wording.words_of(sweep).quantity)
 
 
 def draw_shares(sweep: Sweep, present: Comparison | None, axes: Any) -> None:

@@ -16,11 +16,16 @@ from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, 
 from mesp.search.node import Node
 from mesp.search.snapshot import Snapshot, pack_nodes, unpack_nodes
 
-VERSION = 1
+VERSION = 2
 _NODES_IN_A_FRAME = 4096
 _CURE = "give another checkpoint file, or delete this one to start afresh"
+_STATE_KEYS = {"frame", "release", "choices", "node_count", "strategy", "open_count", "steps", "figures"}
 _PARTS_OF_A_PROBLEM = {
+    "covariance": "kind of covariance",
     "matrix_sha256": "matrix",
+    "objective": "objective",
+    "targets": "set of targets",
+    "weights": "set of weights",
     "size": "s",
     "top": "top",
     "keep": "set of kept variables",
@@ -55,7 +60,7 @@ def write_checkpoint(path: Path, statement: Statement, checkpoint: Checkpoint) -
         "open_count": None if nodes is None else len(nodes),
         "steps": checkpoint.steps,
         # An array, since JSON has no infinity.
-        "figures": np.array([checkpoint.gap, snapshot.bound, snapshot.recorded_bound, snapshot.discarded]),
+        "figures": np.array([checkpoint.gap, snapshot.bound, snapshot.recorded_bound, snapshot.pruned_bound]),
     }
     with atomic_write(path) as stream:
         stream.write(first_line("checkpoint", VERSION))
@@ -69,8 +74,9 @@ def read_checkpoint(path: Path, statement: Statement, gap: float) -> Checkpoint:
     """The snapshot's choices come without their values, and its nodes perhaps without starts."""
     try:
         with open(path, "rb") as stream:
-            frames = (read_frame(stream, place) for place in find_frames(stream, "checkpoint", VERSION))
-            theirs = read_statement(next(frames))
+            version, places = find_frames(stream, "checkpoint", VERSION)
+            frames = (read_frame(stream, place) for place in places)
+            theirs = read_statement(next(frames), version)
             for field, name in _PARTS_OF_A_PROBLEM.items():
                 if not np.array_equal(getattr(theirs, field), getattr(statement, field)):
                     raise Unreadable(f"is the checkpoint of another problem, with another {name}")
@@ -92,8 +98,8 @@ def read_checkpoint(path: Path, statement: Statement, gap: float) -> Checkpoint:
 
 
 def _nodes(frame: Frame, n: int, is_of_this_release: bool) -> list[Node]:
-    # The kernels trust their indices.
-    _require(all(frame[name].dtype == "<u2" and (frame[name] < n).all() for name in ("taken", "free")))
+    # Compiled code trusts its indices.
+    _require(all(frame[name].dtype.kind == "u" and (frame[name] < n).all() for name in ("taken", "free")))
     _require((frame["taken_lengths"].astype(np.intp) + frame["free_lengths"] <= n).all())
     _require(not np.isnan(frame["bounds"]).any())
     if not (is_of_this_release and np.isfinite(frame["start"]).all()):
@@ -104,14 +110,21 @@ def _nodes(frame: Frame, n: int, is_of_this_release: bool) -> list[Node]:
 
 def _checkpoint(state: Frame, nodes: list[Node], n: int, size: int) -> Checkpoint:
     _require(len(nodes) == (state["open_count"] or 0) and not np.isnan(state["figures"]).any())
+    _require(state.keys() == _STATE_KEYS)
     found = [(math.nan, tuple(map(int, choice))) for choice in state["choices"]]
     _require(all(len(set(one)) == len(one) == size and 0 <= min(one) <= max(one) < n for _, one in found))
-    gap, bound, recorded_bound, discarded = state["figures"].tolist()
+    gap, bound, recorded_bound, pruned_bound = state["figures"].tolist()
     has_tree = state["open_count"] is not None
     snapshot = Snapshot(
-        found, int(state["node_count"]), bound, recorded_bound, has_tree and not nodes, discarded,
-        state["strategy"] and str(state["strategy"]), nodes if has_tree else None,
-    )  # fmt: skip
+        found=found,
+        node_count=int(state["node_count"]),
+        bound=bound,
+        recorded_bound=recorded_bound,
+        is_finished=has_tree and not nodes,
+        pruned_bound=pruned_bound,
+        strategy=state["strategy"] and str(state["strategy"]),
+        open_nodes=nodes if has_tree else None,
+    )
     return Checkpoint(snapshot, gap, state["steps"] and (int(state["steps"][0]), str(state["steps"][1])))
 
 

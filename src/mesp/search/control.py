@@ -8,7 +8,6 @@ import logging
 import math
 import signal
 import threading
-import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
 from contextlib import contextmanager
@@ -17,6 +16,7 @@ from typing import TypeVar
 import numpy as np
 
 from mesp.blas import one_blas_thread_here
+from mesp.clock import Clock
 from mesp.results import Status
 from mesp.text import printable
 
@@ -26,30 +26,21 @@ _REPORT_INTERVAL = 0.1  # seconds
 _GRACE = 0.6  # seconds for the search to stop, before its last published standing is used instead
 
 
-class Control:
-    def __init__(self, time_limit: float, node_limit: float) -> None:
-        self._start = time.perf_counter()
-        self._time_limit, self.node_limit = time_limit, node_limit
-        self.halt = np.zeros(1, dtype=np.intc)  # the kernels read it without the GIL
-        self.reason: Status | None = None
+class Control(Clock):
+    def __init__(self, time_limit: float | None, node_limit: float) -> None:
+        super().__init__(time_limit)
+        self.node_limit = node_limit
+        self.halt = np.zeros(1, dtype=np.intc)  # compiled code reads it without the GIL
         self.notes: list[str] = []  # for the solution
 
-    @property
-    def seconds(self) -> float:
-        return time.perf_counter() - self._start
-
-    @property
-    def seconds_left(self) -> float:
-        return self._time_limit - self.seconds
-
     def stop(self, reason: Status) -> None:
-        self.reason = self.reason or reason
+        super().stop(reason)
         self.halt[0] = 1
 
-    def should_stop(self) -> bool:
-        if self.seconds_left <= 0:
-            self.stop(Status.TIME_LIMIT)
-        return self.reason is not None
+    def report(self, text: str) -> None:
+        """Warn at once, and again in the solution."""
+        self.warn(text)
+        self.notes.append(text)
 
     def warn(self, text: str) -> None:
         """Say at once what cannot wait for the end of a long run."""

@@ -6,34 +6,38 @@ from functools import cached_property
 import numpy as np
 
 from mesp import tolerances
-from mesp.arrays import Floats, Indices
+from mesp.arrays import Indices
 from mesp.constraints import Constraints
-from mesp.objective import log_det
+from mesp.model.objective import Heuristics, Objective
 from mesp.problem import Problem
-from mesp.reductions import unit_scale
+from mesp.search.incumbents import Incumbents
 
 
 @dataclass(frozen=True, eq=False)
 class Instance:
     problem: Problem
+    objective: Objective
     constraints: Constraints
-    gap: float = 1e-6
+    gap: float = tolerances.DEFAULT_GAP
     top: int = 1
     start: Indices | None = None  # variables that the caller expects to be good
 
     @cached_property
-    def scale(self) -> Floats:
-        return unit_scale(self.problem.matrix)
+    def heuristics(self) -> Heuristics:
+        return self.objective.heuristics(self)
 
     @cached_property
+    def value_range(self) -> tuple[float, float]:
+        return self.objective.value_range(self.problem.keep, self.problem.free, self.problem.size)
+
+    @property
     def floor(self) -> float:
-        """Only a singular choice is worth less. It lets bounds prune before any choice is known."""
-        problem = self.problem
-        variances = problem.matrix.diagonal()
-        smallest = np.sort(variances[problem.free])[: problem.size - len(problem.keep)]
-        own = np.log(np.concatenate([variances[problem.keep], smallest])).sum()
-        return float(own + problem.size * np.log(tolerances.EPS))
+        """Only a choice without a value is worth less. It lets bounds prune before any choice is known."""
+        return self.value_range[0]
 
     def value(self, choice: Indices) -> float:
         """The exact value of a choice, or -inf if it breaks a constraint."""
-        return log_det(self.problem.matrix, choice) if self.constraints.allow(choice) else -np.inf
+        return self.objective.value(choice) if self.constraints.allow(choice) else -np.inf
+
+    def new_incumbents(self) -> Incumbents:
+        return Incumbents(self.value, floor=self.floor, top=self.top, gap=self.gap)

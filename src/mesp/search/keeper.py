@@ -97,6 +97,8 @@ class Keeper:
 
     def _resume_steps(self, mark: Mark | None) -> None:
         assert self._journal is not None
+        if self._draft:
+            self._draft.write(pack_statement(self._statement))
         for data in self._journal.replay(mark[0] if mark else 0):
             if self._control.reason == Status.INTERRUPTED:
                 raise KeyboardInterrupt
@@ -120,7 +122,7 @@ class Keeper:
 
     def record(self, steps: Steps) -> None:
         """Called under the search's lock, so the files always lead to its present tree."""
-        if steps and not self._is_sealed:
+        if steps and self.records and not self._is_sealed:
             data = steps if isinstance(steps, bytes) else frames_of(self._instance, steps)
             for file in filter(None, (self._journal, self._draft)):
                 file.write(data)
@@ -156,7 +158,7 @@ class Keeper:
         """Write the last checkpoint. A search that was left running records nothing after it."""
         if self._watcher.ident:
             self._watcher.join()
-        with search.lock:
+        with search.explorer.lock:
             self._is_sealed = True
             snapshot, mark = self._look(search)
         self._save(snapshot, mark)
@@ -176,7 +178,7 @@ class Keeper:
             self._lock.close()
 
     def _look(self, search: Search) -> tuple[Snapshot, Mark | None]:
-        with search.lock:
+        with search.explorer.lock:
             mark = self._journal.mark if self._journal else None
             return search.snapshot(with_nodes=bool(self._checkpoint)), mark
 

@@ -1,4 +1,4 @@
-"""No relaxation is best everywhere, so each grows a tree of its own until one is clearly ahead.
+"""The race: no strategy is best everywhere, so each grows a tree of its own until one is clearly ahead.
 
 Rounds double the work. In a best-first tree each doubling lowers the bound by about the same amount, so gaps
 at equal work say how many doublings each contender lags, and how many the leader still needs.
@@ -6,22 +6,11 @@ at equal work say how many doublings each contender lags, and how many the leade
 
 import math
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
-from mesp.search.node import Step
-from mesp.search.starts import enclosing, started
-from mesp.search.strategies import (
-    AUG_FACT,
-    CHALLENGERS,
-    DENSE_LIMIT,
-    DIAGONAL_COMPLEMENT,
-    Strategy,
-    for_large_node,
-)
+from mesp.model.objective import Strategy
+from mesp.search.explorer import Explorer
+from mesp.search.starts import enclosing, rough_point, started
 from mesp.search.tree import Tree
-
-if TYPE_CHECKING:
-    from mesp.search.driver import Search
 
 _ROUNDS_ALONE = 4  # for the favourite: most problems are done before the others could start
 _DOUBLINGS_WORTH_A_RACE = 3.5  # with fewer left, another round costs more than a wrong choice
@@ -31,7 +20,6 @@ _MOST_WORK = 1e6  # for one contender; a hopeless problem must settle on one too
 @dataclass(eq=False)
 class _Contender:
     tree: Tree
-    steps: list[Step] = field(default_factory=list)  # they join the proof only if this tree wins
     bounds: list[float] = field(default_factory=list)  # after each round
 
     @property
@@ -43,36 +31,37 @@ class _Contender:
 
 
 class _Race:
-    def __init__(self, search: "Search", trunk: Tree) -> None:
-        self._search, self._trunk = search, trunk
-        self._root = enclosing(trunk.frontier, search.incumbents)  # a resumed trunk has many open nodes
-        self._guess = self._root.start[: len(self._root.free)]
-        if trunk.strategy.complement and len(trunk.frontier) == 1:
-            self._guess = 1 - self._guess
-        self._first_work = 1e3 + 1e-3 * min(len(self._root.free), DENSE_LIMIT) ** 3
+    def __init__(self, explorer: Explorer, trunk: Tree) -> None:
+        self._explorer, self._trunk = explorer, trunk
+        nodes = list(trunk.frontier)  # a resumed trunk has many, without starts
+        if len(nodes) == 1 and len(nodes[0].start):
+            self._root, self._guess = nodes[0], explorer.node_solver(trunk.strategy).guess(nodes[0])
+        else:
+            self._root = enclosing(nodes)
+            self._guess = rough_point(self._root, explorer.incumbents)
+        self._lineup = explorer.instance.objective.strategies(self._root)
         self.entered: list[_Contender] = []
 
     @property
     def is_over(self) -> bool:
-        return any(one.tree.is_finished for one in self.entered) or not self._search.may_continue()
+        return any(one.tree.is_finished for one in self.entered) or not self._explorer.may_continue()
 
     def run(self) -> None:
-        if len(self._root.free) > DENSE_LIMIT:
-            self._enter(for_large_node(self._search.instance, self._root))
+        favourite, follow_ups = self._enter(self._lineup.favourite), self._lineup.follow_ups
+        if not self._lineup.challengers:
             return
-        favourite = self._enter(AUG_FACT)
         while len(favourite.bounds) < _ROUNDS_ALONE or self._is_nearly_done(favourite):
             if not self._run_round([favourite], len(favourite.bounds)):
                 return
-        for strategy in CHALLENGERS:
+        for strategy in self._lineup.challengers:
             if not self.is_over:
                 self._enter(strategy)
         runners, number = self.entered, 0
         while self._run_round(runners, number):
             runners = self._survivors(runners, number)
-            if number == 0 and any(one.tree.strategy.complement for one in runners):
-                # Dear to start, and of no use unless the complement is the right side.
-                runners.append(self._enter(DIAGONAL_COMPLEMENT))
+            if number == 0:
+                leaders = [one.tree.strategy for one in runners if one.tree.strategy in follow_ups]
+                runners += [self._enter(follow_ups[strategy]) for strategy in leaders]
                 self._run_round(runners, number)
             # The bound already reported must be one that the winning tree proves.
             if len(runners) == 1 and runners[0].tree.bound <= min(one.tree.bound for one in self.entered):
@@ -80,14 +69,13 @@ class _Race:
             number += 1
 
     def _enter(self, strategy: Strategy) -> _Contender:
-        root, search = self._root, self._search
-        start = search.brancher(strategy).warm_up(root, self._guess)
-        nodes = started(self._trunk.frontier, root, start, len(search.instance.constraints))
+        root, explorer = self._root, self._explorer
+        start = explorer.node_solver(strategy).warm_up(root, self._guess)
+        nodes = started(self._trunk.frontier, root, start, len(explorer.instance.constraints))
         if self.entered and len(nodes) == 1:
             # The trunk's bound would hide how far this relaxation lags.
             nodes = [nodes[0]._replace(bound=math.inf)]
-        contender = _Contender(Tree(strategy, nodes, self._trunk.discarded))
-        contender.tree.record = contender.steps.extend
+        contender = _Contender(Tree(strategy, nodes, self._trunk.pruned_bound))
         self.entered.append(contender)
         return contender
 
@@ -95,20 +83,22 @@ class _Race:
         """False if the race is over."""
         behind = [one for one in runners if len(one.bounds) == number]
         if behind and not self.is_over:
-            self._search.grow([one.tree for one in behind], self._first_work * 2**number, least_nodes=1)
+            self._explorer.grow(
+                [one.tree for one in behind], self._lineup.first_work * 2**number, least_nodes=1
+            )
             for one in behind:
                 one.bounds.append(one.tree.bound)
         return not self.is_over
 
     def _is_nearly_done(self, favourite: _Contender) -> bool:
-        gap = favourite.bounds[-1] - self._search.incumbents.threshold
+        gap = favourite.bounds[-1] - self._explorer.incumbents.threshold
         return gap < (_ROUNDS_ALONE + 2.5 - len(favourite.bounds)) * favourite.fall
 
     def _survivors(self, runners: list[_Contender], number: int) -> list[_Contender]:
         leader, *others = sorted(runners, key=lambda one: one.bounds[number])
         fall = max(one.fall for one in runners)
-        gap = leader.bounds[number] - self._search.incumbents.threshold
-        if gap < _DOUBLINGS_WORTH_A_RACE * fall or self._first_work * 2**number > _MOST_WORK:
+        gap = leader.bounds[number] - self._explorer.incumbents.threshold
+        if gap < _DOUBLINGS_WORTH_A_RACE * fall or self._lineup.first_work * 2**number > _MOST_WORK:
             return [leader]
         # Rates differ too, which matters more the more of the gap is left and the less has been seen.
         allowance = (fall + 0.4 * gap) / (1 + number / 2)
@@ -116,11 +106,8 @@ class _Race:
         return [leader, *close[: max(1, 4 - number // 2)]]
 
 
-def race(search: "Search", trunk: Tree) -> Tree:
+def race(explorer: Explorer, trunk: Tree) -> Tree:
     """The tree, grown from the trunk's open nodes, of the strategy that suits this problem."""
-    contest = _Race(search, trunk)
+    contest = _Race(explorer, trunk)
     contest.run()
-    winner = min(contest.entered, key=lambda one: (not one.tree.is_finished, one.tree.bound))
-    search.write(winner.steps)
-    winner.tree.record = search.write
-    return winner.tree
+    return min((one.tree for one in contest.entered), key=lambda tree: (not tree.is_finished, tree.bound))

@@ -14,12 +14,22 @@ _STEPS_IN_A_FRAME = 2048
 def statement_of(instance: Instance) -> Statement:
     problem, constraints = instance.problem, instance.constraints
     varying = np.flatnonzero(problem.matrix.diagonal() > 0)
-    excluded = np.setdiff1d(varying, np.concatenate([problem.keep, problem.free]))
+    objective = instance.objective.fingerprint()
     return Statement(
-        matrix_hash(problem.matrix), matrix_sketch(problem.matrix),
-        problem.size, instance.top, problem.keep.tolist(), excluded.tolist(),
-        constraints.rows, constraints.limits - tolerances.FEASIBILITY, constraints.names,
-    )  # fmt: skip
+        matrix_sha256=matrix_hash(problem.matrix),
+        matrix_sketch=matrix_sketch(problem.matrix),
+        size=problem.size,
+        top=instance.top,
+        keep=problem.keep.tolist(),
+        exclude=np.setdiff1d(varying, [*problem.keep, *problem.free, *objective.targets]).tolist(),
+        rows=constraints.rows,
+        limits=constraints.limits - tolerances.FEASIBILITY,
+        row_names=constraints.names,
+        objective=objective.name,
+        targets=objective.targets,
+        weights=objective.weights,
+        covariance="dense",
+    )
 
 
 def claim_of(instance: Instance, snapshot: Snapshot, status: str) -> Claim:
@@ -32,19 +42,7 @@ def claim_of(instance: Instance, snapshot: Snapshot, status: str) -> Claim:
 
 
 def frames_of(instance: Instance, steps: list[Step]) -> bytes:
-    row_count = len(instance.constraints)
-
-    def as_stored(step: Step) -> Step:
-        taken, free, kind, witness, fixings, branch = step
-        if kind in ("row", "twins"):
-            return Step(taken, free, kind, np.ravel(witness), fixings, branch)
-        if witness is None or len(witness) <= 2 * len(free) + row_count:
-            return step
-        # Layers beyond the second only steer the solver.
-        witness = np.concatenate([witness[: 2 * len(free)], witness[len(witness) - row_count :]])
-        return Step(taken, free, kind, witness, fixings, branch)
-
     return b"".join(
-        pack_steps([*map(as_stored, steps[start : start + _STEPS_IN_A_FRAME])], instance.problem.padding)
+        pack_steps(steps[start : start + _STEPS_IN_A_FRAME], instance.problem.padding)
         for start in range(0, len(steps), _STEPS_IN_A_FRAME)
     )

@@ -8,15 +8,14 @@ from typing import Any
 import numpy as np
 
 from mesp.blas import one_blas_thread
+from mesp.model.objective import NodeSolver, Strategy
 from mesp.proof.frames import Frame
-from mesp.search.branching import Brancher
 from mesp.search.checkpoint import release
 from mesp.search.frontier import node_bytes
 from mesp.search.incumbents import Found, Incumbents
 from mesp.search.instance import Instance
 from mesp.search.recording import frames_of
 from mesp.search.snapshot import pack_nodes, unpack_nodes
-from mesp.search.strategies import Strategy
 from mesp.search.subtree import Outcome, Subtree, explore
 from mesp.search.tree import Tree
 
@@ -26,6 +25,7 @@ _SHORTEST_WORK, _USUAL_WORK = 2e4, 2e5
 # that comes back, it keeps up.
 _WORK_PER_WORKER, _WORK_PER_WORKER_AND_NODE = 8e3, 400.0
 _PLENTY = 4  # open nodes for each worker
+_NEVER_HALT = np.zeros(1, dtype=np.intc)
 
 
 class Lender:
@@ -61,25 +61,24 @@ class Workshop:
 
     def __init__(self, instance: Instance, strategy: Strategy, records: bool, sender: str) -> None:
         # Labels are of no use there, and may be objects that only the caller can load.
-        self.instance = dataclasses.replace(
-            instance, problem=dataclasses.replace(instance.problem, labels=[])
-        )
+        problem = dataclasses.replace(instance.problem, labels=[])
+        self.instance = dataclasses.replace(instance, problem=problem)
         self.strategy, self.records, self.sender = strategy, records, sender
-        self.incumbents, self._of_thread = Incumbents(self.instance), threading.local()
+        self.incumbents, self._of_thread = self.instance.new_incumbents(), threading.local()
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Workshop, (self.instance, self.strategy, self.records, self.sender)
+        # A copy leaves behind what the instance has cached.
+        return Workshop, (dataclasses.replace(self.instance), self.strategy, self.records, self.sender)
 
     @property
-    def brancher(self) -> Brancher:
-        if not hasattr(self._of_thread, "brancher"):
+    def node_solver(self) -> NodeSolver:
+        if not hasattr(self._of_thread, "solver"):
             if self.sender != release():
                 raise RuntimeError(f"a worker has mesp {release()}, not {self.sender}")
-            never = np.zeros(1, dtype=np.intc)
-            self._of_thread.brancher = Brancher(
-                self.instance, self.strategy, self.incumbents, never, self.records
+            self._of_thread.solver = self.instance.objective.node_solver(
+                self.instance, self.strategy, self.incumbents, _NEVER_HALT, self.records
             )
-        return self._of_thread.brancher
+        return self._of_thread.solver
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +102,8 @@ class Parcel:
 
 def explore_remotely(workshop: Workshop, parcel: Parcel) -> Parcel:
     with one_blas_thread():
-        outcome = explore(workshop.brancher, parcel.unpack(workshop.incumbents))
+        subtree = parcel.unpack(workshop.incumbents)
+        outcome = explore(workshop.node_solver, subtree, workshop.incumbents, _NEVER_HALT)
     assert isinstance(outcome.steps, list)
     rest = dataclasses.replace(outcome, open_nodes=[], steps=frames_of(workshop.instance, outcome.steps))
     return Parcel(rest, pack_nodes(outcome.open_nodes), workshop.incumbents.found)

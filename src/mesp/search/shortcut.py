@@ -1,35 +1,48 @@
 """When to finish a node by enumeration instead of growing its subtree: whenever that looks cheaper."""
 
 import math
-from typing import Any
+from typing import Protocol
 
-from mesp.kernels.enumeration import Enumeration
+from mesp.arrays import Indices
+from mesp.model.objective import Meter
 from mesp.search.incumbents import Incumbents
 from mesp.search.node import Node
 
-_MOST_PICKS = 24
-_MOST_FINDS = 32  # more than these call for a better incumbent first
+MOST_FINDS = 32  # of one enumeration; more than these call for a better incumbent first
 _MOST_WORK = 3e4  # larger nodes are split, which costs little beside this and lets workers share them
 _PROBES = 6
 _CAUTION = 0.25  # estimates run low, and a relaxation may prune at once
 
 
-class Shortcut:
+class Enumerator(Protocol):
+    """Goes through all choices of the loaded node that may beat a threshold."""
+
+    most_picks: int
+    pruned_bound: float
+
+    def estimate(self, threshold: float, probes: int) -> float:
+        """The work that `run` would need."""
+
+    def run(self, threshold: float, budget: float) -> tuple[bool, list[Indices]]:
+        """Whether it finished within `budget`, and the choices found. No other exceeds `pruned_bound`."""
+
+
+class EnumerationPolicy:
     """Learns what a subtree costs: one node's work, times e for every `_reach` of the gap it must close."""
 
-    def __init__(self, reduced: Any, incumbents: Incumbents) -> None:
-        self._reduced, self._incumbents = reduced, incumbents
-        self._enumeration = Enumeration(reduced, _MOST_PICKS, _MOST_FINDS)
+    def __init__(self, enumerator: Enumerator, meter: Meter, incumbents: Incumbents) -> None:
+        self._enumeration, self._meter, self._incumbents = enumerator, meter, incumbents
+        self._most_picks = enumerator.most_picks
         self._node_work = 100.0
         self._reach = 0.3
         self._head_start = 0.0  # how far below its parent's bound a child starts
         self._stake = 1e3  # grows with useful work and shrinks with failures, which limits the waste
-        self._refusals = [0] * (_MOST_PICKS + 1)
-        self._waits = [0] * (_MOST_PICKS + 1)
+        self._refusals = [0] * (self._most_picks + 1)
+        self._waits = [0] * (self._most_picks + 1)
 
     @property
-    def discarded(self) -> float:
-        return float(self._enumeration.discarded)
+    def pruned_bound(self) -> float:
+        return float(self._enumeration.pruned_bound)
 
     def learn(self, work: float, inherited: float, bound: float, children: list[Node]) -> None:
         """From a node that cost `work` to bring its bound down from the one that it inherited."""
@@ -44,7 +57,7 @@ class Shortcut:
 
     def finishes(self, picks: int, bound: float) -> bool:
         """Enumerate the loaded node if that pays. True if nothing is left of it."""
-        if picks > _MOST_PICKS:
+        if picks > self._most_picks:
             return False
         if self._waits[picks]:
             self._waits[picks] -= 1
@@ -62,10 +75,10 @@ class Shortcut:
         return finished
 
     def _run(self, budget: float) -> bool:
-        before = self._reduced.work
+        before = self._meter.work
         while True:
             finished, choices = self._enumeration.run(self._incumbents.threshold, budget)
             improved = [self._incumbents.offer(choice) for choice in choices]
             if finished or not any(improved):
-                self._stake += (self._reduced.work - before) * (0.5 if finished else -1)
+                self._stake += (self._meter.work - before) * (0.5 if finished else -1)
                 return bool(finished)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mesp.proof.format import INDEX_TYPE
 from mesp.proof.frames import Frame, pieces
 from mesp.search.incumbents import Found
 from mesp.search.node import Node
@@ -19,14 +20,14 @@ class Snapshot:
     bound: float
     recorded_bound: float  # what the recorded steps show; a tree that lost the race may have shown more
     is_finished: bool
-    discarded: float
+    pruned_bound: float
     strategy: str | None  # None until the race is won
     open_nodes: list[Node] | None  # None before the first node is explored, or if they were not asked for
 
 
 def pack_nodes(nodes: list[Node], start_type: str = "<f8") -> Frame:
     frame: Frame = {"bounds": np.array([node.bound for node in nodes], "<f8")}
-    for name, dtype in (("taken", "<u2"), ("free", "<u2"), ("start", start_type)):
+    for name, dtype in (("taken", INDEX_TYPE), ("free", INDEX_TYPE), ("start", start_type)):
         column = [getattr(node, name) for node in nodes]
         with np.errstate(over="ignore"):
             frame[name] = np.concatenate(column or [[]]).astype(dtype, copy=False)

@@ -13,7 +13,7 @@ from typing import BinaryIO
 
 from mesp.atomic import atomic_write
 from mesp.proof.format import VERSION
-from mesp.proof.frames import first_line
+from mesp.proof.frames import FRAME_OVERHEAD, first_line
 from mesp.search.checkpoint import Mark
 
 _CHUNK = 2**22
@@ -96,11 +96,15 @@ class Journal(_StepFile):
         self._count(data)
 
     def replay(self, length: int) -> Iterator[bytes]:
-        """Its first bytes, which count as written."""
+        """The steps within its first bytes, which count as written. Its own statement may be outdated."""
         with suppress(OSError), open(self.path, "rb") as stream:
+            line = stream.readline(40)
+            steps_start = len(line) + int.from_bytes(stream.read(8), "little") + FRAME_OVERHEAD
+            stream.seek(0)
             while data := stream.read(min(_CHUNK, length - self._length)):
+                skipped = max(steps_start - self._length, 0)
                 self._count(data)
-                yield data
+                yield data[skipped:]
 
     def go_on(self) -> None:
         """Drop whatever was not replayed, and get ready to write."""

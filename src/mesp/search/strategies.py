@@ -1,70 +1,77 @@
-"""The relaxations that the search can run on, each with its cold start and its tuning."""
+"""The relaxations that the search can run on for entropy, each with its cold start and its tuning."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from scipy.linalg import lapack
 
 from mesp import tolerances
-from mesp.arrays import Floats, Indices
+from mesp.arrays import Floats
 from mesp.kernels.aug_fact import AugFact
 from mesp.kernels.complement import Complement
+from mesp.kernels.entropy_node import EntropyNode
+from mesp.kernels.enumeration import Enumeration
 from mesp.kernels.linx import Linx
+from mesp.kernels.relaxation import Relaxation
 from mesp.kernels.shift import Shift
+from mesp.model.objective import Lineup
+from mesp.problem import Problem
+from mesp.search.branching import CutParts, CutStrategy
 from mesp.search.instance import Instance
 from mesp.search.node import Node
+from mesp.search.shortcut import MOST_FINDS
 
 # Beyond this many free variables, relaxations that factor a node's whole matrix cost more than they gain.
 DENSE_LIMIT = 600
+_LARGEST_SHIFTED_ROOT = 200  # on a larger root, Fact fixes nearly as much as Aug-Fact and far sooner
+_MOST_ENUMERATED_PICKS = 24
 
 
-@dataclass(frozen=True)
-class Strategy:
-    """A relaxation and how to branch on it. The numbers affect only the speed."""
+@dataclass(frozen=True, kw_only=True)
+class EntropyStrategy(CutStrategy):
+    """With `complement` it bounds the choice of what to leave out, on the inverse."""
 
-    name: str
     relaxation: Literal["fact", "aug-fact", "linx"]
-    complement: bool = False  # bound the choice of what to leave out, on the inverse
     tunes_shift: bool = False  # descend on the diagonal D; otherwise keep it at the node's λmin·I
     dense_limit: int = DENSE_LIMIT
-    evaluations: int = 12  # at most, for one node
-    patience: float = 0.5  # see Relaxation.solve
-    accuracy: float = 1e-3
-    weight_in: float = 0.33  # see Relaxation.choose
-    cap: float = 1e3
-    resolve_share: float = 0.5  # once this share of a node's variables is fixed, bound it again, not branch
-    barrier: float = 0.0
-    warm_up_barriers: tuple[float, ...] = ()  # one iteration at each brings a cold start close
 
     @property
     def witness_kind(self) -> str:
         return self.relaxation + "-complement" * self.complement
 
-    def for_the_root(self) -> "Strategy":
-        """The same relaxation solved with care, which fixes variables and never branches."""
-        return replace(self, evaluations=50, patience=0.02, accuracy=0.0, resolve_share=0.0)
+    def assemble(self, instance: Instance, scale: Floats, halt: Any, records: bool) -> CutParts:
+        node = EntropyNode(
+            instance, scale=scale, rounding=tolerances.CUT_ROUNDING, dense_limit=self.dense_limit, halt=halt
+        )
+        return CutParts(
+            node_problem=node,
+            relaxation=self._relax(node, records),
+            enumerator=Enumeration(node, _MOST_ENUMERATED_PICKS, MOST_FINDS),
+            cold_start=partial(self._cold_start, instance, scale),
+            first_kind="hadamard",
+            witness_kind=self.witness_kind,
+            witness_layers=2,
+        )
 
-    def kernel(self, reduced: Any, records: bool) -> Any:
+    def _relax(self, node: EntropyNode, records: bool) -> Relaxation:
+        margin = tolerances.LARGEST_CUT_MARGIN
         if self.relaxation == "linx":
-            kernel = Linx(reduced, tolerances.LARGEST_CUT_MARGIN, tolerances.LINX_REPLAY_ERROR * records)
-        else:
-            complement = Complement(reduced, tolerances.LARGEST_CUT_MARGIN) if self.complement else None
-            shift = (
-                Shift(complement or reduced, stiffness=1.0, floor=0.02)
-                if self.relaxation == "aug-fact"
-                else None
-            )
-            capacity = max(DENSE_LIMIT, 3 * reduced.size)
-            kernel = AugFact(
-                reduced, complement, shift, self.tunes_shift, capacity, tolerances.LARGEST_CUT_MARGIN
-            )
-        kernel.barrier = self.barrier
-        return kernel
+            return Linx(node, largest_margin=margin, replay_error=tolerances.LINX_REPLAY_ERROR * records)
+        complement = Complement(node, margin) if self.complement else None
+        is_shifted = self.relaxation == "aug-fact"
+        return AugFact(
+            node,
+            complement=complement,
+            shift=Shift(complement or node, stiffness=1.0, floor=0.02) if is_shifted else None,
+            tuned=self.tunes_shift,
+            capacity=max(DENSE_LIMIT, 3 * node.size),
+            largest_margin=margin,
+        )
 
-    def cold_start(self, instance: Instance, taken: Indices, free: Indices, guess: Floats) -> Floats:
-        """A first state for a node. `guess` is a rough x, or all zero if there is none."""
-        picks = instance.problem.size - len(taken)
+    def _cold_start(self, instance: Instance, scale: Floats, node: Node, guess: Floats) -> Floats:
+        problem, free, picks = instance.problem, node.free, instance.problem.size - len(node.taken)
         ones, prices = np.ones(len(free)), np.zeros(len(instance.constraints))
         if self.relaxation == "linx":
             x = ones * picks / max(len(free), 1)
@@ -72,43 +79,43 @@ class Strategy:
         x = guess
         if not guess.any():
             x = np.zeros(len(free))
-            x[np.argsort(-instance.problem.matrix.diagonal()[free])[: 2 * picks]] = 0.5
+            x[np.argsort(-problem.matrix.diagonal()[free])[: 2 * picks]] = 0.5
         d = ones
         if self.relaxation == "aug-fact" and 0 < len(free) <= DENSE_LIMIT:
             # A tuned shift needs room to turn in.
-            d = _even_shift(instance, taken, free, self.complement) * (0.8 if self.tunes_shift else 1)
+            d = _even_shift(problem, scale, node, self.complement) * (0.8 if self.tunes_shift else 1)
         return np.concatenate([1 - x if self.complement else x, d, ones, prices])
 
 
-def _even_shift(instance: Instance, taken: Indices, free: Indices, of_inverse: bool) -> Floats:
+def _even_shift(problem: Problem, whole_scale: Floats, node: Node, of_inverse: bool) -> Floats:
     """λmin·I for the node's matrix (or its inverse) in the caller's units, expressed in the scaled ones."""
-    both = np.concatenate([taken, free])
-    scale = instance.scale[both]
-    matrix = instance.problem.matrix[np.ix_(both, both)] * scale * scale[:, None]
-    matrix[np.diag_indices_from(matrix)] *= 1 + instance.problem.padding
+    taken, both = node.taken, np.concatenate([node.taken, node.free])
+    scale = whole_scale[both]
+    matrix = problem.matrix[np.ix_(both, both)] * scale * scale[:, None]
+    matrix[np.diag_indices_from(matrix)] *= 1 + problem.padding
     units = scale[len(taken) :] ** (-1 if of_inverse else 1)
     units = np.maximum(units / units.max(), 1e-20)
     factor, failed = lapack.dpotrf(matrix, lower=True)
     if failed:
-        return units**2 * instance.problem.padding
+        return units**2 * problem.padding
     factor = factor[len(taken) :, len(taken) :]
     # From the largest eigenvalue of the opposite matrix, which is accurate however much the units differ.
     half = (factor.T if of_inverse else lapack.dtrtri(factor, lower=True)[0]) * units
     return units**2 / np.linalg.eigvalsh(half.T @ half)[-1]
 
 
-FACT = Strategy("fact", "fact")
-AUG_FACT = Strategy("aug-fact", "aug-fact")
-DIAGONAL = Strategy(
-    "diagonal",
-    "aug-fact",
+FACT = EntropyStrategy(name="fact", relaxation="fact")
+AUG_FACT = EntropyStrategy(name="aug-fact", relaxation="aug-fact")
+DIAGONAL = EntropyStrategy(
+    name="diagonal",
+    relaxation="aug-fact",
     tunes_shift=True,
     barrier=1e-3,
     warm_up_barriers=(0.05, *np.geomspace(0.05, 1e-3, 10)),
 )
-LINX = Strategy(
-    "linx",
-    "linx",
+LINX = EntropyStrategy(
+    name="linx",
+    relaxation="linx",
     evaluations=8,
     weight_in=1.0,
     patience=0.3,
@@ -118,7 +125,9 @@ LINX = Strategy(
 )
 AUG_FACT_COMPLEMENT = replace(AUG_FACT, name="aug-fact-complement", complement=True, weight_in=3.0)
 DIAGONAL_COMPLEMENT = replace(DIAGONAL, name="diagonal-complement", complement=True, weight_in=3.0)
-FACT_COMPLEMENT = Strategy("fact-complement", "fact", complement=True, dense_limit=5000, weight_in=3.0)
+FACT_COMPLEMENT = EntropyStrategy(
+    name="fact-complement", relaxation="fact", complement=True, dense_limit=5000, weight_in=3.0
+)
 CHALLENGERS = (DIAGONAL, LINX, AUG_FACT_COMPLEMENT)  # to Aug-Fact, in the race
 STRATEGIES = {
     strategy.name: strategy
@@ -126,8 +135,14 @@ STRATEGIES = {
 }
 
 
-def for_large_node(instance: Instance, node: Node) -> Strategy:
-    """Fact works on the support of x alone, so it takes the side with the fewer picks where it can."""
-    picks, count = instance.problem.size - len(node.taken), len(node.free)
-    can_invert = instance.problem.invertible and count <= FACT_COMPLEMENT.dense_limit
-    return FACT_COMPLEMENT if can_invert and picks > 0.7 * count else FACT
+def lineup(picks: int, count: int, is_invertible: bool) -> Lineup:
+    """For choosing `picks` of `count` free variables."""
+    # Fact works on the support of x alone, so it takes the side with the fewer picks where it can.
+    can_invert = is_invertible and count <= FACT_COMPLEMENT.dense_limit
+    sparse = FACT_COMPLEMENT if can_invert and picks > 0.7 * count else FACT
+    root = (AUG_FACT if count <= _LARGEST_SHIFTED_ROOT else sparse).for_the_root()
+    if count > DENSE_LIMIT:
+        return Lineup(root, favourite=sparse)
+    # A tuned shift of the inverse is dear to start, and of no use unless the complement is the right side.
+    follow_ups: Any = {AUG_FACT_COMPLEMENT: DIAGONAL_COMPLEMENT}
+    return Lineup(root, AUG_FACT, CHALLENGERS, follow_ups, first_work=1e3 + 1e-3 * count**3)

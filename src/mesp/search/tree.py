@@ -1,25 +1,31 @@
 """One branch-and-bound tree: its open nodes, and the bound that they and the closed ones leave."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
+from mesp.model.objective import Strategy
 from mesp.search.frontier import Frontier
 from mesp.search.node import Node
-from mesp.search.strategies import Strategy
-from mesp.search.subtree import Outcome, Subtree
+from mesp.search.subtree import Outcome, Steps, Subtree
 
 
 class Tree:
-    def __init__(self, strategy: Strategy, nodes: list[Node], discarded: float = -np.inf) -> None:
+    def __init__(self, strategy: Strategy, nodes: list[Node], pruned_bound: float = -np.inf) -> None:
         self.strategy = strategy
         self.frontier = Frontier(nodes)
-        self.discarded = discarded
+        self.pruned_bound = pruned_bound
         self.lent: dict[Subtree, float] = {}  # being explored, and so still open; each with its bound
         self.work = 0.0
         self.node_count = 0
-        self.record: Callable[[Any], None] = lambda steps: None  # gets each outcome's steps
+        self._held: list[Steps] = []  # they join the proof only if this tree is adopted
+        self.record: Callable[[Steps], None] = self._held.append
+
+    def record_to(self, record: Callable[[Steps], None]) -> None:
+        """Hand over the steps so far, and each later one as it comes."""
+        held, self._held, self.record = self._held, [], record
+        for steps in held:
+            record(steps)
 
     @property
     def is_finished(self) -> bool:
@@ -28,7 +34,7 @@ class Tree:
     @property
     def bound(self) -> float:
         """No choice exceeds this, other than the incumbents."""
-        return max(self.discarded, self.frontier.bound, *self.lent.values())
+        return max(self.pruned_bound, self.frontier.bound, *self.lent.values())
 
     def open_nodes(self) -> list[Node]:
         return [*self.frontier, *(node for subtree in self.lent for node in subtree.nodes)]
@@ -49,13 +55,13 @@ class Tree:
     def drop_if_beaten(self, threshold: float) -> None:
         """Close the whole frontier at once if none of it can beat the incumbents."""
         if self.frontier and (bound := self.frontier.bound) <= threshold:
-            self.discarded, self.frontier = max(self.discarded, bound), Frontier()
+            self.pruned_bound, self.frontier = max(self.pruned_bound, bound), Frontier()
 
     def take_back(self, subtree: Subtree, outcome: Outcome) -> None:
         del self.lent[subtree]
         for node in outcome.open_nodes:
             self.frontier.push(node)
-        self.discarded = max(self.discarded, outcome.discarded)
+        self.pruned_bound = max(self.pruned_bound, outcome.pruned_bound)
         self.work += outcome.work
         self.node_count += outcome.node_count
         self.record(outcome.steps)

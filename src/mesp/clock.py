@@ -1,4 +1,4 @@
-"""The time limit and Ctrl-C, as one question that a maximiser can ask."""
+"""The time limit and Ctrl-C, as one question that a long computation can ask."""
 
 import math
 import signal
@@ -6,27 +6,31 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from numbers import Real
 
-from mesp.errors import InputError
+from mesp.arguments import not_negative
+from mesp.results import Status
 
 
 class Clock:
     def __init__(self, time_limit: float | None) -> None:
-        time_limit = math.inf if time_limit is None else time_limit
-        if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not time_limit >= 0:
-            raise InputError(f"time_limit must be a number of seconds, or inf, not {time_limit!r}")
-        self.reason: str | None = None
-        self._start: float = time.perf_counter()
-        self._limit: float = time_limit
+        self._start = time.perf_counter()
+        self._limit = math.inf if time_limit is None else not_negative(time_limit, "time_limit")
+        self.reason: Status | None = None
 
     @property
     def seconds(self) -> float:
         return time.perf_counter() - self._start
 
+    @property
+    def seconds_left(self) -> float:
+        return self._limit - self.seconds
+
+    def stop(self, reason: Status) -> None:
+        self.reason = self.reason or reason
+
     def should_stop(self) -> bool:
-        if self.reason is None and self.seconds >= self._limit:
-            self.reason = "time_limit"
+        if self.seconds_left <= 0:
+            self.stop(Status.TIME_LIMIT)
         return self.reason is not None
 
     @contextmanager
@@ -35,7 +39,7 @@ class Clock:
         if not main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
             yield
             return
-        signal.signal(signal.SIGINT, lambda *_: setattr(self, "reason", "interrupted"))
+        signal.signal(signal.SIGINT, lambda *_: setattr(self, "reason", Status.INTERRUPTED))
         try:
             yield
         finally:

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mesp.arrays import Floats, Indices
-from mesp.proof.node import gains, scaled_block
+from mesp.proof.rules.subproblem import gains, scaled_block
 from mesp.tolerances import EPS, PROOF_ALLOWANCE
 
 

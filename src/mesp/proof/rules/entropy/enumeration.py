@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 
 from mesp.arrays import Floats, Indices
-from mesp.proof.node import Node
+from mesp.proof.rules.protocol import Rejected
+from mesp.proof.rules.subproblem import Subproblem
 
 _BATCH = 2**18  # numbers in one array, which bounds the memory at each depth
 
@@ -26,7 +27,7 @@ class Partials(NamedTuple):
     factors: Floats  # for each candidate, its row of the Cholesky factor
 
 
-def promising_choices(nodes: list[Node], target: float) -> Iterator[Indices]:
+def promising_choices(nodes: list[Subproblem], target: float) -> Iterator[Indices]:
     """Batches of choices, as rows. No other choice in these nodes, of equal `picks`, exceeds `target`."""
     count, picks, width = len(nodes), nodes[0].picks, max(len(node.free) for node in nodes)
     free, variances = np.zeros((count, width), dtype=np.intp), np.zeros((count, width))
@@ -37,7 +38,7 @@ def promising_choices(nodes: list[Node], target: float) -> Iterator[Indices]:
         if picks > 1:
             matrices[owner, :m, :m] = node.matrix * weights * weights[:, None]
     if not variances.max() < 1e300 ** (1 / picks):
-        raise OverflowError
+        raise Rejected("a node is too far above the bound to be enumerated")
     order = np.argsort(-variances, axis=1)
     roots = Partials(
         np.arange(count), np.empty((count, 0), dtype=np.intp), np.ones(count),

@@ -5,28 +5,21 @@ Each is valid for any numbers in its witness, so a wrong witness can only give a
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from mesp.arrays import Floats
-from mesp.proof.node import Node
+from mesp.proof.cut import CheckedCut
+from mesp.proof.rules.subproblem import Subproblem
 from mesp.tolerances import EPS
 
 _RANGE = 1e-100, 1e100  # weights are clipped to it, so that no square underflows
 
-
-class Cut(NamedTuple):
-    constant: float
-    slopes: Floats
-    sines: Floats | None = None  # squared, between the 2m vectors whose norms make up a linx cut
+Rule = Callable[[Floats, int, Floats, Floats], CheckedCut]
 
 
-Rule = Callable[[Floats, int, Floats, Floats], Cut]
-
-
-def linx(matrix: Floats, picks: int, a: Floats, b: Floats) -> Cut:
+def linx(matrix: Floats, picks: int, a: Floats, b: Floats) -> CheckedCut:
     """Hadamard's inequality for T times the matrix that has M's columns in S and the identity's elsewhere.
 
     It holds for any triangular T. The witness suggests the inverse Cholesky factor of M diag(a) M + diag(b).
@@ -47,10 +40,12 @@ def linx(matrix: Floats, picks: int, a: Floats, b: Floats) -> Cut:
     cosines -= doubt
     cosines -= doubt[:, None]
     sines = np.subtract(1, np.square(cosines.clip(0, None, out=cosines), out=cosines), out=cosines)
-    return Cut(np.log(unit_norms / triangle.diagonal()).sum(), np.log(norms / unit_norms), sines)
+    return CheckedCut(
+        np.log(unit_norms / triangle.diagonal()).sum(), np.log(norms / unit_norms), partial(_probe, sines)
+    )
 
 
-def factorisation(matrix: Floats, picks: int, x: Floats, d: Floats, shift: float) -> Cut:
+def factorisation(matrix: Floats, picks: int, x: Floats, d: Floats, shift: float) -> CheckedCut:
     """Fact (shift 0) and Aug-Fact (shift 1), for the A with AᵀA + shift·I ⪰ D^-½ M D^-½.
 
     If θ are the `picks` smallest eigenvalues of any Θ ≻ 0, then log y ≤ θy − log θ − 1 gives
@@ -70,10 +65,10 @@ def factorisation(matrix: Floats, picks: int, x: Floats, d: Floats, shift: float
     along = directions.T @ factor
     across = _column_norms(factor - directions @ along) + len(matrix) * EPS * _column_norms(factor)
     slopes = theta[:k] @ along**2 + theta[-1] * across**2 + np.log(d)
-    return Cut((shift * theta - np.log(theta) - 1).sum(), slopes)
+    return CheckedCut((shift * theta - np.log(theta) - 1).sum(), slopes)
 
 
-def complement(rule: Rule, node: Node, x: Floats, d: Floats) -> Cut:
+def complement(rule: Rule, node: Subproblem, x: Floats, d: Floats) -> CheckedCut:
     """A cut on the variables left out, since log det M[S,S] = log det M + log det M⁻¹[rest, rest]."""
     m, picks, factor = len(node.free), node.picks, _cholesky(node.matrix)
     triangle = lapack.dtrtri(factor, lower=True)[0]
@@ -83,7 +78,7 @@ def complement(rule: Rule, node: Node, x: Floats, d: Floats) -> Cut:
     residual = 2 * np.linalg.norm(triangle @ factor - np.eye(m))
     constant, slopes, _ = rule(inverse, m - picks, x, d)
     constant += 2 * np.log(factor.diagonal()).sum() - 2 * (m - picks) * np.log1p(-residual)
-    return Cut(constant + slopes.sum() + m * EPS * np.abs(slopes).sum(), -slopes)
+    return CheckedCut(constant + slopes.sum() + m * EPS * np.abs(slopes).sum(), -slopes)
 
 
 _RULES: dict[str, Rule] = {
@@ -94,7 +89,7 @@ _RULES: dict[str, Rule] = {
 KINDS = (*_RULES, "fact-complement", "aug-fact-complement")
 
 
-def cut_from(kind: str, node: Node, first: Floats, second: Floats) -> Cut:
+def cut_from(kind: str, node: Subproblem, first: Floats, second: Floats) -> CheckedCut:
     """A cut on the values of the node's choices, from the two vectors of a witness."""
     rule = _RULES[kind.removesuffix("-complement")]
     try:
@@ -104,29 +99,21 @@ def cut_from(kind: str, node: Node, first: Floats, second: Floats) -> Cut:
             else complement(rule, node, first, second)
         )
     except np.linalg.LinAlgError:
-        return Cut(np.inf, node.gains)
-    return Cut(node.offset + own.constant, own.slopes + node.gains, own.sines)
+        return CheckedCut(np.inf, node.gains)
+    return CheckedCut(node.offset + own.constant, own.slopes + node.gains, own.probe)
 
 
-def sides(cut: Cut, picks: int) -> Floats:
-    """Two rows: for each variable, a bound on the choices that take it, and on those that leave it."""
-    m, slopes = len(cut.slopes), cut.slopes
-    if not (cut.constant < np.inf and np.isfinite(slopes.sum())):
-        return np.full((2, m), np.inf)
-    best = np.sort(slopes)[::-1][: picks + 1]
-    bound = cut.constant + best[:-1].sum() + (picks + 2) * EPS * np.abs(best).sum()
-    # To go against the best choice, a variable must swap with the nearest one on the other side.
-    falls = np.minimum([slopes - best[-2], best[-1] - slopes], 0)
-    if cut.sines is not None:
-        # Once a variable is decided, its vector may be projected out of all others before Hadamard's
-        # inequality is applied. Each other variable then takes its better side, paying `level` for a pick.
-        level = (best[-2] + best[-1]) / 2
-        regrets = np.minimum(np.append(slopes - level, level - slopes), 0)
-        shares = cut.sines * np.exp(2 * np.maximum(regrets, -100))
-        terms = np.log(np.maximum(shares[:, :m], shares[:, m:])).reshape(2, m, m) / 2
-        terms[:, np.arange(m), np.arange(m)] = regrets.reshape(2, m)
-        falls = np.minimum(falls, terms.sum(axis=2) + 4 * m * EPS * (1 + np.abs(slopes).max()))
-    return bound + falls
+def _probe(sines: Floats, slopes: Floats, level: float) -> Floats:
+    """`sines` are squared, between the 2m vectors whose norms make up a linx cut.
+
+    Once a variable is decided, its vector may be projected out of all others before Hadamard's inequality is
+    applied. Each other variable then takes its better side, paying `level` for a pick.
+    """
+    m, regrets = len(slopes), np.minimum(np.append(slopes - level, level - slopes), 0)
+    shares = sines * np.exp(2 * np.maximum(regrets, -100))
+    terms = np.log(np.maximum(shares[:, :m], shares[:, m:])).reshape(2, m, m) / 2
+    terms[:, np.arange(m), np.arange(m)] = regrets.reshape(2, m)
+    return terms.sum(axis=2) + 4 * m * EPS * (1 + np.abs(slopes).max())
 
 
 def _column_norms(matrix: Floats) -> Floats:

@@ -23,7 +23,7 @@ def _exponents(matrix: Floats, variables: Indices) -> Indices:
     return np.frexp(matrix.diagonal()[variables])[1] // 2
 
 
-class Node:
+class Subproblem:
     """log det C[taken + S] ≤ offset + log det matrix[S,S] + Σ gains[S], for every S within `free`.
 
     `matrix` is the Schur complement in the scaled C + padding·diag(C). Raising the diagonal can only raise

@@ -1,12 +1,11 @@
 from mesp.kernels.storage cimport Storage
 
 
-cdef class Reduced(Storage):
+cdef class NodeProblem(Storage):
     # The whole problem
-    cdef const double[:, ::1] whole
-    cdef const double[::1] scale, whole_gains, limits
+    cdef const double[::1] limits
     cdef const double[:, ::1] whole_rows
-    cdef double padding, rounding
+    cdef double rounding
     cdef readonly int n, size, row_count, dense_limit
     cdef const int[::1] halt
 
@@ -16,12 +15,6 @@ cdef class Reduced(Storage):
     cdef int* taken
     cdef int* free
     cdef double offset, offset_size
-    cdef double* factor
-    cdef double* cross
-    cdef double* gathered
-    cdef double* matrix
-    cdef bint is_dense
-    cdef double* variances
     cdef double* gains
     cdef double* rows
     cdef double* room
@@ -38,7 +31,7 @@ cdef class Reduced(Storage):
     cdef int* members
     cdef signed char* verdicts
     cdef readonly int fixed_count
-    cdef readonly double discarded
+    cdef readonly double pruned_bound
     cdef public double work  # about microseconds, but from sizes alone, so that a search repeats exactly
     cdef readonly double flops
 
@@ -50,8 +43,11 @@ cdef class Reduced(Storage):
         self.spend(flops, overhead - 2e-5 * flops)
 
     cdef bint reduce(self) noexcept nogil
-    cdef void make_dense(self) noexcept nogil
-    cdef void block(self, int height, int* rows, int width, int* columns, double* out) noexcept nogil
+    cdef double first_cut(self, double* slopes) noexcept nogil
+    cdef double value_of(self, int* members) noexcept nogil
+    cdef double priority(self, int variable) noexcept nogil
+
+    cdef void gather_rows(self) noexcept nogil
     cdef double top_sum(self, double* values, double* last_in, double* first_out) noexcept nogil
     cdef double price(self, const double* prices, double* slopes) noexcept nogil
     cdef bint offer_cut(

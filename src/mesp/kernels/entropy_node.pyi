@@ -1,0 +1,3 @@
+from mesp.kernels.schur_node import SchurNode
+
+class EntropyNode(SchurNode): ...

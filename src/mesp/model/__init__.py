@@ -1,0 +1,1 @@
+"""The problem, its results, and the protocols that the other layers meet."""

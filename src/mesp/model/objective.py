@@ -1,0 +1,154 @@
+"""What the search needs of an objective. docs/architecture.md shows how to add one."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Protocol
+
+from mesp.arrays import Floats, Indices, Mask
+from mesp.constraints import Constraints
+from mesp.problem import Problem
+from mesp.search.incumbents import Incumbents
+from mesp.search.node import Node, Step
+
+
+class Strategy(Protocol):
+    """One way to bound and branch. It must be hashable, and fit to pickle."""
+
+    @property
+    def name(self) -> str:
+        """Checkpoints store it."""
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """The strategies that suit a node. Those that race each grow a tree until one is clearly ahead."""
+
+    root: Strategy  # fixes variables before the race, and never branches
+    favourite: Strategy  # starts alone
+    challengers: tuple[Strategy, ...] = ()
+    follow_ups: Mapping[Strategy, Strategy] = field(default_factory=dict)  # enter if their key starts well
+    first_work: float = 1e3  # of each, in the race's first round
+
+
+class Meter(Protocol):
+    """Counts work in units of about a microsecond, from sizes alone, so that a search repeats exactly."""
+
+    work: float
+
+
+class NodeSolver(Protocol):
+    """Bounds and splits nodes by one strategy. Each thread has its own."""
+
+    layers: int  # a node's start holds this many numbers for each free variable, then one for each row
+    meter: Meter
+    pruned_bound: float  # rises to cover all that is dropped, but for the choices offered to the incumbents
+    steps: list[Step]  # what was done, for a proof, if the solver records
+
+    def expand(self, node: Node) -> list[Node]:
+        """The nodes that take this one's place, the more promising last.
+
+        | result | meaning |
+        |---|---|
+        | none | no choice in the node beats the incumbents' threshold, or all that do were offered to them |
+        | one | variables were fixed; only the root's strategy may fix none |
+        | two | the node was split on a variable |
+        """
+
+    def warm_up(self, node: Node, guess: Floats) -> Floats:
+        """A start for a node that has none. `guess` is a rough x, or all zero."""
+
+    def guess(self, node: Node) -> Floats:
+        """The rough x that a node's start holds."""
+
+
+class Growth(Protocol):
+    """A choice that grows by one variable at a time."""
+
+    @property
+    def scores(self) -> Floats:
+        """For every variable; the highest would add the most."""
+
+    @property
+    def is_independent(self) -> Mask:
+        """For every variable, whether its score is more than rounding noise."""
+
+    def add(self, variable: int) -> None:
+        """Take the variable, and update the scores."""
+
+
+class Heuristics(Protocol):
+    """The moves from which good choices are built. Nothing that is proven rests on them."""
+
+    def growth(self) -> Growth:
+        """An empty choice."""
+
+    def swap_gains(self, choice: Indices, outside: Indices) -> Floats:
+        """The rise in value on swapping each member (row) for each outsider (column); -inf for no value."""
+
+    def swap_walk(self, keep: Indices, free: Indices, start: Indices, tenures: Indices) -> Indices:
+        """The best choice, sorted, on a walk of swaps that meet the constraints: one for each row of tenures.
+
+        A swap freezes the variable that enters, and the one that leaves, for that row's numbers of steps,
+        unless moving them sets a record. A row of zeros allows only a swap that does.
+        """
+
+    def swap_work(self, free_count: int) -> float:
+        """The work of one step of such a walk."""
+
+
+@dataclass(frozen=True)
+class Words:
+    """How results of an objective are put to a reader."""
+
+    title: str  # of a plot of the value
+    quantity: str  # on an axis
+    value: str  # beside the figure
+    definition: str  # under a report
+    amount: Callable[[float], str]  # a difference of two values
+    room_left: Callable[[float, float, int], str]  # what a value and a bound mean for a choice of some size
+    by_size: str = ""  # under a plot of the value against the size
+
+
+class Fingerprint(NamedTuple):
+    """All that defines an objective beside the matrix. Proofs and checkpoints state it."""
+
+    name: str
+    targets: list[int]
+    weights: Floats  # empty if there are none
+
+
+class Objective(Protocol):
+    """A function of a choice, to be maximised. It is sent to other machines, so it keeps no labels."""
+
+    name: str
+    words: Words
+    all_strategies: Mapping[str, Strategy]  # by name
+
+    def __init__(self, problem: Problem) -> None:
+        """Raises `InputError` if the problem makes no sense for this objective."""
+
+    def value(self, choice: Indices) -> float:
+        """Accurate to `tolerances.VALUE_ACCURACY`; -inf if the choice has none."""
+
+    def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
+        """A floor that every choice with a value is above, and a bound that none exceeds."""
+
+    def presolve(self, root: Node, constraints: Constraints, top: int) -> Step | None:
+        """A step that leaves out variables without which the `top` best values stay the same."""
+
+    def heuristics(self, instance: Any) -> Heuristics:
+        """For the `Instance` that holds this objective."""
+
+    def strategies(self, node: Node) -> Lineup:
+        """Asked of the root, and again once its variables are fixed."""
+
+    def node_solver(
+        self, instance: Any, strategy: Any, incumbents: Incumbents, halt: Any, records: bool
+    ) -> NodeSolver:
+        """`halt` is an array of one C int. Once it is set, long loops should return."""
+
+    def doubts(self, choice: Indices, gap: float) -> list[str]:
+        """Notes on what rounding leaves unsure about an answer."""
+
+    def fingerprint(self) -> Fingerprint:
+        """For proofs and checkpoints."""

@@ -1,0 +1,1 @@
+"""Maximum-entropy sampling: the largest log det C[S,S]."""

@@ -1,0 +1,32 @@
+"""A cut as the checker has rebuilt it, and what it shows of each variable."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from mesp.arrays import Floats
+from mesp.tolerances import EPS
+
+
+class CheckedCut(NamedTuple):
+    """No choice S of the node is worth more than constant + Σ slopes[S]."""
+
+    constant: float
+    slopes: Floats
+    # From the slopes, and a level between the last in and the first out, further changes as in `sides`.
+    probe: Callable[[Floats, float], Floats] | None = None
+
+
+def sides(cut: CheckedCut, picks: int) -> Floats:
+    """Two rows: for each variable, a bound on the choices that take it, and on those that leave it."""
+    m, slopes = len(cut.slopes), cut.slopes
+    if not (cut.constant < np.inf and np.isfinite(slopes.sum())):
+        return np.full((2, m), np.inf)
+    best = np.sort(slopes)[::-1][: picks + 1]
+    bound = cut.constant + best[:-1].sum() + (picks + 2) * EPS * np.abs(best).sum()
+    # To go against the best choice, a variable must swap with the nearest one on the other side.
+    falls = np.minimum([slopes - best[-2], best[-1] - slopes], 0)
+    if cut.probe is not None:
+        falls = np.minimum(falls, cut.probe(slopes, (best[-2] + best[-1]) / 2))
+    return bound + falls

@@ -1,0 +1,51 @@
+"""What the checker needs of an objective."""
+
+from collections.abc import Iterable
+from typing import NamedTuple, Protocol
+
+from mesp.arrays import Floats, Indices
+from mesp.proof.cut import CheckedCut
+from mesp.search.node import Step
+
+
+class Rejected(Exception):
+    """The proof does not show its claim. The message says why."""
+
+
+class Scope(NamedTuple):
+    """A proof's problem, apart from its side constraints."""
+
+    matrix: Floats
+    size: int
+    keep: Indices
+    free: Indices
+    targets: Indices
+    weights: Floats  # empty if there are none
+    version: int  # of the format
+
+
+class Rules(Protocol):
+    floor: float  # every choice that has a value is above it
+    first_bound: float  # none exceeds it
+    allowance: float  # for rounding in sums, beside the checker's own
+
+    def __init__(self, scope: Scope) -> None:
+        """Raises `Rejected` if the scope makes no sense for this objective."""
+
+    def listed_value(self, choice: Indices) -> float:
+        """The value of a choice that the claim lists."""
+
+    def values(self, choices: Indices) -> Iterable[float]:
+        """For each row its value, or more."""
+
+    def cut(self, step: Step, witness: Floats, padding: float) -> CheckedCut:
+        """From the step's witness without its multipliers. It must hold whatever numbers that has."""
+
+    def enumerate(self, step: Step, padding: float, target: float) -> Iterable[Indices]:
+        """Batches of rows that hold each choice of the node above `target`, now or in a later call."""
+
+    def enumerate_rest(self, target: float) -> Iterable[Indices]:
+        """The batches that `enumerate` has held back."""
+
+    def can_replace(self, original: int, copy: int) -> bool:
+        """Whether a choice with `copy` has no value with `original` too, and does as well with that alone."""

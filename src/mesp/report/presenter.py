@@ -1,0 +1,30 @@
+"""The `Presenter` behind each result's `str`, notebook cell and `plot`."""
+
+from collections.abc import Callable
+from functools import singledispatch
+from typing import Any
+
+from mesp import display, wording
+from mesp.plan_results import Assessment, Sweep
+from mesp.report import plots
+from mesp.results import Solution
+
+
+def _by_type(views: dict[type, Callable[[Any], Any]]) -> Callable[[Any], Any]:
+    dispatcher = singledispatch(repr)
+    for kind, view in views.items():
+        dispatcher.register(kind, view)
+    return dispatcher
+
+
+text = _by_type(
+    {
+        Solution: display.solution_text,
+        Assessment: lambda assessment: "\n".join(wording.benefits(assessment)),
+        Sweep: display.sweep_text,
+    }
+)
+html = _by_type(
+    {Solution: display.solution_html, Assessment: display.assessment_html, Sweep: display.sweep_html}
+)
+figure = _by_type({Sweep: plots.sweep_figure})
