@@ -13,9 +13,9 @@ test: lint
 lint: $(VENV)/.test-tools
 	$(VENV)/bin/ruff check .
 	$(VENV)/bin/ruff format --check .
-	$(VENV)/bin/cython-lint src/mesp/kernels/*.pyx
+	$(VENV)/bin/cython-lint $$(find src -name '*.pyx')
 	$(VENV)/bin/mypy
-	$(VENV)/bin/lint-imports --no-cache
+	MESONPY_EDITABLE_SKIP=$(abspath $(VENV))/build PYTHONPATH=src $(VENV)/bin/lint-imports --no-cache
 
 # The compiled code against enumeration, under GCC's address and undefined-behaviour sanitizers.
 SANITIZED = $(VENV)-sanitized
@@ -25,7 +25,7 @@ sanitize:
 		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false -Csetup-args=-Doptimization=1
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
-		$(SANITIZED)/bin/pytest --capture=sys tests/test_kernels.py tests/test_solve.py tests/test_objective.py
+		$(SANITIZED)/bin/pytest --capture=sys tests/objectives tests/api/test_solve.py
 
 # The tests of the HTML report open it in Chromium, and skip without it. This installs Debian's package.
 AS_ROOT = $(if $(filter 0,$(shell id -u)),,sudo) env DEBIAN_FRONTEND=noninteractive

@@ -5,10 +5,55 @@ project(
 )
 
 py = import('python').find_installation(pure: false)
+cc = meson.get_compiler('c')
 
-install_subdir(
-  'src/mesp',
-  install_dir: py.get_install_dir(),
-  exclude_directories: ['kernels'],
+# These let loops be vectorised, and change no result.
+default_flags = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-Wno-psabi')
+directives = [
+  '-Xlanguage_level=3', '-Xboundscheck=False', '-Xwraparound=False',
+  '-Xcdivision=True', '-Xinitializedcheck=False', '--shared=mesp.native._cyutility',
+]
+
+# Each Cython module by its folder under src/mesp, with its C files. No two may have the same name.
+modules = {
+  'native': {
+    'cliques': [], 'node_problem': [], 'precise': [], 'propagation': [], 'quadratic': ['native/sweeps.c'],
+    'relaxation': [], 'schur_node': [], 'spectrum': ['native/eigen.c'], 'storage': [],
+  },
+  'objectives/entropy/native': {
+    'aug_fact': [], 'complement': [], 'entropy_node': [], 'enumeration': ['native/sweeps.c'],
+    'linx': ['objectives/entropy/native/linx_tiles.c'], 'shift': [], 'swaps': [],
+  },
+}
+# Error-free transformations break if the compiler fuses their products and sums.
+special_flags = {'precise': cc.get_supported_arguments('-ffp-contract=off')}
+
+# One copy of Cython's memoryview support for all: it is most of the time that each takes to compile.
+utility = custom_target(
+  output: '_cyutility.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
 )
-subdir('src/mesp/kernels')
+py.extension_module(
+  '_cyutility', utility,
+  override_options: ['optimization=1'], install: true, subdir: 'mesp/native',
+)
+
+compiled_sources = []
+foreach folder, members : modules
+  foreach name, c_files : members
+    sources = []
+    foreach file : [folder / name + '.pyx'] + c_files
+      sources += 'src/mesp' / file
+      compiled_sources += file
+    endforeach
+    py.extension_module(
+      name, sources,
+      c_args: special_flags.get(name, default_flags), cython_args: directives,
+      include_directories: ['src/mesp/native', 'src/mesp' / folder],
+      dependencies: cc.find_library('m', required: false),
+      install: true, subdir: 'mesp' / folder,
+    )
+  endforeach
+endforeach
+
+install_subdir('src/mesp', install_dir: py.get_install_dir(), exclude_files: compiled_sources)

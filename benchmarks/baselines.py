@@ -7,10 +7,10 @@ import numpy as np
 import scipy.linalg
 
 import mesp
-from mesp.bounds.capped_simplex import best_vertex, project
-from mesp.bounds.spectral import Spectral
-from mesp.search import strategies
-from mesp.search.branching import CutSolver
+from mesp.objectives.capped_simplex import best_vertex, project
+from mesp.objectives.cut_solver import CutSolver
+from mesp.objectives.entropy import strategies
+from mesp.objectives.entropy.bounds.spectral import Spectral
 
 FRANK_WOLFE_STEPS = 100
 

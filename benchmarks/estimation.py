@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from timing import SHARED, measure_g
 
-from mesp.cli.inputs import InputOptions
+from mesp.cli.options.inputs import InputOptions
 
 TABLE = SHARED / "data/stations/colorado_tmax.csv"
 COPIES = 10

@@ -16,9 +16,9 @@ import instances
 from timing import SHARED
 
 import mesp
+from mesp.objectives.cut_solver import CutSolver
 from mesp.search import driver
-from mesp.search.branching import CutSolver
-from mesp.search.remote import SUBTREES_PER_WORKER, Lender
+from mesp.search.parallel.remote import SUBTREES_PER_WORKER, Lender
 from mesp.search.subtree import explore
 from mesp.search.tree import Tree
 

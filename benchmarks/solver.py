@@ -18,7 +18,7 @@ from threadpoolctl import threadpool_limits
 from timing import SHARED, measure_g
 
 import mesp
-from mesp.search.branching import CutSolver
+from mesp.objectives.cut_solver import CutSolver
 
 BASELINE_LIMIT = 200  # G
 TARGETS = [  # file, sizes, target in G

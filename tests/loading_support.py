@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from mesp.cli.inputs import InputOptions
+from mesp.cli.options.inputs import InputOptions
 
 STATIONS = ["Zürich", "Roche's Point", "007", "Elm"]
 

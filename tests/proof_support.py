@@ -3,10 +3,10 @@
 import numpy as np
 from support import random_covariance
 
+from mesp.objectives.enumeration_policy import EnumerationPolicy
 from mesp.proof.format import Proof, pack_claim, pack_statement, pack_steps
 from mesp.proof.frames import find_frames, first_line, pack, read_frame
 from mesp.search import driver
-from mesp.search.shortcut import EnumerationPolicy
 from mesp.search.starts import enclosing, started
 from mesp.search.tree import Tree
 

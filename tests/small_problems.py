@@ -3,7 +3,7 @@
 import numpy as np
 from support import enumerate_values, random_covariance
 
-from mesp.objective import log_det
+from mesp.objectives.entropy.log_det import log_det
 
 
 def with_spectrum(rng, values):

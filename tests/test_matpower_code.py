@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import mesp
-from mesp.data.matpower import read_tables
+from mesp.io.power.matpower import read_tables
 
 BUS, BRANCH = [[1, 3], [2, 1]], [[1, 2, 0, 0.5, 0, 0, 0, 0, 0, 0, 1]]
 CASE = "function mpc = two\nmpc.bus = [1 3 0; 2 1 0];\nmpc.branch = [1 2 0 0.5 0 0 0 0 0 0 1];\n"

@@ -25,27 +25,27 @@ if _TYPE_CHECKING:
     from mesp.api.sweep import sweep as sweep
     from mesp.api.verify import Verification as Verification
     from mesp.api.verify import verify as verify
-    from mesp.bound_results import Approximation as Approximation
-    from mesp.bound_results import Bound as Bound
-    from mesp.bound_results import Improvement as Improvement
     from mesp.errors import InputError as InputError
     from mesp.errors import InputWarning as InputWarning
-    from mesp.plan_results import Assessment as Assessment
-    from mesp.plan_results import Comparison as Comparison
-    from mesp.plan_results import Swap as Swap
-    from mesp.plan_results import Sweep as Sweep
-    from mesp.results import Choice as Choice
-    from mesp.results import Progress as Progress
-    from mesp.results import Solution as Solution
-    from mesp.results import Status as Status
+    from mesp.model.bound_results import Approximation as Approximation
+    from mesp.model.bound_results import Bound as Bound
+    from mesp.model.bound_results import Improvement as Improvement
+    from mesp.model.plan_results import Assessment as Assessment
+    from mesp.model.plan_results import Comparison as Comparison
+    from mesp.model.plan_results import Swap as Swap
+    from mesp.model.plan_results import Sweep as Sweep
+    from mesp.model.results import Choice as Choice
+    from mesp.model.results import Progress as Progress
+    from mesp.model.results import Solution as Solution
+    from mesp.model.results import Status as Status
 
 # Loaded on first use, so that `mesp --help` does not wait for SciPy.
 _HOMES = {
     "Fusion": "api.fuse",
     "fuse": "api.fuse",
-    "Approximation": "bound_results",
-    "Bound": "bound_results",
-    "Improvement": "bound_results",
+    "Approximation": "model.bound_results",
+    "Bound": "model.bound_results",
+    "Improvement": "model.bound_results",
     "approximate": "api.approximate",
     "bound": "api.bound",
     "delta_lb": "api.paper",
@@ -61,14 +61,14 @@ _HOMES = {
     "kernel_covariance": "api.kernel_covariance",
     "assess": "api.assess",
     "sweep": "api.sweep",
-    "Assessment": "plan_results",
-    "Comparison": "plan_results",
-    "Swap": "plan_results",
-    "Sweep": "plan_results",
-    "Solution": "results",
-    "Status": "results",
-    "Choice": "results",
-    "Progress": "results",
+    "Assessment": "model.plan_results",
+    "Comparison": "model.plan_results",
+    "Swap": "model.plan_results",
+    "Sweep": "model.plan_results",
+    "Solution": "model.results",
+    "Status": "model.results",
+    "Choice": "model.results",
+    "Progress": "model.results",
     "solve": "api.solve",
     "Verification": "api.verify",
     "verify": "api.verify",

@@ -5,16 +5,16 @@ from typing import Any, Self
 
 import numpy as np
 
-from mesp import tolerances
 from mesp.api._python_terms import python_terms
 from mesp.api.solve import solve
-from mesp.arrays import Mask
-from mesp.data.dataset import labelled
-from mesp.data.estimation import Readings, estimate
-from mesp.data.options import Estimation
+from mesp.covariance.estimation.estimate import Readings, estimate
 from mesp.errors import InputError, import_extra
-from mesp.labels import Selection
-from mesp.results import Status
+from mesp.io.dataset import labelled
+from mesp.io.options import Estimation
+from mesp.model import tolerances
+from mesp.model.arrays import Mask
+from mesp.model.labels import Selection
+from mesp.model.results import Status
 
 import_extra("sklearn", "sklearn")
 

@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from mesp.data.account import Account
+from mesp.covariance.read_log import Account
 from mesp.errors import InputError, InputWarning
 
 _SWITCH = re.compile(r"(?<=give )--(standardize|deseasonalize)")

@@ -4,22 +4,22 @@ from typing import Any
 
 import numpy as np
 
-from mesp.arguments import one_of, whole_number
-from mesp.arrays import Indices
-from mesp.bound_results import Approximation
-from mesp.bounds import guarantees
-from mesp.bounds.instance import blas_threads_for, make_bound_problem
-from mesp.bounds.methods import Bounder
-from mesp.bounds.relaxation import Limits, Maximum
-from mesp.clock import Clock
-from mesp.heuristics.greedy import greedy
-from mesp.heuristics.local_search import local_search
-from mesp.heuristics.sampling import sample_subsets
-from mesp.objective import log_det
+from mesp.covariance.validation import make_problem
+from mesp.model.arguments import one_of, whole_number
+from mesp.model.arrays import Indices
+from mesp.model.bound_results import Approximation
+from mesp.model.clock import Clock
+from mesp.model.instance import Instance
+from mesp.model.problem import Problem
+from mesp.objectives.entropy.bounds import guarantees
+from mesp.objectives.entropy.bounds.concave import Limits, Maximum
+from mesp.objectives.entropy.bounds.methods import Bounder
+from mesp.objectives.entropy.bounds.problem import blas_threads_for, make_bound_problem
+from mesp.objectives.entropy.log_det import log_det
+from mesp.objectives.entropy.sampling import sample_subsets
+from mesp.objectives.heuristics.greedy import greedy
+from mesp.objectives.heuristics.local_search import local_search
 from mesp.objectives.registry import make_instance
-from mesp.problem import Problem
-from mesp.search.instance import Instance
-from mesp.validation import make_problem
 
 _METHODS = ("greedy", "local-search", "sampling")
 _TOLERANCE, _ITERATIONS = 1e-7, 500

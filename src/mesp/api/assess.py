@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance import as_covariance
+from mesp.covariance.dense import as_covariance
+from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
-from mesp.labels import Selection, find_indices, name_some
+from mesp.model.labels import Selection, find_indices, name_some
+from mesp.model.plan_results import Assessment
+from mesp.model.results import Choice, Solution
 from mesp.objectives.registry import make_instance
-from mesp.plan_results import Assessment
-from mesp.planning.worth import assessment
-from mesp.results import Choice, Solution
-from mesp.validation import make_problem
+from mesp.planning.assessment import assessment
 
 
 def assess(

@@ -5,22 +5,22 @@ from typing import Any
 
 import numpy as np
 
-from mesp import tolerances
-from mesp.arguments import finite_number, one_of, whole_number
-from mesp.bound_results import Bound
-from mesp.bounds import methods
-from mesp.bounds.arguments import require_inverse, shift_in_range
-from mesp.bounds.cut import Cut
-from mesp.bounds.instance import blas_threads_for, make_bound_problem
-from mesp.bounds.relaxation import Limits, Maximum
-from mesp.clock import Clock
+from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
-from mesp.heuristics.greedy import greedy
-from mesp.heuristics.local_search import local_search
-from mesp.objective import log_det
+from mesp.model import tolerances
+from mesp.model.arguments import finite_number, one_of, whole_number
+from mesp.model.bound_results import Bound
+from mesp.model.clock import Clock
+from mesp.model.problem import Problem
+from mesp.objectives.entropy.bounds import methods
+from mesp.objectives.entropy.bounds.arguments import require_inverse, shift_in_range
+from mesp.objectives.entropy.bounds.concave import Limits, Maximum
+from mesp.objectives.entropy.bounds.cut import Cut
+from mesp.objectives.entropy.bounds.problem import blas_threads_for, make_bound_problem
+from mesp.objectives.entropy.log_det import log_det
+from mesp.objectives.heuristics.greedy import greedy
+from mesp.objectives.heuristics.local_search import local_search
 from mesp.objectives.registry import make_instance
-from mesp.problem import Problem
-from mesp.validation import make_problem
 
 # The default tolerance and iteration limit of each algorithm.
 _ALGORITHMS = {"auto": (1e-6, 500), "frank-wolfe": (1e-4, 100_000)}

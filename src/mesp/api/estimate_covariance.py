@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from mesp.api._python_terms import python_terms
-from mesp.data.dataset import labelled
-from mesp.data.estimation import estimate
-from mesp.data.frames import is_frame, readings_of
-from mesp.data.options import Estimation
+from mesp.covariance.estimation.estimate import estimate
 from mesp.errors import InputError
+from mesp.io.dataset import labelled
+from mesp.io.options import Estimation
+from mesp.io.tables.frames import is_frame, readings_of
 
 
 def estimate_covariance(

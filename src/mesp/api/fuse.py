@@ -4,8 +4,8 @@ from dataclasses import dataclass, fields
 from typing import Any
 
 from mesp.api.solve import solve
-from mesp.data.fusion import fusion_covariance
-from mesp.results import Solution
+from mesp.covariance.power.fusion import fusion_covariance
+from mesp.model.results import Solution
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 
 from mesp.api._python_terms import python_terms
-from mesp.data.dataset import labelled
-from mesp.data.frames import sites_of
-from mesp.data.geometry import check_degrees
-from mesp.data.options import Kernel
-from mesp.data.spatial import kernel_matrix
+from mesp.covariance.geometry import check_degrees
+from mesp.covariance.kernel import kernel_matrix
 from mesp.errors import InputError
+from mesp.io.dataset import labelled
+from mesp.io.options import Kernel
+from mesp.io.tables.frames import sites_of
 
 
 def kernel_covariance(

@@ -4,20 +4,20 @@ from typing import Any
 
 import numpy as np
 
-from mesp import tolerances
 from mesp.api.bound import bound
-from mesp.arguments import finite_number, whole_number
-from mesp.arrays import Floats
-from mesp.bound_results import Improvement
-from mesp.bounds import guarantees
-from mesp.bounds.arguments import finite_vector, point_in_box, shift_in_range
-from mesp.bounds.instance import BoundProblem, make_bound_problem
-from mesp.bounds.spectrum import levelled, split
-from mesp.covariance import as_covariance
-from mesp.elimination import require_rank
+from mesp.covariance.dense import as_covariance
+from mesp.covariance.elimination import require_rank
+from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
-from mesp.problem import Problem
-from mesp.validation import make_problem
+from mesp.model import tolerances
+from mesp.model.arguments import finite_number, whole_number
+from mesp.model.arrays import Floats
+from mesp.model.bound_results import Improvement
+from mesp.model.problem import Problem
+from mesp.objectives.entropy.bounds import guarantees
+from mesp.objectives.entropy.bounds.arguments import finite_vector, point_in_box, shift_in_range
+from mesp.objectives.entropy.bounds.problem import BoundProblem, make_bound_problem
+from mesp.objectives.entropy.bounds.spectrum import levelled, split
 
 # Δlb and Θlb move with x itself, which converges more slowly than the bound.
 _MAXIMISER_TOLERANCE = 1e-9

@@ -8,21 +8,21 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from mesp import tolerances
-from mesp.arguments import not_negative, whole_number
 from mesp.blas import one_blas_thread
+from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
-from mesp.labels import Selection, find_indices
+from mesp.model import tolerances
+from mesp.model.arguments import not_negative, whole_number
+from mesp.model.labels import Selection, find_indices
+from mesp.model.results import Progress, Solution, Status
 from mesp.objectives.registry import make_instance
-from mesp.results import Progress, Solution, Status
 from mesp.search.conclusion import solution_of, status_of
 from mesp.search.control import Control
-from mesp.search.crew import usable_cores
 from mesp.search.driver import Search
 from mesp.search.explorer import Explorer
-from mesp.search.keeper import Keeper
-from mesp.search.vetting import connected
-from mesp.validation import make_problem
+from mesp.search.parallel.vetting import connected
+from mesp.search.parallel.worker_pool import usable_cores
+from mesp.search.storage.run_files import Keeper
 
 _LARGEST_TOP = 2**63 - 1  # the most that proofs and checkpoints can state
 

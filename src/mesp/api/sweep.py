@@ -3,18 +3,18 @@
 from collections.abc import Callable, Iterable
 from typing import Any
 
-from mesp import tolerances
 from mesp.api.solve import solve
-from mesp.arguments import not_negative, whole_number
-from mesp.clock import Clock
-from mesp.covariance import as_covariance
+from mesp.covariance.dense import as_covariance
+from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
-from mesp.labels import Selection
+from mesp.model import tolerances
+from mesp.model.arguments import not_negative, whole_number
+from mesp.model.clock import Clock
+from mesp.model.labels import Selection
+from mesp.model.plan_results import Sweep
+from mesp.model.results import Progress, Status
 from mesp.objectives.registry import make_instance
-from mesp.plan_results import Sweep
 from mesp.planning.schedule import Schedule
-from mesp.results import Progress, Status
-from mesp.validation import make_problem
 
 _MOST_REPEATS = 100_000
 

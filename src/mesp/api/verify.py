@@ -9,20 +9,20 @@ from typing import Any
 
 import numpy as np
 
-from mesp import tolerances
-from mesp.arguments import not_negative, whole_number
-from mesp.arrays import Indices
 from mesp.blas import one_blas_thread
-from mesp.constraints import make_constraints
-from mesp.covariance import Covariance, as_covariance
+from mesp.covariance.dense import Covariance, as_covariance
 from mesp.errors import InputError
-from mesp.labels import Selection, find_indices, name_some
+from mesp.model import tolerances
+from mesp.model.arguments import not_negative, whole_number
+from mesp.model.arrays import Indices
+from mesp.model.constraints import make_constraints
+from mesp.model.labels import Selection, find_indices, name_some
+from mesp.model.results import Choice, Status
 from mesp.proof.checker import check_tree
 from mesp.proof.claim import Goal
 from mesp.proof.format import Proof, Statement
 from mesp.proof.frames import Unreadable
 from mesp.proof.rules.protocol import Rejected
-from mesp.results import Choice, Status
 from mesp.text import printable
 
 _ROWS_SHOWN, _TERMS_SHOWN = 8, 6

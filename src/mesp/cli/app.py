@@ -7,16 +7,16 @@ from typing import Annotated
 
 import typer
 
-from mesp.cli.approximate import approximate
-from mesp.cli.bound import bound
-from mesp.cli.covariance import covariance
-from mesp.cli.groups import with_option_groups
-from mesp.cli.pmu import pmu
-from mesp.cli.reproduce import reproduce
-from mesp.cli.solve import solve
-from mesp.cli.sweep import sweep
+from mesp.cli.commands.approximate import approximate
+from mesp.cli.commands.bound import bound
+from mesp.cli.commands.covariance import covariance
+from mesp.cli.commands.pmu import pmu
+from mesp.cli.commands.reproduce import reproduce
+from mesp.cli.commands.solve import solve
+from mesp.cli.commands.sweep import sweep
+from mesp.cli.commands.verify import verify
+from mesp.cli.options.groups import with_option_groups
 from mesp.cli.terminal import ExitCode, tell
-from mesp.cli.verify import verify
 from mesp.errors import InputError, MissingExtraError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from mesp.results import Progress
+    from mesp.model.results import Progress
 
 
 @contextmanager

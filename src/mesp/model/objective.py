@@ -4,11 +4,11 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Protocol
 
-from mesp.arrays import Floats, Indices, Mask
-from mesp.constraints import Constraints
-from mesp.problem import Problem
-from mesp.search.incumbents import Incumbents
-from mesp.search.node import Node, Step
+from mesp.model.arrays import Floats, Indices, Mask
+from mesp.model.constraints import Constraints
+from mesp.model.incumbents import Incumbents
+from mesp.model.node import Node, Step
+from mesp.model.problem import Problem
 
 
 class Strategy(Protocol):

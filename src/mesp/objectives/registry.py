@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from mesp.arguments import one_of
-from mesp.constraints import make_constraints
+from mesp.model.arguments import one_of
+from mesp.model.constraints import make_constraints
+from mesp.model.instance import Instance
 from mesp.model.objective import Objective
+from mesp.model.problem import Problem
 from mesp.objectives.entropy.objective import Entropy
-from mesp.problem import Problem
-from mesp.search.instance import Instance
 
 OBJECTIVES: dict[str, type[Objective]] = {objective.name: objective for objective in [Entropy]}
 

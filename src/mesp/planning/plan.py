@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from mesp.arrays import Floats, Indices
-from mesp.constraints import Constraints
+from mesp.model.arrays import Floats, Indices
+from mesp.model.constraints import Constraints
 from mesp.planning.rules import Rule, as_constraints, span
 from mesp.planning.spacing import Places
 from mesp.text import amount

@@ -7,13 +7,13 @@ from typing import IO
 
 import numpy as np
 
-from mesp.arrays import Floats
-from mesp.data.account import Account
-from mesp.data.cells import EMPTY, NUMBER
-from mesp.data.table import Table, check_distinct
+from mesp.covariance.read_log import Account
 from mesp.errors import InputError
-from mesp.planning.roster import match_names, with_nearest
+from mesp.io.files.cells import EMPTY, NUMBER
+from mesp.io.tables.table import Table, check_distinct
+from mesp.model.arrays import Floats
 from mesp.planning.rules import Rule, span
+from mesp.planning.site_table import match_names, with_nearest
 
 _ROLES = {
     "name": ("name", "constraint", "rule", ""),
@@ -113,9 +113,9 @@ def _rules(names: list[str], matrix: Floats, lower: Floats, upper: Floats) -> li
 
 def read_arrays(stream: IO[bytes]) -> dict[str, Floats] | None:
     """The constraints' arrays in a .mat or .npz file; None if the file has another format."""
-    from mesp.data.damage import blaming_the_file, npz_headers
-    from mesp.data.matlab import load_variables
-    from mesp.data.source import peek, zip_members
+    from mesp.io.files.damage import blaming_the_file, npz_headers
+    from mesp.io.files.matlab import load_variables
+    from mesp.io.files.source import peek, zip_members
 
     wanted = ["A", "b", "lb", "ub"]
     members = [member.filename for member in zip_members(stream)]

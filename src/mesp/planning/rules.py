@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mesp.arrays import Floats, Indices
-from mesp.constraints import Constraints, stack_rows
-from mesp.data.account import Account, counted
-from mesp.data.grid import clean
+from mesp.covariance.read_log import Account, counted
 from mesp.errors import InputError
-from mesp.labels import name_some
-from mesp.planning.roster import MOST_LISTED, Roster
+from mesp.io.files.grid import clean
+from mesp.model.arrays import Floats, Indices
+from mesp.model.constraints import Constraints, stack_rows
+from mesp.model.labels import name_some
+from mesp.planning.site_table import MOST_LISTED, Roster
 from mesp.text import amount
 
 _QUOTA_FORM = "write COLUMN=MIN:MAX for every value, or COLUMN:VALUE=MIN:MAX for one, as in region=1:3"

@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
-from mesp.clock import Clock
-from mesp.labels import Selection
-from mesp.plan_results import Sweep
-from mesp.planning.worth import explained_shares, total_share
-from mesp.problem import Problem
-from mesp.results import Progress, Solution, Status
+from mesp.model.clock import Clock
+from mesp.model.labels import Selection
+from mesp.model.plan_results import Sweep
+from mesp.model.problem import Problem
+from mesp.model.results import Progress, Solution, Status
+from mesp.planning.assessment import explained_shares, total_share
 
 _FIRST_LOOK = 0.2  # of the time, spread over all sizes, so that each has an answer early
 _LONGEST_FIRST_LOOK = 1.0  # seconds; even without a limit, one hard size must not hold up the others

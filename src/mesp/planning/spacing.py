@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
-from mesp import tolerances
-from mesp.arrays import Floats, Indices, Mask
-from mesp.data.account import Account
-from mesp.data.geometry import EARTH_RADIUS_KM, embed, great_circle
-from mesp.data.sites import Sites
+from mesp.covariance.geometry import EARTH_RADIUS_KM, embed, great_circle
+from mesp.covariance.read_log import Account
 from mesp.errors import InputError
-from mesp.kernels.cliques import grow_clique
-from mesp.planning.roster import Roster
+from mesp.io.tables.sites import Sites
+from mesp.model import tolerances
+from mesp.model.arrays import Floats, Indices, Mask
+from mesp.native.cliques import grow_clique
 from mesp.planning.rules import Rule
+from mesp.planning.site_table import Roster
 from mesp.text import amount
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from mesp.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices
+from mesp.model.node import Step
+from mesp.model.tolerances import least_proof_padding
 from mesp.proof.claim import Goal
 from mesp.proof.cut import CheckedCut, sides
 from mesp.proof.format import Proof
 from mesp.proof.rules.protocol import Rejected
-from mesp.search.node import Step
-from mesp.tolerances import least_proof_padding
 
 _HIGHEST_PRICE = 1e100  # no sum overflows
 

@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mesp.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices
+from mesp.model.tolerances import PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL
 from mesp.proof.format import Proof, Statement, matrix_hash, matrix_sketch
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.registry import RULES
-from mesp.tolerances import PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL
 
 _STOPS = ("time_limit", "node_limit", "interrupted")
 

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mesp.arrays import Floats
-from mesp.tolerances import EPS
+from mesp.model.arrays import Floats
+from mesp.model.tolerances import EPS
 
 
 class CheckedCut(NamedTuple):

@@ -8,9 +8,9 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from mesp.arrays import Floats
+from mesp.model.arrays import Floats
+from mesp.model.node import Step
 from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, pieces, read_frame
-from mesp.search.node import Step
 
 VERSION = 2
 INDEX_TYPE = "<u4"

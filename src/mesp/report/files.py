@@ -7,7 +7,7 @@ import re
 from numbers import Real
 from typing import Any
 
-from mesp.report.dossier import Dossier
+from mesp.report.report import Dossier
 from mesp.text import printable
 
 # Where a spreadsheet would see a formula begin, also if it splits at semicolons. A signed number is none.

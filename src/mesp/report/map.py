@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mesp.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices
 from mesp.text import printable
 
 BLUE, ORANGE, GREY = "#1f6396", "#d1541b", "#6b7280"

@@ -5,11 +5,10 @@ from functools import partial
 from importlib import metadata, resources
 from typing import Any
 
-from mesp import display, wording
 from mesp.errors import import_extra
-from mesp.report import plots
-from mesp.report.dossier import Dossier, SolutionDossier, SweepDossier
+from mesp.report import display, plots, wording
 from mesp.report.map import draw_map
+from mesp.report.report import Dossier, SolutionDossier, SweepDossier
 from mesp.text import percent, printable
 
 

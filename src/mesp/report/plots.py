@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mesp import wording
 from mesp.errors import import_extra
-from mesp.plan_results import Assessment, Comparison, Sweep
+from mesp.model.plan_results import Assessment, Comparison, Sweep
+from mesp.model.results import Solution
+from mesp.report import wording
 from mesp.report.map import BLUE, GREY, ORANGE, draw_map, short
-from mesp.results import Solution
 
 if TYPE_CHECKING:
-    from mesp.report.dossier import Dossier
+    from mesp.report.report import Dossier
 
 Panel = Callable[[Any], None]  # draws on one Axes
 

@@ -4,10 +4,9 @@ from collections.abc import Callable
 from functools import singledispatch
 from typing import Any
 
-from mesp import display, wording
-from mesp.plan_results import Assessment, Sweep
-from mesp.report import plots
-from mesp.results import Solution
+from mesp.model.plan_results import Assessment, Sweep
+from mesp.model.results import Solution
+from mesp.report import display, plots, wording
 
 
 def _by_type(views: dict[type, Callable[[Any], Any]]) -> Callable[[Any], Any]:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from mesp.results import Choice, Progress, Solution, Status
+from mesp.model.results import Choice, Progress, Solution, Status
 from mesp.search.driver import Search
 from mesp.search.snapshot import Snapshot
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mesp.heuristics.feasible import Infeasible, conflicting
-from mesp.search.cluster import grow_on_cluster
 from mesp.search.explorer import Explorer
+from mesp.search.feasible import Infeasible, conflicting
 from mesp.search.frontier import Frontier
+from mesp.search.parallel.cluster import grow_on_cluster
 from mesp.search.race import race
 from mesp.search.root import root_of, shrink_root
 from mesp.search.snapshot import Snapshot

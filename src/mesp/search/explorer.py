@@ -5,12 +5,12 @@ import threading
 
 import numpy as np
 
+from mesp.model.instance import Instance
 from mesp.model.objective import NodeSolver, Strategy
-from mesp.results import Status
+from mesp.model.results import Status
 from mesp.search.control import Control
-from mesp.search.crew import Crew, Job
 from mesp.search.improvement import Improver
-from mesp.search.instance import Instance
+from mesp.search.parallel.worker_pool import Crew, Job
 from mesp.search.standing import Standing
 from mesp.search.subtree import Outcome, Subtree, explore
 from mesp.search.tree import Tree

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from mesp.search.node import Node
+from mesp.model.node import Node
 
 MEMORY = 160 * 2**20  # bytes
 _NODE_OVERHEAD = 650  # bytes of Python objects around a node's arrays

@@ -6,14 +6,14 @@ from collections.abc import Callable
 
 import numpy as np
 
-from mesp.arrays import Indices
-from mesp.heuristics.constrained_greedy import greedy_within
-from mesp.heuristics.feasible import feasible_choice
-from mesp.heuristics.greedy import greedy
-from mesp.heuristics.local_search import best_neighbours, local_search
-from mesp.search.incumbents import Incumbents
-from mesp.search.instance import Instance
-from mesp.search.node import Node
+from mesp.model.arrays import Indices
+from mesp.model.incumbents import Incumbents
+from mesp.model.instance import Instance
+from mesp.model.node import Node
+from mesp.objectives.heuristics.constrained_greedy import greedy_within
+from mesp.objectives.heuristics.greedy import greedy
+from mesp.objectives.heuristics.local_search import best_neighbours, local_search
+from mesp.search.feasible import feasible_choice
 
 _WALK_LENGTH = 60
 _FEASIBILITY_SECONDS = 10.0  # then the tree looks for a choice itself

@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from mesp.model.instance import Instance
+from mesp.model.node import Node
 from mesp.search.explorer import Explorer
-from mesp.search.instance import Instance
-from mesp.search.node import Node
 from mesp.search.starts import rough_point
 from mesp.search.tree import Tree
 

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
+from mesp.model.incumbents import Found
+from mesp.model.node import Node
 from mesp.proof.format import INDEX_TYPE
 from mesp.proof.frames import Frame, pieces
-from mesp.search.incumbents import Found
-from mesp.search.node import Node
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from mesp.results import Progress
+from mesp.model.incumbents import Incumbents
+from mesp.model.results import Progress
 from mesp.search.control import Control
-from mesp.search.incumbents import Incumbents
 
 _LONGEST_HISTORY = 400
 

@@ -4,9 +4,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from mesp.arrays import Floats
-from mesp.search.incumbents import Incumbents
-from mesp.search.node import Node
+from mesp.model.arrays import Floats
+from mesp.model.incumbents import Incumbents
+from mesp.model.node import Node
 
 
 def enclosing(nodes: list[Node]) -> Node:

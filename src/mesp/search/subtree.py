@@ -9,10 +9,10 @@ from typing import Any
 
 import numpy as np
 
+from mesp.model.incumbents import Incumbents
+from mesp.model.node import Node, Step
 from mesp.model.objective import NodeSolver
 from mesp.search.frontier import Frontier
-from mesp.search.incumbents import Incumbents
-from mesp.search.node import Node, Step
 
 _WORK_AROUND_A_NODE = 15.0
 

@@ -4,9 +4,9 @@ from collections.abc import Callable
 
 import numpy as np
 
+from mesp.model.node import Node
 from mesp.model.objective import Strategy
 from mesp.search.frontier import Frontier
-from mesp.search.node import Node
 from mesp.search.subtree import Outcome, Steps, Subtree
 
 

@@ -3,12 +3,12 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from mesp import tolerances
-from mesp.arrays import Floats, Indices
-from mesp.constraints import Constraints
-from mesp.elimination import Elimination, Regression
-from mesp.kernels.swaps import walk
-from mesp.problem import Problem
+from mesp.covariance.elimination import Elimination, Regression
+from mesp.model import tolerances
+from mesp.model.arrays import Floats, Indices
+from mesp.model.constraints import Constraints
+from mesp.model.problem import Problem
+from mesp.objectives.entropy.native.swaps import walk
 
 
 class EntropyHeuristics:

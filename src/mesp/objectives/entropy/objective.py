@@ -5,21 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from mesp import tolerances
-from mesp.arrays import Indices
-from mesp.constraints import Constraints
-from mesp.elimination import require_rank, unit_scale
+from mesp.covariance.elimination import require_rank, unit_scale
+from mesp.model import tolerances
+from mesp.model.arrays import Indices
+from mesp.model.constraints import Constraints
+from mesp.model.incumbents import Incumbents
+from mesp.model.instance import Instance
+from mesp.model.node import Node, Step
 from mesp.model.objective import Fingerprint, Lineup, Strategy
-from mesp.objective import log_det, rounding_sensitivity
+from mesp.model.problem import Problem
+from mesp.objectives.cut_solver import CutSolver
 from mesp.objectives.entropy.heuristics import EntropyHeuristics
+from mesp.objectives.entropy.log_det import log_det, rounding_sensitivity
+from mesp.objectives.entropy.strategies import STRATEGIES, EntropyStrategy, lineup
 from mesp.objectives.entropy.words import WORDS
-from mesp.problem import Problem
-from mesp.reductions import drop_twins
-from mesp.search.branching import CutSolver
-from mesp.search.incumbents import Incumbents
-from mesp.search.instance import Instance
-from mesp.search.node import Node, Step
-from mesp.search.strategies import STRATEGIES, EntropyStrategy, lineup
+from mesp.objectives.twins import drop_twins
 
 _LARGEST_QUICK_CHOICE = 1000  # larger ones are tested for doubts only if C is singular
 

@@ -3,9 +3,9 @@
 from collections.abc import Iterable
 from typing import NamedTuple, Protocol
 
-from mesp.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices
+from mesp.model.node import Step
 from mesp.proof.cut import CheckedCut
-from mesp.search.node import Step
 
 
 class Rejected(Exception):

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mesp.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices
 
 
 def scaled_block(matrix: Floats, rows: Indices, columns: Indices) -> Floats:

@@ -9,10 +9,10 @@ from functools import partial
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mesp.arrays import Floats
+from mesp.model.arrays import Floats
+from mesp.model.tolerances import EPS
 from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.subproblem import Subproblem
-from mesp.tolerances import EPS
 
 _RANGE = 1e-100, 1e100  # weights are clipped to it, so that no square underflows
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mesp.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices
 from mesp.proof.rules.protocol import Rejected
 from mesp.proof.rules.subproblem import Subproblem
 

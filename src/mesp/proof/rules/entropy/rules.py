@@ -5,15 +5,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from mesp.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices
+from mesp.model.node import Step
+from mesp.model.tolerances import EPS, PROOF_SINGULAR_SHARE, SINGULAR_SHARE
 from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.entropy.cuts import KINDS, cut_from
 from mesp.proof.rules.entropy.enumeration import promising_choices
 from mesp.proof.rules.entropy.values import value_of
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.subproblem import Subproblem
-from mesp.search.node import Step
-from mesp.tolerances import EPS, PROOF_SINGULAR_SHARE, SINGULAR_SHARE
 
 _MOST_WAITING = 256, 2**19  # nodes that are enumerated together, and entries of their matrices
 

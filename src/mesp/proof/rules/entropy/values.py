@@ -5,9 +5,9 @@ import decimal
 import numpy as np
 from scipy.linalg import lapack
 
-from mesp.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices
+from mesp.model.tolerances import EPS, PROOF_ALLOWANCE
 from mesp.proof.rules.subproblem import gains, scaled_block
-from mesp.tolerances import EPS, PROOF_ALLOWANCE
 
 
 def value_of(matrix: Floats, choice: Indices, least_share: float) -> float:

@@ -1,0 +1,131 @@
+"""`mesp pmu`."""
+
+import dataclasses
+from typing import Annotated, Any, NamedTuple
+
+import typer
+
+from mesp.cli.commands.solve import SearchOptions, assess_solution
+from mesp.cli.options.common import AsJson, Size, split_names
+from mesp.cli.options.outputs import FileOptions, Top, hand_over
+from mesp.cli.options.running import RunOptions
+from mesp.cli.progress import progress_line
+from mesp.cli.terminal import tell
+from mesp.errors import InputError
+
+
+class Grid(NamedTuple):
+    information: Any
+    candidates: Any
+    notes: list[str]
+    reading: tuple[str, ...]
+
+
+@dataclasses.dataclass(frozen=True)
+class PmuOptions:
+    installed: Annotated[
+        list[str] | None,
+        typer.Option(metavar="A,B", help="Buses that have a PMU already; they do not count toward s."),
+    ] = None
+    pmu_deviation: Annotated[
+        float, typer.Option(metavar="RAD", help="Standard deviation of a PMU's angle, in radians.")
+    ] = 3.5e-4
+    deviations: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="A table of bus and PMU standard deviation, in radians."),
+    ] = None
+    meters: Annotated[
+        str | None, typer.Option(help="The power meters in place: flows, injections or both (the default).")
+    ] = None
+    meter_deviation: Annotated[
+        float | None, typer.Option(metavar="PU", help="Their standard deviation per unit; 0.02 by default.")
+    ] = None
+
+    def load(self, network: str, arguments: dict[str, Any]) -> Grid:
+        """Say what was read, and put the installed buses among the `arguments`' excluded ones."""
+        import numpy as np
+        import pandas as pd
+
+        from mesp.covariance.read_log import Account
+        from mesp.io.power.pmu import checked_deviation, load_estimator, read_deviations
+        from mesp.model.labels import find_indices
+
+        account, default = Account(), checked_deviation(self.pmu_deviation, "--pmu-deviation")
+        estimator = load_estimator(network, self.meters, self.meter_deviation, account)
+        buses = estimator.buses
+        sigma = (
+            read_deviations(self.deviations, estimator, default, account)
+            if self.deviations
+            else np.full(len(buses), default)
+        )
+
+        if fixed := [name for name in arguments["keep"] if estimator.is_reference(name)]:
+            raise InputError(f"bus {fixed[0]} is a reference, whose angle is 0 by definition; do not keep it")
+        present, excluded = (
+            find_indices([name for name in names if not estimator.is_reference(name)], buses, flag)
+            for flag, names in [
+                ("--installed", split_names(self.installed)),
+                ("--exclude", arguments["exclude"]),
+            ]
+        )
+        if len(twice := np.intersect1d(present, find_indices(arguments["keep"], buses, "--keep"))):
+            raise InputError(f"bus {buses[twice[0]]} is both installed and kept; --keep is for new PMUs")
+        arguments["exclude"] = [buses[place] for place in np.union1d(present, excluded)]
+
+        gain = estimator.gain.copy()
+        gain[present, present] += sigma[present] ** -2
+        spread = f"{sigma.min():g}" + (f" to {sigma.max():g}" if np.ptp(sigma) else "")
+        reading = (
+            estimator.description,
+            f"PMUs: standard deviation {spread} rad, {len(present)} installed. "
+            "The value is the rise in the log-determinant of the gain matrix.",
+            *(f"warning: {warning}" for warning in account.warnings),
+        )
+        tell("\n".join(reading))
+        information = pd.DataFrame(gain, index=buses, columns=buses)
+        candidates = pd.DataFrame(np.diag(1 / sigma), index=buses, columns=buses)
+        return Grid(information, candidates, account.notes, reading)
+
+
+def pmu(
+    network: Annotated[
+        str,
+        typer.Argument(
+            metavar="NETWORK",
+            help="A case such as case118, a MATPOWER .m file, or a file with a gain matrix.",
+            show_default=False,
+        ),
+    ],
+    size: Size,
+    options: SearchOptions,
+    files: FileOptions,
+    grid: PmuOptions,
+    run: RunOptions,
+    top: Top = 1,
+    as_json: AsJson = False,
+) -> None:
+    """Place s phasor measurement units where they tell most about a power grid's state."""
+    import mesp
+    from mesp.covariance.power.fusion import fusion_covariance
+    from mesp.planning.plan import Plan
+    from mesp.report.report import SolutionDossier
+
+    files.check([network, grid.deviations])
+    arguments = options.arguments() | run.arguments()
+    with run.applied([network, grid.deviations, *(path for _, path in files.targets())]):
+        information, candidates, notes, reading = grid.load(network, arguments)
+        if not 1 <= size <= (available := len(candidates) - len(arguments["exclude"])):
+            raise InputError(
+                f"s must be from 1 to {available}, the number of buses that can take a PMU, not {size}"
+            )
+        with progress_line() as callback:
+            solution = mesp.fuse(information, candidates, size, top=top, callback=callback, **arguments)
+    solution = dataclasses.replace(solution, notes=(*notes, *solution.notes))
+    plan, assessment = Plan(reading=reading), None
+    if files.targets() and solution.labels:
+        readings = fusion_covariance(information, candidates).covariance
+        assessment = assess_solution(readings, solution, plan, solution.indices[:0], arguments)
+    dossier = SolutionDossier(
+        solution, list(candidates.index), "buses", plan, options.settings(), size, assessment
+    )
+    hand_over(dossier, files, as_json)

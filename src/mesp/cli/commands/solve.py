@@ -1,0 +1,139 @@
+"""`mesp solve`, and the options and printing that it shares with other commands that search."""
+
+import dataclasses
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mesp.cli.options.common import AsJson, Seed, Size, split_names
+from mesp.cli.options.inputs import InputOptions
+from mesp.cli.options.outputs import FileOptions, Present, Top, hand_over, output_option
+from mesp.cli.options.planning import PlanningOptions, labels_of
+from mesp.cli.options.running import RunOptions
+from mesp.cli.progress import progress_line
+from mesp.io.dataset import Dataset
+from mesp.model.tolerances import DEFAULT_GAP
+
+if TYPE_CHECKING:
+    from mesp.model.arrays import Indices
+    from mesp.model.instance import Instance
+    from mesp.model.plan_results import Assessment
+    from mesp.model.results import Solution
+    from mesp.planning.plan import Plan
+
+_Names = list[str] | None
+_QUICK_ASSESSMENT = 3e8  # s²n; a longer one would delay the answer, so it is made only on request
+
+
+@dataclass(frozen=True)
+class SearchOptions:
+    keep: Annotated[
+        _Names,
+        typer.Option(metavar="A,B", help="Labels or indices that must be chosen; they count toward s."),
+    ] = None
+    exclude: Annotated[
+        _Names, typer.Option(metavar="A,B", help="Labels or indices that must not be chosen.")
+    ] = None
+    time_limit: Annotated[
+        float, typer.Option(metavar="SEC", help="Stop with the best choice and a bound; inf lifts the limit.")
+    ] = 60.0
+    node_limit: Annotated[int | None, typer.Option(metavar="N", help="Stop after this many nodes.")] = None
+    gap: Annotated[
+        float, typer.Option(metavar="NATS", help="Optimal means that no choice is better by more than this.")
+    ] = DEFAULT_GAP
+    seed: Seed = 0
+
+    def arguments(self) -> dict[str, Any]:
+        """As keyword arguments of `mesp.solve`."""
+        return dataclasses.asdict(self) | {
+            "keep": split_names(self.keep),
+            "exclude": split_names(self.exclude),
+        }
+
+    def settings(self) -> tuple[str, ...]:
+        """As sentences for a report."""
+        lists = {"Kept": split_names(self.keep), "Excluded": split_names(self.exclude)}
+        nodes = "" if self.node_limit is None else f", node limit {self.node_limit:,}"
+        return (
+            *(f"{title}: {', '.join(names)}." for title, names in lists.items() if names),
+            f"Time limit {self.time_limit:g} s{nodes}, gap {self.gap:g}, seed {self.seed}.",
+        )
+
+
+def solve(
+    source: InputOptions,
+    size: Size,
+    options: SearchOptions,
+    planning: PlanningOptions,
+    files: FileOptions,
+    run: RunOptions,
+    top: Top = 1,
+    present: Present = None,
+    explain: Annotated[
+        bool, output_option(None, "List each replacement, and how well the rest are explained.", "--explain")
+    ] = False,
+    as_json: AsJson = False,
+) -> None:
+    """Choose the s variables with the largest log det C[S,S], and prove the choice best."""
+    import mesp
+    from mesp.model.labels import find_indices
+    from mesp.report.report import SolutionDossier
+
+    planning.check()
+    files.check([source.input, *planning.files()])
+    with run.applied([source.input, *planning.files(), *(path for _, path in files.targets())]):
+        dataset, arguments = source.load(), options.arguments() | run.arguments()
+        plan, labels = planning.load_on_the_clock(source, dataset, arguments), labels_of(dataset)
+        today = find_indices(split_names(present), labels, "--present")
+        with progress_line() as callback:
+            solution = mesp.solve(
+                dataset.covariance,
+                size,
+                constraints=plan.constraints,
+                top=top,
+                callback=callback,
+                **arguments,
+            )
+    kept, excluded = (find_indices(arguments[name], labels, name) for name in ("keep", "exclude"))
+    hints = plan.conflict_notes(solution.conflicts, size, kept, excluded)
+    solution = dataclasses.replace(solution, notes=(*dataset.notes, *solution.notes, *hints))
+    is_quick = solution.status != "interrupted" and size**2 * len(labels) <= _QUICK_ASSESSMENT
+    assessment = None
+    if solution.labels and (is_quick or explain or len(today) or files.targets()):
+        assessment = assess_solution(dataset.covariance, solution, plan, today, arguments)
+    dossier = SolutionDossier(
+        solution,
+        labels,
+        noun=noun_for(dataset),
+        plan=plan,
+        settings=options.settings(),
+        size=size,
+        assessment=assessment,
+        explain=explain,
+    )
+    hand_over(dossier, files, as_json)
+
+
+def assess_solution(
+    covariance: Any, solution: "Solution", plan: "Plan", today: "Indices", arguments: dict[str, Any]
+) -> "Assessment":
+    from mesp.planning.assessment import assessment
+
+    instance = accepted_instance(covariance, len(solution.labels), plan, arguments)
+    return assessment(instance, solution.indices, today)
+
+
+def accepted_instance(covariance: Any, size: int, plan: "Plan", arguments: dict[str, Any]) -> "Instance":
+    """The one that a search has just accepted, without a second long test for definiteness."""
+    from mesp.covariance.validation import make_problem
+    from mesp.objectives.registry import make_instance
+
+    problem = make_problem(
+        covariance, size, arguments["keep"], arguments["exclude"], should_stop=lambda: True
+    )
+    return make_instance(problem, constraints=plan.constraints)
+
+
+def noun_for(dataset: Dataset) -> str:
+    return {"observations": "stations", "sites": "sites"}.get(dataset.kind, "variables")

@@ -1,0 +1,159 @@
+"""The INPUT argument, and every option on how to read it."""
+
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
+
+import typer
+
+from mesp.cli.options.common import split_names
+from mesp.cli.terminal import tell
+from mesp.io.dataset import Dataset
+from mesp.io.options import Estimation, Format, Kernel, Layout, Tracker
+
+_FILE, _TABLE, _ESTIMATE, _SITES = "Input file", "Input table", "Input of readings", "Input of sites"
+
+
+def _option(panel: str, flags: str, metavar: str | None, text: str) -> Any:
+    return typer.Option(*flags.split(), metavar=metavar, help=text, rich_help_panel=panel, show_default=False)
+
+
+@dataclass(frozen=True)
+class InputOptions:
+    input: Annotated[
+        str,
+        typer.Argument(
+            metavar="INPUT",
+            help="A covariance matrix, a table of readings or a table of sites; - for standard input.",
+            show_default=False,
+        ),
+    ]
+    kind: Annotated[
+        str | None,
+        _option(_FILE, "--kind", "KIND", "covariance, observations or sites, where that is not recognised."),
+    ] = None
+    sheet: Annotated[
+        str | None, _option(_FILE, "--sheet", "NAME", "A workbook's sheet, by name or number.")
+    ] = None
+    variable: Annotated[str | None, _option(_FILE, "--variable", "NAME", "The matrix in a .mat or .npz.")] = (
+        None
+    )
+    encoding: Annotated[str | None, _option(_FILE, "--encoding", "NAME", "Such as cp1250.")] = None
+    separator: Annotated[str | None, _option(_FILE, "--separator", "MARK", "A character, tab or space.")] = (
+        None
+    )
+    decimal: Annotated[str | None, _option(_FILE, "--decimal", "MARK", "point or comma.")] = None
+    header: Annotated[
+        bool | None, _option(_FILE, "--header/--no-header", None, "Whether a row names the columns.")
+    ] = None
+
+    columns: Annotated[
+        list[str] | None, _option(_TABLE, "--columns", "A,B", "Use only these stations; * is a wildcard.")
+    ] = None
+    ignore: Annotated[
+        list[str] | None, _option(_TABLE, "--ignore", "A,B", "Leave out these columns or stations.")
+    ] = None
+    missing: Annotated[
+        list[str] | None, _option(_TABLE, "--missing", "CODES", "Codes for a gap, such as -999.")
+    ] = None
+    where: Annotated[list[str] | None, _option(_TABLE, "--where", "COL=TEXT", "Use only these rows.")] = None
+    stations_in_rows: Annotated[
+        bool, _option(_TABLE, "--stations-in-rows", None, "A row a station, a column a time.")
+    ] = False
+    station_columns: Annotated[
+        list[str] | None, _option(_TABLE, "--station-column", "COL", "The column of names.")
+    ] = None
+    time_columns: Annotated[
+        list[str] | None, _option(_TABLE, "--time-column", "COL", "The column of times.")
+    ] = None
+    value_column: Annotated[
+        str | None, _option(_TABLE, "--value-column", "COL", "The readings, if each has its own row.")
+    ] = None
+
+    standardize: Annotated[
+        bool, _option(_ESTIMATE, "--standardize", None, "Use correlations, as when units differ.")
+    ] = False
+    log: Annotated[bool, _option(_ESTIMATE, "--log", None, "Take logarithms.")] = False
+    log_offset: Annotated[float, _option(_ESTIMATE, "--log-offset", "X", "Add this before --log.")] = 0.0
+    deseasonalize: Annotated[
+        bool, _option(_ESTIMATE, "--deseasonalize", None, "Remove the yearly cycle.")
+    ] = False
+    min_coverage: Annotated[
+        float,
+        _option(
+            _ESTIMATE,
+            "--min-coverage",
+            "SHARE",
+            f"Drop stations seen in fewer rows. Default {Estimation.min_coverage}.",
+        ),
+    ] = Estimation.min_coverage
+    shrinkage: Annotated[
+        float | None, _option(_ESTIMATE, "--shrinkage", "SHARE", "0 to 1. Default: cross-validated.")
+    ] = None
+
+    kernel: Annotated[
+        str, _option(_SITES, "--kernel", "NAME", "exponential, matern (default) or gaussian.")
+    ] = Kernel.kernel
+    length_scale: Annotated[
+        float | None,
+        _option(_SITES, "--length-scale", "X", "In km for lon/lat, else in the coordinates' unit."),
+    ] = None
+    smoothness: Annotated[float | None, _option(_SITES, "--smoothness", "X", "Matérn's ν. Default 1.5.")] = (
+        None
+    )
+    nugget: Annotated[
+        float, _option(_SITES, "--nugget", "X", "Noise variance; the field's is 1. Default 0.")
+    ] = 0.0
+    coordinates: Annotated[
+        list[str] | None, _option(_SITES, "--coordinates", "X,Y", "The columns of coordinates.")
+    ] = None
+    geographic: Annotated[
+        bool | None, _option(_SITES, "--geographic/--planar", None, "Whether they are lon/lat degrees.")
+    ] = None
+
+    def load(self) -> Dataset:
+        """Read the input, and say on standard error what was read and how."""
+        from mesp.io.loading import Request, load
+
+        groups = [self._fill(group) for group in (Format, Layout, Estimation, Kernel)]
+        with _progress_bar() as progress:
+            dataset = load(self.input, Request(self.kind, self.variable, *groups), progress)
+        tell(dataset.description)
+        for warning in dataset.warnings:
+            tell(f"warning: {warning}")
+        return dataset
+
+    def _fill(self, group: Any) -> Any:
+        values = {field.name: getattr(self, field.name) for field in fields(group)}
+        for name in (field.name for field in fields(group) if field.default == ()):
+            # A condition may hold commas, and so may a code, whose reader splits it.
+            values[name] = tuple(
+                values[name] or () if name in ("where", "missing") else split_names(values[name])
+            )
+        return group(**values)
+
+
+@contextmanager
+def _progress_bar() -> Iterator[Tracker | None]:
+    """On a terminal, a bar that appears when an estimate starts to iterate and is gone afterwards."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    bar = Progress("Estimating the covariance", *columns, console=Console(stderr=True), transient=True)
+    task = bar.add_task("", total=1)
+
+    def advance(share: float) -> None:
+        bar.update(task, completed=share)
+        bar.start()
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()

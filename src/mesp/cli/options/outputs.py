@@ -1,0 +1,95 @@
+"""The options that write a result to files. Paths are checked before the search, to lose no answer."""
+
+import json
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from mesp.cli.terminal import ExitCode, jsonable, show, show_json, tell
+from mesp.errors import InputError, import_extra
+
+if TYPE_CHECKING:
+    from mesp.report.report import Dossier
+
+_ENDINGS = {"--output": (".csv", ".json"), "--plot": (".png", ".svg", ".pdf"), "--report": (".html", ".htm")}
+_NEEDS = {"--output": (), "--plot": ("matplotlib",), "--report": ("matplotlib", "jinja2")}
+_EXIT_CODES = {"infeasible": ExitCode.REFUTED, "interrupted": ExitCode.INTERRUPTED}
+
+
+def output_option(metavar: str | None, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Output", show_default=False)
+
+
+Present = Annotated[list[str] | None, output_option("A,B", "The network in use today, to compare with.")]
+Top = Annotated[int, typer.Option("--top", metavar="K", min=1, help="Find and prove the K best choices.")]
+
+
+@dataclass(frozen=True)
+class FileOptions:
+    output: Annotated[list[str] | None, output_option("FILE", "Write the answer as .csv or .json.")] = None
+    plot: Annotated[list[str] | None, output_option("FILE", "Draw it as .png, .svg or .pdf.")] = None
+    report: Annotated[str | None, output_option("FILE.html", "Write one self-contained page.")] = None
+
+    def targets(self) -> list[tuple[str, str]]:
+        paths = self.output or [], self.plot or [], [] if self.report is None else [self.report]
+        return [(flag, path) for flag, own in zip(_ENDINGS, paths, strict=True) for path in own]
+
+    def check(self, inputs: Iterable[str | None]) -> None:
+        read = [path for path in inputs if path is not None and os.path.exists(path)]
+        for flag, path in self.targets():
+            if Path(path).suffix.lower() not in _ENDINGS[flag]:
+                raise InputError(
+                    f"{flag} cannot write {path!r}; end the name in {' or '.join(_ENDINGS[flag])}"
+                )
+            folder = os.path.dirname(os.path.realpath(path))
+            if not os.path.isdir(folder):
+                raise InputError(f"{flag}: there is no folder {os.path.dirname(path)!r}; make it first")
+            if os.path.isdir(path) or not os.access(folder, os.W_OK):
+                raise InputError(f"{flag} cannot write to {path!r}; choose another place")
+            if os.path.exists(path) and any(os.path.samefile(path, other) for other in read):
+                raise InputError(f"{flag} would overwrite the input {path!r}; choose another name")
+            for module in _NEEDS[flag]:
+                import_extra(module, "plot")
+
+    def write(self, dossier: "Dossier") -> bool:
+        """Write each file that can be written. False if one could not."""
+        from mesp.atomic import atomic_write
+        from mesp.report.files import render
+
+        succeeded = True
+        for _, path in self.targets():
+            ending = Path(path).suffix.lower()[1:]
+            content, warnings = (_json(dossier), []) if ending == "json" else render(dossier, ending)
+            try:
+                with atomic_write(path) as stream:
+                    stream.write(content)
+            except OSError as error:
+                tell(f"error: {path}: {error.strerror}")
+                succeeded = False
+            else:
+                tell("\n".join([f"Wrote {path}.", *(f"warning: {path}: {warning}" for warning in warnings)]))
+        return succeeded
+
+
+def _json(dossier: "Dossier") -> bytes:
+    return json.dumps(jsonable(dossier.record()), allow_nan=False, indent=1).encode() + b"\n"
+
+
+def hand_over(dossier: "Dossier", files: FileOptions, as_json: bool) -> None:
+    """Print the result, write its files, and exit with its code."""
+    try:
+        for note in dossier.result.notes:
+            tell(f"note: {note}")
+        if as_json:
+            show_json(dossier.record())
+        else:
+            show(dossier.text())
+    finally:  # a closed pipe must not cost the files
+        written = files.write(dossier)
+    raise typer.Exit(
+        _EXIT_CODES.get(dossier.result.status, ExitCode.ANSWER) if written else ExitCode.BAD_INPUT
+    )

@@ -1,0 +1,224 @@
+"""The options that turn a table of sites and a file of rows into constraints."""
+
+import time
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass
+from typing import IO, TYPE_CHECKING, Annotated, Any, TypeVar
+
+import typer
+
+from mesp.cli.options.common import split_names
+from mesp.cli.options.inputs import InputOptions
+from mesp.cli.terminal import tell
+from mesp.covariance.read_log import Account, counted
+from mesp.errors import InputError
+from mesp.io.dataset import Dataset
+from mesp.io.options import Format
+
+if TYPE_CHECKING:
+    from mesp.io.tables.table import Table
+    from mesp.model.arrays import Indices
+    from mesp.planning.plan import Plan
+    from mesp.planning.rules import Rule
+    from mesp.planning.site_table import Roster
+    from mesp.planning.spacing import Places
+
+_Read = TypeVar("_Read")
+
+
+def _option(metavar: str, text: str, *flags: str) -> Any:
+    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Planning", show_default=False)
+
+
+@dataclass(frozen=True)
+class PlanningOptions:
+    sites: Annotated[
+        str | None, _option("FILE", "A table with a row for each candidate: coordinates, costs, regions.")
+    ] = None
+    site_coordinates: Annotated[
+        list[str] | None, _option("X,Y", "Its columns of coordinates, where they are not recognised.")
+    ] = None
+    cost: Annotated[str | None, _option("COLUMN", "The sites' column of costs.")] = None
+    budget: Annotated[
+        float | None, _option("X", "The most that the choice may cost, kept sites included.")
+    ] = None
+    quota: Annotated[
+        list[str] | None,
+        _option("COLUMN=MIN:MAX", "How many for each value of a column; COLUMN:VALUE=MIN:MAX for one value."),
+    ] = None
+    min_distance: Annotated[
+        str | None,
+        _option(
+            "D", "Between chosen sites, as in 80km. Without a unit: km for lon/lat, else the coordinates'."
+        ),
+    ] = None
+    constraint_file: Annotated[
+        str | None,
+        _option("FILE", "Linear rows: a table with min, max and candidates as columns.", "--constraints"),
+    ] = None
+
+    def files(self) -> list[str | None]:
+        return [self.sites, self.constraint_file]
+
+    def check(self) -> None:
+        """What can be refused before the input is read, which may take long."""
+        if self.site_coordinates and self.sites is None:
+            raise InputError("--site-coordinates belongs to --sites; for INPUT's own, give --coordinates")
+        if self.budget is not None and self.cost is None:
+            raise InputError("--budget needs to know the costs; name their column with --cost")
+        if self.budget is not None and not abs(self.budget) < float("inf"):
+            raise InputError(f"--budget must be a finite number, not {self.budget}")
+        if self.quota or self.min_distance is not None:
+            from mesp.planning.rules import parse_quota
+            from mesp.planning.spacing import parse_distance
+
+            for quota in self.quota or []:
+                parse_quota(quota)
+            parse_distance("0" if self.min_distance is None else self.min_distance)
+
+    def load(self, source: InputOptions, dataset: Dataset, arguments: dict[str, Any]) -> "Plan":
+        """Read the tables, and say on standard error what was read and how."""
+        import numpy as np
+
+        from mesp.io.files.source import naming, source_name
+        from mesp.model.labels import find_indices
+        from mesp.planning.plan import Plan
+
+        labels, reading = labels_of(dataset), [dataset.description]
+        reading += [f"warning: {warning}" for warning in dataset.warnings]
+        kept, excluded = (find_indices(arguments[name], labels, name) for name in ("keep", "exclude"))
+        allowed = np.setdiff1d(np.arange(len(labels)), excluded)
+
+        def read(path: str, what: str, reader: Callable[[Account], _Read]) -> _Read:
+            account, name = Account(), source_name(path)
+            with naming(path):
+                result = reader(account)
+            lines = ["; ".join([f"Read {name} as {what}", *account.details]) + "."] if what else []
+            lines += [f"warning: {name}: {warning}" for warning in account.warnings]
+            for line in lines:
+                tell(line)
+            reading.extend(lines)
+            return result
+
+        plan = Plan()
+        if self.sites is not None or dataset.sites is not None:
+            plan = read(
+                source.input if self.sites is None else self.sites,
+                "" if self.sites is None else "sites",
+                lambda account: self._from_sites(source, dataset, kept, allowed, account),
+            )
+        elif flags := self._site_flags():
+            raise InputError(f"{flags[0]} needs a table of sites; give it with --sites FILE")
+        rules = plan.rules
+        if (path := self.constraint_file) is not None:
+            rules = rules + read(path, "constraints", lambda account: _rows(path, source, labels, account))
+        return Plan(rules, plan.places, plan.cost, tuple(reading))
+
+    def load_on_the_clock(self, source: InputOptions, dataset: Dataset, arguments: dict[str, Any]) -> "Plan":
+        """As `load`, with the rows built too. The time that takes comes off the limit in `arguments`."""
+        began = time.monotonic()
+        plan = self.load(source, dataset, arguments)
+        if plan.constraints and arguments["time_limit"] > 0:  # a bad limit is left to be refused
+            arguments["time_limit"] = max(arguments["time_limit"] - (time.monotonic() - began), 0.0)
+        return plan
+
+    def _site_flags(self) -> list[str]:
+        given = {"--cost": self.cost, "--quota": self.quota or None, "--min-distance": self.min_distance}
+        return [flag for flag, value in given.items() if value is not None]
+
+    def _from_sites(
+        self, source: InputOptions, dataset: Dataset, kept: "Indices", allowed: "Indices", account: Account
+    ) -> "Plan":
+        import numpy as np
+
+        from mesp.io.files.source import open_source
+        from mesp.planning import rules, spacing
+        from mesp.planning.plan import Plan
+        from mesp.planning.site_table import Roster, join
+
+        labels, places = labels_of(dataset), None
+        if dataset.sites is not None:
+            roster = Roster(dataset.sites.table, np.arange(len(labels)), labels)
+            places = spacing.find_places(roster, dataset.sites)
+        if self.sites is not None:
+            with open_source(self.sites) as stream:
+                table = _table(stream, source, account)
+            roster = join(table, labels, allowed if self._site_flags() else allowed[:0], account)
+            places = self._places(roster, allowed, account) or places
+        cost, found = None, []
+        if self.cost is not None:
+            cost = rules.costs(roster, self.cost, allowed)
+            found += [] if self.budget is None else [rules.budget_rule(cost, self.cost, self.budget)]
+        found += rules.quota_rules(roster, [rules.parse_quota(text) for text in self.quota or []], account)
+        if self.min_distance is not None:
+            if places is None:
+                raise InputError(
+                    "--min-distance needs coordinates, but no columns are named lon and lat, or x and y; "
+                    "name them with --site-coordinates"
+                )
+            least = spacing.parse_distance(self.min_distance)
+            found.append(spacing.spacing_rule(places, roster, least, allowed, kept, account))
+        return Plan(found, places, cost)
+
+    def _places(self, roster: "Roster", allowed: "Indices", account: Account) -> "Places | None":
+        from mesp.planning.spacing import find_places
+
+        axes = tuple(split_names(self.site_coordinates))
+        if axes and len(axes) != 2:
+            raise InputError("--site-coordinates takes two columns, east and north, as in x,y")
+        for axis in axes:
+            roster.table.find(axis, "--site-coordinates")
+        if self.min_distance is not None:
+            places = find_places(roster.only(allowed), roster.only(allowed).sites(axes))
+        try:
+            places = find_places(roster, roster.sites(axes))
+        except InputError as error:
+            if self.min_distance is None:
+                account.warnings.append(f"there will be no map, as {error}")
+                return None
+        if places is not None:
+            unit = "degrees" if places.geographic else places.unit or "an unknown unit"
+            account.details.append(f"coordinates {', '.join(map(repr, places.axes))} in {unit}")
+        return places
+
+
+def labels_of(dataset: Dataset) -> list[Hashable]:
+    return list(getattr(dataset.covariance, "columns", range(len(dataset.covariance))))
+
+
+def _table(stream: IO[bytes], source: InputOptions, account: Account) -> "Table":
+    """INPUT's format options reach a second table only where it leaves doubt: it may be saved otherwise."""
+    from mesp.io.files.grid import read_grid
+    from mesp.io.tables.table import as_table
+
+    def read(form: Format) -> "tuple[Table, Account]":
+        own = Account()
+        stream.seek(0)
+        return as_table(read_grid(stream, form, own), True, own), own
+
+    plain = Format(header=True)
+    hinted = Format(encoding=source.encoding, separator=source.separator, decimal=source.decimal, header=True)
+    try:
+        table, own = read(plain)
+    except InputError:
+        table, own = read(hinted)
+    else:
+        if own.warnings and hinted != plain:
+            table, own = read(hinted)
+    account.details += own.details
+    account.warnings += own.warnings
+    return table
+
+
+def _rows(path: str, source: InputOptions, labels: list[Hashable], account: Account) -> "list[Rule]":
+    from mesp.io.files.source import open_source
+    from mesp.planning.rows import array_rules, read_arrays, table_rules
+
+    with open_source(path) as stream:
+        arrays = read_arrays(stream)
+        if arrays is None:
+            rules = table_rules(_table(stream, source, account), labels, account)
+        else:
+            rules = array_rules(arrays, len(labels))
+    account.details.append(counted(len(rules), "row"))
+    return rules

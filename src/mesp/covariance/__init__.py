@@ -1,0 +1,1 @@
+"""Covariance matrices: checked as given, estimated from readings, or modelled."""

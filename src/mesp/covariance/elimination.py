@@ -1,0 +1,89 @@
+"""What some variables leave unknown of the others: Cholesky elimination, one pivot at a time or at once."""
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from mesp.errors import InputError
+from mesp.model.arrays import Floats, Indices, Mask
+from mesp.model.labels import name_some
+from mesp.model.problem import Problem
+
+
+def unit_scale(matrix: Floats) -> Floats:
+    """Powers of two, which scale exactly, that bring the diagonal into [0.5, 2)."""
+    return np.ldexp(1.0, -(np.frexp(matrix.diagonal())[1] // 2))
+
+
+class Elimination:
+    """Pivoted Cholesky. `scores` are the variances given the variables added, and `rows` the factor."""
+
+    def __init__(self, problem: Problem, padded: bool = True) -> None:
+        self._matrix, own, padding = problem.matrix, problem.matrix.diagonal(), problem.padding * padded
+        self._least, self._noise = padding * own, (problem.rank_threshold + 2 * padding) * own
+        self.scores: Floats = own * (1 + padding)
+        self.rows, self.count = np.empty((problem.size, len(own))), 0
+
+    @property
+    def is_independent(self) -> Mask:
+        return self.scores > self._noise
+
+    def add(self, variable: int) -> None:
+        earlier, deviation = self.rows[: self.count], max(self.scores[variable], self._least[variable]) ** 0.5
+        self.rows[self.count] = (self._matrix[variable] - earlier[:, variable] @ earlier) / deviation
+        self.scores -= self.rows[self.count] ** 2
+        self.count += 1
+
+
+class Regression:
+    """Every variable regressed on the chosen ones, on the correlation scale, so that units do not matter."""
+
+    def __init__(self, problem: Problem, chosen: Indices) -> None:
+        variances = problem.matrix.diagonal()
+        self.varies = variances > 0
+        scale = np.where(self.varies, 1 / np.sqrt(np.where(self.varies, variances, 1)), 0)
+        cross = problem.matrix[chosen] * scale[chosen, None] * scale
+        # Pivoting leaves out the members that the others determine, which a present network may have.
+        factor, pivots, rank, _ = lapack.dpstrf(cross[:, chosen], tol=problem.rank_threshold, lower=True)
+        self.order = pivots[:rank] - 1
+        self.members, self.factor = chosen[self.order], np.tril(factor[:rank, :rank])
+        self.scores = solve_triangular(self.factor, cross[self.order], lower=True) if rank else cross[:0]
+        self.explained = np.minimum(np.einsum("ij,ij->j", self.scores, self.scores), 1)
+        self.explained[chosen] = 1
+
+    def coefficients(self, others: Indices) -> tuple[Floats, Floats]:
+        """The diagonal of the members' inverse correlations, and their weights (rows) in each other."""
+        inverse_factor = lapack.dtrtri(self.factor, lower=True)[0]
+        precisions = np.einsum("ij,ij->j", inverse_factor, inverse_factor)
+        return precisions, inverse_factor.T @ self.scores[:, others]
+
+
+def require_rank(problem: Problem) -> None:
+    """Refuse a problem whose every choice has a member that the others determine."""
+    if problem.invertible:
+        return
+    keep, free, variances = problem.keep, problem.free, problem.matrix.diagonal()
+    elimination = Elimination(problem, padded=False)
+    for rank in range(problem.size):
+        pool = keep[rank : rank + 1] if rank < len(keep) else free
+        if not len(pool := pool[elimination.is_independent[pool] & (variances[pool] > 0)]):
+            raise _too_low_a_rank(problem, rank)
+        pivot = pool[np.argmax(elimination.scores[pool] / variances[pool])]
+        elimination.add(pivot)
+        free = free[free != pivot]
+
+
+def _too_low_a_rank(problem: Problem, rank: int) -> InputError:
+    keep, varies = problem.keep, problem.matrix.diagonal() > 0
+    if rank < len(keep):
+        earlier = name_some(problem.labels_of(keep[:rank]))
+        cause = f"is determined by {earlier}" if varies[keep[rank]] else "is constant"
+        return InputError(
+            f"the kept variables are linearly dependent: {problem.labels[keep[rank]]!r} {cause}; "
+            "do not keep it"
+        )
+    what = "C without the excluded variables" if len(keep) + len(problem.free) < varies.sum() else "C"
+    cure = f"choose s of at most {rank}" if rank else "give variables that vary"
+    return InputError(
+        f"s is {problem.size} but {what} has rank {rank}, so every choice is singular "
+        f"but for rounding; {cure}"
+    )

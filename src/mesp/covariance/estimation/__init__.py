@@ -1,0 +1,1 @@
+"""Estimating a covariance from readings with gaps."""

@@ -1,0 +1,235 @@
+"""From readings with gaps to a covariance matrix."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from mesp.blas import one_blas_thread
+from mesp.covariance.dense import MAX_VARIABLES
+from mesp.covariance.estimation.seasons import remove_cycle
+from mesp.covariance.estimation.sentinels import likely_sentinels
+from mesp.covariance.estimation.shrinkage import shrunk_covariance
+from mesp.covariance.read_log import Account, counted
+from mesp.errors import InputError
+from mesp.io.options import Estimation, Tracker
+from mesp.model.arrays import Floats, Indices
+from mesp.model.labels import name_some
+
+MAX_STATIONS_WITH_GAPS = 3000
+_FEWEST_READINGS = 3
+_MAGNITUDES = 1e-150, 1e150  # squares must neither vanish nor overflow
+_CONSTANT = 1e-13  # a smaller spread, relative to the readings, is rounding
+_SINGULAR = 1e-7  # a smallest eigenvalue of the correlations that shows the likelihood running away
+_UNIT_RATIO = 10  # of standard deviations: 4.6 nats, more than correlations usually give or take
+_DOMINANT_SEASON = 0.5
+_WEAK_CORRELATIONS = 0.8  # the shrinkage at which little but the variances is left
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+@dataclass(frozen=True, eq=False)
+class Readings:
+    values: Floats  # a row a time and a column a station, with NaN for gaps
+    labels: Sequence[Hashable]
+    phase: Floats | None = None  # the share of the year that had passed at each row
+
+    def stations(self, chosen: Indices) -> Self:
+        return replace(self, values=self.values[:, chosen], labels=[self.labels[j] for j in chosen])
+
+    def rows(self, chosen: Indices) -> Self:
+        phase = None if self.phase is None else self.phase[chosen]
+        return replace(self, values=self.values[chosen], phase=phase)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    matrix: Floats
+    kept: Indices  # the stations in the matrix, in their first order
+    shrinkage: float
+
+    def padded(self, stations: int) -> Floats:
+        """With rows and columns of zeros for the dropped stations, so that positions keep their meaning."""
+        if len(self.kept) == stations:
+            return self.matrix
+        matrix = np.zeros((stations, stations))
+        matrix[np.ix_(self.kept, self.kept)] = self.matrix
+        return matrix
+
+
+def estimate(
+    readings: Readings, options: Estimation, account: Account, progress: Tracker | None = None
+) -> Estimate:
+    """The same readings give the same bits, in any order of rows and columns and on any number of threads."""
+    count, stations = readings.values.shape
+    if count < 2:
+        raise InputError(
+            f"there is {counted(count, 'sample')} (row) of readings; a covariance needs two or more"
+        )
+    gaps = np.isnan(readings.values).mean()
+    missing = f"{gaps:.1%} missing" if gaps >= 0.0005 else "under 0.1% missing" if gaps else "none missing"
+    account.details.append(f"{counted(count, 'row')}, {counted(stations, 'station')}, {missing}")
+    kept = _usable_stations(readings, options, account)
+    kept = kept[_station_order(readings.values[:, kept])]
+    readings = readings.stations(kept)
+    readings = readings.rows(_row_order(readings.values))
+    _check_size(readings, options)
+    if codes := ",".join(f"{code:.12g}" for code in likely_sentinels(readings.values)):
+        account.warnings.append(
+            f"{codes} looks like a code for a missing value, but was taken as a reading; "
+            f"if it is a code, give --missing {codes}"
+        )
+
+    with one_blas_thread():
+        values = _transform(readings, options, account)
+        values -= np.nanmean(values, axis=0)
+        scale = np.sqrt(np.nanmean(values**2, axis=0))
+        values /= scale
+        matrix, shrinkage = shrunk_covariance(values, options.shrinkage, progress or (lambda _: None))
+        has_gaps = bool(np.isnan(values).any())
+        if has_gaps and shrinkage < _SINGULAR and np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
+            raise InputError("too few readings overlap to do without shrinkage; leave out --shrinkage")
+    if options.standardize:
+        scale = 1 / np.sqrt(matrix.diagonal())
+    else:
+        scale *= np.sqrt(len(values) / (len(values) - 1))
+        _warn_of_units(scale, readings.labels, account)
+    order = np.argsort(kept)
+    matrix, scale = matrix[np.ix_(order, order)], scale[order]
+    for row, own in zip(matrix, scale, strict=True):
+        row *= own * scale
+    if options.standardize:
+        np.fill_diagonal(matrix, 1)
+    _describe(options, has_gaps, shrinkage, len(kept), account)
+    return Estimate(matrix, kept[order], shrinkage)
+
+
+def _usable_stations(readings: Readings, options: Estimation, account: Account) -> Indices:
+    values = readings.values
+    seen = ~np.isnan(values)
+    counts, rows = seen.sum(axis=0), int(seen.any(axis=1).sum())
+    highest, lowest = np.fmax.reduce(values), np.fmin.reduce(values)
+    size = np.fmax(np.abs(highest), np.abs(lowest))
+    if len(extreme := np.flatnonzero((size > _MAGNITUDES[1]) | (size > 0) & (size < _MAGNITUDES[0]))):
+        raise InputError(
+            f"{readings.labels[extreme[0]]!r} has readings of size {size[extreme[0]]:g}, too extreme to "
+            "square; rescale them, or name a code with --missing"
+        )
+    fewest = max(2, min(_FEWEST_READINGS, rows))
+    reasons = {
+        f"with fewer than {fewest} readings": counts < fewest,
+        f"seen in under {100 * options.min_coverage:g}% of the rows (see --min-coverage)": (
+            counts / max(rows, 1) < options.min_coverage
+        ),
+        "whose readings never change": ~(highest - lowest > _CONSTANT * size),
+    }
+    usable, findings = np.ones(len(counts), bool), []
+    for reason, fails in reasons.items():
+        if len(dropped := np.flatnonzero(fails & usable)):
+            names = name_some(
+                (readings.labels[j] for j in dropped.tolist()), most=50 if (usable & ~fails).any() else 8
+            )
+            findings.append(f"{counted(len(dropped), 'station')} {reason}: {names}")
+        usable &= ~fails
+    if not usable.any():
+        raise InputError(f"no station has usable readings; there are only {'; '.join(findings)}")
+    if findings:
+        account.details.append(f"{counted(int((~usable).sum()), 'station')} dropped")
+    account.warnings.extend(f"dropped {finding}" for finding in findings)
+    return np.flatnonzero(usable)
+
+
+def _station_order(values: Floats) -> Indices:
+    """By falling coverage. Ties go by the readings, not by their position or their unit."""
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    shape = np.nansum(np.sort((values - lowest) / (highest - lowest), axis=0), axis=0)
+    return np.lexsort([highest, np.round(shape, 6), np.isnan(values).sum(axis=0)])
+
+
+def _row_order(values: Floats) -> Indices:
+    """The rows that hold a reading, by a weighted sum that only equal rows are likely to share."""
+    lowest, highest = np.fmin.reduce(values), np.fmax.reduce(values)
+    weights = 1 + np.sqrt(np.arange(1, values.shape[1] + 1) * _GOLDEN % 1)
+    key = np.nansum(
+        np.ascontiguousarray((_GOLDEN + (values - lowest) / (highest - lowest)) * weights), axis=1
+    )
+    return np.argsort(key, kind="stable")[np.count_nonzero(key == 0) :]
+
+
+def _check_size(readings: Readings, options: Estimation) -> None:
+    seen = ~np.isnan(readings.values)
+    stations = seen.shape[1]
+    limit, which = (MAX_VARIABLES, "") if seen.all() else (MAX_STATIONS_WITH_GAPS, " for readings with gaps")
+    if stations > limit:
+        raise InputError(
+            f"there are {stations:,} stations, above the limit of {limit:,}{which}; keep fewer, or, "
+            "if each row is a station, give --stations-in-rows"
+        )
+    if stations > 1 and seen.sum(axis=1).max() < 2:
+        raise InputError("no two stations have a reading at the same time; round the times to common ones")
+    if options.shrinkage == 0 and not seen.all() and len(seen) <= stations:
+        raise InputError(
+            "with gaps and no more rows than stations, shrinkage is needed; leave out --shrinkage"
+        )
+
+
+def _transform(readings: Readings, options: Estimation, account: Account) -> Floats:
+    values, phase = np.array(readings.values, order="C"), readings.phase
+    if options.log:
+        lowest = np.fmin.reduce(values)
+        if lowest.min() + options.log_offset <= 0:
+            raise InputError(
+                f"--log needs positive readings, but {readings.labels[int(np.argmin(lowest))]!r} has "
+                f"{lowest.min():g}; add a constant first with --log-offset {np.floor(1 - lowest.min()):g}, "
+                "or name a code with --missing"
+            )
+        values = _still_varying(np.log(values + options.log_offset), readings, "--log-offset")
+    if phase is None or np.isnan(phase).any():
+        if options.deseasonalize:
+            raise InputError(
+                "--deseasonalize needs the month of every row; give dates as YYYY-MM-DD, or a column named "
+                "month"
+            )
+        return values
+    if options.deseasonalize:
+        return _still_varying(remove_cycle(values, phase)[0], readings, "--deseasonalize")
+    if len(np.unique((12 * phase).astype(int))) > 6:
+        share = np.median(remove_cycle(values[:, :: values.shape[1] // 100 + 1], phase)[1])
+        if share > _DOMINANT_SEASON:
+            account.warnings.append(
+                f"the seasonal cycle makes up {share:.0%} of a typical station's variance, so all stations "
+                "look alike; to choose by the departures from it, give --deseasonalize"
+            )
+    return values
+
+
+def _still_varying(values: Floats, readings: Readings, option: str) -> Floats:
+    if len(flat := np.flatnonzero(np.nanstd(values, axis=0) == 0)):
+        names = name_some(readings.labels[j] for j in flat.tolist())
+        raise InputError(f"{option} leaves nothing of the readings of {names}; leave those stations out")
+    return values
+
+
+def _warn_of_units(deviations: Floats, labels: Sequence[Hashable], account: Account) -> None:
+    most, least = int(np.argmax(deviations)), int(np.argmin(deviations))
+    if deviations[most] > _UNIT_RATIO * deviations[least]:
+        account.warnings.append(
+            f"the standard deviation of {labels[most]!r} is {deviations[most]:.3g} and that of "
+            f"{labels[least]!r} is {deviations[least]:.3g}, so scale will decide the choice; "
+            "if the units differ, give --standardize"
+        )
+
+
+def _describe(options: Estimation, has_gaps: bool, shrinkage: float, stations: int, account: Account) -> None:
+    steps = {"logarithms": options.log, "seasonal cycle removed": options.deseasonalize}
+    account.details.extend(step for step, taken in steps.items() if taken)
+    what = "correlation" if options.standardize else "covariance"
+    how = f"shrinkage {shrinkage:g}" if shrinkage else "no shrinkage"
+    chosen = " (cross-validated)" if options.shrinkage is None else ""
+    account.details.append(f"{f'{what} by EM' if has_gaps else f'sample {what}'} with {how}{chosen}")
+    if options.shrinkage is None and shrinkage > _WEAK_CORRELATIONS and stations > 1 and options.standardize:
+        account.warnings.append("the readings show hardly any correlation, so all choices are much alike")
+    account.notes.append(
+        f"The {what} was estimated from readings. Values, bounds and any proof are about that estimated "
+        "matrix; other readings would give a somewhat different one."
+    )

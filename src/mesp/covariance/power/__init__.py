@@ -1,0 +1,1 @@
+"""Data fusion, and the gain matrix of a power grid."""

@@ -1,0 +1,137 @@
+"""From the arguments that all public functions share to a `Problem`."""
+
+from collections.abc import Callable, Hashable
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from mesp.covariance.definiteness import Stopped, first_bad_pivot
+from mesp.covariance.dense import Covariance, as_covariance
+from mesp.errors import InputError
+from mesp.model import tolerances
+from mesp.model.arrays import Indices
+from mesp.model.labels import Selection, find_indices, name_some
+from mesp.model.problem import Problem, never
+
+_RIDGE_GROWTH = 16  # between attempts to find how far below zero the eigenvalues reach
+
+
+def make_problem(
+    C: Any,
+    s: int,
+    keep: Selection = None,
+    exclude: Selection = None,
+    should_stop: Callable[[], bool] = never,
+) -> Problem:
+    covariance = as_covariance(C)
+    matrix, labels = covariance.matrix, covariance.labels
+    n = len(matrix)
+    if isinstance(s, bool) or not isinstance(s, Integral) or not 1 <= int(s) <= n:
+        raise InputError(f"s must be a whole number from 1 to {n}, the number of variables, not {s!r}")
+    kept, excluded = find_indices(keep, labels, "keep"), find_indices(exclude, labels, "exclude")
+    _check_counts(int(s), kept, excluded, labels)
+
+    threshold = tolerances.rank_threshold(n, covariance.precision)
+    notes = list(covariance.notes)
+    varying, ridge, checked = _varying(covariance), 0.0, True
+    try:
+        varying, ridge = _semidefinite_part(covariance, varying, threshold, should_stop)
+    except Stopped:
+        checked = False
+        notes.append("The limit came before C was fully checked; the bound assumes that C is a covariance.")
+    if len(varying) < n:
+        constant = np.setdiff1d(np.arange(n), varying)
+        notes.append(f"Never chosen, having no variance: {name_some(labels[i] for i in constant)}.")
+    if ridge > threshold:
+        notes.append(
+            f"C has negative eigenvalues at rounding level (down to at most -{ridge:.0e} as a correlation). "
+            "Bounds use a diagonal raised by that much; values are those of C itself."
+        )
+
+    return Problem(
+        matrix=matrix,
+        size=int(s),
+        labels=labels,
+        keep=kept,
+        free=np.setdiff1d(varying, np.union1d(kept, excluded)),
+        ridge=max(ridge, 0.0),
+        rank_threshold=max(threshold, ridge),
+        invertible=ridge < 0 and len(varying) == n,
+        checked=checked,
+        notes=tuple(notes),
+    )
+
+
+def _check_counts(size: int, kept: Indices, excluded: Indices, labels: list[Hashable]) -> None:
+    if len(both := np.intersect1d(kept, excluded)):
+        raise InputError(f"{name_some(labels[i] for i in both)} is both kept and excluded; choose one")
+    if len(kept) > size:
+        raise InputError(f"{len(kept)} variables are kept but s is {size}; kept ones count toward s: raise s")
+    if size > len(labels) - len(excluded):
+        raise InputError(
+            f"s is {size} but only {len(labels) - len(excluded)} variables are not excluded; "
+            "lower s or exclude fewer"
+        )
+
+
+def _varying(covariance: Covariance, floor: float = 0.0) -> Indices:
+    """The variables with a variance above `floor`. The others must be constant up to rounding."""
+    matrix, labels = covariance.matrix, covariance.labels
+    variances = matrix.diagonal()
+    largest = max(variances.max(), 0.0)
+    noise = 4 * len(matrix) * covariance.precision * largest
+    for i in np.flatnonzero(variances <= floor):
+        if variances[i] < -noise:
+            raise InputError(
+                f"C is not positive semidefinite: the variance of {labels[i]!r} is negative "
+                f"({variances[i]:.6g}); correct it or drop the variable"
+            )
+        j = int(np.argmax(np.abs(matrix[i])))
+        if abs(matrix[i, j]) > noise + np.sqrt(floor) * np.sqrt(largest):
+            raise InputError(
+                f"C is not positive semidefinite: {labels[i]!r} has no variance but a covariance of "
+                f"{matrix[i, j]:.6g} with {labels[j]!r}; correct it or drop the variable"
+            )
+    return np.flatnonzero(variances > floor)
+
+
+def _semidefinite_part(
+    covariance: Covariance, varying: Indices, threshold: float, should_stop: Callable[[], bool]
+) -> tuple[Indices, float]:
+    """The variables that vary, and a ridge that makes them positive definite: negative at full rank."""
+    matrix, n = covariance.matrix, len(covariance.matrix)
+    limit = tolerances.rounding_level(n, covariance.precision)
+    with np.errstate(over="ignore", invalid="ignore"):
+        for ridge in (-threshold, threshold):
+            if first_bad_pivot(matrix, varying, ridge, should_stop) is None:
+                return varying, ridge
+        culprit = first_bad_pivot(matrix, varying, limit, should_stop)
+    if culprit is None:
+        ridge = threshold * _RIDGE_GROWTH
+        while ridge < limit and first_bad_pivot(matrix, varying, ridge, should_stop) is not None:
+            ridge *= _RIDGE_GROWTH
+        return varying, min(ridge, limit)
+    # Constants whose variance is mere rounding noise have arbitrary correlations.
+    above_noise = _varying(covariance, n * tolerances.EPS * matrix.diagonal().max())
+    if len(above_noise) < len(varying):
+        return _semidefinite_part(covariance, above_noise, threshold, should_stop)
+    raise _indefinite(covariance, varying, culprit, limit)
+
+
+def _indefinite(covariance: Covariance, varying: Indices, culprit: int, limit: float) -> InputError:
+    matrix, labels = covariance.matrix, covariance.labels
+    deviations = np.sqrt(matrix.diagonal()[varying])
+    correlations = matrix[culprit, varying] / deviations / np.sqrt(matrix[culprit, culprit])
+    partner = int(np.argmax(np.abs(correlations)))
+    if abs(correlations[partner]) > 1 + limit:
+        cause = (
+            f"{labels[varying[partner]]!r} and {labels[culprit]!r} have a correlation of "
+            f"{correlations[partner]:.8g}"
+        )
+    else:
+        cause = f"the variance of {labels[culprit]!r} given the variables before it is negative"
+    return InputError(
+        f"C is indefinite (not positive semidefinite): {cause}; correct the entries, or, if C came from "
+        "readings with gaps, estimate it with mesp.estimate_covariance"
+    )

@@ -1,0 +1,25 @@
+"""What an input file comes to."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True, eq=False)
+class Dataset:
+    """A covariance matrix, and how it was obtained."""
+
+    covariance: Any  # an array, or a DataFrame labelled on both sides
+    kind: str  # "covariance", "observations" or "sites"
+    description: str  # one line: what was read and how
+    notes: tuple[str, ...] = ()  # sentences that belong with any answer
+    warnings: tuple[str, ...] = ()  # doubts about the reading, each with its cure
+    sites: Any = None  # the mesp.io.tables.sites.Sites, when the input was a table of sites
+
+
+def labelled(matrix: Any, labels: Any) -> Any:
+    """A DataFrame that shares the matrix's memory; the matrix itself if there are no labels."""
+    if labels is None:
+        return matrix
+    import pandas as pd
+
+    return pd.DataFrame(matrix, index=labels, columns=labels, copy=False)

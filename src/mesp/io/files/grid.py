@@ -1,0 +1,121 @@
+"""A file's cells, before anything is known about headers or meaning."""
+
+import itertools
+import re
+import unicodedata
+from array import array
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import IO, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from mesp.covariance.read_log import Account
+from mesp.errors import InputError
+from mesp.io.files import cells
+from mesp.io.files.decoding import decode
+from mesp.io.files.delimited import SEPARATOR_NAMES, Row, split_text
+from mesp.io.files.limits import check_cells
+from mesp.io.files.source import read_all
+from mesp.io.files.workbook import is_workbook, workbook_rows
+from mesp.io.options import Format
+from mesp.model.arrays import Floats, Indices
+
+_DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
+_NOT_A_TABLE = re.compile(r"\s*(?:<[!?]|<html|<table|\{\s*\"|\[\s*[\[{]|version https://git-lfs)", re.I)
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """Each distinct text is stored and interpreted once; `codes` says where it stands. Code 0 is empty."""
+
+    codes: NDArray[np.intc]
+    lines: Indices  # where each row starts in the file, from 1
+    widths: Indices  # how many fields each row had
+    texts: NDArray[np.object_]
+    kind_of: cells.Kinds
+    value_of: Floats
+    separator: str | None  # None for a spreadsheet
+    comment: tuple[str, ...] = ()  # the cells of a comment just above the first row
+
+    @cached_property
+    def kinds(self) -> cells.Kinds:
+        return self.kind_of[self.codes]
+
+    def values(self, rows: Any = slice(None), columns: Any = slice(None)) -> Floats:
+        return self.value_of[self.codes[rows, columns]]
+
+    def text(self, rows: Any, columns: Any = slice(None)) -> Any:
+        """The text of one cell, or a list for a row or a column."""
+        found = self.texts[self.codes[rows, columns]]
+        return found if isinstance(found, str) else found.tolist()
+
+    def rows(self, chosen: Any) -> Self:
+        return replace(self, codes=self.codes[chosen], lines=self.lines[chosen], widths=self.widths[chosen])
+
+    def columns(self, chosen: Any) -> Self:
+        return replace(self, codes=self.codes[:, chosen])
+
+
+def read_grid(stream: IO[bytes], form: Format, account: Account) -> Grid:
+    """The rows that are not empty, from text or from a spreadsheet."""
+    if form.decimal is not None and form.decimal not in _DECIMAL_MARKS:
+        raise InputError(f"--decimal takes point or comma, not {form.decimal!r}")
+    separator = comment = None
+    if is_workbook(stream):
+        rows = workbook_rows(stream, form.sheet, account)
+    elif form.sheet is not None:
+        raise InputError("it is not a workbook, so it has no sheets; leave out --sheet")
+    else:
+        rows, separator, comment = _text_rows(stream, form, account)
+    grid = grid_of(rows, separator, form.decimal, account)
+    return replace(grid, comment=tuple(map(clean, comment[1]))) if comment else grid
+
+
+def grid_of(rows: Iterable[Row], separator: str | None, decimal: str | None, account: Account) -> Grid:
+    codes, lines, widths, texts = _encode(rows)
+    if not len(codes):
+        raise InputError("it is empty; give a matrix, a table of readings or a table of sites")
+    mark = _DECIMAL_MARKS[decimal] if decimal else cells.find_decimal_mark(texts, separator, account)
+    if separator not in (None, ",", " "):
+        account.details.append(f"{SEPARATOR_NAMES.get(separator or '', repr(separator))}-separated")
+    if mark == ",":
+        account.details.append("decimal commas")
+    kind_of, value_of = cells.read_cells(texts, mark)
+    return Grid(codes, lines, widths, np.array(texts, dtype=object), kind_of, value_of, separator)
+
+
+def clean(text: str) -> str:
+    """Without spaces round it, and with accents in one spelling, so that equal names compare equal."""
+    if text.isascii():
+        return text.strip()
+    return unicodedata.normalize("NFC", text.replace("\xa0", " ").replace("\u200b", "")).strip()
+
+
+def _text_rows(stream: IO[bytes], form: Format, account: Account) -> tuple[Iterator[Row], str, Row | None]:
+    text = decode(read_all(stream), form.encoding, account)
+    if _NOT_A_TABLE.match(text):
+        raise InputError(f"it is not a table, as it begins {text.lstrip()[:24]!r}; save the data as CSV")
+    return split_text(text, form.separator)
+
+
+def _encode(rows: Iterable[Row]) -> tuple[NDArray[np.intc], Indices, Indices, list[str]]:
+    code_of: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+    flat, lines, widths = array("i"), array("q"), array("q")
+    for line, row in rows:
+        if any(row):
+            check_cells(len(flat) + len(row))
+            tidy = str.strip if "".join(row).isascii() else clean
+            flat.extend(map(code_of.__getitem__, map(tidy, row)))
+            lines.append(line)
+            widths.append(len(row))
+    counts = np.array(widths, dtype=np.intp)
+    width = int(counts.max(initial=0))
+    check_cells(len(counts) * width)
+    codes = np.zeros((len(counts), width), np.intc)
+    codes[np.arange(width) < counts[:, None]] = flat
+    filled = codes.any(axis=1)
+    return codes[filled], np.array(lines, dtype=np.intp)[filled], counts[filled], list(code_of)

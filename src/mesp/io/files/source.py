@@ -1,0 +1,106 @@
+"""The bytes of a file or of standard input, unpacked, within a size limit."""
+
+import bz2
+import gzip
+import io
+import lzma
+import os
+import sys
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Any
+
+from mesp.errors import InputError
+from mesp.io.files.limits import check_size
+
+ZIP_MARK = b"PK\x03\x04"
+DAMAGE = (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
+
+_CHUNK = 1 << 22
+_PACKINGS: dict[tuple[bytes, ...], tuple[str, Any]] = {
+    (b"\x1f\x8b",): ("gzip", gzip.open),
+    tuple(b"BZh%d1AY" % level for level in range(1, 10)): ("bzip2", bz2.open),
+    (b"\xfd7zXZ\x00",): ("xz", lzma.open),
+}
+
+
+def source_name(path: str | os.PathLike[str]) -> str:
+    return "standard input" if path == "-" else os.fspath(path)
+
+
+@contextmanager
+def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Put the file's name before the message of any InputError."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{source_name(path)}: {error}") from None
+
+
+@contextmanager
+def open_source(path: str | os.PathLike[str]) -> Iterator[IO[bytes]]:
+    """A seekable stream of the contents. A regular, uncompressed file is not read ahead."""
+    if path == "-":
+        if sys.stdin is None or sys.stdin.isatty():
+            raise InputError("nothing is piped in; pipe a table in, or give a file name")
+        yield _unpacked(io.BytesIO(_read_within_limit(sys.stdin.buffer)))
+        return
+    try:
+        stream = open(path, "rb")  # noqa: SIM115
+    except OSError as error:
+        raise InputError(f"{(error.strerror or 'cannot be opened').lower()}; check the file name") from None
+    with stream:
+        yield _unpacked(stream if os.path.isfile(path) else io.BytesIO(_read_within_limit(stream)))
+
+
+def peek(stream: IO[bytes], count: int) -> bytes:
+    stream.seek(0)
+    start = stream.read(count)
+    stream.seek(0)
+    return start
+
+
+def read_all(stream: IO[bytes]) -> bytes:
+    check_size(stream.seek(0, os.SEEK_END))
+    stream.seek(0)
+    return stream.read()
+
+
+def zip_members(stream: IO[bytes]) -> list[zipfile.ZipInfo]:
+    """The files in a zip archive, which xlsx and npz files are; none if the stream is something else."""
+    if peek(stream, 4) != ZIP_MARK:
+        return []
+    try:
+        with zipfile.ZipFile(stream) as archive:
+            return [m for m in archive.infolist() if not (m.is_dir() or m.filename.startswith("__MACOSX"))]
+    except (*DAMAGE, ValueError):
+        raise InputError("it is a damaged or incomplete zip, xlsx or npz file; save it again") from None
+
+
+def _unpacked(stream: IO[bytes]) -> IO[bytes]:
+    start, members = peek(stream, 8), zip_members(stream)
+    packing = "zip"
+    try:
+        if len(members) == 1 and not members[0].filename.endswith(".npy"):
+            check_size(members[0].file_size)
+            with zipfile.ZipFile(stream) as archive, archive.open(members[0]) as member:
+                return io.BytesIO(_read_within_limit(member))
+        for marks, (name, opener) in _PACKINGS.items():
+            if start.startswith(marks):
+                packing = name
+                with opener(stream) as unpacking:
+                    return io.BytesIO(_read_within_limit(unpacking))
+    except DAMAGE as error:
+        raise InputError(f"its {packing} data cannot be unpacked ({error}); fetch or save it again") from None
+    stream.seek(0)
+    return stream
+
+
+def _read_within_limit(stream: IO[bytes]) -> bytes:
+    contents = io.BytesIO()
+    while chunk := stream.read(_CHUNK):
+        check_size(contents.tell() + len(chunk))
+        contents.write(chunk)
+    return contents.getvalue()

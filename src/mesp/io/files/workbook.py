@@ -1,0 +1,89 @@
+"""Rows of cells from a spreadsheet: xlsx, xls or ods."""
+
+import datetime
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from typing import IO, Any
+
+from mesp.covariance.read_log import Account
+from mesp.errors import InputError
+from mesp.io.files.delimited import Row
+from mesp.io.files.limits import check_cells, check_size
+from mesp.io.files.source import DAMAGE, peek, read_all, zip_members
+from mesp.model.labels import name_some
+
+_XLS_MARK = b"\xd0\xcf\x11\xe0"
+_WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+_CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Z]{1,3})(\d+)["']""")
+_LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
+
+
+def is_workbook(stream: IO[bytes]) -> bool:
+    names = [member.filename for member in zip_members(stream)]
+    if names and _WORKBOOK_PARTS.isdisjoint(names):
+        raise InputError(f"it is a zip archive of {name_some(names)}; unpack it and give one file")
+    return bool(names) or peek(stream, 4) == _XLS_MARK
+
+
+def workbook_rows(stream: IO[bytes], sheet: str | None, account: Account) -> Iterator[Row]:
+    """The rows of the chosen sheet, or of the only one that holds a table of numbers."""
+    from python_calamine import CalamineError, CalamineWorkbook
+
+    try:
+        _check_extent(stream)
+        book = CalamineWorkbook.from_filelike(io.BytesIO(read_all(stream)))
+        names = book.sheet_names if sheet is None else [_find_sheet(sheet, book.sheet_names)]
+        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+    except (CalamineError, *DAMAGE) as error:
+        raise InputError(
+            f"the workbook cannot be read ({error}); save it again without a password, or as CSV"
+        ) from None
+    tables = [name for name in sheets if _holds_numbers(sheets[name])]
+    tables = tables or [name for name in sheets if sheets[name]]
+    if len(tables) > 1:
+        raise InputError(f"the sheets {name_some(tables)} all hold tables; choose one with --sheet")
+    if not tables:
+        return iter(())
+    account.details.append(f"sheet {tables[0]!r}")
+    return ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(sheets[tables[0]], 1))
+
+
+def _check_extent(stream: IO[bytes]) -> None:
+    """The reader fills the rectangle round all cells, so one far cell could exhaust memory."""
+    members = zip_members(stream)
+    check_size(sum(member.file_size for member in members))
+    for member in members:
+        if not member.filename.startswith("xl/worksheets/"):
+            continue
+        letters, last_row = b"", 0
+        with zipfile.ZipFile(stream) as archive, archive.open(member) as part:
+            while chunk := part.read(1 << 22) + part.readline(1 << 10):
+                for column, row in _CELL_ADDRESS.findall(re.sub(rb"<c\s[^<>]*/>", b"", chunk)):
+                    last_row = max(last_row, int(row))
+                    if (len(column), column) > (len(letters), letters):
+                        letters = column
+        check_cells(last_row * sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters))))
+
+
+def _find_sheet(wanted: str, names: list[str]) -> str:
+    for name in names:
+        if name.strip().casefold() == wanted.strip().casefold():
+            return name
+    if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
+        return names[int(wanted) - 1]
+    raise InputError(f"--sheet: there is no sheet {wanted!r}; the sheets are {name_some(names)}")
+
+
+def _holds_numbers(rows: list[list[Any]]) -> bool:
+    return sum(sum(isinstance(cell, int | float) for cell in row) > 1 for row in rows[:1000]) > 1
+
+
+def _as_text(cell: object) -> str:
+    if isinstance(cell, float):
+        text = repr(cell).removesuffix(".0")
+        return text + "0" if _LIKE_THOUSANDS.fullmatch(text) else text
+    if isinstance(cell, datetime.datetime) and cell.time() == datetime.time():
+        return str(cell.date())
+    return str(cell)

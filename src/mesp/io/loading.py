@@ -1,0 +1,215 @@
+"""From an input file, of whatever kind, to a covariance matrix."""
+
+import os
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import numpy as np
+
+from mesp.covariance.read_log import Account
+from mesp.errors import InputError
+from mesp.io.dataset import Dataset, labelled
+from mesp.io.files.cells import DATE
+from mesp.io.files.grid import Grid, read_grid
+from mesp.io.files.source import naming, open_source, source_name
+from mesp.io.options import Estimation, Format, Kernel, Layout, Tracker
+from mesp.io.tables.columns import filter_rows
+from mesp.io.tables.matrix_binary import read_array
+from mesp.io.tables.matrix_text import Flaw, Matrix, find_matrix
+from mesp.io.tables.rounding import mirror_zero_triangle, repair, rounding_step
+from mesp.io.tables.sites import Sites, as_sites, find_axes, find_name_column
+from mesp.io.tables.table import Table, as_table
+from mesp.model.arrays import Floats
+
+KINDS = ("covariance", "observations", "sites")
+
+_ESTIMATION = {option.name for option in fields(Estimation)}
+_KERNEL = {option.name for option in fields(Kernel)}
+_APPLICABLE = {
+    "covariance": {"standardize"},
+    "observations": _ESTIMATION | {option.name for option in fields(Layout)} - {"coordinates", "geographic"},
+    "sites": _KERNEL | {"coordinates", "geographic", "station_columns", "where"},
+}
+_NOUNS = {"covariance": "a matrix", "observations": "readings", "sites": "a table of sites"}
+_FEWEST_BARE_ROWS = 10
+_USUAL_ATTRIBUTES = 6  # numeric columns beside the coordinates
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything that the user said about an input."""
+
+    kind: str | None = None
+    variable: str | None = None
+    form: Format = field(default_factory=Format)
+    layout: Layout = field(default_factory=Layout)
+    estimation: Estimation = field(default_factory=Estimation)
+    kernel: Kernel = field(default_factory=Kernel)
+
+    def given(self) -> set[str]:
+        """The options that apply to some kinds only and differ from their defaults."""
+        groups: list[Any] = [self.layout, self.estimation, self.kernel]
+        return {f.name for group in groups for f in fields(group) if getattr(group, f.name) != f.default}
+
+    def implied_kind(self) -> str | None:
+        fitting = [kind for kind in KINDS if self.given() <= _APPLICABLE[kind]]
+        return self.kind or (fitting[0] if len(fitting) == 1 else None)
+
+    def check_options(self, kind: str) -> None:
+        if stray := sorted(self.given() - _APPLICABLE[kind]):
+            flag = stray[0].replace("_columns", "_column").replace("_", "-")
+            cure = (
+                "--keep and --exclude choose among its variables"
+                if flag in ("columns", "ignore")
+                else "leave it out"
+            )
+            raise InputError(
+                f"it is {_NOUNS[kind]}, to which --{flag} does not apply; {cure}, or give --kind"
+            )
+
+
+def load(
+    path: str | os.PathLike[str], request: Request | None = None, progress: Tracker | None = None
+) -> Dataset:
+    request, account, sites = request or Request(), Account(), None
+    if request.kind not in (None, *KINDS):
+        raise InputError(f"--kind must be covariance, observations or sites, not {request.kind!r}")
+    with naming(path):
+        kind, content = _read(path, request, account)
+        request.check_options(kind)
+        if kind == "covariance":
+            what, covariance = _from_matrix(content, request, account)
+        elif kind == "observations":
+            what, covariance = "readings", _from_readings(content, request, account, progress)
+        else:
+            sites = as_sites(content, request.layout)
+            what, covariance = "sites", _from_sites(sites, request, account)
+    description = "; ".join([f"Read {source_name(path)} as {what}", *account.details]) + "."
+    return Dataset(covariance, kind, description, tuple(account.notes), tuple(account.warnings), sites)
+
+
+def _read(path: str | os.PathLike[str], request: Request, account: Account) -> tuple[str, Any]:
+    """The kind of input, and its Matrix or Table."""
+    with open_source(path) as stream:
+        array = read_array(stream, request.variable, account)
+        if array is None:
+            return _recognise(read_grid(stream, request.form, account), request, account)
+    if request.kind == "sites":
+        raise InputError("an array has no named coordinates; save the sites as CSV, with a header")
+    if request.kind == "observations":
+        return "observations", array
+    rows, columns = array.values.shape
+    if rows != columns:
+        raise InputError(
+            f"its array is {rows} × {columns}, not square; if it holds readings, give --kind observations"
+        )
+    return "covariance", Matrix(mirror_zero_triangle(array.values, account), array.labels)
+
+
+def _recognise(grid: Grid, request: Request, account: Account) -> tuple[str, Matrix | Table]:
+    found = find_matrix(grid, account) if request.kind in (None, "covariance") else None
+    if isinstance(found, Matrix):
+        return "covariance", found
+    kind = request.implied_kind()
+    flaw = None
+    if isinstance(found, Flaw) and kind in (None, "covariance"):
+        flaw = InputError(
+            found.message + ("" if kind else ", or, if these are readings, give --kind observations")
+        )
+    try:
+        table = filter_rows(as_table(grid, request.form.header, account), request.layout.where, account)
+    except InputError as error:
+        raise flaw or error from None
+    if kind is None and _looks_like_sites(table, flaw is None):
+        kind = "sites"
+    elif flaw:
+        raise flaw
+    shape = f"{len(table)} rows and {len(table.names)} columns"
+    if kind == "covariance":
+        raise InputError(
+            f"with {shape} it is not a square matrix; if it holds readings, give --kind observations"
+        )
+    is_bare = not table.has_header and not (table.body.kinds >= DATE).any()
+    if kind is None and is_bare and len(table) < max(_FEWEST_BARE_ROWS, 2 * len(table.names)):
+        raise InputError(
+            f"with {shape} of bare numbers it is not square; if they are readings, give --kind observations"
+        )
+    return kind or "observations", table
+
+
+def _looks_like_sites(table: Table, may_ask: bool) -> bool:
+    from mesp.io.tables.observations import has_dates_across
+
+    axes, geographic = find_axes(table.names)
+    if not axes or has_dates_across(table):
+        return False
+    column = find_name_column(table, axes)
+    dated = ((table.body.kinds == DATE).mean(axis=0) > 0.5).any()
+    if column is not None and len(set(table.text(column))) <= len(table) / 2:
+        return False  # a long table that repeats each station's coordinates
+    named = column is not None and (not table.is_numeric(column) or bool(table.names[column]))
+    if named or (not dated and (geographic or len(table.names) - (column is not None) == 2)):
+        return True
+    if may_ask and not dated:
+        raise InputError(
+            f"{table.title(axes[0])} and {table.title(axes[1])} may be coordinates or stations; "
+            "give --kind sites or --kind observations"
+        )
+    return False
+
+
+def _from_matrix(found: Matrix, request: Request, account: Account) -> tuple[str, Any]:
+    matrix = repair(found.values, account)
+    if matrix.dtype == np.float64 and _is_single_precision(matrix):
+        matrix = matrix.astype(np.float32)
+    noun = "correlation" if (found.values.diagonal() == 1).all() else "covariance"
+    if request.estimation.standardize:
+        variances = matrix.diagonal().astype(float)
+        scale = 1 / np.sqrt(np.where(variances > 0, variances, 1))
+        matrix = (matrix * np.outer(scale, scale)).astype(np.result_type(matrix, np.float32))
+        account.details.append("scaled to correlations")
+    what = f"a {len(matrix)} × {len(matrix)} {noun} matrix {'with' if found.labels else 'without'} labels"
+    return what, labelled(matrix, found.labels)
+
+
+def _is_single_precision(matrix: Floats) -> bool:
+    """Whether these are float32 values written out in full, which deserve float32's tolerances."""
+    with np.errstate(over="ignore"):
+        if not all(np.array_equal(row.astype(np.float32), row) for row in matrix):
+            return False
+    # Short binary fractions and whole numbers are exact in any precision.
+    sample = matrix.flat[:: matrix.size // 1000 + 1]
+    uses_last_bits = (sample.astype(np.float32).view(np.uint32) & 3).any()
+    return bool(uses_last_bits) and rounding_step(sample[None]) is None
+
+
+def _from_readings(
+    content: Matrix | Table, request: Request, account: Account, progress: Tracker | None
+) -> Any:
+    from mesp.covariance.estimation.estimate import estimate
+    from mesp.io.tables.observations import array_readings, as_readings
+
+    read = as_readings if isinstance(content, Table) else array_readings
+    readings = read(content, request.layout, account)  # type: ignore[arg-type]
+    result = estimate(readings, request.estimation, account, progress)
+    if list(readings.labels) == list(range(len(readings.labels))):
+        return result.padded(len(readings.labels))
+    return labelled(result.matrix, [readings.labels[j] for j in result.kept])
+
+
+def _from_sites(sites: Sites, request: Request, account: Account) -> Any:
+    from mesp.covariance.kernel import kernel_matrix
+
+    if sites.coordinates is None:
+        raise InputError(
+            "no columns are named lon and lat, or x and y; name the coordinates with --coordinates"
+        )
+    unused = sum(map(sites.table.is_numeric, range(len(sites.table.names)))) - len(sites.axes)
+    if unused > _USUAL_ATTRIBUTES and request.implied_kind() is None:
+        account.warnings.append(
+            f"{unused} columns of numbers are not used; if they are readings, give --stations-in-rows"
+        )
+    axes = ", ".join(map(repr, sites.axes))
+    account.details.append(f"{'longitude and latitude' if sites.geographic else 'planar coordinates'} {axes}")
+    matrix = kernel_matrix(sites.coordinates, sites.geographic, sites.names, request.kernel, account)
+    return labelled(matrix, sites.names)

@@ -1,0 +1,1 @@
+"""Power networks, and the PMUs on them."""

@@ -1,0 +1,143 @@
+"""PMU placement as data fusion: a PMU at bus i measures that bus's angle, which adds e_i e_iᵀ/σ_i² to G."""
+
+import os
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesp.covariance.power.fusion import as_information
+from mesp.covariance.power.network import METERS, Network
+from mesp.covariance.read_log import Account, counted
+from mesp.errors import InputError
+from mesp.io.files.cells import NUMBER
+from mesp.io.files.grid import Grid, read_grid
+from mesp.io.files.source import naming, open_source, source_name
+from mesp.io.loading import Request, load
+from mesp.io.options import Format
+from mesp.io.power.cases import case_names, named_case, read_case
+from mesp.model.arrays import Floats
+from mesp.model.labels import find_indices, name_some
+
+METER_DEVIATION = 0.02  # per unit
+_TITLES = re.compile("bus", re.IGNORECASE), re.compile(r"dev|sigma|σ|\bst?d\b", re.IGNORECASE)
+_LEAST_DEVIATION, _GREATEST_DEVIATION = 1e-12, 1e12
+
+
+@dataclass(frozen=True, eq=False)
+class Estimator:
+    """What the existing meters tell about the angles."""
+
+    gain: Floats
+    buses: list[Hashable]  # one for each row
+    references: list[int]  # buses without a row, whose angle is 0 by definition
+    description: str
+
+    def is_reference(self, name: str) -> bool:
+        return name in map(str, self.references)
+
+
+def load_estimator(source: str, meters: str | None, deviation: float | None, account: Account) -> Estimator:
+    """From the name of a PYPOWER case, a MATPOWER file, or a file that holds a gain matrix."""
+    if source in case_names():
+        return _from_network(source, named_case(source), meters, deviation)
+    if source != "-" and not os.path.exists(source):
+        raise InputError(
+            f"{source} is neither a file nor a known case; the cases are {', '.join(case_names())}"
+        )
+    if source.lower().removesuffix(".gz").endswith(".m"):
+        return _from_network(source, read_case(source, account), meters, deviation)
+    if meters is not None or deviation is not None:
+        raise InputError(
+            "a gain matrix already includes its meters; leave out --meters and --meter-deviation"
+        )
+    dataset = load(source, Request(kind="covariance"))
+    account.warnings.extend(dataset.warnings)
+    account.notes.extend(dataset.notes)
+    gain = as_information(dataset.covariance)
+    description = f"Read {source_name(source)} as the gain matrix of {len(gain.labels):,} buses."
+    return Estimator(gain.matrix, gain.labels, [], description)
+
+
+def checked_deviation(value: float, what: str) -> float:
+    if not _LEAST_DEVIATION <= value <= _GREATEST_DEVIATION:
+        raise InputError(f"{what} must be a positive standard deviation, from 1e-12 to 1e12, not {value:g}")
+    return value
+
+
+def read_deviations(path: str, estimator: Estimator, default: float, account: Account) -> Floats:
+    """From rows of bus and deviation, or from deviations alone in the order of the buses."""
+    with naming(path):
+        with open_source(path) as stream:
+            grid = read_grid(stream, Format(), account)
+        grid = _without_header(grid.columns(grid.codes.any(axis=0)), estimator)
+        if len(wrong := np.flatnonzero(grid.kinds[:, -1] != NUMBER)):
+            raise InputError(
+                f"line {grid.lines[wrong[0]]}: {grid.text(wrong[0], -1)!r} is no number; correct it"
+            )
+        values = [
+            checked_deviation(value, f"the entry on line {line}")
+            for value, line in zip(grid.values(columns=-1), grid.lines, strict=True)
+        ]
+        if grid.codes.shape[1] == 2:
+            return _by_bus(grid.text(slice(None), 0), values, estimator, default, account)
+        if len(values) != len(estimator.buses):
+            raise InputError(
+                f"it has {counted(len(values), 'deviation')} for {len(estimator.buses)} buses, the reference "
+                "not counted; give one each, or add a first column of bus numbers"
+            )
+        return np.array(values)
+
+
+def _without_header(grid: Grid, estimator: Estimator) -> Grid:
+    """The rows of data, in the columns bus and deviation, or deviation alone."""
+    titles = grid.text(0)
+    named = [[j for j, title in enumerate(titles) if pattern.search(title)] for pattern in _TITLES]
+    if len(named[0]) == len(named[1]) == 1 and named[0] != named[1]:
+        grid = grid.columns(named[0] + named[1])
+    width = grid.codes.shape[1]
+    # A header may be all numbers, as in ",0", but no deviation is 0 and no bus is without a name.
+    is_data = (grid.kinds[:, -1] == NUMBER) & (grid.values(columns=-1) != 0)
+    if width == 2:
+        names = grid.text(slice(None), 0)
+        is_data |= np.isin(names, list(map(str, estimator.buses)))
+    only_buses = width == 1 and named[0] and not named[1]
+    if width > 2 or only_buses or not is_data.any():
+        raise InputError("it must have two columns, named bus and deviation, or the deviations alone")
+    return grid.rows(slice(int(np.argmax(is_data)), None))
+
+
+def _by_bus(
+    names: Sequence[str], values: list[float], estimator: Estimator, default: float, account: Account
+) -> Floats:
+    position = {str(bus): place for place, bus in enumerate(estimator.buses)}
+    deviations = np.full(len(position), np.nan)
+    for text, value in zip(names, values, strict=True):
+        name = text if text in position else text.removesuffix(".0")
+        if estimator.is_reference(name):
+            continue
+        place = position[name] if name in position else find_indices(name, estimator.buses, "bus")[0]
+        if not np.isnan(deviations[place]):
+            raise InputError(f"bus {name} is listed more than once; keep one line")
+        deviations[place] = value
+    if len(unlisted := np.flatnonzero(np.isnan(deviations))):
+        buses = name_some(estimator.buses[place] for place in unlisted)
+        account.notes.append(f"Buses without a listed deviation have {default:g} rad: {buses}.")
+    return np.nan_to_num(deviations, nan=default)
+
+
+def _from_network(name: str, network: Network, meters: str | None, deviation: float | None) -> Estimator:
+    meters = meters or METERS[0]
+    if meters not in METERS:
+        raise InputError(f"--meters must be one of {', '.join(METERS)}, not {meters!r}")
+    deviation = checked_deviation(METER_DEVIATION if deviation is None else deviation, "--meter-deviation")
+    references = [network.buses[place] for place in network.references]
+    where = {"flows": "on every branch", "injections": "at every bus", "both": "on every branch and bus"}
+    anchors = "reference bus" if len(references) == 1 else f"{len(references)} islands with reference buses"
+    description = (
+        f"{name}: {len(network.buses):,} buses, {len(network.ends):,} branches, {anchors} "
+        f"{name_some(references)}; power meters {where[meters]}, standard deviation {deviation:g} per unit."
+    )
+    buses: list[Hashable] = [network.buses[place] for place in network.states]
+    return Estimator(network.gain_matrix(meters, deviation), buses, references, description)

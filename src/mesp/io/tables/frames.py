@@ -1,0 +1,165 @@
+"""Readings and sites from arrays and DataFrames."""
+
+from collections.abc import Hashable, Sequence
+from typing import Any
+
+import numpy as np
+
+from mesp.covariance.estimation.estimate import Readings
+from mesp.covariance.read_log import Account, counted
+from mesp.errors import InputError
+from mesp.io.files.grid import grid_of
+from mesp.io.options import Layout
+from mesp.io.tables.columns import find_phase, find_roles, read_values
+from mesp.io.tables.long_form import find_long_form, pivot
+from mesp.io.tables.sites import find_axes, naming_strength
+from mesp.io.tables.table import Table, check_distinct
+from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
+from mesp.model.arrays import Floats
+from mesp.model.labels import name_some
+
+_WIDEST_LONG_FRAME = 40
+
+
+def is_frame(given: Any) -> bool:
+    return hasattr(given, "columns") and hasattr(given, "iloc")
+
+
+def as_rows(given: Any, argument: str) -> Floats:
+    """A two-dimensional array of floats, with NaN where the given one is masked."""
+    if isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
+        raise InputError(
+            f"{argument} must be a table, not a file name; load the file, or use the mesp command"
+        )
+    try:
+        if np.iscomplexobj(given):
+            raise TypeError("they are complex")
+        rows: Any = np.ma.filled(np.ma.asarray(given, dtype=float), np.nan)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{argument} must be a DataFrame or an array of real numbers ({error})") from None
+    if rows.ndim != 2 or 0 in rows.shape:
+        raise InputError(f"{argument} must have rows and columns, but the shape is {rows.shape}")
+    return np.asarray(rows)
+
+
+def readings_of(given: Any, missing: Sequence[float], account: Account) -> Readings:
+    if is_frame(given):
+        readings = _frame_readings(given, account)
+    else:
+        values = as_rows(given, "readings")
+        readings = Readings(values, range(values.shape[1]))
+    values = readings.values
+    # A code such as -99.9 is another number in single precision.
+    values = np.where(np.isin(values, [*missing, *np.array(missing, np.float32)]), np.nan, values)
+    if (infinite := np.isinf(values)).any():
+        label = readings.labels[np.argwhere(infinite)[0, 1]]
+        raise InputError(f"{label!r} has {counted(infinite.sum(), 'infinite reading')}; mark a gap with NaN")
+    return Readings(values, readings.labels, readings.phase)
+
+
+def _as_table(frame: Any, account: Account) -> Table:
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy()
+    # The added cell keeps rows that are otherwise empty.
+    rows = ((line, [*map(str, row), "."]) for line, row in enumerate(cells, 1))
+    grid = grid_of(rows, None, None, account).columns(slice(-1))
+    return Table([str(name) for name in frame.columns], grid)
+
+
+def _frame_readings(frame: Any, account: Account) -> Readings:
+    import pandas as pd
+
+    if frame.empty:
+        raise InputError(f"readings must have rows and columns, but the shape is {frame.shape}")
+    if any(dtype.kind == "c" for dtype in frame.dtypes):
+        raise InputError("readings must be real numbers, not complex ones")
+    numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes])
+    index = frame.index.to_frame(index=False).iloc[:, : 0 if isinstance(frame.index, pd.RangeIndex) else None]
+    if (long := _long_readings(frame, index, account)) is not None:
+        return long
+
+    values = np.full(frame.shape, np.nan)
+    values[:, numeric] = frame.iloc[:, numeric].to_numpy(dtype=float, na_value=np.nan)
+    parts = {j: calendar_part(str(frame.columns[j]), values[:, j]) for j in np.flatnonzero(numeric)}
+    stations = [j for j, part in parts.items() if not part]
+    phase = phase_of_numbers({part: values[:, j] for j, part in parts.items() if part})
+    others = np.flatnonzero(~numeric)
+    if len(others) or index.shape[1]:
+        table = _as_table(pd.concat([frame.iloc[:, others].reset_index(drop=True), index], axis=1), account)
+        roles = find_roles(table, Layout())
+        worded = [j for j in roles.numbers if j < len(others)]
+        values[:, others[worded]] = read_values(table, worded, (), account)
+        stations = sorted([*stations, *others[worded]])
+        if (dated := find_phase(table, roles.times)) is not None:
+            phase = dated
+        if words := [table.names[j] for j in roles.words if j < len(others)]:
+            account.warnings.append(
+                f"set aside {name_some(words)}, as text; a station's column must hold numbers"
+            )
+    if not stations:
+        raise InputError(
+            f"none of the columns {name_some(frame.columns)} holds readings; give a column a station"
+        )
+    labels = frame.columns[stations].tolist()
+    check_distinct(labels, "column")
+    return Readings(values[:, stations], labels, phase)
+
+
+def _long_readings(frame: Any, index: Any, account: Account) -> Readings | None:
+    import pandas as pd
+
+    if frame.shape[1] > _WIDEST_LONG_FRAME:
+        return None
+    whole = pd.concat([index, frame.reset_index(drop=True)], axis=1)
+    suspects = [
+        column
+        for name, column in whole.items()
+        if column.dtype.kind not in "biufMm" or (isinstance(name, str) and naming_strength(name))
+    ]
+    if not any(1 < column.astype(str).nunique() <= len(frame) / 2 for column in suspects):
+        return None
+    table = _as_table(whole, account)
+    roles = find_roles(table, Layout())
+    try:
+        form = find_long_form(table, roles, Layout())
+        return pivot(table, form, roles, Layout(), account) if form else None
+    except InputError as error:
+        cause = str(error).rpartition("; ")[0]
+        raise InputError(f"{cause}; pivot the readings to a column a station, or drop that column") from None
+
+
+def sites_of(
+    given: Any, coordinates: Sequence[Hashable] | None
+) -> tuple[Floats, bool, list[Hashable] | None]:
+    """The coordinates, whether they are named as degrees, and the sites' names if there are any."""
+    if not is_frame(given):
+        if coordinates is not None:
+            raise InputError("coordinates names columns of a DataFrame; leave it out for an array")
+        return as_rows(given, "sites"), False, None
+    columns = given.columns.tolist()
+    wanted = (
+        columns
+        if coordinates is None
+        else [coordinates]
+        if isinstance(coordinates, str)
+        else list(coordinates)
+    )
+    if unknown := [name for name in wanted if name not in columns]:
+        raise InputError(
+            f"coordinates: there is no column {name_some(unknown)}; there are {name_some(columns)}"
+        )
+    found, geographic = find_axes([str(name) for name in wanted])
+    if geographic or (found and coordinates is None):
+        wanted = [wanted[j] for j in found]
+    elif coordinates is None and columns != list(range(len(columns))):
+        raise InputError("no columns are named lon and lat, or x and y; name them with coordinates=")
+    names = given.index.tolist()
+    if given.index.name is None and given.index.dtype.kind in "iu":
+        others = [name for name in columns if name not in wanted and given[name].ndim == 1]
+        titled = sorted(
+            (name for name in others if naming_strength(str(name))), key=lambda n: -naming_strength(str(n))
+        )
+        naming = titled + [name for name in others if given[name].dtype.kind == "O"]
+        if naming := [name for name in naming if given[name].is_unique] + titled:
+            names = given[naming[0]].tolist()
+    check_distinct(names, "site")
+    return as_rows(given[wanted].to_numpy(na_value=np.nan), "the coordinates"), geographic, names

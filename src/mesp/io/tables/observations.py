@@ -1,0 +1,176 @@
+"""From a table of readings, in any layout, to rows of times and columns of stations."""
+
+import difflib
+import re
+from dataclasses import replace
+
+import numpy as np
+
+from mesp.covariance.estimation.estimate import Readings
+from mesp.covariance.read_log import Account, counted
+from mesp.errors import InputError
+from mesp.io.files.cells import NUMBER, TEXT, read_cells
+from mesp.io.files.dates import looks_like_date, phase_of_dates
+from mesp.io.options import Layout
+from mesp.io.tables.columns import Roles, find_phase, find_roles, matching, read_values, without_summaries
+from mesp.io.tables.long_form import find_long_form, pivot
+from mesp.io.tables.matrix_text import Matrix
+from mesp.io.tables.sites import find_axes, find_name_column, joined_names, naming_strength
+from mesp.io.tables.table import Table, check_distinct, name_words
+from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
+from mesp.model.labels import name_some
+
+_HEIGHT = re.compile(r"elev(ation)?|alt(itude)?|height")
+_STARTS_WITH_A_NUMBER = re.compile(r"\W{0,2}\d")
+
+
+def as_readings(table: Table, layout: Layout, account: Account) -> Readings:
+    ignored = {j for pattern in layout.ignore for j in matching(table.names, pattern)}
+    unmatched = tuple(pattern for pattern in layout.ignore if not matching(table.names, pattern))
+    whole, table = table, table.columns([j for j in range(len(table.names)) if j not in ignored])
+    if not table.names:
+        raise InputError("--ignore leaves no column; ignore fewer")
+    if ignored:
+        account.details.append(f"ignored {name_some(whole.names[j] for j in sorted(ignored))}")
+    if layout.stations_in_rows or has_dates_across(table):
+        readings = _stations_in_rows(table, layout, account)
+    else:
+        table = without_summaries(table, account)
+        roles = find_roles(table, layout)
+        if form := find_long_form(table, roles, layout):
+            readings = pivot(table, form, roles, layout, account)
+        else:
+            readings = _stations_in_columns(table, roles, layout, account)
+    wanted = tuple(
+        pattern
+        for pattern in layout.columns
+        if not ignored.issuperset(matching(whole.names, pattern) or [-1])
+    )
+    return _select(readings, replace(layout, ignore=unmatched, columns=wanted or layout.columns))
+
+
+def array_readings(array: Matrix, layout: Layout, account: Account) -> Readings:
+    """The readings in a NumPy or MATLAB array."""
+    if layout.where or layout.station_columns or layout.time_columns or layout.value_column:
+        raise InputError("an array has no named columns; it takes a row a time, or --stations-in-rows")
+    values = np.array(array.values.T if layout.stations_in_rows else array.values, dtype=float)
+    kinds, codes = read_cells(",".join(layout.missing).split(","), ".")
+    if (kinds > NUMBER).any():
+        raise InputError("--missing takes only numbers for an array; correct it")
+    if (
+        coded := np.isin(values, codes.astype(np.result_type(array.values, np.float32))) | np.isinf(values)
+    ).any():
+        account.details.append(f"{counted(coded.sum(), 'coded or infinite value')} taken as missing")
+        values[coded] = np.nan
+    labels = None if layout.stations_in_rows else array.labels
+    return _select(Readings(values, labels or range(values.shape[1])), layout)
+
+
+def has_dates_across(table: Table) -> bool:
+    """Whether the header is mostly dates, and no column is."""
+    dated = sum(map(looks_like_date, table.names))
+    return dated > max(2, len(table.names) / 2) and not looks_like_date(table.body.text(len(table) // 2, 0))
+
+
+def _select(readings: Readings, layout: Layout) -> Readings:
+    labels = [str(label) for label in readings.labels]
+
+    def chosen(patterns: tuple[str, ...], option: str) -> set[int]:
+        for pattern in patterns:
+            if not matching(labels, pattern):
+                near = difflib.get_close_matches(pattern, labels, n=1)
+                hint = f"did you mean {near[0]!r}?" if near else f"the stations are {name_some(labels)}"
+                raise InputError(f"{option}: no station is named {pattern!r}; {hint}")
+        return {j for pattern in patterns for j in matching(labels, pattern)}
+
+    kept = chosen(layout.columns, "--columns") if layout.columns else set(range(len(labels)))
+    kept -= chosen(layout.ignore, "--ignore")
+    if not kept:
+        raise InputError("--columns and --ignore leave no station; keep some")
+    return readings if len(kept) == len(labels) else readings.stations(np.array(sorted(kept)))
+
+
+def _stations_in_columns(table: Table, roles: Roles, layout: Layout, account: Account) -> Readings:
+    stations = roles.numbers
+    if layout.columns:
+        wanted = {j for pattern in layout.columns for j in matching(table.names, pattern)}
+        stations = [j for j in stations if j in wanted] or stations
+    else:
+        _check_words(table, roles, account)
+    if table.body.codes[:, stations].any(axis=0).sum() < 2 and not (stations and layout.columns):
+        raise InputError(
+            f"fewer than two columns hold readings among {name_some(table.names)}; give a column to each "
+            "station, name the columns of a long table with --station-column and --value-column, or check "
+            "--separator and --decimal"
+        )
+    labels = [table.names[j] or f"column {j + 1}" for j in stations]
+    check_distinct(labels, "column")
+    if aside := [table.title(j) for j in range(len(table.names)) if j not in roles.numbers]:
+        more = f" and {len(aside) - 8} more" if len(aside) > 8 else ""
+        account.details.append(f"set aside {', '.join(aside[:8])}{more}")
+    if not table.has_header:
+        account.warnings.append(
+            "there seems to be no header, so stations are named by column, from 0; "
+            "if the first row names them, give --header"
+        )
+    return Readings(
+        read_values(table, stations, layout.missing, account), labels, find_phase(table, roles.times)
+    )
+
+
+def _check_words(table: Table, roles: Roles, account: Account) -> None:
+    """Text is set aside, but it may be readings with units, or show that the table lies on its side."""
+    for j in roles.words:
+        texts = [text for text in table.text(j)[:50] if text]
+        if j and texts and all(map(_STARTS_WITH_A_NUMBER.match, texts)):
+            row = int(np.argmax(table.body.kinds[:, j] == TEXT))
+            account.warnings.append(
+                f"{table.title(j)} was set aside for cells such as {table.cell(row, j)}; "
+                "if it is a station, leave only numbers in it"
+            )
+    if table.body.codes[:, 0].all() and len(set(table.text(0))) == len(table) and 0 not in roles.times:
+        if naming_strength(table.names[0]) == 3 and (
+            0 in roles.words or all(map(str.isdecimal, table.text(0)))
+        ):
+            raise InputError(
+                f"{table.title(0)} names a station on each row; for readings give --stations-in-rows, and "
+                "for sites name the coordinates with --coordinates"
+            )
+        if 0 in roles.words and not roles.times:
+            account.warnings.append(
+                f"the rows are labelled {name_some(table.text(0), 2)} and were taken as times; "
+                "if they are stations, give --stations-in-rows"
+            )
+
+
+def _stations_in_rows(table: Table, layout: Layout, account: Account) -> Readings:
+    axes, _ = find_axes(table.names)
+    named_by = [table.find(name, "--station-column") for name in layout.station_columns]
+    dated = [j for j, name in enumerate(table.names) if looks_like_date(name)]
+    dated = dated if 2 * len(dated) > len(table.names) else []
+    if not named_by and (column := find_name_column(table, axes + dated)) is not None:
+        named_by = [column] if table.has_header or not table.is_numeric(column) else []
+    labels = joined_names(table, named_by) if named_by else [str(row) for row in range(len(table))]
+    check_distinct(labels, "row")
+
+    def holds_readings(j: int) -> bool:
+        describes = naming_strength(table.names[j]) or any(map(_HEIGHT.fullmatch, name_words(table.names[j])))
+        return (
+            j not in axes + named_by and not describes and table.is_numeric(j) and bool(j or table.names[j])
+        )
+
+    times = dated or list(filter(holds_readings, range(len(table.names))))
+    if not times:
+        raise InputError("no column holds readings; check --separator and --decimal")
+    account.details.append("stations in rows")
+    if aside := [table.names[j] for j in sorted(set(range(len(table.names))) - {*times, *named_by})]:
+        account.details.append(f"set aside {name_some(aside)}")
+    values = read_values(table, times, layout.missing, account).T
+    parts = {j: part for j, label in enumerate(labels) if (part := calendar_part(label, values[:, j]))}
+    if parts:
+        account.details.append(f"set aside {name_some(labels[j] for j in parts)}")
+    if dated:
+        phase = phase_of_dates([table.names[j] for j in times])
+    else:
+        phase = phase_of_numbers({part: values[:, j] for j, part in parts.items()})  # type: ignore[assignment]
+    return Readings(values, labels, phase).stations(np.setdiff1d(np.arange(len(labels)), list(parts)))

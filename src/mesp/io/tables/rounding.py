@@ -1,0 +1,109 @@
+"""Matrices that were saved with few digits, or as one triangle."""
+
+import numpy as np
+
+from mesp.blas import one_blas_thread
+from mesp.covariance.definiteness import first_bad_pivot
+from mesp.covariance.read_log import Account
+from mesp.errors import InputError
+from mesp.model import tolerances
+from mesp.model.arrays import Floats
+
+_MOST_DIGITS = 10  # with more, what rounding does is within the solver's own tolerance
+_LARGEST_REPAIRED = 5000  # the eigenvalues of a larger matrix take minutes
+_SAMPLE = 10_000
+
+
+def rounding_step(matrix: Floats) -> Floats | None:
+    """The unit of each entry's last digit, if all were rounded to some decimals or significant digits."""
+    if _step(matrix.flat[:: matrix.size // _SAMPLE + 1]) is None or len(matrix) > _LARGEST_REPAIRED:
+        return None
+    return _step(matrix)
+
+
+def _step(values: Floats) -> Floats | None:
+    size = np.abs(values)
+    known = (size > 1e-280) & (size < 1e280)
+    if not known.any():
+        return None
+    leading = 10.0 ** np.floor(np.log10(np.where(known, size, size[known].min())))
+    size = np.where(known, size, 0)
+
+    def coarsest(unit: Floats | float, tries: int) -> Floats | None:
+        for _ in range(tries):
+            units = size / unit
+            if (np.abs(units - np.round(units)) <= 8 * tolerances.EPS * units).all():
+                return np.broadcast_to(unit, size.shape)
+            unit = unit / 10
+        return None
+
+    significant = coarsest(leading, _MOST_DIGITS)
+    if significant is None:
+        return None
+    fixed = coarsest(float(leading.max()), _MOST_DIGITS)
+    return significant if fixed is None else np.maximum(significant, fixed)
+
+
+def mirror_zero_triangle(matrix: Floats, account: Account) -> Floats:
+    """Fill in a triangle of zeros, if the other is mostly not zero."""
+    n = len(matrix)
+    if n < 3 or (matrix[0, 1:].any() and matrix[1:, 0].any()):
+        return matrix
+    for stored, name in ((matrix, "lower"), (matrix.T, "upper")):
+        if not any(row[i + 1 :].any() for i, row in enumerate(stored)):
+            if np.count_nonzero(stored) - n < max(3, n * (n - 1) / 4):
+                break
+            account.warnings.append(
+                f"only the {name} triangle is filled, and it was mirrored; if it is a Cholesky factor, "
+                "multiply it out first"
+            )
+            return stored + np.tril(stored, -1).T
+    return matrix
+
+
+def repair(matrix: Floats, account: Account) -> Floats:
+    """Undo the asymmetry and the negative eigenvalues that rounding explains. All else is left as it is."""
+    variances = matrix.diagonal()
+    if matrix.dtype != np.float64 or not (variances >= 0).all() or (step := rounding_step(matrix)) is None:
+        return matrix
+    varying = np.flatnonzero(variances > 0)
+    if not len(varying) or not np.isfinite(matrix).all():
+        return matrix
+    square = np.ix_(varying, varying)
+    scale = np.outer(np.sqrt(variances[varying]), np.sqrt(variances[varying]))
+    step = np.maximum(step, step.T)[square] / scale
+    if not np.array_equal(matrix, matrix.T):
+        if (np.abs(matrix - matrix.T)[square] / scale > np.minimum(1.01 * step, tolerances.LAST_DIGIT)).any():
+            return matrix
+        account.notes.append(
+            f"The two triangles differed in the last digit (by up to {np.abs(matrix - matrix.T).max():.2g}) "
+            "and were averaged."
+        )
+        matrix = (matrix + matrix.T) / 2
+    accepted = tolerances.rounding_level(len(matrix), tolerances.EPS)
+    with one_blas_thread():
+        if first_bad_pivot(matrix, varying, accepted / 2, lambda: False) is None:
+            return matrix
+        eigenvalues, vectors = np.linalg.eigh(matrix[square] / scale)
+        negative = eigenvalues < 0
+        root = vectors[:, negative] * np.sqrt(-eigenvalues[negative])
+        change = root @ root.T
+    # Errors of at most half a step, of either sign, have a norm of about twice a row's length.
+    explained = min(step.sum(axis=1).max() / 2, np.sqrt((step**2).sum(axis=1).max()))
+    if -eigenvalues[0] > explained or change.max() > tolerances.LARGEST_REPAIR:
+        if -eigenvalues[0] <= explained and np.median(step) < tolerances.LARGEST_REPAIR:
+            raise InputError(
+                f"the matrix is indefinite (an eigenvalue of {eigenvalues[0]:.2g} as a correlation), and has "
+                "too few digits to repair; save it with more"
+            )
+        return matrix
+    matrix = matrix.copy()
+    matrix[square] += change * scale
+    account.details.append(f"repaired, by at most {(change * scale).max():.2g} an entry")
+    account.notes.append(
+        f"Rounding had made the matrix indefinite (an eigenvalue of {eigenvalues[0]:.2g} as a correlation). "
+        "It was replaced by the nearest semidefinite one, which moves no entry by more than "
+        f"{(change * scale).max():.2g} and has rank {len(varying) - negative.sum()}. Values, bounds and any "
+        "proof are about that one."
+    )
+    return matrix

@@ -1,0 +1,124 @@
+"""A table of sites: names, perhaps coordinates, and whatever else is known of each."""
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from mesp.covariance.geometry import check_degrees
+from mesp.errors import InputError
+from mesp.io.files.cells import DATE, TEXT
+from mesp.io.options import Layout
+from mesp.io.tables.table import Table, check_distinct, name_words
+from mesp.model.arrays import Floats
+
+_DEGREES = (r"lon|long|lng|longitude?|lange|laenge|langengrad", r"lat|latitude?|breite|breitengrad")
+_PLANE = (
+    r"(utm\w*|coords?)?x(coord|km|m|utm)?|east(ing)?|rechtswert",
+    r"(utm\w*|coords?)?y(coord|km|m|utm)?|north(ing)?|hochwert",
+)
+# Words that may accompany the name of an axis. Any other makes it a station's name, as in "Long Beach".
+_QUALIFIER = re.compile(
+    r"utm\w*|wgs\d*|etrs\d*|nad\d*|epsg\d*|\d*[a-z]?|km|dd|deg\w*|dec\w*|co?ords?|coordinates?|"
+    r"geo\w*|gps|site|station|sensor|point|pos\w*|loc\w*|grid|proj\w*|met(er|re)s|east|north"
+)
+_NAME_WORDS = re.compile(
+    r"(station|site|sensor|location|monitor|well|gauge|node|device)s?(id|code|name|no|num)?|"
+    r"stn|stid|standort|messstelle|estacion"
+)
+_WEAK_NAME_WORDS = {"id", "code", "name", "label"}
+
+
+@dataclass(frozen=True, eq=False)
+class Sites:
+    """Row i of `table` and of `coordinates` describes `names[i]`."""
+
+    names: list[str]
+    coordinates: Floats | None  # a row a site; longitude and latitude in degrees if `geographic`
+    geographic: bool
+    axes: tuple[str, ...]  # the names of the coordinates' columns
+    table: Table  # every column, names and coordinates included
+
+
+def as_sites(table: Table, layout: Layout) -> Sites:
+    axes, geographic = find_axes(table.names)
+    if layout.coordinates:
+        axes = [table.find(name, "--coordinates") for name in layout.coordinates]
+        found, geographic = find_axes([table.names[j] for j in axes])
+        axes = [axes[j] for j in found] if geographic else axes
+    geographic = geographic if layout.geographic is None else layout.geographic
+    named_by = [table.find(name, "--station-column") for name in layout.station_columns]
+    if not named_by and (column := find_name_column(table, axes)) is not None:
+        named_by = [column]
+    names = joined_names(table, named_by) if named_by else [str(row) for row in range(len(table))]
+    check_distinct(names, "site")
+    if not axes:
+        return Sites(names, None, False, (), table)
+    coordinates = np.column_stack([table.numbers(j) for j in axes])
+    if len(gaps := np.argwhere(np.isnan(coordinates))):
+        row, axis = gaps[0]
+        raise InputError(
+            f"site {names[row]!r} (line {table.body.lines[row]}) has no {table.title(axes[axis])}; "
+            "fill it in or remove the site"
+        )
+    if geographic:
+        check_degrees(coordinates, names)
+    return Sites(names, coordinates, geographic, tuple(table.names[j] for j in axes), table)
+
+
+def find_axes(names: list[str]) -> tuple[list[int], bool]:
+    """The columns of the coordinates, east first, and whether they are degrees. Empty if there are none."""
+    words = [name_words(name) for name in names]
+
+    def first_named(axis: str) -> int | None:
+        for column, own in enumerate(words):
+            hits = [bool(re.fullmatch(axis, word)) for word in own]
+            if any(hits) and all(hit or _QUALIFIER.fullmatch(w) for hit, w in zip(hits, own, strict=True)):
+                return column
+        return None
+
+    for patterns in (_DEGREES, _PLANE):
+        east, north = map(first_named, patterns)
+        if east is not None and north is not None and east != north:
+            return [east, north], patterns is _DEGREES
+    return [], False
+
+
+def naming_strength(name: str) -> int:
+    """How surely a column so named identifies stations: from 3 for "station id" to 0 for no sign."""
+    words = name_words(name)
+    if any(map(_NAME_WORDS.fullmatch, words)):
+        others = [word for word in words if not _NAME_WORDS.fullmatch(word)]
+        if set(others) <= {"id", "code", "no", "nr", "num", "number"}:
+            return 3
+        return 2 if set(others) & _WEAK_NAME_WORDS else 0
+    return 0 if not words or words[-1] not in _WEAK_NAME_WORDS else 1 if words[-1] in ("name", "label") else 2
+
+
+def find_name_column(table: Table, axes: list[int]) -> int | None:
+    """The column that names each row: by its title, else the first of text, else the first of all."""
+    others = [j for j in range(len(table.names)) if j not in axes and table.body.codes[:, j].any()]
+    kinds = table.body.kinds
+
+    def distinct(column: int) -> bool:
+        return len(np.unique(table.body.codes[:, column])) == len(table)
+
+    titled = sorted(
+        (j for j in others if naming_strength(table.names[j])), key=lambda j: -naming_strength(table.names[j])
+    )
+    worded = [j for j in others if (kinds[:, j] == TEXT).any() and (kinds[:, j] != DATE).any()]
+    if titled:
+        return next(filter(distinct, titled), titled[0])
+    leading = others[:1] if others[:1] == [0] and all(text.isdecimal() for text in table.text(0)) else []
+    return next(filter(distinct, worded + leading), 0 if worded[:1] == [0] else None)
+
+
+def joined_names(table: Table, columns: list[int]) -> list[str]:
+    """A name for each row, from one column or several."""
+    if len(blank := np.flatnonzero(~table.body.codes[:, columns].any(axis=1))):
+        raise InputError(
+            f"line {table.body.lines[blank[0]]} has no name in {table.title(columns[0])}; "
+            "fill it in, or choose another --station-column"
+        )
+    # Spaces are tidied as in a header, so that names match between tables.
+    return [" ".join("/".join(parts).split()) for parts in zip(*map(table.text, columns), strict=True)]

@@ -1,0 +1,175 @@
+"""A table with named columns, from any file that holds one."""
+
+import difflib
+import os
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from mesp.covariance.read_log import Account, counted
+from mesp.errors import InputError
+from mesp.io.files.cells import DATE, EMPTY, GAP, NUMBER, TEXT
+from mesp.io.files.delimited import SPACES
+from mesp.io.files.grid import Grid, clean, read_grid
+from mesp.io.files.source import naming, open_source
+from mesp.io.options import Format
+from mesp.io.tables.header import find_header
+from mesp.model.arrays import Floats
+from mesp.model.labels import name_some
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """Columns are given by position, or by name through `find`."""
+
+    names: list[str]  # "" where the header has none
+    body: Grid
+    has_header: bool = True  # if not, the names are the positions, from 0
+
+    def __len__(self) -> int:
+        return len(self.body.codes)
+
+    def find(self, name: str, option: str) -> int:
+        """The position of the column that `option` names, exactly or in another letter case."""
+        for spelling in (str, str.casefold):
+            found = [j for j, own in enumerate(self.names) if spelling(own) == spelling(clean(name))]
+            if len(found) > 1:
+                raise InputError(f"{option}: several columns are named {name!r}; rename them")
+            if found:
+                return found[0]
+        near = difflib.get_close_matches(name, self.names, n=1)
+        hint = f"did you mean {near[0]!r}?" if near else f"the columns are {name_some(self.names)}"
+        raise InputError(f"{option}: there is no column {name!r}; {hint}")
+
+    def text(self, column: int) -> list[str]:
+        """A column as it was written."""
+        return self.body.text(slice(None), column)
+
+    def numbers(self, column: int) -> Floats:
+        """A column of numbers, with NaN for empty cells and for words such as n/a. Other text is an error."""
+        if len(wrong := np.flatnonzero(self.body.kinds[:, column] > NUMBER)):
+            raise InputError(f"{self.cell(wrong[0], column)} is not a number; correct it")
+        return self.body.values(columns=column)
+
+    def is_numeric(self, column: int) -> bool:
+        """Whether the column holds numbers mainly, or numbers and a few recurring flags."""
+        kinds, codes = self.body.kinds[:, column], self.body.codes[:, column]
+        numbers, words = codes[(kinds > GAP) & (kinds < DATE)], codes[kinds >= DATE]
+        return len(numbers) > len(words) or len(np.unique(numbers)) > 2 * len(np.unique(words))
+
+    def title(self, column: int) -> str:
+        """How a message names a column."""
+        return repr(self.names[column]) if self.names[column] else f"unnamed column {column + 1}"
+
+    def cell(self, row: int, column: int) -> str:
+        """How a message names a cell."""
+        return f"{self.body.text(row, column)!r} (line {self.body.lines[row]}, {self.title(column)})"
+
+    def rows(self, chosen: Any) -> Self:
+        return replace(self, body=self.body.rows(chosen))
+
+    def columns(self, chosen: list[int]) -> Self:
+        return replace(self, names=[self.names[j] for j in chosen], body=self.body.columns(chosen))
+
+    def to_frame(self) -> Any:
+        """Every cell as text, in a DataFrame."""
+        import pandas as pd
+
+        return pd.DataFrame(self.body.texts[self.body.codes], columns=self.names, dtype=object)
+
+
+def read_table(
+    path: str | os.PathLike[str], form: Format | None = None, account: Account | None = None
+) -> Table:
+    """Read a text table or a spreadsheet, however it was saved. Doubts are added to `account.warnings`."""
+    form, account = form or Format(header=True), account or Account()
+    with naming(path), open_source(path) as stream:
+        return as_table(read_grid(stream, form, account), form.header, account)
+
+
+def as_table(grid: Grid, has_header: bool | None, account: Account) -> Table:
+    """Split off the header, and leave out titles, footers and empty columns."""
+    header, start = find_header(grid, has_header, account)
+    body = grid.rows(slice(start, None))
+    body = body.rows(slice(len(body.codes) - _count_footers(body)))
+    if not len(body.codes):
+        raise InputError("it has no rows of data below its header; check the export")
+    width = int(np.median(body.widths))
+    names = None if header is None else grid.text(header)[: grid.widths[header]]
+    if names is None and has_header is not False and _is_commented_header(grid.comment, width):
+        names = list(grid.comment)
+    if names is not None:
+        body = body.rows((body.codes != grid.codes[header]).any(axis=1)) if header is not None else body
+        if len(names) == width - 1 and body.codes[:, width - 1].any():
+            names = ["", *names]  # R writes no name above the row names
+    if not len(body.codes):
+        raise InputError("it has no rows of data below its header; check the export")
+    if skipped := len(grid.codes) - len(body.codes) - (header is not None):
+        account.details.append(f"{counted(skipped, 'row')} of titles, units or notes skipped")
+    _check_widths(body, width if names is None else len(names), account)
+
+    used = np.count_nonzero(body.codes, axis=0) > 0
+    if names is None:
+        body = body.columns(used)
+        return Table([str(j) for j in range(used.sum())], body, has_header=False)
+    names = [" ".join(name.split()) for name in names] + [""] * (len(used) - len(names))
+    return Table(names, body).columns([j for j in range(len(used)) if used[j] or names[j]])
+
+
+def name_words(name: str) -> list[str]:
+    """The words of a column's name in lower case, without accents or a unit in brackets."""
+    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<=.)[(\[].*", "", plain))
+    return re.findall(r"[^\W_]+", spaced.casefold())
+
+
+def check_distinct(names: Iterable[Hashable], what: str) -> None:
+    if repeated := [name for name, count in Counter(names).items() if count > 1]:
+        raise InputError(f"{name_some(repeated)} names more than one {what}; rename or remove the repeats")
+
+
+def _count_footers(body: Grid) -> int:
+    """Last rows that hold a remark and nothing else."""
+    filled = (body.kinds != EMPTY).sum(axis=1)
+    if not len(filled) or np.median(filled) < 3:
+        return 0
+    remark = (body.kinds == TEXT).any(axis=1) & ~(body.kinds == NUMBER).any(axis=1)
+    if body.separator == SPACES:
+        remark &= body.widths != np.median(body.widths)
+    else:
+        remark &= filled == 1
+    count = int(np.argmin(remark[::-1]))
+    # A lone word under a column of words is one more name, with nothing known about it.
+    names_above = (body.kinds[: len(filled) - count, 0] == TEXT).all()
+    return 0 if count and names_above and " " not in body.text(-1, 0) and filled[-1] == 1 else count
+
+
+def _is_commented_header(comment: tuple[str, ...], width: int) -> bool:
+    return len(set(comment)) == len(comment) == width and not any(":" in name for name in comment)
+
+
+def _check_widths(body: Grid, width: int, account: Account) -> None:
+    uneven = body.codes[:, width:].any(axis=1)
+    short = body.widths < width
+    if body.separator == SPACES:
+        uneven |= short
+    if uneven.any():
+        row = int(np.argmax(uneven))
+        cure = (
+            "write NA in each gap and quote names that hold spaces, or give --separator"
+            if body.separator == SPACES
+            else "quote cells that hold the separator, decimal commas included, or give --separator"
+        )
+        raise InputError(
+            f"line {body.lines[row]} has {counted(body.widths[row], 'field')}, not {width}; {cure}"
+        )
+    if short.any() and body.codes[:, body.widths.min() :].any():
+        account.warnings.append(
+            f"{counted(short.sum(), 'row')} had fewer than {width} fields, first line "
+            f"{body.lines[np.argmax(short)]}, and the last cells were taken as empty; is one cut off?"
+        )

@@ -1,3 +1,0 @@
-from mesp.kernels.schur_node import SchurNode
-
-class EntropyNode(SchurNode): ...

@@ -1,3 +1,0 @@
-from mesp.arrays import Floats
-
-def precise_cholesky(matrix: Floats) -> Floats | None: ...

@@ -1,0 +1,91 @@
+"""What the solver returns."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from enum import StrEnum
+from typing import Any
+
+from mesp.model.arrays import Indices
+from mesp.model.presenter import Presentable
+
+
+class Status(StrEnum):
+    """Why the search ended."""
+
+    OPTIMAL = "optimal"
+    TIME_LIMIT = "time_limit"
+    NODE_LIMIT = "node_limit"
+    INTERRUPTED = "interrupted"
+    INFEASIBLE = "infeasible"
+
+
+@dataclass(frozen=True)
+class Progress:
+    """Where a running search stands: the best value so far, and a bound that no choice exceeds."""
+
+    value: float
+    bound: float
+    gap: float
+    nodes: int
+    seconds: float
+
+
+@dataclass(frozen=True, eq=False)
+class Choice:
+    """A set of variables, by sorted 0-based index and by label, and its value."""
+
+    indices: Indices
+    labels: list[Hashable]
+    value: float
+
+
+@dataclass(frozen=True, eq=False)
+class Solution(Presentable):
+    """The best choice found, and how far from the best possible it can be.
+
+    Attributes
+    ----------
+    status
+        "optimal" only if no choice is better by more than the gap that was asked for.
+    indices, labels
+        The choice, by sorted 0-based index and by label. Empty if no choice meets the constraints, or a
+        limit came before one was found.
+    value, bound, gap
+        The objective's value of the choice; a number that no choice exceeds; and bound − value.
+    nodes, seconds
+        The effort spent, validation included.
+    alternatives
+        The `top` best distinct choices found, the best first.
+    conflicts
+        If infeasible, the names of constraints that cannot be met together.
+    notes
+        What to know about the input or the answer, such as a repair or a doubt left by rounding.
+    objective
+        The name of what was maximised.
+    """
+
+    status: Status
+    indices: Indices
+    labels: list[Hashable]
+    value: float
+    bound: float
+    gap: float
+    nodes: int
+    seconds: float
+    alternatives: list[Choice] = field(default_factory=list, repr=False)
+    conflicts: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    objective: str = "entropy"
+    _history: tuple[Progress, ...] = field(default=(), repr=False)
+    _ranking_gap: float = field(default=0.0, repr=False)  # by how much others may beat the last alternative
+
+    def to_frame(self) -> Any:
+        """A DataFrame with a row for each member of each alternative: rank (from 1), index, label, value."""
+        import pandas as pd
+
+        rows = [
+            (rank, index, label, choice.value)
+            for rank, choice in enumerate(self.alternatives, 1)
+            for index, label in zip(choice.indices.tolist(), choice.labels, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["rank", "index", "label", "value"])

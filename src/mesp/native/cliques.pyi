@@ -1,0 +1,6 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from mesp.model.arrays import Indices
+
+def grow_clique(near: NDArray[np.uint8], uncovered: NDArray[np.uint8], first: int) -> Indices: ...

@@ -1,0 +1,192 @@
+"""A node's own problem, and the best cut on it: choose `picks` of `m` variables, with rows(S) <= room.
+
+An objective's subclass says what a choice is worth: offset + gains(S) + a part that its relaxations bound.
+Everything here reads only cuts: the bound, the rows' multipliers, and reduced-cost fixing.
+"""
+
+from libc.math cimport INFINITY, fabs, isfinite
+from libc.string cimport memcpy, memset
+
+from mesp.native.dense cimport add_multiple, largest_first
+
+import numpy as np
+
+
+cdef class NodeProblem(Storage):
+    def __init__(self, instance, *, double rounding, int dense_limit, halt):
+        cdef Py_ssize_t n = len(instance.problem.matrix)
+        self.whole_rows, self.limits = instance.constraints.rows, instance.constraints.limits
+        self.n, self.size, self.row_count = n, instance.problem.size, len(instance.constraints)
+        self.rounding, self.dense_limit, self.halt = rounding, min(n, dense_limit), halt
+        self.taken, self.free, self.members = self.integers(n), self.integers(n), self.integers(n)
+        self.verdicts = <signed char*> self.integers(n)
+        self.gains, self.slopes = self.doubles(n), self.doubles(n)
+        self.trial, self.scratch = self.doubles(n), self.doubles(n)
+        self.if_taken, self.if_left = self.doubles(n), self.doubles(n)
+        self.rows, self.room = self.doubles(n * self.row_count), self.doubles(self.row_count)
+
+    cdef bint reduce(self) noexcept nogil:
+        """Work out the node from `taken` and `free`. False if none of its choices has a value."""
+        return True
+
+    cdef double first_cut(self, double* slopes) noexcept nogil:
+        """A cut that costs next to nothing: fill its slopes, and return its constant."""
+        return INFINITY
+
+    cdef double value_of(self, int* members) noexcept nogil:
+        """About what the choice of these `picks` members is worth. It only steers."""
+        return -INFINITY
+
+    cdef double priority(self, int variable) noexcept nogil:
+        """A positive number. Where a relaxation has no advice, the highest is branched on."""
+        return 1
+
+    def load(self, const Py_ssize_t[::1] taken, const Py_ssize_t[::1] free):
+        """Become the node, with its first cut. Return that bound."""
+        cdef int i
+        cdef double bound = -INFINITY
+        self.taken_count, self.m = taken.shape[0], free.shape[0]
+        self.picks = self.size - self.taken_count
+        if not 0 < self.picks < self.m <= self.n:
+            raise ValueError("a node must have a choice left")
+        with nogil:
+            for i in range(self.taken_count):
+                self.taken[i] = taken[i]
+            for i in range(self.m):
+                self.free[i] = free[i]
+            if self.reduce():
+                self.gather_rows()
+                self.cut_bound, self.has_sides = INFINITY, False
+                memset(self.slopes, 0, self.m * sizeof(double))
+                self.offer_cut(self.first_cut(self.trial), self.trial, NULL, &bound)
+            self.bound = bound
+        return bound
+
+    cdef void gather_rows(self) noexcept nogil:
+        cdef int m = self.m, t = self.taken_count, i, j, r
+        for r in range(self.row_count):
+            self.room[r] = self.limits[r]
+            for j in range(t):
+                self.room[r] -= self.whole_rows[r, self.taken[j]]
+            for i in range(m):
+                self.rows[i + r * m] = self.whole_rows[r, self.free[i]]
+        self.work += 1.5e-3 * self.row_count * (m + t)
+
+    cdef double top_sum(self, double* values, double* last_in, double* first_out) noexcept nogil:
+        """The sum of the `picks` largest values, rounded up; the least of them; the largest of the rest."""
+        cdef int i
+        cdef double total = 0, size = 0
+        memcpy(self.scratch, values, self.m * sizeof(double))
+        largest_first(self.m, self.scratch, self.picks)
+        last_in[0], first_out[0] = self.scratch[self.picks - 1], -INFINITY
+        for i in range(self.picks):
+            total += self.scratch[i]
+            size += fabs(self.scratch[i])
+        for i in range(self.picks, self.m):
+            first_out[0] = max(first_out[0], self.scratch[i])
+        return total + self.rounding * (self.size + 2) * (size + fabs(first_out[0]))
+
+    cdef double price(self, const double* prices, double* slopes) noexcept nogil:
+        """Charge the rows to `slopes` at `prices`, and return what that adds to the cut's constant."""
+        cdef int r
+        cdef double total = 0
+        for r in range(self.row_count):
+            if prices[r] > 0:
+                add_multiple(self.m, -prices[r], self.rows + r * self.m, slopes)
+                # No coefficient exceeds 1, so the row's terms sum to at most `size`.
+                total += prices[r] * (self.room[r] + self.rounding * self.size * (self.size + self.row_count))
+        return total
+
+    cdef bint offer_cut(
+        self, double constant, double* slopes, const double* prices, double* bound
+    ) noexcept nogil:
+        """Add gains and prices to a cut on the relaxed part, in place, and keep it if its bound is the lowest."""
+        cdef int i
+        cdef double last_in, first_out, check = 0, largest = 0
+        for i in range(self.m):
+            slopes[i] += self.gains[i]
+            largest = max(largest, fabs(self.gains[i]))
+            check += slopes[i]
+        constant += self.offset + self.rounding * (self.size + 2) * (
+            self.offset_size + fabs(constant) + largest
+        )
+        if prices != NULL:
+            constant += self.price(prices, slopes)
+        if not isfinite(check + constant):
+            bound[0] = INFINITY
+            return False
+        bound[0] = constant + self.top_sum(slopes, &last_in, &first_out)
+        if not bound[0] < self.cut_bound:
+            return False
+        self.bound = self.cut_bound = bound[0]
+        self.last_in, self.first_out, self.has_sides = last_in, first_out, False
+        memcpy(self.slopes, slopes, self.m * sizeof(double))
+        return True
+
+    cdef void offer_sides(self, double* if_taken, double* if_left) noexcept nogil:
+        """Sharpen the best cut with bounds, from the same witness, on taking and on leaving each variable."""
+        cdef int i
+        self.has_sides = False
+        for i in range(self.m):
+            self.if_taken[i], self.if_left[i] = self.bound_if(i, True), self.bound_if(i, False)
+            if if_taken[i] < self.if_taken[i]:
+                self.if_taken[i] = if_taken[i]
+            if if_left[i] < self.if_left[i]:
+                self.if_left[i] = if_left[i]
+            self.bound = min(self.bound, max(self.if_taken[i], self.if_left[i]))
+        self.has_sides = True
+
+    cdef double bound_if(self, int variable, bint take) noexcept nogil:
+        """The best cut's bound on the choices that take, or leave, one variable."""
+        cdef double slope = self.slopes[variable]
+        cdef double fall = self.last_in - slope if take else slope - self.first_out
+        if self.has_sides:
+            return min(self.bound, self.if_taken[variable] if take else self.if_left[variable])
+        return self.cut_bound - max(fall, 0.0) * (1 - self.rounding)
+
+    def fix(self, double threshold):
+        """Reduced-cost fixing: settle each variable whose other side is within `threshold`. Count them."""
+        cdef int i
+        cdef double with_it, without_it
+        self.fixed_count, self.pruned_bound = 0, -INFINITY
+        for i in range(self.m):
+            with_it, without_it = self.bound_if(i, True), self.bound_if(i, False)
+            self.verdicts[i] = 1 if without_it <= threshold else -1 if with_it <= threshold else 0
+            if self.verdicts[i]:
+                self.fixed_count += 1
+                self.pruned_bound = max(self.pruned_bound, min(with_it, without_it))
+        return self.fixed_count
+
+    def fixings(self):
+        """For each free variable: 1 if `fix` took it, -1 if it left it out, otherwise 0."""
+        return np.array(<signed char[:self.m]> self.verdicts)
+
+    def cut(self):
+        """The best cut's constant and slopes."""
+        slopes = np.array(<double[:self.m]> self.slopes)
+        return self.cut_bound - np.sort(slopes)[self.m - self.picks:].sum(), slopes
+
+    cdef bint fits(self, int* members) noexcept nogil:
+        """Whether `picks` members may satisfy the rows. The limits' own tolerance covers the rounding."""
+        cdef int step, r, i
+        cdef double total
+        for step in range(self.row_count):
+            # Similar choices break the same row, so the last one broken is tried first.
+            r, total = (self.last_broken + step) % self.row_count, 0
+            for i in range(self.picks):
+                total += self.rows[members[i] + r * self.m]
+            if total > self.room[r]:
+                self.last_broken = r
+                return False
+        return True
+
+    cdef object whole_choice(self, int* members):
+        """The variables taken and `picks` members, as indices of the whole problem."""
+        cdef int i
+        choice = np.empty(self.size, dtype=np.intp)
+        cdef Py_ssize_t[::1] out = choice
+        for i in range(self.taken_count):
+            out[i] = self.taken[i]
+        for i in range(self.picks):
+            out[self.taken_count + i] = self.free[members[i]]
+        return choice

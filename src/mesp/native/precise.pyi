@@ -1,0 +1,3 @@
+from mesp.model.arrays import Floats
+
+def precise_cholesky(matrix: Floats) -> Floats | None: ...

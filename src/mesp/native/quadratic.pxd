@@ -1,0 +1,25 @@
+from mesp.native.node_problem cimport NodeProblem
+from mesp.native.storage cimport Storage
+
+
+cdef class Quadratic(Storage):
+    cdef NodeProblem node
+    cdef int size
+    cdef int* variables
+    cdef double* curvature
+    cdef double* slopes
+    cdef double* centre
+    cdef double* point
+    cdef double* residual
+    cdef double* reach
+    cdef int* entry_starts  # the nonzero coefficients of the active rows, variable by variable
+    cdef int* entry_rows
+    cdef double* entries
+    cdef double* penalties
+    cdef double* charges
+    cdef int* active
+    cdef int active_count
+    cdef double level, penalty, tolerance
+
+    cdef void prepare(self, const double* prices) noexcept nogil
+    cdef double maximise(self, double* prices, int pinned, double value) noexcept nogil

@@ -1,0 +1,114 @@
+"""Maximise a concave quadratic model of a relaxation over 0 <= x <= 1, sum(x) = picks and the node's rows.
+
+Coordinate ascent on an augmented Lagrangian: it finds the active bounds without refactoring, and its
+multipliers are the prices that the cut needs. The result only steers; no bound rests on its accuracy.
+"""
+
+from libc.math cimport fabs, isfinite
+
+from mesp.native.dense cimport clip
+
+
+cdef extern from "sweeps.h" nogil:
+    int subtract_multiple(int, double, double*, double*)
+
+
+cdef int MOST_SWEEPS = 40
+
+
+cdef class Quadratic(Storage):
+    def __init__(self, NodeProblem node, Py_ssize_t capacity):
+        cdef int rows = node.row_count
+        self.node = node
+        self.variables, self.curvature = self.integers(capacity), self.doubles(capacity * capacity)
+        self.slopes, self.centre = self.doubles(capacity), self.doubles(capacity)
+        self.point, self.residual = self.doubles(capacity), self.doubles(capacity)
+        self.reach, self.entry_starts = self.doubles(capacity), self.integers(capacity + 1)
+        self.entries, self.entry_rows = self.doubles(capacity * rows), self.integers(capacity * rows)
+        self.penalties, self.charges = self.doubles(rows), self.doubles(rows)
+        self.active = self.integers(rows)
+
+    cdef void prepare(self, const double* prices) noexcept nogil:
+        """Choose the penalties, once `variables`, `curvature`, `slopes` and `centre` are filled."""
+        cdef int n = self.size, m = self.node.m, i, r, k, count = 0, used = 0
+        cdef double* row
+        cdef double softness = 0, most, entry
+        for i in range(n):
+            self.reach[i] = self.curvature[i + i * n]
+            softness += 1 / max(self.reach[i], 0.02)
+        self.penalty = 5 / softness
+        for r in range(self.node.row_count):
+            row, most = self.node.rows + r * m, 0
+            for i in range(n):
+                most += max(row[self.variables[i]], 0.0)
+            if prices[r] > 0 or most > self.node.room[r]:
+                self.active[count] = r
+                count += 1
+        self.active_count = count
+        for r in range(count):
+            self.penalties[r] = 1
+        for i in range(n):
+            for r in range(count):
+                entry = self.node.rows[self.variables[i] + self.active[r] * m]
+                if entry != 0:
+                    self.entry_rows[used], self.entries[used] = r, entry
+                    self.penalties[r] += entry * entry / max(self.reach[i], 0.02)
+                    used += 1
+            self.entry_starts[i + 1] = used
+        for r in range(count):
+            self.penalties[r] = 2 / self.penalties[r]
+        for i in range(n):
+            for k in range(self.entry_starts[i], self.entry_starts[i + 1]):
+                self.reach[i] += self.penalties[self.entry_rows[k]] * self.entries[k] * self.entries[k]
+            self.reach[i] = 1 / (self.reach[i] + self.penalty)
+        self.node.work += 2e-3 * n * self.node.row_count
+
+    cdef double maximise(self, double* prices, int pinned, double value) noexcept nogil:
+        """Fill `point`, with coordinate `pinned` (if not -1) held at `value`; update `level` and `prices`.
+
+        Returns the model's gain over its centre, with the rows charged at the new prices.
+        """
+        cdef int n = self.size, count = self.active_count, i, r, k, _sweep
+        cdef double excess = -self.node.picks, level = self.level, slope, change, largest, gain = 0
+        for r in range(count):
+            self.charges[r] = -self.node.room[self.active[r]]
+        for i in range(n):
+            self.point[i], self.residual[i] = self.centre[i], self.slopes[i]
+            excess += self.centre[i]
+            for k in range(self.entry_starts[i], self.entry_starts[i + 1]):
+                self.charges[self.entry_rows[k]] += self.entries[k] * self.centre[i]
+        for r in range(count):
+            self.charges[r] = prices[self.active[r]] + self.penalties[r] * self.charges[r]
+        for _sweep in range(MOST_SWEEPS):
+            largest = 0
+            for i in range(n):
+                slope = self.residual[i] - level - self.penalty * excess
+                for k in range(self.entry_starts[i], self.entry_starts[i + 1]):
+                    slope -= self.entries[k] * max(self.charges[self.entry_rows[k]], 0.0)
+                change = value if i == pinned else clip(self.point[i] + slope * self.reach[i], 0, 1)
+                change -= self.point[i]
+                if fabs(change) > 1e-13:
+                    self.point[i] += change
+                    excess += change
+                    largest = max(largest, fabs(change))
+                    subtract_multiple(n, change, self.curvature + i * n, self.residual)
+                    for k in range(self.entry_starts[i], self.entry_starts[i + 1]):
+                        r = self.entry_rows[k]
+                        self.charges[r] += self.penalties[r] * self.entries[k] * change
+            level += self.penalty * excess
+            for r in range(count):
+                change = max(self.charges[r], 0.0) - prices[self.active[r]]
+                if isfinite(change):
+                    prices[self.active[r]] += change
+                    self.charges[r] += change
+                largest = max(largest, fabs(change) / self.penalties[r])
+            self.node.spend(2.0 * n * n, 0.012 * n + 4e-3 * (count + self.entry_starts[n]))
+            if max(largest, fabs(excess)) < self.tolerance:
+                break
+        for i in range(n):
+            gain += (self.point[i] - self.centre[i]) * (self.slopes[i] + self.residual[i]) / 2
+        for r in range(count):
+            gain -= prices[self.active[r]] * (self.charges[r] - prices[self.active[r]]) / self.penalties[r]
+        if pinned < 0 and isfinite(level):
+            self.level = level
+        return gain - level * excess

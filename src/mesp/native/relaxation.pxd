@@ -1,0 +1,39 @@
+from mesp.native.node_problem cimport NodeProblem
+from mesp.native.storage cimport Storage
+
+
+cdef struct Effort:
+    int evaluations
+    double accuracy
+    double patience
+
+
+cdef class Relaxation(Storage):
+    cdef NodeProblem node
+    cdef readonly int layers
+    cdef public double barrier
+    cdef readonly long evaluations
+    cdef readonly double estimate
+    cdef readonly bint has_cut
+    cdef readonly double own_bound
+    cdef double latest, rounded_value
+    cdef bint has_model, latest_is_best, predicts
+    cdef double* state
+    cdef double* prices
+    cdef double* best_state
+    cdef double* child_states[2]
+    cdef double* x
+    cdef double* slopes
+    cdef double* fall_in
+    cdef double* fall_out
+    cdef double* spare
+
+    cdef void allocate(self, NodeProblem node, int layers) except *
+    cdef int state_size(self) noexcept nogil
+    cdef double submit(self, double constant) noexcept nogil
+    cdef bint refuted(self) noexcept nogil
+    cdef bint settled(self, double target, Effort effort) noexcept nogil
+    cdef void iterate(self, double target, Effort effort) noexcept nogil
+    cdef void estimate_falls(self) noexcept nogil
+    cdef void predict(self, int variable, bint take, double* start) noexcept nogil
+    cdef double round_point(self) noexcept nogil

@@ -1,0 +1,387 @@
+"""Aug-Fact by Newton's method on the support of x; `bounds.aug_fact` defines its cut.
+
+The state's layers are x, a positive diagonal d, and the `pressure` that steers d. With
+K = D^-1/2 C D^-1/2 - t I, the relaxation is Aug-Fact of K plus sum(x log d). With a shift, t = 1 and D is
+that shift; without one, t = 0, D only scales, and this is Fact.
+"""
+
+from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
+from libc.string cimport memcpy, memset
+
+from mesp.objectives.entropy.native.complement cimport Complement
+from mesp.native.dense cimport (
+    add_gram, add_product, cholesky, clip, dot, invert_triangle, largest_first, mirror, solve_factored,
+)
+from mesp.native.quadratic cimport Quadratic
+from mesp.native.schur_node cimport SchurNode
+from mesp.native.relaxation cimport Effort, Relaxation
+from mesp.objectives.entropy.native.shift cimport Shift
+from mesp.native.spectrum cimport Spectrum
+
+cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
+
+
+cdef class AugFact(Relaxation):
+    cdef SchurNode view  # the node, or its complement
+    cdef Complement complement
+    cdef Shift shift
+    cdef Spectrum spectrum
+    cdef Quadratic model
+    cdef bint tuned
+    cdef double t
+    cdef double largest_margin
+    cdef int capacity, support_size, k
+    cdef double value, delta, rest_mean
+    cdef int* support
+    cdef int* inner
+    cdef double* root_scale
+    cdef double* root_x
+    cdef double* columns
+    cdef double* loadings
+    cdef double* chosen_loadings
+    cdef double* rest
+    cdef double* mixed
+    cdef double* unpriced
+    cdef double* previous
+
+    def __init__(
+        self, SchurNode node, Complement complement, Shift shift, bint tuned, int capacity,
+        double largest_margin,
+    ):
+        cdef Py_ssize_t n = node.n, width = min(n, capacity)
+        self.allocate(node, 3)
+        self.predicts = True
+        self.complement, self.view = complement, complement or node
+        self.shift, self.tuned, self.t = shift, tuned, shift is not None
+        self.capacity, self.largest_margin = width, largest_margin
+        self.spectrum, self.model = Spectrum(width), Quadratic(self.view, width)
+        self.support, self.inner = self.integers(n), self.integers(n)
+        self.root_scale, self.root_x = self.doubles(n), self.doubles(n)
+        self.unpriced, self.previous = self.doubles(n), self.doubles(n)
+        self.columns, self.loadings = self.doubles(n * width), self.doubles(n * self.view.size)
+        self.chosen_loadings = self.doubles(width * self.view.size)
+        self.rest, self.mixed = self.doubles(width * width), self.doubles(width * width)
+
+    cdef void iterate(self, double target, Effort effort) noexcept nogil:
+        cdef int i
+        if self.complement is None:
+            self.maximise(target, effort)
+        elif self.complement.invert():
+            self.maximise(target, effort)
+            for i in range(self.node.m):
+                self.x[i] = 1 - self.x[i]
+            self.node.work += self.view.work
+            self.node.flops += self.view.flops
+            self.view.work = self.view.flops = 0
+
+    cdef void maximise(self, double target, Effort effort) noexcept nogil:
+        cdef int m = self.view.m, i, _count
+        cdef double* x = self.state
+        cdef double previous_value = -INFINITY
+        cdef bint usable
+        if not self.set_diagonal():
+            return
+        self.restore_sum(x)
+        self.model.tolerance = 8e-3
+        for _count in range(effort.evaluations):
+            usable = self.evaluate()
+            if self.node.bound <= target:
+                return
+            if self.has_model and (not usable or self.merit(self.value, x) < previous_value - 1e-7):
+                for i in range(m):
+                    x[i] = 0.6 * self.previous[i] + 0.4 * x[i]
+            elif not usable:
+                if not self.spread(x):
+                    return
+            else:
+                memcpy(self.previous, x, m * sizeof(double))
+                self.newton_step()
+                previous_value = self.merit(self.value, self.previous)
+                if self.refuted():
+                    return
+            memcpy(self.x, x, m * sizeof(double))
+            if self.settled(target, effort):
+                return
+
+    cdef bint set_diagonal(self) noexcept nogil:
+        cdef int m = self.view.m, i
+        cdef double* d = self.state + m
+        cdef double highest = -INFINITY
+        if self.t:
+            if m > self.view.dense_limit:
+                return False
+            self.view.make_dense()
+            if not self.shift.make_admissible(d):
+                return False
+            if self.tuned:
+                self.shift.descend(d, self.state, self.state + 2 * m, self.barrier)
+            else:
+                self.shift.raise_evenly(d)
+        else:
+            # Fact is lowest in the units in which the linear terms vanish.
+            memcpy(d, self.view.gains, m * sizeof(double))
+            self.view.price(self.prices, d)
+            for i in range(m):
+                highest = max(highest, d[i])
+            for i in range(m):
+                d[i] = exp(min(highest - d[i], 100.0))
+        for i in range(m):
+            self.root_scale[i] = 1 / sqrt(d[i])
+        return True
+
+    cdef void restore_sum(self, double* x) noexcept nogil:
+        """Make x sum to `picks` after fixings, within its support if that is large enough."""
+        cdef int m = self.view.m, i, count = 0
+        cdef double total = 0, picks = self.view.picks
+        for i in range(m):
+            x[i] = min(x[i], 1.0) if x[i] > NEGLIGIBLE else 0.0
+            total += x[i]
+            count += x[i] > 0
+        if count < picks:
+            self.spread(x)
+            return
+        for i in range(m):
+            if total > picks:
+                x[i] *= picks / total
+            elif x[i] > 0 and total < picks:
+                x[i] += (1 - x[i]) * (picks - total) / (count - total)
+
+    cdef bint spread(self, double* x) noexcept nogil:
+        """Move x toward the centre: the cure for a support of too low a rank."""
+        cdef int m = self.view.m, i
+        cdef double total = 0
+        if m > self.capacity:
+            return False
+        for i in range(m):
+            x[i] *= 0.5
+            total += x[i]
+        for i in range(m):
+            x[i] += (1 - x[i]) * (self.view.picks - total) / (m - total)
+        return True
+
+    cdef double merit(self, double value, double* x) noexcept nogil:
+        """The Lagrangian at the latest multipliers, which compares points that are only nearly feasible."""
+        cdef int m = self.view.m, i, r
+        cdef double excess = -self.view.picks
+        for i in range(m):
+            excess += x[i]
+        for r in range(self.view.row_count):
+            if self.prices[r] > 0:
+                value -= self.prices[r] * (dot(m, self.view.rows + r * m, x) - self.view.room[r])
+        return value - self.model.level * excess
+
+    cdef bint evaluate(self) noexcept nogil:
+        """Submit the cut at x. False if rounding leaves it in doubt."""
+        cdef int m = self.view.m, picks = self.view.picks, p = 0, k = 0, i, j
+        cdef double* x = self.state
+        cdef double* d = self.state + m
+        cdef double* values = self.spectrum.values
+        cdef double* vectors = self.spectrum.vectors
+        cdef double* column
+        cdef double t = self.t, weight, tail = 0, squares = 0, inverse, constant, margin, largest = 0
+        for i in range(m):
+            if x[i] > 0:
+                self.support[p], self.root_x[p] = i, sqrt(x[i])
+                p += 1
+        if not picks <= p <= self.capacity:
+            return False
+        self.support_size = p
+        self.view.block(m, NULL, p, self.support, self.columns)
+        for j in range(p):
+            column = self.columns + j * m
+            column[self.support[j]] -= t * d[self.support[j]]
+            weight = self.root_scale[self.support[j]] * self.root_x[j]
+            for i in range(m):
+                column[i] *= weight * self.root_scale[i]
+            for i in range(p):
+                self.spectrum.matrix[i + j * p] = column[self.support[i]] * self.root_x[i]
+        if not self.spectrum.decompose(p):
+            return False
+
+        for j in range(p - 1, picks - 2, -1):
+            tail += max(values[j], 0.0)
+        k = picks - 1
+        while k > 0 and values[k - 1] <= tail / (picks - k):
+            k -= 1
+            tail += max(values[k], 0.0)
+        self.k, self.delta = k, tail / (picks - k)
+        for j in range(k, p):
+            squares += values[j] * values[j]
+        self.rest_mean = squares / tail if tail > 0 else 0.0
+        self.node.spend(p * (1.33 * p * p + 7.0 * p * k + 2.0 * m * k), 6 + p * (6e-3 * p + 5e-4 * m))
+        inverse = 1 / (self.delta + t)
+        for i in range(m):
+            self.slopes[i] = self.view.variances[i] / d[i]
+            largest = max(largest, self.slopes[i])
+        # Each of the `picks` eigenvalues of the dual matrix is off by rounding relative to the largest terms.
+        margin = self.view.rounding * (picks + sqrt(m)) * sqrt(p) * (values[0] + largest) * inverse
+        if not 0 <= margin <= self.largest_margin:
+            return False
+
+        self.spectrum.find_vectors(k)
+        for i in range(p):
+            weight = inverse
+            for j in range(k):
+                weight -= vectors[j + i * k] * vectors[j + i * k] * (inverse - 1 / (values[j] + t))
+            self.root_x[i] = weight
+        add_product("N", "T", m, k, p, 1, self.columns, vectors, 0, self.loadings)
+        self.value = (picks - k) * log(self.delta + t)
+        constant = (picks - k) * t * inverse - picks
+        for i in range(m):
+            self.slopes[i] = (self.slopes[i] - t) * inverse
+        for j in range(k):
+            self.value += log(values[j] + t)
+            constant += t / (values[j] + t)
+            weight = (values[j] - self.delta) * inverse / (values[j] + t) / values[j]
+            column = self.loadings + j * m
+            for i in range(m):
+                self.slopes[i] -= weight * column[i] * column[i]
+        constant += self.value + margin
+        for i in range(m):
+            self.spare[i] = self.slopes[i] + t * inverse
+        for i in range(p):
+            self.spare[self.support[i]] += t * (self.root_x[i] - inverse)
+        for i in range(m):
+            weight = log(d[i])
+            self.slopes[i] += weight
+            self.unpriced[i] = self.slopes[i] + self.view.gains[i]
+            self.value += x[i] * (weight + self.view.gains[i])
+        self.value += self.view.offset
+        if self.complement is None:
+            return isfinite(self.submit(constant))
+        constant = self.submit(self.complement.translate(constant, self.slopes))
+        for i in range(m):
+            self.slopes[i] = -self.slopes[i]
+        return isfinite(constant)
+
+    cdef void newton_step(self) noexcept nogil:
+        """Model the relaxation at the x just evaluated, and move x to the model's maximiser."""
+        cdef int m = self.view.m, i
+        cdef double* x = self.state
+        memcpy(self.state + 2 * m, self.spare, m * sizeof(double))
+        self.choose_variables()
+        self.build_curvature()
+        self.model.prepare(self.prices)
+        self.model.tolerance /= 2
+        self.estimate = self.value + self.model.maximise(self.prices, -1, 0)
+        self.has_model = True
+        for i in range(self.model.size):
+            x[self.model.variables[i]] = self.model.point[i] if self.model.point[i] > NEGLIGIBLE else 0.0
+
+    cdef void choose_variables(self) noexcept nogil:
+        """The support, and the variables outside it that most want to enter."""
+        cdef int m = self.view.m, p = self.support_size, size = p, outside = 0, i
+        cdef int extra = min(m - p, 8 + p // 4, self.capacity - p)
+        cdef double* x = self.state
+        cdef double weight, total = 0, level = 0
+        memcpy(self.model.variables, self.support, p * sizeof(int))
+        for i in range(m):
+            if x[i] == 0:
+                self.spare[outside] = self.slopes[i]
+                outside += 1
+            else:
+                weight = x[i] * (1.001 - x[i])
+                total += weight
+                level += weight * self.slopes[i]
+        self.model.level = level / total
+        if extra > 0:
+            largest_first(outside, self.spare, extra)
+            for i in range(m):
+                if x[i] == 0 and self.slopes[i] >= self.spare[extra - 1] and size < p + extra:
+                    self.model.variables[size] = i
+                    size += 1
+        self.model.size = size
+        for i in range(size):
+            self.model.slopes[i] = self.unpriced[self.model.variables[i]]
+            self.model.centre[i] = x[self.model.variables[i]]
+
+    cdef void build_curvature(self) noexcept nogil:
+        """Minus the Hessian, exact but for treating all eigenvalues below delta as their weighted mean."""
+        cdef int m = self.view.m, n = self.model.size, k = self.k, i, j
+        cdef int* variables = self.model.variables
+        cdef double* values = self.spectrum.values
+        cdef double* loadings = self.chosen_loadings
+        cdef double* curvature = self.model.curvature
+        cdef double* rest = self.rest
+        cdef double t = self.t, inverse = 1 / (self.delta + t), weight
+        self.node.spend(3.0 * n * n * k, 4 + 3e-3 * n * n)
+        self.view.block(n, variables, n, variables, rest)
+        for j in range(n):
+            self.spare[j] = self.root_scale[variables[j]]
+        for j in range(n):
+            weight = self.spare[j]
+            for i in range(j, n):
+                rest[i + j * n] *= weight * self.spare[i]
+            rest[j + j * n] -= t
+        for j in range(k):
+            weight = 1 / sqrt(values[j])
+            for i in range(n):
+                loadings[i + j * n] = self.loadings[variables[i] + j * m] * weight
+        add_gram("N", n, k, -1, loadings, 1, rest)
+        for j in range(k):
+            weight = 1 / sqrt(values[j] + t)
+            for i in range(n):
+                loadings[i + j * n] *= weight
+        add_gram("N", n, k, 1, loadings, 0, curvature)
+        for j in range(k):
+            weight = sqrt((values[j] - self.delta) / (values[j] - min(self.rest_mean, self.delta)))
+            for i in range(n):
+                loadings[i + j * n] *= weight
+        add_gram("N", n, k, 2 * inverse, loadings, 0, self.mixed)
+        for j in range(n):
+            self.spare[j] = rest[j + j * n] * inverse / sqrt(self.view.picks - k)
+        for j in range(n):
+            weight = self.spare[j]
+            for i in range(j, n):
+                curvature[i + j * n] = (
+                    curvature[i + j * n] * curvature[i + j * n]
+                    + self.mixed[i + j * n] * rest[i + j * n] + weight * self.spare[i]
+                )
+            curvature[j + j * n] = fabs(curvature[j + j * n]) * 1.002 + 1e-4
+        mirror(n, curvature)
+
+    cdef void estimate_falls(self) noexcept nogil:
+        """From the model: moving one x to 0 or 1 while the other fractional ones adapt."""
+        cdef int m = self.view.m, n = self.model.size, count = 0, i, j
+        cdef double* factor = self.rest
+        cdef double* ones = self.spare
+        cdef double x, total = 0, give
+        memset(self.fall_in, 0, m * sizeof(double))
+        memset(self.fall_out, 0, m * sizeof(double))
+        for i in range(n):
+            x = self.state[self.model.variables[i]]
+            if 0 < x < 1:
+                self.inner[count], ones[count] = i, 1
+                count += 1
+        if count < 2:
+            return
+        self.node.spend(0.67 * count * count * count, 2 + 2e-3 * count * count)
+        for j in range(count):
+            for i in range(j, count):
+                factor[i + j * count] = self.model.curvature[self.inner[i] + self.inner[j] * n]
+        if not cholesky(count, factor):
+            return
+        solve_factored(count, factor, ones)
+        invert_triangle(count, factor)
+        for j in range(count):
+            total += ones[j]
+        for j in range(count):
+            give = dot(count - j, factor + j + j * count, factor + j + j * count) - ones[j] * ones[j] / total
+            i = self.model.variables[self.inner[j]]
+            x = self.state[i]
+            # Stiff variables fall by more than the quadratic model says, over so long a move.
+            give *= sqrt(give)
+            self.fall_in[i], self.fall_out[i] = (1 - x) * (1 - x) / (2 * give), x * x / (2 * give)
+            if self.complement is not None:
+                self.fall_in[i], self.fall_out[i] = self.fall_out[i], self.fall_in[i]
+
+    cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
+        cdef int i, pinned = -1
+        for i in range(self.model.size):
+            if self.model.variables[i] == variable:
+                pinned = i
+        if pinned < 0:
+            return
+        self.model.maximise(start + 3 * self.view.m, pinned, take ^ (self.complement is not None))
+        for i in range(self.model.size):
+            start[self.model.variables[i]] = clip(self.model.point[i], 0, 1)

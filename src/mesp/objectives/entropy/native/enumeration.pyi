@@ -1,0 +1,9 @@
+from mesp.model.arrays import Indices
+from mesp.native.schur_node import SchurNode
+
+class Enumeration:
+    most_picks: int
+    pruned_bound: float
+    def __init__(self, node: SchurNode, most_picks: int, most_found: int) -> None: ...
+    def estimate(self, threshold: float, probes: int) -> float: ...
+    def run(self, threshold: float, budget: float) -> tuple[bool, list[Indices]]: ...

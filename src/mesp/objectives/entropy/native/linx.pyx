@@ -1,0 +1,253 @@
+"""Double-scaled linx by Newton's method on the weights a and b; `bounds.linx_double` defines its cut.
+
+The state's layers are a and b. With shares ta = a p and tb = b q, and x = ta / (ta + tb), the step is
+v + (1 - x) u in log a and v - x u in log b. In (v, u) the Newton system is symmetric, convex in v and
+concave in u, so two Cholesky factorisations of order m solve it.
+
+The cut is Hadamard's inequality on the vectors T C e_i (i taken) and T e_i (i left). Once variable i is
+decided its vector is certainly among them, and may be projected out of all the others. That gives a lower
+bound on each side of each variable at once (probing), and an estimate of how far the bound would fall.
+"""
+
+from libc.float cimport FLT_EPSILON
+from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
+
+from mesp.native.dense cimport add_multiple, clip, dot, mirror
+from mesp.native.schur_node cimport SchurNode
+from mesp.native.relaxation cimport Effort, Relaxation
+
+
+cdef extern from "linx_tiles.h" nogil:
+    ctypedef struct LinxTiles:
+        double* factor
+        double* inverse
+        double* image
+        float* aa
+        float* ab
+        float* ba
+        float* bb
+        float* vv
+        float* uv
+        float* uu
+        float* own
+        float* lines
+
+    bint linx_factor(LinxTiles*, int, double*, double*, double*, double, double*, double*, double*, double*)
+    bint linx_cosines(LinxTiles*, double*, double*, double)
+    bint linx_probe(LinxTiles*, double*, double*, double*, double*)
+    bint linx_falls(LinxTiles*, double*, double*, double*)
+    bint linx_system(LinxTiles*, double*, double*, double*)
+    bint linx_divide(LinxTiles*, float*, bint, double*)
+    bint linx_couple(LinxTiles*, bint, double*, double*)
+
+
+# The barrier's pull stops growing at this, which keeps the system concave in u.
+cdef double STEEPEST = 0.8
+cdef double LONGEST_STEP = 1.5
+
+
+cdef class Linx(Relaxation):
+    cdef SchurNode schur
+    cdef LinxTiles tiles
+    cdef double largest_margin, replay_error, error
+    cdef double* p
+    cdef double* q
+    cdef double* total
+    cdef double* ease
+    cdef double* pull
+    cdef double* u
+    cdef double* v
+    cdef double* responses
+    cdef double* couplings
+    cdef double* excess
+    cdef double* multipliers
+    cdef int* active
+    cdef int active_count
+
+    def __init__(self, SchurNode node, double largest_margin, double replay_error):
+        cdef Py_ssize_t m = node.dense_limit + 8, rows = node.row_count + 1
+        cdef LinxTiles* tiles = &self.tiles
+        self.allocate(node, 2)
+        self.schur = node
+        self.largest_margin, self.replay_error = largest_margin, replay_error
+        tiles.factor, tiles.inverse = self.doubles(m * m), self.doubles(m * m)
+        tiles.image, tiles.own, tiles.lines = self.doubles(m * m), self.floats(m), self.floats(4 * m)
+        tiles.aa, tiles.ab = self.floats(m * m), self.floats(m * m)
+        tiles.ba, tiles.bb = self.floats(m * m), self.floats(m * m)
+        tiles.vv, tiles.uv, tiles.uu = self.floats(m * m), self.floats(m * m), self.floats(m * m)
+        self.p, self.q, self.total = self.doubles(m), self.doubles(m), self.doubles(m)
+        self.ease, self.pull = self.doubles(m), self.doubles(m)
+        self.u, self.v = self.doubles(m), self.doubles(m)
+        self.responses, self.couplings = self.doubles(2 * m * rows), self.doubles(rows * rows)
+        self.excess, self.multipliers = self.doubles(rows), self.doubles(rows)
+        self.active = self.integers(rows)
+
+    cdef void iterate(self, double target, Effort effort) noexcept nogil:
+        cdef int m = self.node.m, _count
+        if m > self.node.dense_limit:
+            return
+        self.schur.make_dense()
+        for _count in range(effort.evaluations):
+            if not self.evaluate() or self.node.bound <= target:
+                return
+            self.node.spend_single(2.33 * m * m * m, 2 + 0.05 * m + 2e-3 * m * m)
+            linx_cosines(&self.tiles, self.p, self.q, 4 * self.error + (m + 4) * FLT_EPSILON)
+            self.has_model = True
+            if self.latest_is_best:
+                self.probe()
+            if self.node.bound <= target or not self.factor_system():
+                return
+            self.newton_step()
+            self.move(self.state)
+            if self.refuted() or self.settled(target, effort):
+                return
+
+    cdef bint evaluate(self) noexcept nogil:
+        cdef int m = self.node.m, j
+        cdef double* a = self.state
+        cdef double* b = self.state + m
+        cdef double* diagonal = self.u
+        cdef double* pivots = self.v
+        cdef double constant, condition = 0
+        self.node.spend(2.67 * m * m * m, 3 + 0.08 * m + 1.5e-3 * m * m)
+        # Any triangular T gives a valid cut, so the factorisation may be helped along.
+        if not linx_factor(
+            &self.tiles, m, self.schur.matrix, a, b, self.node.rounding * m, self.p, self.q, diagonal, pivots
+        ):
+            return False
+        for j in range(m):
+            condition += self.q[j] * diagonal[j]
+        # A triangular solve is accurate to rounding times the factor's condition, in each of m norms.
+        self.error = self.node.rounding * m * sqrt(condition)
+        if not m * self.error <= self.largest_margin:
+            return False
+        constant = self.replay_error * condition
+        for j in range(m):
+            constant += log(self.q[j] / (pivots[j] * pivots[j])) / 2
+            self.slopes[j] = log(self.p[j] / self.q[j]) / 2
+            self.total[j] = a[j] * self.p[j] + b[j] * self.q[j]
+            self.x[j] = clip(a[j] * self.p[j] / self.total[j], 1e-7, 1 - 1e-7)
+        return isfinite(self.submit(constant + m * self.error))
+
+    cdef void probe(self) noexcept nogil:
+        """Bound both sides of every variable, with the count of picks relaxed at the price `level`."""
+        cdef int m = self.node.m, i
+        cdef double level = (self.node.last_in + self.node.first_out) / 2, lead
+        cdef double bound = self.latest + 4 * m * FLT_EPSILON
+        for i in range(m):
+            lead = exp(max(-2 * fabs(self.slopes[i] - level), -20.0))
+            self.ease[i], self.pull[i] = (1.0, lead) if self.slopes[i] > level else (lead, 1.0)
+        linx_probe(&self.tiles, self.ease, self.pull, self.u, self.v)
+        for i in range(m):
+            lead = self.slopes[i] - level
+            self.u[i] = bound + min(lead, 0.0) + log(self.u[i]) / 2
+            self.v[i] = bound - max(lead, 0.0) + log(self.v[i]) / 2
+        self.node.offer_sides(self.u, self.v)
+
+    cdef bint factor_system(self) noexcept nogil:
+        cdef int m = self.node.m, j
+        cdef double x, spread, bend
+        self.node.spend_single(2.67 * m * m * m, 4 + 0.15 * m + 2e-3 * m * m)
+        for j in range(m):
+            x = self.x[j]
+            spread = self.total[j] * x * (1 - x)
+            bend = min(self.barrier / x, STEEPEST) * (1 - x) + min(self.barrier / (1 - x), STEEPEST) * x
+            self.ease[j] = spread / (1 - bend)
+            self.pull[j] = self.push(x) - self.push(1 - x)
+            self.u[j] = self.ease[j] - spread
+        return linx_system(&self.tiles, self.x, self.total, self.u)
+
+    cdef inline double push(self, double distance) noexcept nogil:
+        """The barrier's slope at this distance from 0 or 1."""
+        cdef double slope = self.barrier / distance
+        return slope if slope <= STEEPEST else STEEPEST * (1 + log(slope / STEEPEST))
+
+    cdef void newton_step(self) noexcept nogil:
+        """Leave the step in u and v and the new prices in the state; estimate where the bound will end."""
+        cdef int m = self.node.m, i, r
+        cdef double mean = 0, last_in, first_out, level
+        self.estimate = self.latest - self.node.top_sum(self.slopes, &last_in, &first_out)
+        level = (last_in + first_out) / 2
+        self.estimate += self.node.picks * level
+        for i in range(m):
+            self.v[i] = -self.total[i] * log(self.total[i])
+            mean += self.v[i] / m
+        for i in range(m):
+            # The barrier keeps x from its bounds, and the bound that far above the relaxation's optimum.
+            self.estimate += min(self.x[i], 1 - self.x[i]) * fabs(self.pull[i])
+            self.estimate += self.x[i] * (self.slopes[i] - level)
+            self.v[i] -= mean
+            self.pull[i] += 2 * (self.slopes[i] - level)
+            self.u[i] = self.ease[i] * self.pull[i]
+        linx_divide(&self.tiles, self.tiles.vv, False, self.v)
+        self.estimate -= dot(m, self.v, self.v) / 4
+        linx_couple(&self.tiles, False, self.v, self.u)
+        linx_divide(&self.tiles, self.tiles.uu, False, self.u)
+        self.find_multipliers()
+        for r in range(self.active_count):
+            add_multiple(m, -self.multipliers[r], self.responses + 2 * r * m, self.u)
+            for i in range(m):
+                self.pull[i] -= self.multipliers[r] * self.coefficient(r, i)
+        linx_divide(&self.tiles, self.tiles.uu, True, self.u)
+        linx_couple(&self.tiles, True, self.u, self.v)
+        linx_divide(&self.tiles, self.tiles.vv, True, self.v)
+        for i in range(m):
+            self.estimate += self.ease[i] * (self.u[i] - self.pull[i]) * (self.slopes[i] - level) / 2
+
+    cdef inline double coefficient(self, int r, int i) noexcept nogil:
+        return 1.0 if r == 0 else self.node.rows[i + self.active[r] * self.node.m]
+
+    cdef void find_multipliers(self) noexcept nogil:
+        """Changes of the level and of the prices, so that the new x sums to `picks` and fits the rows."""
+        cdef int m = self.node.m, count = 1, i, r, other, _sweep
+        cdef double* response
+        cdef double* weighted
+        cdef double change, largest, lowest
+        for r in range(self.node.row_count):
+            if self.prices[r] > 0 or dot(m, self.node.rows + r * m, self.x) > self.node.room[r] - 0.1:
+                self.active[count] = r
+                count += 1
+        self.active_count = count
+        self.node.spend(count * m * (m + 2.0 * count), 3e-4 * count * m * (m + 2 * count))
+        for r in range(count):
+            response = self.responses + 2 * r * m
+            weighted = response + m
+            self.excess[r] = -self.node.picks if r == 0 else -self.node.room[self.active[r]]
+            for i in range(m):
+                response[i] = weighted[i] = self.ease[i] * self.coefficient(r, i)
+                self.excess[r] += self.coefficient(r, i) * self.x[i] - weighted[i] * self.pull[i]
+            linx_divide(&self.tiles, self.tiles.uu, False, response)
+            self.excess[r] += dot(m, response, self.u)
+            self.multipliers[r] = 0
+            for other in range(r + 1):
+                change = dot(m, response, self.responses + 2 * other * m)
+                for i in range(m):
+                    change -= weighted[i] * self.coefficient(other, i)
+                self.couplings[r + other * count] = change
+            self.couplings[r + r * count] = max(self.couplings[r + r * count], 0.0) * 1.01 + 0.02
+        mirror(count, self.couplings)
+        for _sweep in range(1 if count == 1 else 200):
+            largest = 0
+            for r in range(count):
+                lowest = -INFINITY if r == 0 else -2 * self.prices[self.active[r]]
+                change = max(self.excess[r] / self.couplings[r + r * count], lowest - self.multipliers[r])
+                self.multipliers[r] += change
+                add_multiple(count, -change, self.couplings + r * count, self.excess)
+                largest = max(largest, fabs(change))
+            if largest < 1e-4:
+                break
+        for r in range(1, count):
+            self.prices[self.active[r]] = max(self.prices[self.active[r]] + self.multipliers[r] / 2, 0.0)
+
+    cdef void move(self, double* state) noexcept nogil:
+        cdef int m = self.node.m, i
+        cdef double u, v
+        for i in range(m):
+            u, v = self.u[i], self.v[i]
+            if isfinite(u + v):
+                state[i] *= exp(clip(v + (1 - self.x[i]) * u, -LONGEST_STEP, LONGEST_STEP))
+                state[m + i] *= exp(clip(v - self.x[i] * u, -LONGEST_STEP, LONGEST_STEP))
+
+    cdef void estimate_falls(self) noexcept nogil:
+        self.node.spend(24.0 * self.node.m * self.node.m, 0)
+        linx_falls(&self.tiles, self.x, self.fall_in, self.fall_out)

@@ -1,0 +1,148 @@
+"""The relaxations that the search can run on for entropy, each with its cold start and its tuning."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from scipy.linalg import lapack
+
+from mesp.model import tolerances
+from mesp.model.arrays import Floats
+from mesp.model.instance import Instance
+from mesp.model.node import Node
+from mesp.model.objective import Lineup
+from mesp.model.problem import Problem
+from mesp.native.relaxation import Relaxation
+from mesp.objectives.cut_solver import CutParts, CutStrategy
+from mesp.objectives.entropy.native.aug_fact import AugFact
+from mesp.objectives.entropy.native.complement import Complement
+from mesp.objectives.entropy.native.entropy_node import EntropyNode
+from mesp.objectives.entropy.native.enumeration import Enumeration
+from mesp.objectives.entropy.native.linx import Linx
+from mesp.objectives.entropy.native.shift import Shift
+from mesp.objectives.enumeration_policy import MOST_FINDS
+
+# Beyond this many free variables, relaxations that factor a node's whole matrix cost more than they gain.
+DENSE_LIMIT = 600
+_LARGEST_SHIFTED_ROOT = 200  # on a larger root, Fact fixes nearly as much as Aug-Fact and far sooner
+_MOST_ENUMERATED_PICKS = 24
+
+
+@dataclass(frozen=True, kw_only=True)
+class EntropyStrategy(CutStrategy):
+    """With `complement` it bounds the choice of what to leave out, on the inverse."""
+
+    relaxation: Literal["fact", "aug-fact", "linx"]
+    tunes_shift: bool = False  # descend on the diagonal D; otherwise keep it at the node's λmin·I
+    dense_limit: int = DENSE_LIMIT
+
+    @property
+    def witness_kind(self) -> str:
+        return self.relaxation + "-complement" * self.complement
+
+    def assemble(self, instance: Instance, scale: Floats, halt: Any, records: bool) -> CutParts:
+        node = EntropyNode(
+            instance, scale=scale, rounding=tolerances.CUT_ROUNDING, dense_limit=self.dense_limit, halt=halt
+        )
+        return CutParts(
+            node_problem=node,
+            relaxation=self._relax(node, records),
+            enumerator=Enumeration(node, _MOST_ENUMERATED_PICKS, MOST_FINDS),
+            cold_start=partial(self._cold_start, instance, scale),
+            first_kind="hadamard",
+            witness_kind=self.witness_kind,
+            witness_layers=2,
+        )
+
+    def _relax(self, node: EntropyNode, records: bool) -> Relaxation:
+        margin = tolerances.LARGEST_CUT_MARGIN
+        if self.relaxation == "linx":
+            return Linx(node, largest_margin=margin, replay_error=tolerances.LINX_REPLAY_ERROR * records)
+        complement = Complement(node, margin) if self.complement else None
+        is_shifted = self.relaxation == "aug-fact"
+        return AugFact(
+            node,
+            complement=complement,
+            shift=Shift(complement or node, stiffness=1.0, floor=0.02) if is_shifted else None,
+            tuned=self.tunes_shift,
+            capacity=max(DENSE_LIMIT, 3 * node.size),
+            largest_margin=margin,
+        )
+
+    def _cold_start(self, instance: Instance, scale: Floats, node: Node, guess: Floats) -> Floats:
+        problem, free, picks = instance.problem, node.free, instance.problem.size - len(node.taken)
+        ones, prices = np.ones(len(free)), np.zeros(len(instance.constraints))
+        if self.relaxation == "linx":
+            x = ones * picks / max(len(free), 1)
+            return np.concatenate([x, 1 - x, prices])
+        x = guess
+        if not guess.any():
+            x = np.zeros(len(free))
+            x[np.argsort(-problem.matrix.diagonal()[free])[: 2 * picks]] = 0.5
+        d = ones
+        if self.relaxation == "aug-fact" and 0 < len(free) <= DENSE_LIMIT:
+            # A tuned shift needs room to turn in.
+            d = _even_shift(problem, scale, node, self.complement) * (0.8 if self.tunes_shift else 1)
+        return np.concatenate([1 - x if self.complement else x, d, ones, prices])
+
+
+def _even_shift(problem: Problem, whole_scale: Floats, node: Node, of_inverse: bool) -> Floats:
+    """λmin·I for the node's matrix (or its inverse) in the caller's units, expressed in the scaled ones."""
+    taken, both = node.taken, np.concatenate([node.taken, node.free])
+    scale = whole_scale[both]
+    matrix = problem.matrix[np.ix_(both, both)] * scale * scale[:, None]
+    matrix[np.diag_indices_from(matrix)] *= 1 + problem.padding
+    units = scale[len(taken) :] ** (-1 if of_inverse else 1)
+    units = np.maximum(units / units.max(), 1e-20)
+    factor, failed = lapack.dpotrf(matrix, lower=True)
+    if failed:
+        return units**2 * problem.padding
+    factor = factor[len(taken) :, len(taken) :]
+    # From the largest eigenvalue of the opposite matrix, which is accurate however much the units differ.
+    half = (factor.T if of_inverse else lapack.dtrtri(factor, lower=True)[0]) * units
+    return units**2 / np.linalg.eigvalsh(half.T @ half)[-1]
+
+
+FACT = EntropyStrategy(name="fact", relaxation="fact")
+AUG_FACT = EntropyStrategy(name="aug-fact", relaxation="aug-fact")
+DIAGONAL = EntropyStrategy(
+    name="diagonal",
+    relaxation="aug-fact",
+    tunes_shift=True,
+    barrier=1e-3,
+    warm_up_barriers=(0.05, *np.geomspace(0.05, 1e-3, 10)),
+)
+LINX = EntropyStrategy(
+    name="linx",
+    relaxation="linx",
+    evaluations=8,
+    weight_in=1.0,
+    patience=0.3,
+    cap=20,
+    barrier=1.5e-3,
+    warm_up_barriers=tuple(np.geomspace(0.1, 2e-3, 7)),
+)
+AUG_FACT_COMPLEMENT = replace(AUG_FACT, name="aug-fact-complement", complement=True, weight_in=3.0)
+DIAGONAL_COMPLEMENT = replace(DIAGONAL, name="diagonal-complement", complement=True, weight_in=3.0)
+FACT_COMPLEMENT = EntropyStrategy(
+    name="fact-complement", relaxation="fact", complement=True, dense_limit=5000, weight_in=3.0
+)
+CHALLENGERS = (DIAGONAL, LINX, AUG_FACT_COMPLEMENT)  # to Aug-Fact, in the race
+STRATEGIES = {
+    strategy.name: strategy
+    for strategy in (FACT, FACT_COMPLEMENT, AUG_FACT, *CHALLENGERS, DIAGONAL_COMPLEMENT)
+}
+
+
+def lineup(picks: int, count: int, is_invertible: bool) -> Lineup:
+    """For choosing `picks` of `count` free variables."""
+    # Fact works on the support of x alone, so it takes the side with the fewer picks where it can.
+    can_invert = is_invertible and count <= FACT_COMPLEMENT.dense_limit
+    sparse = FACT_COMPLEMENT if can_invert and picks > 0.7 * count else FACT
+    root = (AUG_FACT if count <= _LARGEST_SHIFTED_ROOT else sparse).for_the_root()
+    if count > DENSE_LIMIT:
+        return Lineup(root, favourite=sparse)
+    # A tuned shift of the inverse is dear to start, and of no use unless the complement is the right side.
+    follow_ups: Any = {AUG_FACT_COMPLEMENT: DIAGONAL_COMPLEMENT}
+    return Lineup(root, AUG_FACT, CHALLENGERS, follow_ups, first_work=1e3 + 1e-3 * count**3)

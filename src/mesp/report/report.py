@@ -1,0 +1,117 @@
+"""A result with all that is handed over beside it, as text, a JSON record and the rows of a CSV file."""
+
+import dataclasses
+from collections.abc import Hashable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from mesp.model.plan_results import Assessment, Comparison, Sweep
+from mesp.model.results import Solution
+from mesp.planning.plan import Plan
+from mesp.report import display, wording
+from mesp.text import printable
+
+# Keys may be added within a version. Raise it if one is removed or changes its meaning.
+FORMAT_VERSION = 1
+
+
+def _record(kind: str, result: Solution | Sweep) -> dict[str, Any]:
+    names = [own.name for own in dataclasses.fields(result) if not own.name.startswith("_")]
+    return {"format": kind, "format_version": FORMAT_VERSION} | {
+        name: getattr(result, name) for name in names
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class SolutionDossier:
+    result: Solution
+    candidates: list[Hashable]
+    noun: str
+    plan: Plan
+    settings: tuple[str, ...]
+    size: int  # as asked, for when no choice was found
+    assessment: Assessment | None = None
+    explain: bool = False
+
+    def benefits(self) -> list[str]:
+        sentences = wording.benefits(self.assessment) if self.assessment else []
+        return sentences + self.plan.cost_sentences(self.result.indices)
+
+    def rules(self) -> display.Listing:
+        chosen = self.result.indices
+        rows = [
+            (printable(rule.name), printable(rule.achieved(chosen) if len(chosen) else "-"))
+            for rule in self.plan.rules
+        ]
+        return display.Listing("Constraints", ("constraint", "in this choice"), "<<", rows)
+
+    def text(self) -> str:
+        parts = [
+            display.solution_text(self.result, self.noun),
+            "\n".join(map(wording.wrapped, self.benefits())),
+        ]
+        if self.explain and self.assessment:
+            tables = self.rules(), display.replacements(self.assessment), display.left_out(self.assessment)
+            parts += [table.text() for table in tables if table.rows]
+        return "\n\n".join(filter(None, parts))
+
+    def record(self) -> dict[str, Any]:
+        extras = {"cost": self.plan.total_cost(self.result.indices), "assessment": self.assessment}
+        return _record("mesp-solution", self.result) | extras
+
+    def columns(self) -> dict[str, list[Any]]:
+        """A row for each candidate, the chosen first."""
+        everyone = np.arange(len(self.candidates))
+        chosen = np.isin(everyone, self.result.indices)
+        columns: dict[str, Any] = {"label": self.candidates, "index": everyone, "chosen": chosen.astype(int)}
+        if self.assessment:
+            swaps = {swap.index: swap for swap in self.assessment.swaps}
+            columns["explained"] = self.assessment.explained
+            for name in ("replacement", "loss"):
+                columns[name] = [getattr(swaps.get(i), name, None) for i in everyone.tolist()]
+        for rank, choice in enumerate(self.result.alternatives[1:], 2):
+            columns[f"alternative_{rank}"] = np.isin(everyone, choice.indices).astype(int)
+        if self.plan.cost is not None:
+            columns["cost"] = self.plan.cost
+        if places := self.plan.places:
+            axes = ("lon", "lat") if places.geographic else ("x", "y", "z")
+            columns |= dict(zip(axes, places.coordinates.T, strict=False))
+        order = np.argsort(~chosen, kind="stable")
+        return {name: [values[row] for row in order] for name, values in columns.items()}
+
+
+@dataclass(frozen=True, eq=False)
+class SweepDossier:
+    result: Sweep
+    candidates: list[Hashable]
+    noun: str
+    plan: Plan
+    settings: tuple[str, ...]
+    present: Comparison | None
+
+    def benefits(self) -> list[str]:
+        return [wording.sweep_against(self.result, self.present)] if self.present else []
+
+    def costs(self) -> list[float | None] | None:
+        return None if self.plan.cost is None else [self.plan.total_cost(own.indices) for own in self.result]
+
+    def sizes(self) -> display.Listing:
+        return display.sizes(self.result, self.costs())
+
+    def text(self) -> str:
+        sentences = wording.sweep_standing(self.result), *self.benefits()
+        return "\n".join([self.sizes().text(), *map(wording.wrapped, sentences)])
+
+    def record(self) -> dict[str, Any]:
+        return _record("mesp-sweep", self.result) | {"costs": self.costs(), "present": self.present}
+
+    def columns(self) -> dict[str, list[Any]]:
+        """A row for each size."""
+        columns = self.result.to_frame().reset_index().to_dict("list")
+        labels = ["; ".join(map(str, own)) for own in columns.pop("labels")]
+        return columns | ({} if self.plan.cost is None else {"cost": self.costs()}) | {"labels": labels}
+
+
+Dossier = SolutionDossier | SweepDossier

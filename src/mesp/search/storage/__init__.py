@@ -1,0 +1,1 @@
+"""Proofs and checkpoints, as a search writes them."""
