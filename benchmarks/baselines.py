@@ -29,7 +29,7 @@ def pivoted_qr(covariance, s):
 
 
 def fact_by_frank_wolfe(covariance, s, time_limit):
-    """Our tree, first choice and fixing, with the Fact bound by Frank–Wolfe (in NumPy) at each node."""
+    """Our tree, restarts and fixing, with the Fact bound by Frank–Wolfe (in NumPy) at each node."""
     with patch.object(CutSolver, "expand", _expand), patch.object(strategies, "CHALLENGERS", ()):
         return mesp.solve(covariance, s, time_limit=time_limit, threads=1)
 

@@ -18,7 +18,7 @@ from timing import SHARED
 import mesp
 from mesp.objectives.cut_solver import CutSolver
 from mesp.search import driver
-from mesp.search.parallel.remote import SUBTREES_PER_WORKER, Lender
+from mesp.search.parallel.remote import SUBTREES_PER_WORKER, BatchSizer
 from mesp.search.subtree import explore
 from mesp.search.tree import Tree
 
@@ -69,17 +69,17 @@ class Replay:
 def simulate(trace, workers, stretch):
     """Seconds from the end of the race to the end of the search."""
     tree, replay, order = Tree(None, trace.roots), Replay(trace, stretch), count()
-    lender, now, arrivals = Lender(tree), 0.0, []
+    batch_sizer, now, arrivals = BatchSizer(tree), 0.0, []
     free_at, places = (
         [0.0] * workers,
         [(depth, one) for depth in range(SUBTREES_PER_WORKER) for one in range(workers)],
     )
     load = [0] * workers
     while not tree.is_finished:
-        while places and lender.has_one_for(workers, is_idle=load[places[0][1]] == 0):
+        while places and batch_sizer.has_one_for(workers, is_idle=load[places[0][1]] == 0):
             worker = heapq.heappop(places)[1]
             load[worker] += 1
-            subtree = lender.lend(workers, float("inf"), dive=False)
+            subtree = batch_sizer.lend(workers, float("inf"), dive=False)
             now += PER_SUBTREE + PER_NODE * len(subtree.nodes)
             replay.seconds = 0.0
             outcome = explore(replay, subtree, SimpleNamespace(threshold=-1e300), halt=[0])
@@ -90,7 +90,7 @@ def simulate(trace, workers, stretch):
         while arrivals and arrivals[0][0] <= batch_end:
             *_, worker, subtree, outcome = heapq.heappop(arrivals)
             now += PER_NODE * len(outcome.open_nodes)
-            lender.learn(subtree, outcome)
+            batch_sizer.learn(subtree, outcome)
             tree.take_back(subtree, outcome)
             load[worker] -= 1
             heapq.heappush(places, (load[worker], worker))

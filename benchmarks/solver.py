@@ -21,7 +21,7 @@ import mesp
 from mesp.objectives.cut_solver import CutSolver
 
 BASELINE_LIMIT = 200  # G
-TARGETS = [  # file, sizes, target in G
+TARGETS = [  # file, sizes, and the time in G of which four times is allowed
     ("data63.mat", [30], 2),
     ("data63.mat", range(1, 64), 2),
     ("data90.mat", [45], 40),
@@ -93,7 +93,6 @@ def target_row(g, file, sizes, target):
     return [
         Path(file).stem,
         s if len(sizes) == 1 else f"any (slowest: {s})",
-        target,
         *effort(solution, g),
         f"{peak:.0f}",
         f"{share:.0%}",
@@ -168,7 +167,7 @@ def startup_row(g):
 
 PARTS = {
     "targets": (
-        "matrix|s|target, G|result|seconds|G|nodes|peak MB|kernel rate|Fact + FW|pivoted QR: short by",
+        "matrix|s|result|seconds|G|nodes|peak MB|native rate|Fact + FW|pivoted QR: short by",
         target_row,
         lambda: TARGETS,
     ),

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from mesp.cli.options.inputs import InputOptions
+from mesp.errors import InputError, for_the_command, unspelled
 
 STATIONS = ["Zürich", "Roche's Point", "007", "Elm"]
 
@@ -11,7 +12,10 @@ STATIONS = ["Zürich", "Roche's Point", "007", "Elm"]
 def load(path, content=None, **options):
     if content is not None:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-    return InputOptions(str(path), **options).load()
+    try:
+        return InputOptions(str(path), **options).load()
+    except InputError as error:
+        raise InputError(for_the_command(unspelled(error))) from None
 
 
 def readings(rows=40, gaps=0.0, names=STATIONS, seed=0):

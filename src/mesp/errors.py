@@ -1,11 +1,52 @@
-"""The errors that users see."""
+"""The errors that users see.
 
+A message carries the options that it names, and each interface spells them: `--log-offset 1` or
+`log_offset=1`. The marks are private-use characters, which `repr` escapes in any text of a user's.
+"""
+
+import re
 from importlib import import_module
 from types import ModuleType
+
+_OPTION = re.compile("\ue000(\\w+)(?:\ue001(.*?))?\ue002", re.DOTALL)
+_ALTERNATIVES = re.compile("\ue003(.*?)\ue004(.*?)\ue005", re.DOTALL)
+
+
+def option(name: str, value: object = None) -> str:
+    """An option for a message, by its name in Python. A switch has the value True."""
+    return f"\ue000{name}\ue002" if value is None else f"\ue000{name}\ue001{value}\ue002"
+
+
+def by_interface(command: str, python: str) -> str:
+    """Words for a message that differ by more than an option's spelling."""
+    return f"\ue003{command}\ue004{python}\ue005"
+
+
+def for_the_command(message: str) -> str:
+    def flag(match: re.Match[str]) -> str:
+        return f"--{match[1].replace('_', '-')}" + ("" if match[2] in (None, "True") else f" {match[2]}")
+
+    return _OPTION.sub(flag, _ALTERNATIVES.sub(r"\1", message))
+
+
+def for_python(message: str) -> str:
+    def argument(match: re.Match[str]) -> str:
+        return match[1] if match[2] is None else f"{match[1]}={match[2]}"
+
+    return _OPTION.sub(argument, _ALTERNATIVES.sub(r"\2", message))
 
 
 class InputError(ValueError):
     """The input cannot be used. The message names the cause and the cure."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(for_python(one) if isinstance(one, str) else one for one in arguments))
+        self._unspelled = str(arguments[0]) if arguments else ""
+
+
+def unspelled(error: Exception) -> str:
+    """An error's message with its options still marked, to be built into another or spelled."""
+    return error._unspelled if isinstance(error, InputError) else str(error)
 
 
 class InputWarning(UserWarning):

@@ -5,12 +5,12 @@ from typing import Any, Self
 
 import numpy as np
 
-from mesp.api._python_terms import python_terms
+from mesp.api._warnings import warning_the_caller
 from mesp.api.solve import solve
 from mesp.covariance.estimation.estimate import Readings, estimate
+from mesp.covariance.options import Estimation
 from mesp.errors import InputError, import_extra
 from mesp.io.dataset import labelled
-from mesp.io.options import Estimation
 from mesp.model import tolerances
 from mesp.model.arrays import Mask
 from mesp.model.labels import Selection
@@ -80,9 +80,9 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         """Estimate the covariance of the columns of X, and find the best choice among them."""
         X = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=2)
         names = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
-        with python_terms() as account:
+        with warning_the_caller() as log:
             options = Estimation(self.standardize, min_coverage=self.min_coverage, shrinkage=self.shrinkage)
-            result = estimate(Readings(X, names or range(X.shape[1])), options, account)
+            result = estimate(Readings(X, names or range(X.shape[1])), options, log)
         covariance = result.padded(X.shape[1])
         solution = solve(
             labelled(covariance, names),

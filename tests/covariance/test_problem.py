@@ -4,7 +4,9 @@ import pytest
 from support import random_covariance
 
 from mesp import InputError
+from mesp.covariance.elimination import require_rank
 from mesp.covariance.validation import make_problem
+from mesp.objectives.registry import make_instance
 
 NAMES = ["DUB", "SHA", "VAL", "MAL"]
 
@@ -58,7 +60,7 @@ CYCLE = np.array([[1, 0.9, -0.9], [0.9, 1, 0.9], [-0.9, 0.9, 1]])
 )
 def test_bad_input_names_its_cause(C, s, options, message):
     with pytest.raises(InputError, match=message):
-        make_problem(C, s, **options)
+        make_instance(make_problem(C, s, **options))
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32])
@@ -69,9 +71,9 @@ def test_rank_is_reported_whatever_the_units(seed, dtype):
     rank = int(rng.integers(1, n // 2 + 1))
     scale = 10 ** rng.uniform(-3, 3, n)
     C = (random_covariance(rng, n, rank) * np.outer(scale, scale)).astype(dtype)
-    assert not make_problem(C, rank).invertible
+    assert not make_instance(make_problem(C, rank)).problem.invertible
     with pytest.raises(InputError, match=f"rank {rank},"):
-        make_problem(C, rank + 1)
+        require_rank(make_problem(C, rank + 1))
 
 
 def test_indefiniteness_is_found_across_tiles():

@@ -15,7 +15,7 @@ from typer.testing import CliRunner
 
 import mesp
 from mesp.cli.app import app
-from mesp.covariance.read_log import Account
+from mesp.covariance.read_log import ReadLog
 from mesp.io.power.cases import case_names, named_case, read_case
 
 CASE = """function mpc = tiny
@@ -131,12 +131,12 @@ def test_placement_equals_enumeration_with_pmus_installed():
     ],
 )
 def test_matpower_files(tmp_path, old, new, encoding):
-    network = read_case(written(tmp_path, "tiny.m", CASE.replace(old, new), encoding), Account())
+    network = read_case(written(tmp_path, "tiny.m", CASE.replace(old, new), encoding), ReadLog())
     assert network.gain_matrix("flows", 1) == pytest.approx(FLOW_GAIN)
 
 
 def test_each_island_has_a_reference(tmp_path):
-    network = read_case(written(tmp_path, "split.m", CASE.replace("2\t0\t1;", "2\t0\t0;")), Account())
+    network = read_case(written(tmp_path, "split.m", CASE.replace("2\t0\t1;", "2\t0\t0;")), ReadLog())
     assert [network.buses[place] for place in network.references] == [20, 30]
     assert network.gain_matrix("flows", 1) == pytest.approx(np.diag([4, 100]))
 

@@ -7,9 +7,6 @@ from loading_support import load, readings
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 import mesp
-from mesp.io.options import Layout
-from mesp.io.tables.sites import as_sites
-from mesp.io.tables.table import read_table
 from mesp.planning.spacing import Places
 
 POINTS = np.random.default_rng(0).random((7, 2))
@@ -41,7 +38,7 @@ def test_kernels_are_valid_on_the_whole_globe(kernel):
 
 def test_distances_cross_the_date_line(tmp_path):
     (tmp_path / "s.csv").write_text("name,lat,lon,cost\n01,0,179.5,3\n02,0,-179.5,\nNA,90,0,5\n")
-    sites = as_sites(read_table(tmp_path / "s.csv"), Layout())
+    sites = load(tmp_path / "s.csv").sites
     assert sites.names == ["01", "02", "NA"]
     places = Places(sites.coordinates, sites.geographic, sites.axes, "km")
     apart = [places.closest(np.array([0, other]))[0] for other in (1, 2)]

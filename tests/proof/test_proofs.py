@@ -17,27 +17,28 @@ from mesp.model.incumbents import Incumbents
 from mesp.model.node import Step
 from mesp.objectives.entropy.strategies import STRATEGIES
 from mesp.proof.format import Claim
-from mesp.search import driver, explorer
+from mesp.search import driver
 from mesp.search.improvement import Improver
+from mesp.search.parallel import explorer
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 CHECKER_MAY_IMPORT = {
     "mesp.api",
     "mesp.api.verify",
-    "mesp.model.arguments",
-    "mesp.model.arrays",
     "mesp.blas",
-    "mesp.model.constraints",
+    "mesp.covariance",
     "mesp.covariance.dense",
     "mesp.errors",
-    "mesp.model.labels",
     "mesp.model",
+    "mesp.model.arguments",
+    "mesp.model.arrays",
+    "mesp.model.constraints",
+    "mesp.model.labels",
+    "mesp.model.node",
     "mesp.model.presenter",
     "mesp.model.results",
-    "mesp.search",
-    "mesp.model.node",
-    "mesp.text",
     "mesp.model.tolerances",
+    "mesp.text",
 }
 
 

@@ -1,4 +1,5 @@
 import errno
+import io
 import json
 import multiprocessing
 import os
@@ -16,9 +17,12 @@ from scipy.optimize import LinearConstraint
 from small_problems import exact_values, kernel, meets, random_rows, small_problem
 
 import mesp
+from mesp.model.node import Node, Step
 from mesp.objectives.entropy.strategies import STRATEGIES
+from mesp.proof.format import pack_steps
 from mesp.proof.frames import find_frames, read_frame
 from mesp.search import driver
+from mesp.search.snapshot import pack_nodes, unpack_nodes
 
 SAMPLES = Path(__file__).parents[1] / "samples"
 HOPELESS = kernel(np.random.default_rng(0).random((150, 2)), 1.0), 40
@@ -337,3 +341,20 @@ def test_a_signal_to_the_command_leaves_the_answer_the_proof_and_the_checkpoint(
     assert (process.returncode, answer["status"]) == (130, "interrupted")
     assert mesp.verify(HOPELESS[0], files["proof"]).bound == pytest.approx(answer["bound"], abs=1e-9)
     assert state_of(files["checkpoint"])["node_count"] == answer["nodes"]
+
+
+def test_a_key_that_is_not_known_is_refused(files):
+    mesp.solve(*MODERATE, **files, node_limit=5)
+    for kind, path in files.items():
+        edit_frames(path, kind, lambda frames: frames[0].update(minimise=True))
+    assert "'minimise' is not known" in mesp.verify(MODERATE[0], files["proof"]).reason
+    with pytest.raises(mesp.InputError, match="start afresh"):
+        mesp.solve(*MODERATE, **files)
+
+
+def test_indices_beyond_16_bits_are_stored_whole():
+    node = Node(0.0, np.array([70_000]), np.array([1, 2**31]), np.empty(0))
+    (back,) = unpack_nodes(pack_nodes([node]))
+    assert (back.taken.tolist(), back.free.tolist()) == ([70_000], [1, 2**31])
+    frame = read_frame(io.BytesIO(pack_steps([Step(node.taken, node.free, "leaf")], 0.0)), 0)
+    assert (frame["taken"].tolist(), frame["free"].tolist()) == ([70_000], [1, 2**31])

@@ -14,7 +14,7 @@ from scipy.optimize import LinearConstraint
 
 import mesp
 from mesp.objectives.entropy.strategies import STRATEGIES
-from mesp.objectives.enumeration_policy import Shortcut
+from mesp.objectives.enumeration_policy import EnumerationPolicy
 from mesp.search.parallel import cluster as dispatch
 from mesp.search.parallel import remote, vetting
 
@@ -33,7 +33,7 @@ def local_cluster(workers, **options):
 @pytest.fixture(scope="module")
 def client():
     with local_cluster(2) as cluster, distributed.Client(cluster, set_as_default=False) as client:
-        client.run(lambda: setattr(Shortcut, "finishes", lambda *arguments: False))
+        client.run(lambda: setattr(EnumerationPolicy, "finishes", lambda *arguments: False))
         yield client
 
 
@@ -95,7 +95,7 @@ def assert_proven(best, path, notes=0, **options):
 @pytest.mark.usefixtures("prompt_answers")
 def test_workers_share_the_search_and_the_matrix_is_sent_once(client, best, received, tmp_path, monkeypatch):
     made = []
-    monkeypatch.setattr(dispatch, "Workshop", lambda *given: made.append(1) or remote.Workshop(*given))
+    monkeypatch.setattr(dispatch, "WorkerState", lambda *given: made.append(1) or remote.WorkerState(*given))
     assert_proven(best, tmp_path / "proof", client=client)
     assert (len(set(received)), len(made)) == (2, 1)
     deadline = time.monotonic() + 60
@@ -146,7 +146,7 @@ def test_a_scheduler_of_another_release_is_not_used(client, best, tmp_path, monk
 def test_an_unfit_worker_is_named_and_gets_no_task(best, received, monkeypatch, spoiler, fault, joins_late):
     monkeypatch.setattr(dispatch, "_CENSUS_INTERVAL", 0.0)
     with local_cluster(1) as cluster, distributed.Client(cluster, set_as_default=False) as client:
-        client.run(lambda: setattr(Shortcut, "finishes", lambda *arguments: False))
+        client.run(lambda: setattr(EnumerationPolicy, "finishes", lambda *arguments: False))
         fit, unfit = set(client.nthreads()), []
 
         def join():

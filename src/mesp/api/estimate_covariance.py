@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from mesp.api._python_terms import python_terms
+from mesp.api._warnings import warning_the_caller
 from mesp.covariance.estimation.estimate import estimate
+from mesp.covariance.options import Estimation
 from mesp.errors import InputError
 from mesp.io.dataset import labelled
-from mesp.io.options import Estimation
 from mesp.io.tables.frames import is_frame, readings_of
 
 
@@ -64,16 +64,23 @@ def estimate_covariance(
         )
     except (TypeError, ValueError):
         raise InputError(f"missing must be a number or several, not {missing!r}") from None
-    with python_terms() as account:
-        options = Estimation(standardize, log, log_offset, deseasonalize, min_coverage, shrinkage)
-        table = readings_of(readings, codes.tolist(), account)
-        result = estimate(table, options, account)
+    with warning_the_caller() as read_log:
+        options = Estimation(
+            standardize=standardize,
+            log=log,
+            log_offset=log_offset,
+            deseasonalize=deseasonalize,
+            min_coverage=min_coverage,
+            shrinkage=shrinkage,
+        )
+        table = readings_of(readings, codes.tolist(), read_log)
+        result = estimate(table, options, read_log)
     if not is_frame(readings):
         return result.padded(len(table.labels))
     frame = labelled(result.matrix, [table.labels[j] for j in result.kept])
     frame.attrs.update(
         shrinkage=result.shrinkage,
         dropped=[table.labels[j] for j in np.setdiff1d(np.arange(len(table.labels)), result.kept)],
-        description="; ".join(account.details),
+        description="; ".join(read_log.details),
     )
     return frame

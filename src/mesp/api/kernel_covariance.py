@@ -5,12 +5,12 @@ from typing import Any
 
 import numpy as np
 
-from mesp.api._python_terms import python_terms
+from mesp.api._warnings import warning_the_caller
 from mesp.covariance.geometry import check_degrees
 from mesp.covariance.kernel import kernel_matrix
+from mesp.covariance.options import Kernel
 from mesp.errors import InputError
 from mesp.io.dataset import labelled
-from mesp.io.options import Kernel
 from mesp.io.tables.frames import sites_of
 
 
@@ -49,7 +49,7 @@ def kernel_covariance(
     -------
     A labelled DataFrame for a DataFrame, and an array for an array.
     """
-    with python_terms() as account:
+    with warning_the_caller() as log:
         options = Kernel(kernel, length_scale, smoothness, nugget)
         points, named_as_degrees, names = sites_of(sites, coordinates)
         geographic = named_as_degrees if geographic is None else geographic
@@ -60,5 +60,5 @@ def kernel_covariance(
             )
         if geographic:
             check_degrees(points, labels)
-        matrix = kernel_matrix(points, geographic, labels, options, account)
+        matrix = kernel_matrix(points, geographic, labels, options, log)
     return labelled(matrix, names)

@@ -19,10 +19,10 @@ from mesp.objectives.registry import make_instance
 from mesp.search.conclusion import solution_of, status_of
 from mesp.search.control import Control
 from mesp.search.driver import Search
-from mesp.search.explorer import Explorer
+from mesp.search.parallel.explorer import Explorer
 from mesp.search.parallel.vetting import connected
 from mesp.search.parallel.worker_pool import usable_cores
-from mesp.search.storage.run_files import Keeper
+from mesp.search.storage.run_files import RunFiles
 
 _LARGEST_TOP = 2**63 - 1  # the most that proofs and checkpoints can state
 
@@ -109,17 +109,17 @@ def solve(
     proof, checkpoint = _path(proof, "proof"), _path(checkpoint, "checkpoint")
     if proof and checkpoint and os.path.realpath(proof) in _files_of(checkpoint):
         raise InputError(f"the proof and the checkpoint cannot share the file {proof}; give each its own")
-    keeper = Keeper(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
+    run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
 
     def prepare() -> tuple[Search, Any]:
         problem = make_problem(C, s, keep, exclude, control.should_stop)
         wish = find_indices(start, problem.labels, "start")
         instance = make_instance(problem, objective, constraints, gap=gap, top=top, start=wish)
         cluster = None if client is None else cleanup.enter_context(connected(client))
-        resumed = keeper.open(instance)
+        resumed = run_files.open(instance)
         fresh_seed = seed + (resumed.node_count if resumed else 0)  # a resumed run tries other restarts
-        explorer = Explorer(instance, control, seed=fresh_seed, threads=workers, records=keeper.records)
-        return Search(explorer, keeper.record, resumed), cluster
+        explorer = Explorer(instance, control, seed=fresh_seed, threads=workers, records=run_files.records)
+        return Search(explorer, run_files.record, resumed), cluster
 
     def report() -> None:
         if callback is not None and callback(search.explorer.standing.progress()) in (True,):
@@ -129,24 +129,24 @@ def solve(
         return bool(search.explorer.incumbents.found or len(search.explorer.instance.constraints))
 
     def conclude() -> Solution:
-        snapshot = keeper.seal(search)
+        snapshot = run_files.seal(search)
         if proof:
             # The answer claims no more than its proof shows.
             snapshot = replace(snapshot, bound=snapshot.recorded_bound)
-            keeper.conclude(snapshot, status_of(search, snapshot))
+            run_files.conclude(snapshot, status_of(search, snapshot))
         return solution_of(search, snapshot, with_proof=bool(proof))
 
     with ExitStack() as cleanup:
         if proof or checkpoint:
             cleanup.enter_context(control.deferring_sigterm())
-        cleanup.callback(keeper.close)
+        cleanup.callback(run_files.close)
         with one_blas_thread() if workers == 1 else nullcontext():  # validating a large C gains from threads
             search, cluster = control.shield(prepare)
         try:
-            with one_blas_thread(), keeper.watching(search):
+            with one_blas_thread(), run_files.watching(search):
                 control.supervise(lambda: search.run(cluster), report, has_answer)
         except BaseException:
-            keeper.seal(search)
+            run_files.seal(search)
             raise
         solution = control.shield(conclude) if proof or checkpoint else conclude()
     if callback is not None:

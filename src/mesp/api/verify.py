@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from mesp.blas import one_blas_thread
-from mesp.covariance.dense import Covariance, as_covariance
+from mesp.covariance.dense import DenseCovariance, as_covariance
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, whole_number
@@ -192,7 +192,7 @@ def verify(
 
 def _compare(
     statement: Statement,
-    covariance: Covariance,
+    covariance: DenseCovariance,
     s: Any,
     keep: Selection,
     exclude: Selection,

@@ -17,7 +17,7 @@ from mesp.cli.commands.sweep import sweep
 from mesp.cli.commands.verify import verify
 from mesp.cli.options.groups import with_option_groups
 from mesp.cli.terminal import ExitCode, tell
-from mesp.errors import InputError, MissingExtraError
+from mesp.errors import InputError, MissingExtraError, for_the_command, unspelled
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 
@@ -61,7 +61,7 @@ def main() -> None:
             os._exit(int(ending.code or 0))
         raise
     except (InputError, MissingExtraError) as error:
-        cause = str(error)
+        cause = for_the_command(unspelled(error))
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
     except MemoryError:

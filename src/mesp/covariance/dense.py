@@ -17,7 +17,7 @@ _TILE = 256  # a tile and its mirror image stay in cache
 
 
 @dataclass(frozen=True, eq=False)
-class Covariance:
+class DenseCovariance:
     """A finite, exactly symmetric matrix. Whether it is semidefinite is not yet known."""
 
     matrix: Floats  # read-only and C-contiguous; may share memory with the caller's array
@@ -26,7 +26,7 @@ class Covariance:
     notes: tuple[str, ...]
 
 
-def as_covariance(given: Any) -> Covariance:
+def as_covariance(given: Any) -> DenseCovariance:
     """Check an array, nested list, sparse matrix or DataFrame, without modifying it."""
     if isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
         raise InputError("C must be a matrix, not a file name; load the file first, or use the mesp command")
@@ -41,7 +41,7 @@ def as_covariance(given: Any) -> Covariance:
     matrix, notes = _symmetrise(matrix, labels, tolerances.rounding_level(len(matrix), precision))
     matrix = np.ascontiguousarray(matrix.T if matrix.flags.f_contiguous else matrix).view()
     matrix.flags.writeable = False
-    return Covariance(matrix, labels, precision, notes)
+    return DenseCovariance(matrix, labels, precision, notes)
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:

@@ -9,9 +9,9 @@ from scipy.special import gamma, kv
 
 from mesp.covariance.dense import MAX_VARIABLES
 from mesp.covariance.geometry import embed
-from mesp.covariance.read_log import Account, counted
-from mesp.errors import InputError
-from mesp.io.options import Kernel
+from mesp.covariance.options import Kernel
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, option
 from mesp.model.arrays import Floats
 
 _DEFAULT_SMOOTHNESS = 1.5
@@ -21,7 +21,7 @@ _UNCORRELATED, _ALIKE = 1e-3, 0.999
 
 
 def kernel_matrix(
-    coordinates: Floats, geographic: bool, names: Sequence[Hashable], options: Kernel, account: Account
+    coordinates: Floats, geographic: bool, names: Sequence[Hashable], options: Kernel, log: ReadLog
 ) -> Floats:
     """Unit variance plus the nugget.
 
@@ -37,9 +37,9 @@ def kernel_matrix(
     length = options.length_scale
     if length is None:
         length = float(f"{np.sqrt(points.var(axis=0).sum()) / 2:.2g}") or 1.0
-        account.warnings.append(
+        log.warnings.append(
             f"the length scale of {length:g}{unit} is a guess from the spread of the sites; "
-            "give the distance over which your quantity decorrelates with --length-scale"
+            f"give the distance over which your quantity decorrelates with {option('length_scale')}"
         )
     smoothness = {"exponential": 0.5, "gaussian": np.inf}.get(
         options.kernel, options.smoothness or _DEFAULT_SMOOTHNESS
@@ -52,14 +52,14 @@ def kernel_matrix(
         matrix[start:, rows] = block.T
     if count > 1:
         _warn_of_scale(
-            matrix, points, names, options, "kilometres" if geographic else "the coordinates' unit", account
+            matrix, points, names, options, "kilometres" if geographic else "the coordinates' unit", log
         )
     np.fill_diagonal(matrix, 1 + options.nugget)
 
     kernel = {"matern": f"Matérn {smoothness:g}", "gaussian": "Gaussian"}.get(options.kernel, options.kernel)
     model = f"{kernel} kernel, length scale {length:g}{unit}, nugget {options.nugget:g}"
-    account.details.append(f"{counted(count, 'site')}; {model}")
-    account.notes.append(
+    log.details.append(f"{counted(count, 'site')}; {model}")
+    log.notes.append(
         f"The covariance is a model ({model}), not a measurement. Values, bounds and any proof are about "
         "that model."
     )
@@ -82,14 +82,14 @@ def _correlation(distance: Floats, smoothness: float) -> Floats:
 
 
 def _warn_of_scale(
-    matrix: Floats, points: Floats, names: Sequence[Hashable], options: Kernel, unit: str, account: Account
+    matrix: Floats, points: Floats, names: Sequence[Hashable], options: Kernel, unit: str, log: ReadLog
 ) -> None:
     gaps, neighbours = KDTree(points).query(points, k=2)
     if not options.nugget and len(twins := np.flatnonzero(gaps[:, 1] == 0)):
         first, second = (names[i] for i in sorted(neighbours[twins[0]]))
-        account.warnings.append(
+        log.warnings.append(
             f"{first!r} and {second!r} stand at the same place, so at most one can be chosen; "
-            "if their readings have separate noise, give --nugget"
+            f"if their readings have separate noise, give {option('nugget')}"
         )
     if np.median(matrix[neighbours[:, 0], neighbours[:, 1]]) < _UNCORRELATED:
         finding = "even neighbouring sites are uncorrelated"
@@ -97,6 +97,6 @@ def _warn_of_scale(
         finding = "even the farthest sites are almost perfectly correlated"
     else:
         return
-    account.warnings.append(
-        f"{finding}, so all choices are much alike; check that --length-scale is in {unit}"
+    log.warnings.append(
+        f"{finding}, so all choices are much alike; check that {option('length_scale')} is in {unit}"
     )

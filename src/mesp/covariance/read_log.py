@@ -1,10 +1,10 @@
-"""What the user is told about a reading."""
+"""The log of how an input was read, which the user is shown."""
 
 from dataclasses import dataclass, field
 
 
 @dataclass
-class Account:
+class ReadLog:
     """Collected on the way from a file to a matrix."""
 
     details: list[str] = field(default_factory=list)  # phrases for the line on what was read and how

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mesp.covariance.definiteness import Stopped, first_bad_pivot
-from mesp.covariance.dense import Covariance, as_covariance
+from mesp.covariance.dense import DenseCovariance, as_covariance
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arrays import Indices
@@ -75,7 +75,7 @@ def _check_counts(size: int, kept: Indices, excluded: Indices, labels: list[Hash
         )
 
 
-def _varying(covariance: Covariance, floor: float = 0.0) -> Indices:
+def _varying(covariance: DenseCovariance, floor: float = 0.0) -> Indices:
     """The variables with a variance above `floor`. The others must be constant up to rounding."""
     matrix, labels = covariance.matrix, covariance.labels
     variances = matrix.diagonal()
@@ -97,7 +97,7 @@ def _varying(covariance: Covariance, floor: float = 0.0) -> Indices:
 
 
 def _semidefinite_part(
-    covariance: Covariance, varying: Indices, threshold: float, should_stop: Callable[[], bool]
+    covariance: DenseCovariance, varying: Indices, threshold: float, should_stop: Callable[[], bool]
 ) -> tuple[Indices, float]:
     """The variables that vary, and a ridge that makes them positive definite: negative at full rank."""
     matrix, n = covariance.matrix, len(covariance.matrix)
@@ -119,7 +119,7 @@ def _semidefinite_part(
     raise _indefinite(covariance, varying, culprit, limit)
 
 
-def _indefinite(covariance: Covariance, varying: Indices, culprit: int, limit: float) -> InputError:
+def _indefinite(covariance: DenseCovariance, varying: Indices, culprit: int, limit: float) -> InputError:
     matrix, labels = covariance.matrix, covariance.labels
     deviations = np.sqrt(matrix.diagonal()[varying])
     correlations = matrix[culprit, varying] / deviations / np.sqrt(matrix[culprit, culprit])

@@ -1,1 +1,1 @@
-"""From files, tables, sites and power grids to a covariance matrix."""
+"""From files, tables and power grids to a covariance matrix."""

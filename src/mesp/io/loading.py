@@ -6,13 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance.read_log import Account
-from mesp.errors import InputError
+from mesp.covariance.options import Estimation, Kernel, Tracker
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, option
 from mesp.io.dataset import Dataset, labelled
 from mesp.io.files.cells import DATE
 from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.source import naming, open_source, source_name
-from mesp.io.options import Estimation, Format, Kernel, Layout, Tracker
+from mesp.io.options import Format, Layout
 from mesp.io.tables.columns import filter_rows
 from mesp.io.tables.matrix_binary import read_array
 from mesp.io.tables.matrix_text import Flaw, Matrix, find_matrix
@@ -57,43 +58,44 @@ class Request:
 
     def check_options(self, kind: str) -> None:
         if stray := sorted(self.given() - _APPLICABLE[kind]):
-            flag = stray[0].replace("_columns", "_column").replace("_", "-")
+            flag = stray[0].replace("_columns", "_column")
             cure = (
-                "--keep and --exclude choose among its variables"
+                f"{option('keep')} and {option('exclude')} choose among its variables"
                 if flag in ("columns", "ignore")
                 else "leave it out"
             )
             raise InputError(
-                f"it is {_NOUNS[kind]}, to which --{flag} does not apply; {cure}, or give --kind"
+                f"it is {_NOUNS[kind]}, to which {option(flag)} does not apply; {cure}, or give "
+                f"{option('kind')}"
             )
 
 
 def load(
     path: str | os.PathLike[str], request: Request | None = None, progress: Tracker | None = None
 ) -> Dataset:
-    request, account, sites = request or Request(), Account(), None
+    request, log, sites = request or Request(), ReadLog(), None
     if request.kind not in (None, *KINDS):
-        raise InputError(f"--kind must be covariance, observations or sites, not {request.kind!r}")
+        raise InputError(f"{option('kind')} must be covariance, observations or sites, not {request.kind!r}")
     with naming(path):
-        kind, content = _read(path, request, account)
+        kind, content = _read(path, request, log)
         request.check_options(kind)
         if kind == "covariance":
-            what, covariance = _from_matrix(content, request, account)
+            what, covariance = _from_matrix(content, request, log)
         elif kind == "observations":
-            what, covariance = "readings", _from_readings(content, request, account, progress)
+            what, covariance = "readings", _from_readings(content, request, log, progress)
         else:
             sites = as_sites(content, request.layout)
-            what, covariance = "sites", _from_sites(sites, request, account)
-    description = "; ".join([f"Read {source_name(path)} as {what}", *account.details]) + "."
-    return Dataset(covariance, kind, description, tuple(account.notes), tuple(account.warnings), sites)
+            what, covariance = "sites", _from_sites(sites, request, log)
+    description = "; ".join([f"Read {source_name(path)} as {what}", *log.details]) + "."
+    return Dataset(covariance, kind, description, tuple(log.notes), tuple(log.warnings), sites)
 
 
-def _read(path: str | os.PathLike[str], request: Request, account: Account) -> tuple[str, Any]:
+def _read(path: str | os.PathLike[str], request: Request, log: ReadLog) -> tuple[str, Any]:
     """The kind of input, and its Matrix or Table."""
     with open_source(path) as stream:
-        array = read_array(stream, request.variable, account)
+        array = read_array(stream, request.variable, log)
         if array is None:
-            return _recognise(read_grid(stream, request.form, account), request, account)
+            return _recognise(read_grid(stream, request.form, log), request, log)
     if request.kind == "sites":
         raise InputError("an array has no named coordinates; save the sites as CSV, with a header")
     if request.kind == "observations":
@@ -101,23 +103,25 @@ def _read(path: str | os.PathLike[str], request: Request, account: Account) -> t
     rows, columns = array.values.shape
     if rows != columns:
         raise InputError(
-            f"its array is {rows} × {columns}, not square; if it holds readings, give --kind observations"
+            f"its array is {rows} × {columns}, not square; if it holds readings, give {option('kind')} "
+            "observations"
         )
-    return "covariance", Matrix(mirror_zero_triangle(array.values, account), array.labels)
+    return "covariance", Matrix(mirror_zero_triangle(array.values, log), array.labels)
 
 
-def _recognise(grid: Grid, request: Request, account: Account) -> tuple[str, Matrix | Table]:
-    found = find_matrix(grid, account) if request.kind in (None, "covariance") else None
+def _recognise(grid: Grid, request: Request, log: ReadLog) -> tuple[str, Matrix | Table]:
+    found = find_matrix(grid, log) if request.kind in (None, "covariance") else None
     if isinstance(found, Matrix):
         return "covariance", found
     kind = request.implied_kind()
     flaw = None
     if isinstance(found, Flaw) and kind in (None, "covariance"):
         flaw = InputError(
-            found.message + ("" if kind else ", or, if these are readings, give --kind observations")
+            found.message
+            + ("" if kind else f", or, if these are readings, give {option('kind')} observations")
         )
     try:
-        table = filter_rows(as_table(grid, request.form.header, account), request.layout.where, account)
+        table = filter_rows(as_table(grid, request.form.header, log), request.layout.where, log)
     except InputError as error:
         raise flaw or error from None
     if kind is None and _looks_like_sites(table, flaw is None):
@@ -127,12 +131,14 @@ def _recognise(grid: Grid, request: Request, account: Account) -> tuple[str, Mat
     shape = f"{len(table)} rows and {len(table.names)} columns"
     if kind == "covariance":
         raise InputError(
-            f"with {shape} it is not a square matrix; if it holds readings, give --kind observations"
+            f"with {shape} it is not a square matrix; if it holds readings, give {option('kind')} "
+            "observations"
         )
     is_bare = not table.has_header and not (table.body.kinds >= DATE).any()
     if kind is None and is_bare and len(table) < max(_FEWEST_BARE_ROWS, 2 * len(table.names)):
         raise InputError(
-            f"with {shape} of bare numbers it is not square; if they are readings, give --kind observations"
+            f"with {shape} of bare numbers it is not square; if they are readings, give {option('kind')} "
+            "observations"
         )
     return kind or "observations", table
 
@@ -153,13 +159,13 @@ def _looks_like_sites(table: Table, may_ask: bool) -> bool:
     if may_ask and not dated:
         raise InputError(
             f"{table.title(axes[0])} and {table.title(axes[1])} may be coordinates or stations; "
-            "give --kind sites or --kind observations"
+            f"give {option('kind')} sites or {option('kind')} observations"
         )
     return False
 
 
-def _from_matrix(found: Matrix, request: Request, account: Account) -> tuple[str, Any]:
-    matrix = repair(found.values, account)
+def _from_matrix(found: Matrix, request: Request, log: ReadLog) -> tuple[str, Any]:
+    matrix = repair(found.values, log)
     if matrix.dtype == np.float64 and _is_single_precision(matrix):
         matrix = matrix.astype(np.float32)
     noun = "correlation" if (found.values.diagonal() == 1).all() else "covariance"
@@ -167,7 +173,7 @@ def _from_matrix(found: Matrix, request: Request, account: Account) -> tuple[str
         variances = matrix.diagonal().astype(float)
         scale = 1 / np.sqrt(np.where(variances > 0, variances, 1))
         matrix = (matrix * np.outer(scale, scale)).astype(np.result_type(matrix, np.float32))
-        account.details.append("scaled to correlations")
+        log.details.append("scaled to correlations")
     what = f"a {len(matrix)} × {len(matrix)} {noun} matrix {'with' if found.labels else 'without'} labels"
     return what, labelled(matrix, found.labels)
 
@@ -183,33 +189,32 @@ def _is_single_precision(matrix: Floats) -> bool:
     return bool(uses_last_bits) and rounding_step(sample[None]) is None
 
 
-def _from_readings(
-    content: Matrix | Table, request: Request, account: Account, progress: Tracker | None
-) -> Any:
+def _from_readings(content: Matrix | Table, request: Request, log: ReadLog, progress: Tracker | None) -> Any:
     from mesp.covariance.estimation.estimate import estimate
     from mesp.io.tables.observations import array_readings, as_readings
 
     read = as_readings if isinstance(content, Table) else array_readings
-    readings = read(content, request.layout, account)  # type: ignore[arg-type]
-    result = estimate(readings, request.estimation, account, progress)
+    readings = read(content, request.layout, log)  # type: ignore[arg-type]
+    result = estimate(readings, request.estimation, log, progress)
     if list(readings.labels) == list(range(len(readings.labels))):
         return result.padded(len(readings.labels))
     return labelled(result.matrix, [readings.labels[j] for j in result.kept])
 
 
-def _from_sites(sites: Sites, request: Request, account: Account) -> Any:
+def _from_sites(sites: Sites, request: Request, log: ReadLog) -> Any:
     from mesp.covariance.kernel import kernel_matrix
 
     if sites.coordinates is None:
         raise InputError(
-            "no columns are named lon and lat, or x and y; name the coordinates with --coordinates"
+            f"no columns are named lon and lat, or x and y; name the coordinates with {option('coordinates')}"
         )
     unused = sum(map(sites.table.is_numeric, range(len(sites.table.names)))) - len(sites.axes)
     if unused > _USUAL_ATTRIBUTES and request.implied_kind() is None:
-        account.warnings.append(
-            f"{unused} columns of numbers are not used; if they are readings, give --stations-in-rows"
+        log.warnings.append(
+            f"{unused} columns of numbers are not used; if they are readings, give "
+            f"{option('stations_in_rows')}"
         )
     axes = ", ".join(map(repr, sites.axes))
-    account.details.append(f"{'longitude and latitude' if sites.geographic else 'planar coordinates'} {axes}")
-    matrix = kernel_matrix(sites.coordinates, sites.geographic, sites.names, request.kernel, account)
+    log.details.append(f"{'longitude and latitude' if sites.geographic else 'planar coordinates'} {axes}")
+    matrix = kernel_matrix(sites.coordinates, sites.geographic, sites.names, request.kernel, log)
     return labelled(matrix, sites.names)

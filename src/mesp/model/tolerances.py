@@ -1,6 +1,6 @@
-"""Every tolerance on which an answer's correctness rests, with its reason.
+"""The tolerances of the solver and the checker, with their reasons.
 
-Tuning constants, which change only the speed, stand beside the code that they tune.
+Tuning constants, the readers' thresholds and the error analysis of each cut stand beside their code.
 "Correlation scale" means relative to sqrt(C_ii C_jj), so that units do not matter.
 """
 
@@ -32,7 +32,7 @@ FIXING_MARGIN = 1e-8
 # Local search accepts a swap only if it gains this much, so that rounding cannot make it cycle.
 SMALLEST_GAIN = 1e-10
 
-# The unit of the rounding margins that the kernels add to each cut: four times the unit roundoff.
+# The unit of the rounding margins that compiled code adds to each cut: four times the unit roundoff.
 CUT_ROUNDING = 2 * EPS
 
 # Aug-Fact's margin comes from a first-order analysis, which is trusted only while the margin is small.

@@ -49,9 +49,9 @@ cdef class NodeProblem(Storage):
 
     cdef void gather_rows(self) noexcept nogil
     cdef double top_sum(self, double* values, double* last_in, double* first_out) noexcept nogil
-    cdef double price(self, const double* prices, double* slopes) noexcept nogil
+    cdef double charge_rows(self, const double* multipliers, double* slopes) noexcept nogil
     cdef bint offer_cut(
-        self, double constant, double* slopes, const double* prices, double* bound
+        self, double constant, double* slopes, const double* multipliers, double* bound
     ) noexcept nogil
     cdef void offer_sides(self, double* if_taken, double* if_left) noexcept nogil
     cdef double bound_if(self, int variable, bint take) noexcept nogil

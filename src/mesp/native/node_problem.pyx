@@ -86,21 +86,21 @@ cdef class NodeProblem(Storage):
             first_out[0] = max(first_out[0], self.scratch[i])
         return total + self.rounding * (self.size + 2) * (size + fabs(first_out[0]))
 
-    cdef double price(self, const double* prices, double* slopes) noexcept nogil:
-        """Charge the rows to `slopes` at `prices`, and return what that adds to the cut's constant."""
+    cdef double charge_rows(self, const double* multipliers, double* slopes) noexcept nogil:
+        """Charge the rows to `slopes`, and return what that adds to the cut's constant."""
         cdef int r
-        cdef double total = 0
+        # No coefficient exceeds 1, so a row's terms sum to at most `size`.
+        cdef double total = 0, error = self.rounding * self.size * (self.size + self.row_count)
         for r in range(self.row_count):
-            if prices[r] > 0:
-                add_multiple(self.m, -prices[r], self.rows + r * self.m, slopes)
-                # No coefficient exceeds 1, so the row's terms sum to at most `size`.
-                total += prices[r] * (self.room[r] + self.rounding * self.size * (self.size + self.row_count))
+            if multipliers[r] > 0:
+                add_multiple(self.m, -multipliers[r], self.rows + r * self.m, slopes)
+                total += multipliers[r] * (self.room[r] + error)
         return total
 
     cdef bint offer_cut(
-        self, double constant, double* slopes, const double* prices, double* bound
+        self, double constant, double* slopes, const double* multipliers, double* bound
     ) noexcept nogil:
-        """Add gains and prices to a cut on the relaxed part, in place, and keep it if its bound is the lowest."""
+        """Add gains and rows to a cut on the relaxed part, in place; keep it if its bound is the lowest."""
         cdef int i
         cdef double last_in, first_out, check = 0, largest = 0
         for i in range(self.m):
@@ -110,8 +110,8 @@ cdef class NodeProblem(Storage):
         constant += self.offset + self.rounding * (self.size + 2) * (
             self.offset_size + fabs(constant) + largest
         )
-        if prices != NULL:
-            constant += self.price(prices, slopes)
+        if multipliers != NULL:
+            constant += self.charge_rows(multipliers, slopes)
         if not isfinite(check + constant):
             bound[0] = INFINITY
             return False

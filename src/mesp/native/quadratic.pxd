@@ -21,5 +21,5 @@ cdef class Quadratic(Storage):
     cdef int active_count
     cdef double level, penalty, tolerance
 
-    cdef void prepare(self, const double* prices) noexcept nogil
-    cdef double maximise(self, double* prices, int pinned, double value) noexcept nogil
+    cdef void prepare(self, const double* multipliers) noexcept nogil
+    cdef double maximise(self, double* multipliers, int pinned, double value) noexcept nogil

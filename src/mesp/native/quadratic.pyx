@@ -1,7 +1,7 @@
 """Maximise a concave quadratic model of a relaxation over 0 <= x <= 1, sum(x) = picks and the node's rows.
 
 Coordinate ascent on an augmented Lagrangian: it finds the active bounds without refactoring, and its
-multipliers are the prices that the cut needs. The result only steers; no bound rests on its accuracy.
+multipliers are the multipliers that the cut needs. The result only steers; no bound rests on its accuracy.
 """
 
 from libc.math cimport fabs, isfinite
@@ -28,7 +28,7 @@ cdef class Quadratic(Storage):
         self.penalties, self.charges = self.doubles(rows), self.doubles(rows)
         self.active = self.integers(rows)
 
-    cdef void prepare(self, const double* prices) noexcept nogil:
+    cdef void prepare(self, const double* multipliers) noexcept nogil:
         """Choose the penalties, once `variables`, `curvature`, `slopes` and `centre` are filled."""
         cdef int n = self.size, m = self.node.m, i, r, k, count = 0, used = 0
         cdef double* row
@@ -41,7 +41,7 @@ cdef class Quadratic(Storage):
             row, most = self.node.rows + r * m, 0
             for i in range(n):
                 most += max(row[self.variables[i]], 0.0)
-            if prices[r] > 0 or most > self.node.room[r]:
+            if multipliers[r] > 0 or most > self.node.room[r]:
                 self.active[count] = r
                 count += 1
         self.active_count = count
@@ -63,10 +63,10 @@ cdef class Quadratic(Storage):
             self.reach[i] = 1 / (self.reach[i] + self.penalty)
         self.node.work += 2e-3 * n * self.node.row_count
 
-    cdef double maximise(self, double* prices, int pinned, double value) noexcept nogil:
-        """Fill `point`, with coordinate `pinned` (if not -1) held at `value`; update `level` and `prices`.
+    cdef double maximise(self, double* multipliers, int pinned, double value) noexcept nogil:
+        """Fill `point`, with coordinate `pinned` (if not -1) at `value`; update `level` and `multipliers`.
 
-        Returns the model's gain over its centre, with the rows charged at the new prices.
+        Returns the model's gain over its centre, with the rows charged at the new multipliers.
         """
         cdef int n = self.size, count = self.active_count, i, r, k, _sweep
         cdef double excess = -self.node.picks, level = self.level, slope, change, largest, gain = 0
@@ -78,7 +78,7 @@ cdef class Quadratic(Storage):
             for k in range(self.entry_starts[i], self.entry_starts[i + 1]):
                 self.charges[self.entry_rows[k]] += self.entries[k] * self.centre[i]
         for r in range(count):
-            self.charges[r] = prices[self.active[r]] + self.penalties[r] * self.charges[r]
+            self.charges[r] = multipliers[self.active[r]] + self.penalties[r] * self.charges[r]
         for _sweep in range(MOST_SWEEPS):
             largest = 0
             for i in range(n):
@@ -97,9 +97,9 @@ cdef class Quadratic(Storage):
                         self.charges[r] += self.penalties[r] * self.entries[k] * change
             level += self.penalty * excess
             for r in range(count):
-                change = max(self.charges[r], 0.0) - prices[self.active[r]]
+                change = max(self.charges[r], 0.0) - multipliers[self.active[r]]
                 if isfinite(change):
-                    prices[self.active[r]] += change
+                    multipliers[self.active[r]] += change
                     self.charges[r] += change
                 largest = max(largest, fabs(change) / self.penalties[r])
             self.node.spend(2.0 * n * n, 0.012 * n + 4e-3 * (count + self.entry_starts[n]))
@@ -108,7 +108,8 @@ cdef class Quadratic(Storage):
         for i in range(n):
             gain += (self.point[i] - self.centre[i]) * (self.slopes[i] + self.residual[i]) / 2
         for r in range(count):
-            gain -= prices[self.active[r]] * (self.charges[r] - prices[self.active[r]]) / self.penalties[r]
+            slope = multipliers[self.active[r]]
+            gain -= slope * (self.charges[r] - slope) / self.penalties[r]
         if pinned < 0 and isfinite(level):
             self.level = level
         return gain - level * excess

@@ -19,13 +19,13 @@ cdef class Relaxation(Storage):
     cdef double latest, rounded_value
     cdef bint has_model, latest_is_best, predicts
     cdef double* state
-    cdef double* prices
+    cdef double* multipliers
     cdef double* best_state
     cdef double* child_states[2]
     cdef double* x
     cdef double* slopes
-    cdef double* fall_in
-    cdef double* fall_out
+    cdef double* score_in
+    cdef double* score_out
     cdef double* spare
 
     cdef void allocate(self, NodeProblem node, int layers) except *
@@ -34,6 +34,6 @@ cdef class Relaxation(Storage):
     cdef bint refuted(self) noexcept nogil
     cdef bint settled(self, double target, Effort effort) noexcept nogil
     cdef void iterate(self, double target, Effort effort) noexcept nogil
-    cdef void estimate_falls(self) noexcept nogil
+    cdef void score_branches(self) noexcept nogil
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil
     cdef double round_point(self) noexcept nogil

@@ -1,6 +1,6 @@
 """What the search needs of any relaxation: lower the node's bound, round, choose a variable, split.
 
-A relaxation's state is `layers` vectors over the free variables, then one price for each row. It is both
+A relaxation's state is `layers` vectors over the free variables, then one multiplier for each row. It is both
 a child's warm start and the witness from which a cut can be rebuilt.
 """
 
@@ -17,7 +17,7 @@ cdef class Relaxation(Storage):
         self.state, self.best_state = self.doubles(size), self.doubles(size)
         self.child_states[0], self.child_states[1] = self.doubles(size), self.doubles(size)
         self.x, self.slopes, self.spare = self.doubles(node.n), self.doubles(node.n), self.doubles(node.n)
-        self.fall_in, self.fall_out = self.doubles(node.n), self.doubles(node.n)
+        self.score_in, self.score_out = self.doubles(node.n), self.doubles(node.n)
 
     cdef int state_size(self) noexcept nogil:
         return self.layers * self.node.m + self.node.row_count
@@ -25,8 +25,8 @@ cdef class Relaxation(Storage):
     cdef void iterate(self, double target, Effort effort) noexcept nogil:
         """Submit cuts until `settled`; leave x, `estimate`, and the next iterate in `state`."""
 
-    cdef void estimate_falls(self) noexcept nogil:
-        """Fill `fall_in` and `fall_out`: how far the bound should fall on taking or leaving each variable."""
+    cdef void score_branches(self) noexcept nogil:
+        """Fill both scores: how far taking or leaving each variable should lower the bound."""
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
         """If `predicts`, improve `start`, a copy of `state`, for one of the children."""
@@ -44,21 +44,21 @@ cdef class Relaxation(Storage):
         with nogil:
             memcpy(self.state, &start[0], self.state_size() * sizeof(double))
             memset(self.x, 0, self.node.m * sizeof(double))
-            self.prices = self.state + self.layers * self.node.m
+            self.multipliers = self.state + self.layers * self.node.m
             self.has_cut = self.has_model = False
             self.own_bound, self.estimate = INFINITY, -INFINITY
             self.iterate(target, Effort(evaluations, accuracy, patience))
             # Done here, as each release of the GIL can cost a wait for it.
             self.rounded_value = self.round_point() if self.node.bound > target else -INFINITY
             if self.node.bound > target and self.has_model:
-                self.estimate_falls()
+                self.score_branches()
         return self.node.bound
 
     cdef double submit(self, double constant) noexcept nogil:
         """Offer the cut in `slopes` to the node, and keep its witness if the node keeps the cut."""
         cdef double bound
         self.evaluations += 1
-        self.latest_is_best = self.node.offer_cut(constant, self.slopes, self.prices, &bound)
+        self.latest_is_best = self.node.offer_cut(constant, self.slopes, self.multipliers, &bound)
         if self.latest_is_best:
             memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
             self.has_cut = True
@@ -66,12 +66,12 @@ cdef class Relaxation(Storage):
         return bound
 
     cdef bint refuted(self) noexcept nogil:
-        """Whether the rows, combined at their prices, rule out every choice (Farkas' lemma)."""
+        """Whether the rows, combined at their multipliers, rule out every choice (Farkas' lemma)."""
         cdef double last_in, first_out, constant
         if self.node.row_count == 0:
             return False
         memset(self.spare, 0, self.node.m * sizeof(double))
-        constant = self.node.price(self.prices, self.spare)
+        constant = self.node.charge_rows(self.multipliers, self.spare)
         if not constant + self.node.top_sum(self.spare, &last_in, &first_out) < 0:
             return False
         memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
@@ -122,9 +122,9 @@ cdef class Relaxation(Storage):
         return self.node.whole_choice(self.node.members) if self.rounded_value > floor else None
 
     def choose(self, double threshold, double weight_in, double cap):
-        """The unfixed variable with the largest fall_in**weight_in * fall_out, or -1 if all are fixed.
+        """The unfixed variable with the largest score_in**weight_in * score_out, or -1 if all are fixed.
 
-        Falls count only up to `cap` times the gap: beyond that the child is pruned either way.
+        Scores count only up to `cap` times the gap: beyond that the child is pruned either way.
         """
         cdef NodeProblem node = self.node
         cdef int i, best = -1
@@ -133,9 +133,9 @@ cdef class Relaxation(Storage):
             if node.verdicts[i]:
                 continue
             score = -1 / node.priority(i) - 1
-            if self.has_model and self.fall_in[i] > 0 and self.fall_out[i] > 0:
-                score = pow(self.fall_in[i] / (1 + self.fall_in[i] / most), weight_in)
-                score *= self.fall_out[i] / (1 + self.fall_out[i] / most)
+            if self.has_model and self.score_in[i] > 0 and self.score_out[i] > 0:
+                score = pow(self.score_in[i] / (1 + self.score_in[i] / most), weight_in)
+                score *= self.score_out[i] / (1 + self.score_out[i] / most)
             if best < 0 or score > best_score:
                 best, best_score = i, score
         for i in range(2):

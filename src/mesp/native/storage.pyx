@@ -1,4 +1,4 @@
-"""Scratch memory that lives as long as its kernel. Pages that are never touched cost nothing."""
+"""Scratch memory that lives as long as its owner. Pages that are never touched cost nothing."""
 
 import numpy as np
 

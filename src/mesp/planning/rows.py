@@ -7,7 +7,7 @@ from typing import IO
 
 import numpy as np
 
-from mesp.covariance.read_log import Account
+from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
 from mesp.io.files.cells import EMPTY, NUMBER
 from mesp.io.tables.table import Table, check_distinct
@@ -25,7 +25,7 @@ _INFINITY = re.compile(r"([-+−]?)(inf|infinity|∞)", re.IGNORECASE)
 _FORM = "the header needs min, max or both, the candidates that have coefficients, and perhaps name"
 
 
-def table_rules(table: Table, labels: Sequence[Hashable], account: Account) -> list[Rule]:
+def table_rules(table: Table, labels: Sequence[Hashable], log: ReadLog) -> list[Rule]:
     check_distinct([name for name in table.names if name], "column")
     found = match_names(table.names, labels)
     roles: dict[str, int] = {}
@@ -56,9 +56,7 @@ def table_rules(table: Table, labels: Sequence[Hashable], account: Account) -> l
     given = table.text(roles["name"]) if "name" in roles else [""] * len(table)
     names = [name or f"line {line}" for name, line in zip(given, table.body.lines, strict=True)]
     if len(matrix) > 2 and np.allclose(matrix[-1], matrix[:-1].sum(axis=0), atol=0):
-        account.warnings.append(
-            f"the last row, {names[-1]!r}, sums the others; if it is only a total, remove it"
-        )
+        log.warnings.append(f"the last row, {names[-1]!r}, sums the others; if it is only a total, remove it")
     return _rules(names, matrix, lower, upper)
 
 

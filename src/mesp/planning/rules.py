@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance.read_log import Account, counted
+from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError
 from mesp.io.files.grid import clean
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints, stack_rows
 from mesp.model.labels import name_some
-from mesp.planning.site_table import MOST_LISTED, Roster
+from mesp.planning.site_table import MOST_LISTED, SiteTable
 from mesp.text import amount
 
 _QUOTA_FORM = "write COLUMN=MIN:MAX for every value, or COLUMN:VALUE=MIN:MAX for one, as in region=1:3"
@@ -58,13 +58,13 @@ def as_constraints(rules: list[Rule]) -> Constraints | None:
     return stack_rows(blocks, rules[0].rows.shape[1])
 
 
-def costs(roster: Roster, column: str, needed: Indices) -> Floats:
+def costs(site_table: SiteTable, column: str, needed: Indices) -> Floats:
     """Each candidate's cost; 0 for one that cannot be chosen and has none."""
-    position = roster.table.find(column, "--cost")
-    values = roster.spread(roster.table.numbers(position))
-    if unpriced := [roster.labels[i] for i in needed if not math.isfinite(values[i])]:
+    position = site_table.table.find(column, "--cost")
+    values = site_table.spread(site_table.table.numbers(position))
+    if unpriced := [site_table.labels[i] for i in needed if not math.isfinite(values[i])]:
         raise InputError(
-            f"there is no {roster.table.title(position)} for {name_some(unpriced, MOST_LISTED)}; "
+            f"there is no {site_table.table.title(position)} for {name_some(unpriced, MOST_LISTED)}; "
             "fill it in (0 if it is free), or --exclude the site"
         )
     return np.where(np.isfinite(values), values, 0)
@@ -93,12 +93,12 @@ def parse_quota(text: str) -> Quota:
     return Quota(target.strip(), lower, upper)
 
 
-def quota_rules(roster: Roster, quotas: list[Quota], account: Account) -> list[Rule]:
+def quota_rules(site_table: SiteTable, quotas: list[Quota], log: ReadLog) -> list[Rule]:
     """A rule for each value. A quota for one value takes the place of its column's general one."""
-    table = roster.table
+    table = site_table.table
     by_column: dict[int, dict[str | None, Quota]] = {}
     for quota in quotas:
-        column, value = _target(roster, quota.target)
+        column, value = _target(site_table, quota.target)
         own = by_column.setdefault(column, {})
         key = None if value is None else value.casefold()
         if key in own:
@@ -106,38 +106,40 @@ def quota_rules(roster: Roster, quotas: list[Quota], account: Account) -> list[R
         own[key] = quota
     rules = []
     for column, own in by_column.items():
-        groups = _groups(roster, column, None in own, account)
+        groups = _groups(site_table, column, None in own, log)
         if unknown := [own[key].target for key in own if key is not None and key not in groups]:
             values = name_some((name for name, _ in groups.values()), MOST_LISTED)
             raise InputError(f"--quota {unknown[0]}: no candidate has that value; the values are {values}")
         for key, (name, members) in groups.items():
             if limits := own.get(key, own.get(None)):
-                row = np.zeros((1, len(roster.labels)))
+                row = np.zeros((1, len(site_table.labels)))
                 row[0, members] = 1
                 title = f"quota: {span(limits.lower, limits.upper)} with {table.names[column]} {name}"
                 rules.append(Rule(title, row, limits.lower, limits.upper))
     return rules
 
 
-def _target(roster: Roster, target: str) -> tuple[int, str | None]:
+def _target(site_table: SiteTable, target: str) -> tuple[int, str | None]:
     """Names and values may hold colons, so the longest start that names a column is taken."""
-    names = {name.casefold() for name in roster.table.names}
+    names = {name.casefold() for name in site_table.table.names}
     for end in [len(target), *reversed([match.start() for match in re.finditer(":", target)])]:
         if clean(target[:end]).casefold() in names:
             value = clean(target[end + 1 :]) if end < len(target) else None
-            return roster.table.find(target[:end], "--quota"), value
+            return site_table.table.find(target[:end], "--quota"), value
     if "=" in target:
         raise InputError(f"--quota cannot use {target!r} as a column; {_QUOTA_FORM}")
-    return roster.table.find(target.partition(":")[0], "--quota"), None
+    return site_table.table.find(target.partition(":")[0], "--quota"), None
 
 
-def _groups(roster: Roster, column: int, general: bool, account: Account) -> dict[str, tuple[str, list[int]]]:
+def _groups(
+    site_table: SiteTable, column: int, general: bool, log: ReadLog
+) -> dict[str, tuple[str, list[int]]]:
     """By each value in lower case: its first spelling, and the candidates that have it."""
     groups: dict[str, tuple[str, list[int]]] = {}
-    blank, respelled, title = [], {}, roster.table.title(column)
-    for member, value in zip(roster.members.tolist(), roster.table.text(column), strict=True):
+    blank, respelled, title = [], {}, site_table.table.title(column)
+    for member, value in zip(site_table.members.tolist(), site_table.table.text(column), strict=True):
         if not value:
-            blank.append(roster.labels[member])
+            blank.append(site_table.labels[member])
             continue
         name, members = groups.setdefault(value.casefold(), (value, []))
         members.append(member)
@@ -145,9 +147,9 @@ def _groups(roster: Roster, column: int, general: bool, account: Account) -> dic
             respelled[value] = name
     if not groups:
         raise InputError(f"--quota: the column {title} is empty; fill it in")
-    account.warnings += [f"in {title}, {value!r} was taken for {name!r}" for value, name in respelled.items()]
+    log.warnings += [f"in {title}, {value!r} was taken for {name!r}" for value, name in respelled.items()]
     if blank and general:
-        account.warnings.append(
+        log.warnings.append(
             f"no quota counts {counted(len(blank), 'site')} without a value in {title}: {name_some(blank)}"
         )
     return dict(sorted(groups.items()))

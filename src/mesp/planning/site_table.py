@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from mesp.covariance.read_log import Account, counted
+from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError
 from mesp.io.files.grid import clean
 from mesp.io.options import Layout
@@ -20,7 +20,7 @@ MOST_LISTED = 40
 
 
 @dataclass(frozen=True, eq=False)
-class Roster:
+class SiteTable:
     """Row i of `table` describes the candidate `members[i]`. Other candidates have no row."""
 
     table: Table
@@ -34,7 +34,7 @@ class Roster:
         result[self.members] = values
         return result
 
-    def only(self, candidates: Indices) -> "Roster":
+    def only(self, candidates: Indices) -> "SiteTable":
         rows = np.isin(self.members, candidates)
         return replace(self, table=self.table.rows(rows), members=self.members[rows])
 
@@ -69,10 +69,10 @@ def with_nearest(missing: Sequence[Hashable], spare: list[str]) -> str:
     return ", ".join(parts) + (f" and {rest} more" if rest > 0 else "")
 
 
-def join(table: Table, labels: Sequence[Hashable], needed: Indices, account: Account) -> Roster:
+def join(table: Table, labels: Sequence[Hashable], needed: Indices, log: ReadLog) -> SiteTable:
     """Join on the column that names the most candidates. Those `needed` must each have a row."""
     if list(labels) == list(range(len(labels))):
-        return _join_unlabelled(table, labels, account)
+        return _join_unlabelled(table, labels, log)
     usual = find_name_column(table, find_axes(table.names)[0])
     known = {_loosely(clean(str(label))) for label in labels}
     columns = range(len(table.names))
@@ -94,31 +94,31 @@ def join(table: Table, labels: Sequence[Hashable], needed: Indices, account: Acc
             f"it has no row for {with_nearest([labels[i] for i in lacking], spare)}; add or rename rows, or "
             "--exclude those candidates" + (f". It has {unused}" if spare else "")
         )
-    account.details.append(f"{len(found)} of {len(labels)} candidates found by {table.title(column)}")
+    log.details.append(f"{len(found)} of {len(labels)} candidates found by {table.title(column)}")
     if absent := [labels[i] for i in np.setdiff1d(np.arange(len(labels)), members)]:
-        account.warnings.append(f"it has no row for {with_nearest(absent, spare)}")
+        log.warnings.append(f"it has no row for {with_nearest(absent, spare)}")
     if spare:
-        account.warnings.append(f"it has {unused}")
+        log.warnings.append(f"it has {unused}")
     if loose := [row for row in rows if names[row] != clean(str(labels[found[row]]))]:
-        account.warnings.append(
+        log.warnings.append(
             f"{counted(len(loose), 'name')} matched only apart from case or leading zeros, such as "
             f"{names[loose[0]]!r} for {labels[found[loose[0]]]!r}"
         )
-    return Roster(table.rows(np.array(rows)), members, labels, (table.names[column],))
+    return SiteTable(table.rows(np.array(rows)), members, labels, (table.names[column],))
 
 
-def _join_unlabelled(table: Table, labels: Sequence[Hashable], account: Account) -> Roster:
+def _join_unlabelled(table: Table, labels: Sequence[Hashable], log: ReadLog) -> SiteTable:
     """A partial match of numbers is no evidence: ids from 1 would meet indices from 0 nearly everywhere."""
     everyone = np.arange(len(labels))
     column = find_name_column(table, find_axes(table.names)[0])
     found = {} if column is None else match_names(table.text(column), labels)
     if column is not None and len(found) == len(labels):
-        account.details.append(f"joined by the indices in {table.title(column)}")
-        return Roster(table.rows(np.array(sorted(found, key=found.__getitem__))), everyone, labels)
+        log.details.append(f"joined by the indices in {table.title(column)}")
+        return SiteTable(table.rows(np.array(sorted(found, key=found.__getitem__))), everyone, labels)
     if len(table) != len(labels):
         raise InputError(
             f"the matrix has no labels, so its {len(labels)} variables need a row each, in order, but there "
             f"are {len(table)}; label the matrix, or add a column 'id' of indices from 0"
         )
-    account.warnings.append("the matrix has no labels, so the rows were taken in its order")
-    return Roster(table, everyone, labels)
+    log.warnings.append("the matrix has no labels, so the rows were taken in its order")
+    return SiteTable(table, everyone, labels)

@@ -8,14 +8,14 @@ from typing import Any
 import numpy as np
 
 from mesp.covariance.geometry import EARTH_RADIUS_KM, embed, great_circle
-from mesp.covariance.read_log import Account
+from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
 from mesp.io.tables.sites import Sites
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.native.cliques import grow_clique
 from mesp.planning.rules import Rule
-from mesp.planning.site_table import Roster
+from mesp.planning.site_table import SiteTable
 from mesp.text import amount
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
@@ -64,11 +64,11 @@ class Places:
         return self.tree(among).query_pairs(reach, output_type="ndarray")
 
 
-def find_places(roster: Roster, sites: Sites) -> Places | None:
+def find_places(site_table: SiteTable, sites: Sites) -> Places | None:
     if sites.coordinates is None:
         return None
     unit = "km" if sites.geographic else _planar_unit(sites.axes[0], sites.coordinates)
-    return Places(roster.spread(sites.coordinates), sites.geographic, sites.axes, unit)
+    return Places(site_table.spread(sites.coordinates), sites.geographic, sites.axes, unit)
 
 
 def _planar_unit(axis: str, coordinates: Floats) -> str | None:
@@ -91,11 +91,11 @@ def parse_distance(text: str) -> tuple[float, str | None]:
 
 def spacing_rule(
     places: Places,
-    roster: Roster,
+    site_table: SiteTable,
     least: tuple[float, str | None],
     allowed: Indices,
     kept: Indices,
-    account: Account,
+    log: ReadLog,
 ) -> Rule:
     number, unit = least
     if unit and not places.unit:
@@ -112,12 +112,12 @@ def spacing_rule(
             return "no pair"
         distance, i, j = places.closest(among)
         apart = amount(float(f"{distance / scale:.5g}"))
-        return f"{apart}{suffix}, between {roster.labels[i]} and {roster.labels[j]}"
+        return f"{apart}{suffix}, between {site_table.labels[i]} and {site_table.labels[j]}"
 
     pairs = places.close_pairs(allowed, number * scale) if number else np.empty((0, 2), dtype=np.intp)
     if number and not len(pairs):
         hint = f"; for kilometres, write {number:g}km" if not unit and places.unit not in (None, "km") else ""
-        account.warnings.append(
+        log.warnings.append(
             f"a least distance of {amount(number)}{suffix} rules nothing out, as the least between "
             f"candidates is {closest(allowed)}{hint}"
         )
@@ -125,14 +125,14 @@ def spacing_rule(
         name += f" (among the kept it is {closest(kept)})"
     near = np.zeros((len(allowed), len(allowed)), dtype=bool)
     near[pairs[:, 0], pairs[:, 1]] = near[pairs[:, 1], pairs[:, 0]] = True
-    most = _MOST_COEFFICIENTS // len(roster.labels)
+    most = _MOST_COEFFICIENTS // len(site_table.labels)
     cliques = clique_cover(near, most + 1)
     if len(cliques) > most:
         raise InputError(
-            f"--min-distance needs more than {most:,} rows of {len(roster.labels):,} coefficients, above the "
-            f"limit of {_MOST_COEFFICIENTS:,} in all; use fewer candidates"
+            f"--min-distance needs more than {most:,} rows of {len(site_table.labels):,} coefficients, "
+            f"above the limit of {_MOST_COEFFICIENTS:,} in all; use fewer candidates"
         )
-    return Rule(name, _rows([allowed[one] for one in cliques], len(roster.labels)), -math.inf, 1, closest)
+    return Rule(name, _rows([allowed[one] for one in cliques], len(site_table.labels)), -math.inf, 1, closest)
 
 
 def _rows(cliques: list[Indices], n: int) -> Any:

@@ -17,7 +17,7 @@ from mesp.proof.cut import CheckedCut, sides
 from mesp.proof.format import Proof
 from mesp.proof.rules.protocol import Rejected
 
-_HIGHEST_PRICE = 1e100  # no sum overflows
+_HIGHEST_MULTIPLIER = 1e100  # no sum overflows
 
 
 class FallsShort(Rejected):
@@ -76,7 +76,7 @@ class _Walk:
             lost, bounds = -np.inf, [np.inf] * len(children)
         elif step.kind in ("row", "farkas"):
             # Choices that meet the constraints leave a slack of at least 0 in any sum of them.
-            slack = self.slack(step, self.prices(step))
+            slack = self.slack(step, self.multipliers(step))
             lost, *bounds = np.where(_bounds(slack, picks, step, children) < 0, -np.inf, np.inf)
         else:
             cuts = [self.cut(step, padding) for padding in paddings]
@@ -95,10 +95,10 @@ class _Walk:
         if (own := len(step.witness) - len(self.goal.limits)) < 0:
             raise Rejected("its witness has the wrong length")
         cut = self.rules.cut(step, step.witness[:own], padding)
-        slack = self.slack(step, step.witness[own:].clip(0, _HIGHEST_PRICE))
+        slack = self.slack(step, step.witness[own:].clip(0, _HIGHEST_MULTIPLIER))
         return CheckedCut(cut.constant + slack.constant, cut.slopes + slack.slopes, cut.probe)
 
-    def prices(self, step: Step) -> Floats:
+    def multipliers(self, step: Step) -> Floats:
         count = len(self.goal.limits)
         if len(step.witness) != (1 if step.kind == "row" else count):
             raise Rejected("its witness has the wrong length")
@@ -106,11 +106,11 @@ class _Walk:
             return (np.arange(count) == step.witness[0]).astype(float)
         return np.maximum(step.witness, 0) / step.witness.max(initial=0)
 
-    def slack(self, step: Step, prices: Floats) -> CheckedCut:
-        """prices·(limits − rows·x) in the form of a cut. The limits' tolerance outweighs its rounding."""
-        used = np.flatnonzero(prices)
-        row = prices[used] @ self.goal.rows[used]
-        return CheckedCut(prices[used] @ self.goal.limits[used] - row[step.taken].sum(), -row[step.free])
+    def slack(self, step: Step, multipliers: Floats) -> CheckedCut:
+        """multipliers·(limits − rows·x) as a cut. The limits' tolerance outweighs its rounding."""
+        used = np.flatnonzero(multipliers)
+        row = multipliers[used] @ self.goal.rows[used]
+        return CheckedCut(multipliers[used] @ self.goal.limits[used] - row[step.taken].sum(), -row[step.free])
 
     def check_twins(self, step: Step) -> None:
         if self.goal.top > 1 or step.fixings is None or len(step.witness) % 2 or (step.fixings > 0).any():

@@ -79,7 +79,7 @@ def pack_steps(steps: Sequence[Step], padding: float) -> bytes:
         frame[name] = joined.astype(dtype, copy=False)
         frame[f"{name}_lengths"] = np.array([0 if part is None else len(part) for part in column], "<i4")
     if not np.isfinite(frame["witness"]).all():
-        frame["witness"] = np.nan_to_num(frame["witness"])  # as the solver, which skips a price of NaN
+        frame["witness"] = np.nan_to_num(frame["witness"])  # as the solver, which skips a multiplier of NaN
     return pack(frame)
 
 

@@ -1,1 +1,1 @@
-"""Plots, the HTML page and the paper's figures."""
+"""Results as text, tables, plots and a page."""

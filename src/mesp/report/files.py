@@ -1,4 +1,4 @@
-"""A dossier as the bytes of a CSV file, a plot or a page."""
+"""A report as the bytes of a CSV file, a plot or a page."""
 
 import csv
 import io
@@ -7,24 +7,24 @@ import re
 from numbers import Real
 from typing import Any
 
-from mesp.report.report import Dossier
+from mesp.report.report import Report
 from mesp.text import printable
 
 # Where a spreadsheet would see a formula begin, also if it splits at semicolons. A signed number is none.
 _FORMULA = re.compile(r"((?:^|;)\s*)(?=[=+\-@＝＋－＠])(?![-+]\d+\.?\d*(?:;|$))")
 
 
-def render(dossier: Dossier, ending: str) -> tuple[bytes, list[str]]:
+def render(report: Report, ending: str) -> tuple[bytes, list[str]]:
     """The file's content, and warnings about it."""
     if ending == "csv":
-        return _csv(dossier.columns()), []
+        return _csv(report.columns()), []
     if ending in ("html", "htm"):
         from mesp.report.page import page
 
-        return page(dossier).encode(), []
+        return page(report).encode(), []
     from mesp.report.plots import overview, save
 
-    return save(overview(dossier), ending)
+    return save(overview(report), ending)
 
 
 def _csv(columns: dict[str, list[Any]]) -> bytes:

@@ -24,9 +24,9 @@ def short(label: Hashable) -> str:
     return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"
 
 
-def draw_map(dossier: Any, axes: Any) -> None:
+def draw_map(report: Any, axes: Any) -> None:
     """The chosen, the others coloured by how well they are explained, and the present network."""
-    places, assessment, chosen = dossier.plan.places, dossier.assessment, dossier.result.indices
+    places, assessment, chosen = report.plan.places, report.assessment, report.result.indices
     points = _set_up(places, axes)
     others = np.setdiff1d(np.arange(len(points)), chosen)
     area = float(np.clip(3000 / len(points), 4, 30))
@@ -50,7 +50,7 @@ def draw_map(dossier: Any, axes: Any) -> None:
         axes.scatter(*points[assessment.present.indices].T, label="present", **ring)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, handletextpad=0.1)
     if len(chosen) <= _MOST_NAMES:
-        _name(axes, points, chosen, worst[:_WORST_NAMED], dossier.candidates)
+        _name(axes, points, chosen, worst[:_WORST_NAMED], report.candidates)
 
 
 def _set_up(places: Any, axes: Any) -> Floats:

@@ -8,11 +8,11 @@ from typing import Any
 from mesp.errors import import_extra
 from mesp.report import display, plots, wording
 from mesp.report.map import draw_map
-from mesp.report.report import Dossier, SolutionDossier, SweepDossier
+from mesp.report.report import Report, SolutionReport, SweepReport
 from mesp.text import percent, printable
 
 
-def page(dossier: Dossier) -> str:
+def page(report: Report) -> str:
     jinja2 = import_extra("jinja2", "plot")
     folder = resources.files("mesp.report") / "templates"
     environment = jinja2.Environment(
@@ -23,23 +23,23 @@ def page(dossier: Dossier) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"text": printable, "percent": percent, "figure": display.figure}
-    if isinstance(dossier, SweepDossier):
-        name, parts = "sweep.html", _sweep_parts(dossier)
+    if isinstance(report, SweepReport):
+        name, parts = "sweep.html", _sweep_parts(report)
     else:
-        name, parts = "solution.html", _solution_parts(dossier)
-    parts |= {"version": metadata.version("mesp"), "words": wording.words_of(dossier.result)}
-    return environment.get_template(name).render(dossier=dossier, **parts)
+        name, parts = "solution.html", _solution_parts(report)
+    parts |= {"version": metadata.version("mesp"), "words": wording.words_of(report.result)}
+    return environment.get_template(name).render(report=report, **parts)
 
 
-def _solution_parts(dossier: SolutionDossier) -> dict[str, Any]:
-    solution, assessment = dossier.result, dossier.assessment
+def _solution_parts(report: SolutionReport) -> dict[str, Any]:
+    solution, assessment = report.result, report.assessment
     has_rest = assessment is not None and len(assessment._left_out()) > 0
     return {
         "solution": solution,
         "verdict": wording.verdict(solution),
         "standing": wording.standing(solution),
         "effort": wording.effort(solution),
-        "map": dossier.plan.places and _svg("map", partial(draw_map, dossier), plots.MAP_HEIGHT + 0.6),
+        "map": report.plan.places and _svg("map", partial(draw_map, report), plots.MAP_HEIGHT + 0.6),
         "course": solution.labels and _svg("course", partial(plots.draw_course, solution)),
         "explained": assessment and has_rest and _svg("rest", partial(plots.draw_explained, assessment)),
         "replacements": assessment and display.replacements(assessment),
@@ -48,13 +48,13 @@ def _solution_parts(dossier: SolutionDossier) -> dict[str, Any]:
     }
 
 
-def _sweep_parts(dossier: SweepDossier) -> dict[str, Any]:
-    sweep = dossier.result
+def _sweep_parts(report: SweepReport) -> dict[str, Any]:
+    sweep = report.result
     return {
         "sweep": sweep,
         "standing": wording.sweep_standing(sweep),
         "values": _svg("values", partial(plots.draw_values, sweep)),
-        "shares": _svg("shares", partial(plots.draw_shares, sweep, dossier.present)),
+        "shares": _svg("shares", partial(plots.draw_shares, sweep, report.present)),
     }
 
 

@@ -16,7 +16,7 @@ from mesp.report import wording
 from mesp.report.map import BLUE, GREY, ORANGE, draw_map, short
 
 if TYPE_CHECKING:
-    from mesp.report.report import Dossier
+    from mesp.report.report import Report
 
 Panel = Callable[[Any], None]  # draws on one Axes
 
@@ -70,16 +70,16 @@ def save(figure: Any, ending: str) -> tuple[bytes, list[str]]:
     return stream.getvalue(), ["its font lacks letters of some labels; write .svg instead"] * lacks_letters
 
 
-def overview(dossier: "Dossier") -> Any:
-    if isinstance(dossier.result, Sweep):
-        return sweep_figure(dossier.result, getattr(dossier, "present", None))
-    solution, assessment = dossier.result, getattr(dossier, "assessment", None)
-    panels: list[Panel] = [partial(draw_map, dossier)] if dossier.plan.places else []
+def overview(report: "Report") -> Any:
+    if isinstance(report.result, Sweep):
+        return sweep_figure(report.result, getattr(report, "present", None))
+    solution, assessment = report.result, getattr(report, "assessment", None)
+    panels: list[Panel] = [partial(draw_map, report)] if report.plan.places else []
     if assessment and len(assessment._left_out()):
         panels.append(partial(draw_explained, assessment))
     if not solution.labels:
         return figure_of(panels, MAP_HEIGHT, wording.standing(solution))
-    title = f"{len(solution.labels)} of {len(dossier.candidates)} {dossier.noun}: {wording.verdict(solution)}"
+    title = f"{len(solution.labels)} of {len(report.candidates)} {report.noun}: {wording.verdict(solution)}"
     return figure_of([*panels, partial(draw_course, solution)], MAP_HEIGHT if panels else HEIGHT, title)
 
 

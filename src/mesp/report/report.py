@@ -25,7 +25,7 @@ def _record(kind: str, result: Solution | Sweep) -> dict[str, Any]:
 
 
 @dataclass(frozen=True, eq=False)
-class SolutionDossier:
+class SolutionReport:
     result: Solution
     candidates: list[Hashable]
     noun: str
@@ -83,7 +83,7 @@ class SolutionDossier:
 
 
 @dataclass(frozen=True, eq=False)
-class SweepDossier:
+class SweepReport:
     result: Sweep
     candidates: list[Hashable]
     noun: str
@@ -114,4 +114,4 @@ class SweepDossier:
         return columns | ({} if self.plan.cost is None else {"cost": self.costs()}) | {"labels": labels}
 
 
-Dossier = SolutionDossier | SweepDossier
+Report = SolutionReport | SweepReport

@@ -5,10 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from mesp.search.explorer import Explorer
 from mesp.search.feasible import Infeasible, conflicting
 from mesp.search.frontier import Frontier
 from mesp.search.parallel.cluster import grow_on_cluster
+from mesp.search.parallel.explorer import Explorer
 from mesp.search.race import race
 from mesp.search.root import root_of, shrink_root
 from mesp.search.snapshot import Snapshot
@@ -23,7 +23,7 @@ class Search:
     """Run it in one thread; `snapshot` may be called from any other."""
 
     def __init__(self, explorer: Explorer, record: Callable[[Steps], None], resumed: Snapshot | None) -> None:
-        self.explorer, self._record = explorer, record
+        self.explorer, self.lock, self._record = explorer, explorer.lock, record
         self.is_refuted = False  # by HiGHS
         self.conflicts: tuple[str, ...] = ()
         self._tree: Tree | None = None  # the one that the recorded steps lead to
@@ -56,7 +56,7 @@ class Search:
 
     def snapshot(self, with_nodes: bool) -> Snapshot:
         explorer = self.explorer
-        with explorer.lock:
+        with self.lock:
             tree = self._tree
             return Snapshot(
                 found=explorer.incumbents.found,
@@ -103,10 +103,10 @@ class Search:
         if any(len(node.start) != solver.layers * len(node.free) + row_count for node in nodes):
             start = solver.warm_up(around, rough_point(around, explorer.incumbents))
             frontier = Frontier(started(nodes, around, start, row_count))
-            with explorer.lock:
+            with self.lock:
                 tree.frontier = frontier
 
     def _adopt(self, tree: Tree, has_raced: bool) -> None:
-        with self.explorer.lock:
+        with self.lock:
             self._tree, self._has_raced = tree, has_raced
             tree.record_to(self._record)

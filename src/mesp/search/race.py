@@ -8,7 +8,7 @@ import math
 from dataclasses import dataclass, field
 
 from mesp.model.objective import Strategy
-from mesp.search.explorer import Explorer
+from mesp.search.parallel.explorer import Explorer
 from mesp.search.starts import enclosing, rough_point, started
 from mesp.search.tree import Tree
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from mesp.model.instance import Instance
 from mesp.model.node import Node
-from mesp.search.explorer import Explorer
+from mesp.search.parallel.explorer import Explorer
 from mesp.search.starts import rough_point
 from mesp.search.tree import Tree
 

@@ -25,8 +25,8 @@ def rough_point(node: Node, incumbents: Incumbents) -> Floats:
 def started(nodes: Iterable[Node], around: Node, start: Floats, row_count: int) -> list[Node]:
     """The nodes, each with its part of `start`, which is a start for `around`."""
     cut = len(start) - row_count
-    layers, prices = start[:cut].reshape(cut // max(len(around.free), 1), len(around.free)), start[cut:]
+    layers, multipliers = start[:cut].reshape(cut // max(len(around.free), 1), len(around.free)), start[cut:]
     return [
-        node._replace(start=np.append(layers.take(around.free.searchsorted(node.free), axis=1), prices))
+        node._replace(start=np.append(layers.take(around.free.searchsorted(node.free), axis=1), multipliers))
         for node in nodes
     ]

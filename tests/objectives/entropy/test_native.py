@@ -11,7 +11,7 @@ from support import random_covariance
 import mesp
 from mesp.covariance.validation import make_problem
 from mesp.model.node import Node
-from mesp.objectives import cut_solver as branching
+from mesp.objectives import cut_solver
 from mesp.objectives.entropy.bounds.aug_fact import aug_fact_cut
 from mesp.objectives.entropy.bounds.linx_double import linx_double_cut
 from mesp.objectives.entropy.native.enumeration import Enumeration
@@ -81,8 +81,8 @@ def within(node, members):
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_cut_and_bound_in_a_tree_holds_by_enumeration(strategy, kind, monkeypatch):
     # Without heuristics or enumeration, the optimum is found only if no cut or fixing removes it.
-    monkeypatch.setattr(branching.CutSolver, "_round", lambda self: None)
-    monkeypatch.setattr(branching.EnumerationPolicy, "finishes", lambda self, *arguments: False)
+    monkeypatch.setattr(cut_solver.CutSolver, "_round", lambda self: None)
+    monkeypatch.setattr(cut_solver.EnumerationPolicy, "finishes", lambda self, *arguments: False)
     for seed in range(3, 9):
         C, s = small_problem(kind, seed)
         subsets, values = exact_values(C, s)

@@ -11,10 +11,10 @@ from mesp.cli.options.outputs import FileOptions, Top, hand_over
 from mesp.cli.options.running import RunOptions
 from mesp.cli.progress import progress_line
 from mesp.cli.terminal import tell
-from mesp.errors import InputError
+from mesp.errors import InputError, for_the_command
 
 
-class Grid(NamedTuple):
+class PmuProblem(NamedTuple):
     information: Any
     candidates: Any
     notes: list[str]
@@ -41,20 +41,20 @@ class PmuOptions:
         float | None, typer.Option(metavar="PU", help="Their standard deviation per unit; 0.02 by default.")
     ] = None
 
-    def load(self, network: str, arguments: dict[str, Any]) -> Grid:
+    def load(self, network: str, arguments: dict[str, Any]) -> PmuProblem:
         """Say what was read, and put the installed buses among the `arguments`' excluded ones."""
         import numpy as np
         import pandas as pd
 
-        from mesp.covariance.read_log import Account
+        from mesp.covariance.read_log import ReadLog
         from mesp.io.power.pmu import checked_deviation, load_estimator, read_deviations
         from mesp.model.labels import find_indices
 
-        account, default = Account(), checked_deviation(self.pmu_deviation, "--pmu-deviation")
-        estimator = load_estimator(network, self.meters, self.meter_deviation, account)
+        log, default = ReadLog(), checked_deviation(self.pmu_deviation, "--pmu-deviation")
+        estimator = load_estimator(network, self.meters, self.meter_deviation, log)
         buses = estimator.buses
         sigma = (
-            read_deviations(self.deviations, estimator, default, account)
+            read_deviations(self.deviations, estimator, default, log)
             if self.deviations
             else np.full(len(buses), default)
         )
@@ -79,12 +79,12 @@ class PmuOptions:
             estimator.description,
             f"PMUs: standard deviation {spread} rad, {len(present)} installed. "
             "The value is the rise in the log-determinant of the gain matrix.",
-            *(f"warning: {warning}" for warning in account.warnings),
+            *(f"warning: {for_the_command(warning)}" for warning in log.warnings),
         )
         tell("\n".join(reading))
         information = pd.DataFrame(gain, index=buses, columns=buses)
         candidates = pd.DataFrame(np.diag(1 / sigma), index=buses, columns=buses)
-        return Grid(information, candidates, account.notes, reading)
+        return PmuProblem(information, candidates, log.notes, reading)
 
 
 def pmu(
@@ -108,7 +108,7 @@ def pmu(
     import mesp
     from mesp.covariance.power.fusion import fusion_covariance
     from mesp.planning.plan import Plan
-    from mesp.report.report import SolutionDossier
+    from mesp.report.report import SolutionReport
 
     files.check([network, grid.deviations])
     arguments = options.arguments() | run.arguments()
@@ -125,7 +125,7 @@ def pmu(
     if files.targets() and solution.labels:
         readings = fusion_covariance(information, candidates).covariance
         assessment = assess_solution(readings, solution, plan, solution.indices[:0], arguments)
-    dossier = SolutionDossier(
+    report = SolutionReport(
         solution, list(candidates.index), "buses", plan, options.settings(), size, assessment
     )
-    hand_over(dossier, files, as_json)
+    hand_over(report, files, as_json)

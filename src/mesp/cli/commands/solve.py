@@ -78,7 +78,7 @@ def solve(
     """Choose the s variables with the largest log det C[S,S], and prove the choice best."""
     import mesp
     from mesp.model.labels import find_indices
-    from mesp.report.report import SolutionDossier
+    from mesp.report.report import SolutionReport
 
     planning.check()
     files.check([source.input, *planning.files()])
@@ -102,7 +102,7 @@ def solve(
     assessment = None
     if solution.labels and (is_quick or explain or len(today) or files.targets()):
         assessment = assess_solution(dataset.covariance, solution, plan, today, arguments)
-    dossier = SolutionDossier(
+    report = SolutionReport(
         solution,
         labels,
         noun=noun_for(dataset),
@@ -112,7 +112,7 @@ def solve(
         assessment=assessment,
         explain=explain,
     )
-    hand_over(dossier, files, as_json)
+    hand_over(report, files, as_json)
 
 
 def assess_solution(

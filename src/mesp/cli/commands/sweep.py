@@ -38,7 +38,7 @@ def sweep(
     import mesp
     from mesp.model.labels import find_indices
     from mesp.planning.assessment import comparison
-    from mesp.report.report import SweepDossier
+    from mesp.report.report import SweepReport
 
     ranges = _parse_sizes(sizes)
     planning.check()
@@ -64,9 +64,7 @@ def sweep(
             accepted_instance(dataset.covariance, result.sizes[0], plan, arguments), today, value
         )
     result = dataclasses.replace(result, notes=dataset.notes + result.notes)
-    hand_over(
-        SweepDossier(result, labels, noun_for(dataset), plan, options.settings(), rival), files, as_json
-    )
+    hand_over(SweepReport(result, labels, noun_for(dataset), plan, options.settings(), rival), files, as_json)
 
 
 def _parse_sizes(text: str) -> list[range]:

@@ -3,15 +3,17 @@
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Annotated, Any
 
 import typer
 
 from mesp.cli.options.common import split_names
 from mesp.cli.terminal import tell
+from mesp.covariance.options import Estimation, Kernel, Tracker
+from mesp.errors import for_the_command
 from mesp.io.dataset import Dataset
-from mesp.io.options import Estimation, Format, Kernel, Layout, Tracker
+from mesp.io.options import Format, Layout
 
 _FILE, _TABLE, _ESTIMATE, _SITES = "Input file", "Input table", "Input of readings", "Input of sites"
 
@@ -120,6 +122,7 @@ class InputOptions:
         groups = [self._fill(group) for group in (Format, Layout, Estimation, Kernel)]
         with _progress_bar() as progress:
             dataset = load(self.input, Request(self.kind, self.variable, *groups), progress)
+        dataset = replace(dataset, warnings=tuple(map(for_the_command, dataset.warnings)))
         tell(dataset.description)
         for warning in dataset.warnings:
             tell(f"warning: {warning}")

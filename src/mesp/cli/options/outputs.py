@@ -13,7 +13,7 @@ from mesp.cli.terminal import ExitCode, jsonable, show, show_json, tell
 from mesp.errors import InputError, import_extra
 
 if TYPE_CHECKING:
-    from mesp.report.report import Dossier
+    from mesp.report.report import Report
 
 _ENDINGS = {"--output": (".csv", ".json"), "--plot": (".png", ".svg", ".pdf"), "--report": (".html", ".htm")}
 _NEEDS = {"--output": (), "--plot": ("matplotlib",), "--report": ("matplotlib", "jinja2")}
@@ -55,7 +55,7 @@ class FileOptions:
             for module in _NEEDS[flag]:
                 import_extra(module, "plot")
 
-    def write(self, dossier: "Dossier") -> bool:
+    def write(self, report: "Report") -> bool:
         """Write each file that can be written. False if one could not."""
         from mesp.atomic import atomic_write
         from mesp.report.files import render
@@ -63,7 +63,7 @@ class FileOptions:
         succeeded = True
         for _, path in self.targets():
             ending = Path(path).suffix.lower()[1:]
-            content, warnings = (_json(dossier), []) if ending == "json" else render(dossier, ending)
+            content, warnings = (_json(report), []) if ending == "json" else render(report, ending)
             try:
                 with atomic_write(path) as stream:
                     stream.write(content)
@@ -75,21 +75,21 @@ class FileOptions:
         return succeeded
 
 
-def _json(dossier: "Dossier") -> bytes:
-    return json.dumps(jsonable(dossier.record()), allow_nan=False, indent=1).encode() + b"\n"
+def _json(report: "Report") -> bytes:
+    return json.dumps(jsonable(report.record()), allow_nan=False, indent=1).encode() + b"\n"
 
 
-def hand_over(dossier: "Dossier", files: FileOptions, as_json: bool) -> None:
+def hand_over(report: "Report", files: FileOptions, as_json: bool) -> None:
     """Print the result, write its files, and exit with its code."""
     try:
-        for note in dossier.result.notes:
+        for note in report.result.notes:
             tell(f"note: {note}")
         if as_json:
-            show_json(dossier.record())
+            show_json(report.record())
         else:
-            show(dossier.text())
+            show(report.text())
     finally:  # a closed pipe must not cost the files
-        written = files.write(dossier)
+        written = files.write(report)
     raise typer.Exit(
-        _EXIT_CODES.get(dossier.result.status, ExitCode.ANSWER) if written else ExitCode.BAD_INPUT
+        _EXIT_CODES.get(report.result.status, ExitCode.ANSWER) if written else ExitCode.BAD_INPUT
     )

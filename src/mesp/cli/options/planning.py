@@ -10,8 +10,8 @@ import typer
 from mesp.cli.options.common import split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.terminal import tell
-from mesp.covariance.read_log import Account, counted
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, for_the_command, unspelled
 from mesp.io.dataset import Dataset
 from mesp.io.options import Format
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from mesp.model.arrays import Indices
     from mesp.planning.plan import Plan
     from mesp.planning.rules import Rule
-    from mesp.planning.site_table import Roster
+    from mesp.planning.site_table import SiteTable
     from mesp.planning.spacing import Places
 
 _Read = TypeVar("_Read")
@@ -89,12 +89,12 @@ class PlanningOptions:
         kept, excluded = (find_indices(arguments[name], labels, name) for name in ("keep", "exclude"))
         allowed = np.setdiff1d(np.arange(len(labels)), excluded)
 
-        def read(path: str, what: str, reader: Callable[[Account], _Read]) -> _Read:
-            account, name = Account(), source_name(path)
+        def read(path: str, what: str, reader: Callable[[ReadLog], _Read]) -> _Read:
+            log, name = ReadLog(), source_name(path)
             with naming(path):
-                result = reader(account)
-            lines = ["; ".join([f"Read {name} as {what}", *account.details]) + "."] if what else []
-            lines += [f"warning: {name}: {warning}" for warning in account.warnings]
+                result = reader(log)
+            lines = ["; ".join([f"Read {name} as {what}", *log.details]) + "."] if what else []
+            lines += [f"warning: {name}: {for_the_command(warning)}" for warning in log.warnings]
             for line in lines:
                 tell(line)
             reading.extend(lines)
@@ -105,13 +105,13 @@ class PlanningOptions:
             plan = read(
                 source.input if self.sites is None else self.sites,
                 "" if self.sites is None else "sites",
-                lambda account: self._from_sites(source, dataset, kept, allowed, account),
+                lambda log: self._from_sites(source, dataset, kept, allowed, log),
             )
         elif flags := self._site_flags():
             raise InputError(f"{flags[0]} needs a table of sites; give it with --sites FILE")
         rules = plan.rules
         if (path := self.constraint_file) is not None:
-            rules = rules + read(path, "constraints", lambda account: _rows(path, source, labels, account))
+            rules = rules + read(path, "constraints", lambda log: _rows(path, source, labels, log))
         return Plan(rules, plan.places, plan.cost, tuple(reading))
 
     def load_on_the_clock(self, source: InputOptions, dataset: Dataset, arguments: dict[str, Any]) -> "Plan":
@@ -127,29 +127,29 @@ class PlanningOptions:
         return [flag for flag, value in given.items() if value is not None]
 
     def _from_sites(
-        self, source: InputOptions, dataset: Dataset, kept: "Indices", allowed: "Indices", account: Account
+        self, source: InputOptions, dataset: Dataset, kept: "Indices", allowed: "Indices", log: ReadLog
     ) -> "Plan":
         import numpy as np
 
         from mesp.io.files.source import open_source
         from mesp.planning import rules, spacing
         from mesp.planning.plan import Plan
-        from mesp.planning.site_table import Roster, join
+        from mesp.planning.site_table import SiteTable, join
 
         labels, places = labels_of(dataset), None
         if dataset.sites is not None:
-            roster = Roster(dataset.sites.table, np.arange(len(labels)), labels)
-            places = spacing.find_places(roster, dataset.sites)
+            site_table = SiteTable(dataset.sites.table, np.arange(len(labels)), labels)
+            places = spacing.find_places(site_table, dataset.sites)
         if self.sites is not None:
             with open_source(self.sites) as stream:
-                table = _table(stream, source, account)
-            roster = join(table, labels, allowed if self._site_flags() else allowed[:0], account)
-            places = self._places(roster, allowed, account) or places
+                table = _table(stream, source, log)
+            site_table = join(table, labels, allowed if self._site_flags() else allowed[:0], log)
+            places = self._places(site_table, allowed, log) or places
         cost, found = None, []
         if self.cost is not None:
-            cost = rules.costs(roster, self.cost, allowed)
+            cost = rules.costs(site_table, self.cost, allowed)
             found += [] if self.budget is None else [rules.budget_rule(cost, self.cost, self.budget)]
-        found += rules.quota_rules(roster, [rules.parse_quota(text) for text in self.quota or []], account)
+        found += rules.quota_rules(site_table, [rules.parse_quota(text) for text in self.quota or []], log)
         if self.min_distance is not None:
             if places is None:
                 raise InputError(
@@ -157,28 +157,28 @@ class PlanningOptions:
                     "name them with --site-coordinates"
                 )
             least = spacing.parse_distance(self.min_distance)
-            found.append(spacing.spacing_rule(places, roster, least, allowed, kept, account))
+            found.append(spacing.spacing_rule(places, site_table, least, allowed, kept, log))
         return Plan(found, places, cost)
 
-    def _places(self, roster: "Roster", allowed: "Indices", account: Account) -> "Places | None":
+    def _places(self, site_table: "SiteTable", allowed: "Indices", log: ReadLog) -> "Places | None":
         from mesp.planning.spacing import find_places
 
         axes = tuple(split_names(self.site_coordinates))
         if axes and len(axes) != 2:
             raise InputError("--site-coordinates takes two columns, east and north, as in x,y")
         for axis in axes:
-            roster.table.find(axis, "--site-coordinates")
+            site_table.table.find(axis, "--site-coordinates")
         if self.min_distance is not None:
-            places = find_places(roster.only(allowed), roster.only(allowed).sites(axes))
+            places = find_places(site_table.only(allowed), site_table.only(allowed).sites(axes))
         try:
-            places = find_places(roster, roster.sites(axes))
+            places = find_places(site_table, site_table.sites(axes))
         except InputError as error:
             if self.min_distance is None:
-                account.warnings.append(f"there will be no map, as {error}")
+                log.warnings.append(f"there will be no map, as {unspelled(error)}")
                 return None
         if places is not None:
             unit = "degrees" if places.geographic else places.unit or "an unknown unit"
-            account.details.append(f"coordinates {', '.join(map(repr, places.axes))} in {unit}")
+            log.details.append(f"coordinates {', '.join(map(repr, places.axes))} in {unit}")
         return places
 
 
@@ -186,13 +186,13 @@ def labels_of(dataset: Dataset) -> list[Hashable]:
     return list(getattr(dataset.covariance, "columns", range(len(dataset.covariance))))
 
 
-def _table(stream: IO[bytes], source: InputOptions, account: Account) -> "Table":
+def _table(stream: IO[bytes], source: InputOptions, log: ReadLog) -> "Table":
     """INPUT's format options reach a second table only where it leaves doubt: it may be saved otherwise."""
     from mesp.io.files.grid import read_grid
     from mesp.io.tables.table import as_table
 
-    def read(form: Format) -> "tuple[Table, Account]":
-        own = Account()
+    def read(form: Format) -> "tuple[Table, ReadLog]":
+        own = ReadLog()
         stream.seek(0)
         return as_table(read_grid(stream, form, own), True, own), own
 
@@ -205,20 +205,20 @@ def _table(stream: IO[bytes], source: InputOptions, account: Account) -> "Table"
     else:
         if own.warnings and hinted != plain:
             table, own = read(hinted)
-    account.details += own.details
-    account.warnings += own.warnings
+    log.details += own.details
+    log.warnings += own.warnings
     return table
 
 
-def _rows(path: str, source: InputOptions, labels: list[Hashable], account: Account) -> "list[Rule]":
+def _rows(path: str, source: InputOptions, labels: list[Hashable], log: ReadLog) -> "list[Rule]":
     from mesp.io.files.source import open_source
     from mesp.planning.rows import array_rules, read_arrays, table_rules
 
     with open_source(path) as stream:
         arrays = read_arrays(stream)
         if arrays is None:
-            rules = table_rules(_table(stream, source, account), labels, account)
+            rules = table_rules(_table(stream, source, log), labels, log)
         else:
             rules = array_rules(arrays, len(labels))
-    account.details.append(counted(len(rules), "row"))
+    log.details.append(counted(len(rules), "row"))
     return rules

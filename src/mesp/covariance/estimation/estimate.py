@@ -11,9 +11,9 @@ from mesp.covariance.dense import MAX_VARIABLES
 from mesp.covariance.estimation.seasons import remove_cycle
 from mesp.covariance.estimation.sentinels import likely_sentinels
 from mesp.covariance.estimation.shrinkage import shrunk_covariance
-from mesp.covariance.read_log import Account, counted
-from mesp.errors import InputError
-from mesp.io.options import Estimation, Tracker
+from mesp.covariance.options import Estimation, Tracker
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, by_interface, option
 from mesp.model.arrays import Floats, Indices
 from mesp.model.labels import name_some
 
@@ -26,6 +26,7 @@ _UNIT_RATIO = 10  # of standard deviations: 4.6 nats, more than correlations usu
 _DOMINANT_SEASON = 0.5
 _WEAK_CORRELATIONS = 0.8  # the shrinkage at which little but the variances is left
 _GOLDEN = (5**0.5 - 1) / 2
+TRANSPOSE = by_interface(f"give {option('stations_in_rows')}", "transpose the readings")
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +59,7 @@ class Estimate:
 
 
 def estimate(
-    readings: Readings, options: Estimation, account: Account, progress: Tracker | None = None
+    readings: Readings, options: Estimation, log: ReadLog, progress: Tracker | None = None
 ) -> Estimate:
     """The same readings give the same bits, in any order of rows and columns and on any number of threads."""
     count, stations = readings.values.shape
@@ -68,43 +69,45 @@ def estimate(
         )
     gaps = np.isnan(readings.values).mean()
     missing = f"{gaps:.1%} missing" if gaps >= 0.0005 else "under 0.1% missing" if gaps else "none missing"
-    account.details.append(f"{counted(count, 'row')}, {counted(stations, 'station')}, {missing}")
-    kept = _usable_stations(readings, options, account)
+    log.details.append(f"{counted(count, 'row')}, {counted(stations, 'station')}, {missing}")
+    kept = _usable_stations(readings, options, log)
     kept = kept[_station_order(readings.values[:, kept])]
     readings = readings.stations(kept)
     readings = readings.rows(_row_order(readings.values))
     _check_size(readings, options)
     if codes := ",".join(f"{code:.12g}" for code in likely_sentinels(readings.values)):
-        account.warnings.append(
+        log.warnings.append(
             f"{codes} looks like a code for a missing value, but was taken as a reading; "
-            f"if it is a code, give --missing {codes}"
+            f"if it is a code, give {option('missing', by_interface(codes, f'[{codes}]'))}"
         )
 
     with one_blas_thread():
-        values = _transform(readings, options, account)
+        values = _transform(readings, options, log)
         values -= np.nanmean(values, axis=0)
         scale = np.sqrt(np.nanmean(values**2, axis=0))
         values /= scale
         matrix, shrinkage = shrunk_covariance(values, options.shrinkage, progress or (lambda _: None))
         has_gaps = bool(np.isnan(values).any())
         if has_gaps and shrinkage < _SINGULAR and np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
-            raise InputError("too few readings overlap to do without shrinkage; leave out --shrinkage")
+            raise InputError(
+                f"too few readings overlap to do without shrinkage; leave out {option('shrinkage')}"
+            )
     if options.standardize:
         scale = 1 / np.sqrt(matrix.diagonal())
     else:
         scale *= np.sqrt(len(values) / (len(values) - 1))
-        _warn_of_units(scale, readings.labels, account)
+        _warn_of_units(scale, readings.labels, log)
     order = np.argsort(kept)
     matrix, scale = matrix[np.ix_(order, order)], scale[order]
     for row, own in zip(matrix, scale, strict=True):
         row *= own * scale
     if options.standardize:
         np.fill_diagonal(matrix, 1)
-    _describe(options, has_gaps, shrinkage, len(kept), account)
+    _describe(options, has_gaps, shrinkage, len(kept), log)
     return Estimate(matrix, kept[order], shrinkage)
 
 
-def _usable_stations(readings: Readings, options: Estimation, account: Account) -> Indices:
+def _usable_stations(readings: Readings, options: Estimation, log: ReadLog) -> Indices:
     values = readings.values
     seen = ~np.isnan(values)
     counts, rows = seen.sum(axis=0), int(seen.any(axis=1).sum())
@@ -113,12 +116,12 @@ def _usable_stations(readings: Readings, options: Estimation, account: Account) 
     if len(extreme := np.flatnonzero((size > _MAGNITUDES[1]) | (size > 0) & (size < _MAGNITUDES[0]))):
         raise InputError(
             f"{readings.labels[extreme[0]]!r} has readings of size {size[extreme[0]]:g}, too extreme to "
-            "square; rescale them, or name a code with --missing"
+            f"square; rescale them, or name a code with {option('missing')}"
         )
     fewest = max(2, min(_FEWEST_READINGS, rows))
     reasons = {
         f"with fewer than {fewest} readings": counts < fewest,
-        f"seen in under {100 * options.min_coverage:g}% of the rows (see --min-coverage)": (
+        f"seen in under {100 * options.min_coverage:g}% of the rows (see {option('min_coverage')})": (
             counts / max(rows, 1) < options.min_coverage
         ),
         "whose readings never change": ~(highest - lowest > _CONSTANT * size),
@@ -134,8 +137,8 @@ def _usable_stations(readings: Readings, options: Estimation, account: Account) 
     if not usable.any():
         raise InputError(f"no station has usable readings; there are only {'; '.join(findings)}")
     if findings:
-        account.details.append(f"{counted(int((~usable).sum()), 'station')} dropped")
-    account.warnings.extend(f"dropped {finding}" for finding in findings)
+        log.details.append(f"{counted(int((~usable).sum()), 'station')} dropped")
+    log.warnings.extend(f"dropped {finding}" for finding in findings)
     return np.flatnonzero(usable)
 
 
@@ -163,73 +166,76 @@ def _check_size(readings: Readings, options: Estimation) -> None:
     if stations > limit:
         raise InputError(
             f"there are {stations:,} stations, above the limit of {limit:,}{which}; keep fewer, or, "
-            "if each row is a station, give --stations-in-rows"
+            f"if each row is a station, {TRANSPOSE}"
         )
     if stations > 1 and seen.sum(axis=1).max() < 2:
         raise InputError("no two stations have a reading at the same time; round the times to common ones")
     if options.shrinkage == 0 and not seen.all() and len(seen) <= stations:
         raise InputError(
-            "with gaps and no more rows than stations, shrinkage is needed; leave out --shrinkage"
+            f"with gaps and no more rows than stations, shrinkage is needed; leave out {option('shrinkage')}"
         )
 
 
-def _transform(readings: Readings, options: Estimation, account: Account) -> Floats:
+def _transform(readings: Readings, options: Estimation, log: ReadLog) -> Floats:
     values, phase = np.array(readings.values, order="C"), readings.phase
     if options.log:
         lowest = np.fmin.reduce(values)
         if lowest.min() + options.log_offset <= 0:
+            offset = f"{np.floor(1 - lowest.min()):g}"
             raise InputError(
-                f"--log needs positive readings, but {readings.labels[int(np.argmin(lowest))]!r} has "
-                f"{lowest.min():g}; add a constant first with --log-offset {np.floor(1 - lowest.min()):g}, "
-                "or name a code with --missing"
+                f"{option('log')} needs positive readings, but {readings.labels[int(np.argmin(lowest))]!r} "
+                "has "
+                f"{lowest.min():g}; add a constant first with {option('log_offset', offset)}, "
+                f"or name a code with {option('missing')}"
             )
-        values = _still_varying(np.log(values + options.log_offset), readings, "--log-offset")
+        values = _still_varying(np.log(values + options.log_offset), readings, option("log_offset"))
     if phase is None or np.isnan(phase).any():
         if options.deseasonalize:
             raise InputError(
-                "--deseasonalize needs the month of every row; give dates as YYYY-MM-DD, or a column named "
+                f"{option('deseasonalize')} needs the month of every row; give dates as YYYY-MM-DD, or a "
+                "column named "
                 "month"
             )
         return values
     if options.deseasonalize:
-        return _still_varying(remove_cycle(values, phase)[0], readings, "--deseasonalize")
+        return _still_varying(remove_cycle(values, phase)[0], readings, option("deseasonalize"))
     if len(np.unique((12 * phase).astype(int))) > 6:
         share = np.median(remove_cycle(values[:, :: values.shape[1] // 100 + 1], phase)[1])
         if share > _DOMINANT_SEASON:
-            account.warnings.append(
+            log.warnings.append(
                 f"the seasonal cycle makes up {share:.0%} of a typical station's variance, so all stations "
-                "look alike; to choose by the departures from it, give --deseasonalize"
+                f"look alike; to choose by the departures from it, give {option('deseasonalize', True)}"
             )
     return values
 
 
-def _still_varying(values: Floats, readings: Readings, option: str) -> Floats:
+def _still_varying(values: Floats, readings: Readings, step: str) -> Floats:
     if len(flat := np.flatnonzero(np.nanstd(values, axis=0) == 0)):
         names = name_some(readings.labels[j] for j in flat.tolist())
-        raise InputError(f"{option} leaves nothing of the readings of {names}; leave those stations out")
+        raise InputError(f"{step} leaves nothing of the readings of {names}; leave those stations out")
     return values
 
 
-def _warn_of_units(deviations: Floats, labels: Sequence[Hashable], account: Account) -> None:
+def _warn_of_units(deviations: Floats, labels: Sequence[Hashable], log: ReadLog) -> None:
     most, least = int(np.argmax(deviations)), int(np.argmin(deviations))
     if deviations[most] > _UNIT_RATIO * deviations[least]:
-        account.warnings.append(
+        log.warnings.append(
             f"the standard deviation of {labels[most]!r} is {deviations[most]:.3g} and that of "
             f"{labels[least]!r} is {deviations[least]:.3g}, so scale will decide the choice; "
-            "if the units differ, give --standardize"
+            f"if the units differ, give {option('standardize', True)}"
         )
 
 
-def _describe(options: Estimation, has_gaps: bool, shrinkage: float, stations: int, account: Account) -> None:
+def _describe(options: Estimation, has_gaps: bool, shrinkage: float, stations: int, log: ReadLog) -> None:
     steps = {"logarithms": options.log, "seasonal cycle removed": options.deseasonalize}
-    account.details.extend(step for step, taken in steps.items() if taken)
+    log.details.extend(step for step, taken in steps.items() if taken)
     what = "correlation" if options.standardize else "covariance"
     how = f"shrinkage {shrinkage:g}" if shrinkage else "no shrinkage"
     chosen = " (cross-validated)" if options.shrinkage is None else ""
-    account.details.append(f"{f'{what} by EM' if has_gaps else f'sample {what}'} with {how}{chosen}")
+    log.details.append(f"{f'{what} by EM' if has_gaps else f'sample {what}'} with {how}{chosen}")
     if options.shrinkage is None and shrinkage > _WEAK_CORRELATIONS and stations > 1 and options.standardize:
-        account.warnings.append("the readings show hardly any correlation, so all choices are much alike")
-    account.notes.append(
+        log.warnings.append("the readings show hardly any correlation, so all choices are much alike")
+    log.notes.append(
         f"The {what} was estimated from readings. Values, bounds and any proof are about that estimated "
         "matrix; other readings would give a somewhat different one."
     )

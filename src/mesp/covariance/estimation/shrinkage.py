@@ -10,7 +10,7 @@ import numpy as np
 
 from mesp.covariance.estimation.em import Fitter, Gaussian
 from mesp.covariance.estimation.gaps import GappyRows
-from mesp.io.options import Tracker
+from mesp.covariance.options import Tracker
 from mesp.model.arrays import Floats, Mask
 
 _FOLDS = 5

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from mesp.covariance.dense import MAX_VARIABLES, Covariance, as_covariance
+from mesp.covariance.dense import MAX_VARIABLES, DenseCovariance, as_covariance
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
@@ -25,7 +25,7 @@ class Fused:
     notes: tuple[str, ...]
 
 
-def as_information(given: Any) -> Covariance:
+def as_information(given: Any) -> DenseCovariance:
     """Check an information matrix as a covariance is checked, under its own name."""
     try:
         return as_covariance(given)
@@ -58,7 +58,7 @@ def _renamed(message: str) -> str:
     return re.sub(r"(?<!')\bC\b(?!')", "G", message.partition("; for a table of readings")[0])
 
 
-def _factor(information: Covariance) -> tuple[Floats, Floats, float]:
+def _factor(information: DenseCovariance) -> tuple[Floats, Floats, float]:
     """The Cholesky factor of G scaled to a unit diagonal, that scaling, and the relative error of G⁻¹."""
     matrix = information.matrix
     diagonal = matrix.diagonal()

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import NDArray
 
-from mesp.covariance.read_log import Account
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, option
 from mesp.io.files.dates import looks_like_date
 from mesp.model.arrays import Floats
 
@@ -39,7 +39,7 @@ def is_number(text: str) -> bool:
     return any(pattern.fullmatch(_standard(text)) for pattern in _NUMBER.values())
 
 
-def find_decimal_mark(texts: Sequence[str], separator: str | None, account: Account) -> str:
+def find_decimal_mark(texts: Sequence[str], separator: str | None, log: ReadLog) -> str:
     """The mark that most cells call for. A cell such as 1,234 fits both."""
     votes = {".": 0, ",": 0}
     doubtful: dict[str, str] = {}
@@ -54,13 +54,13 @@ def find_decimal_mark(texts: Sequence[str], separator: str | None, account: Acco
     if "," in doubtful and (separator != ";" or "." in doubtful):
         raise InputError(
             f"in {doubtful[',']!r} the comma may mark decimals or thousands; "
-            "give --decimal comma or --decimal point"
+            f"give {option('decimal')} comma or {option('decimal')} point"
         )
     mark = "," if "," in doubtful else "."
     if doubtful and separator == ";":
-        account.warnings.append(
+        log.warnings.append(
             f"{doubtful[mark]!r} was read as a decimal fraction; if the mark separates thousands, "
-            f"give --decimal {'point' if mark == ',' else 'comma'}"
+            f"give {option('decimal')} {'point' if mark == ',' else 'comma'}"
         )
     return mark
 

@@ -3,8 +3,8 @@
 import codecs
 import re
 
-from mesp.covariance.read_log import Account
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, option
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = {
@@ -31,17 +31,21 @@ _OTHER_FORMATS = {
 }
 
 
-def decode(data: bytes, encoding: str | None, account: Account) -> str:
+def decode(data: bytes, encoding: str | None, log: ReadLog) -> str:
     """The text, with plain line ends and without marks that are no part of it."""
     encoding = encoding or _marked_encoding(data)
     try:
-        text = data.decode(encoding) if encoding else _decode_unmarked(data, account)
+        text = data.decode(encoding) if encoding else _decode_unmarked(data, log)
     except LookupError:
-        raise InputError(f"{encoding!r} is no text encoding; try --encoding cp1252 or utf-16") from None
+        raise InputError(
+            f"{encoding!r} is no text encoding; try {option('encoding')} cp1252 or utf-16"
+        ) from None
     except UnicodeError as error:
-        raise InputError(f"it is not {encoding} text ({error}); give the right --encoding") from None
+        raise InputError(
+            f"it is not {encoding} text ({error}); give the right {option('encoding')}"
+        ) from None
     if encoding:
-        account.details.append(encoding.upper())
+        log.details.append(encoding.upper())
     for mark in "\ufeff\x00\x1a":
         text = text.replace(mark, "")
     return text.replace("\r\n", "\n").replace("\r", "\n")
@@ -59,7 +63,7 @@ def _marked_encoding(data: bytes) -> str | None:
     return None
 
 
-def _decode_unmarked(data: bytes, account: Account) -> str:
+def _decode_unmarked(data: bytes, log: ReadLog) -> str:
     other = next((name for mark, name in _OTHER_FORMATS.items() if data.startswith(mark)), None)
     if other or len(_CONTROL_BYTES.findall(data[:4096])) > 1 + len(data[:4096]) / 25:
         raise InputError(f"it is {other or 'not a text file'}; save it as CSV, xlsx, .npy, .npz or .mat")
@@ -83,9 +87,9 @@ def _decode_unmarked(data: bytes, account: Account) -> str:
     else:
         encoding = _guess_code_page(sample)
         text, example = data.decode(encoding, "replace"), next(iter(fields)).decode(encoding, "replace")
-    account.warnings.append(
+    log.warnings.append(
         f"the file is not UTF-8, and was read as {encoding}, which gives {example!r}; "
-        "if names look wrong, give --encoding"
+        f"if names look wrong, give {option('encoding')}"
     )
     return text
 

@@ -4,7 +4,7 @@ import csv
 import re
 from collections.abc import Iterable, Iterator
 
-from mesp.errors import InputError
+from mesp.errors import InputError, option
 from mesp.io.files.cells import is_number
 from mesp.io.files.limits import check_cells, check_lines
 
@@ -63,7 +63,7 @@ def _named_separator(given: str) -> str:
     by_name = {name: mark for mark, name in SEPARATOR_NAMES.items()} | {"\\t": "\t"}
     separator = by_name.get(given.lower(), given)
     if len(separator) != 1 or separator in '"\r\n':
-        raise InputError(f"--separator takes one character, tab or space, not {given!r}")
+        raise InputError(f"{option('separator')} takes one character, tab or space, not {given!r}")
     return separator
 
 

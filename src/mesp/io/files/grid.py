@@ -13,8 +13,8 @@ from typing import IO, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from mesp.covariance.read_log import Account
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, option
 from mesp.io.files import cells
 from mesp.io.files.decoding import decode
 from mesp.io.files.delimited import SEPARATOR_NAMES, Row, split_text
@@ -60,30 +60,30 @@ class Grid:
         return replace(self, codes=self.codes[:, chosen])
 
 
-def read_grid(stream: IO[bytes], form: Format, account: Account) -> Grid:
+def read_grid(stream: IO[bytes], form: Format, log: ReadLog) -> Grid:
     """The rows that are not empty, from text or from a spreadsheet."""
     if form.decimal is not None and form.decimal not in _DECIMAL_MARKS:
-        raise InputError(f"--decimal takes point or comma, not {form.decimal!r}")
+        raise InputError(f"{option('decimal')} takes point or comma, not {form.decimal!r}")
     separator = comment = None
     if is_workbook(stream):
-        rows = workbook_rows(stream, form.sheet, account)
+        rows = workbook_rows(stream, form.sheet, log)
     elif form.sheet is not None:
-        raise InputError("it is not a workbook, so it has no sheets; leave out --sheet")
+        raise InputError(f"it is not a workbook, so it has no sheets; leave out {option('sheet')}")
     else:
-        rows, separator, comment = _text_rows(stream, form, account)
-    grid = grid_of(rows, separator, form.decimal, account)
+        rows, separator, comment = _text_rows(stream, form, log)
+    grid = grid_of(rows, separator, form.decimal, log)
     return replace(grid, comment=tuple(map(clean, comment[1]))) if comment else grid
 
 
-def grid_of(rows: Iterable[Row], separator: str | None, decimal: str | None, account: Account) -> Grid:
+def grid_of(rows: Iterable[Row], separator: str | None, decimal: str | None, log: ReadLog) -> Grid:
     codes, lines, widths, texts = _encode(rows)
     if not len(codes):
         raise InputError("it is empty; give a matrix, a table of readings or a table of sites")
-    mark = _DECIMAL_MARKS[decimal] if decimal else cells.find_decimal_mark(texts, separator, account)
+    mark = _DECIMAL_MARKS[decimal] if decimal else cells.find_decimal_mark(texts, separator, log)
     if separator not in (None, ",", " "):
-        account.details.append(f"{SEPARATOR_NAMES.get(separator or '', repr(separator))}-separated")
+        log.details.append(f"{SEPARATOR_NAMES.get(separator or '', repr(separator))}-separated")
     if mark == ",":
-        account.details.append("decimal commas")
+        log.details.append("decimal commas")
     kind_of, value_of = cells.read_cells(texts, mark)
     return Grid(codes, lines, widths, np.array(texts, dtype=object), kind_of, value_of, separator)
 
@@ -95,8 +95,8 @@ def clean(text: str) -> str:
     return unicodedata.normalize("NFC", text.replace("\xa0", " ").replace("\u200b", "")).strip()
 
 
-def _text_rows(stream: IO[bytes], form: Format, account: Account) -> tuple[Iterator[Row], str, Row | None]:
-    text = decode(read_all(stream), form.encoding, account)
+def _text_rows(stream: IO[bytes], form: Format, log: ReadLog) -> tuple[Iterator[Row], str, Row | None]:
+    text = decode(read_all(stream), form.encoding, log)
     if _NOT_A_TABLE.match(text):
         raise InputError(f"it is not a table, as it begins {text.lstrip()[:24]!r}; save the data as CSV")
     return split_text(text, form.separator)

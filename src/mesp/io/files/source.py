@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from mesp.errors import InputError
+from mesp.errors import InputError, unspelled
 from mesp.io.files.limits import check_size
 
 ZIP_MARK = b"PK\x03\x04"
@@ -36,7 +36,7 @@ def naming(path: str | os.PathLike[str]) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source_name(path)}: {error}") from None
+        raise InputError(f"{source_name(path)}: {unspelled(error)}") from None
 
 
 @contextmanager

@@ -7,8 +7,8 @@ import zipfile
 from collections.abc import Iterator
 from typing import IO, Any
 
-from mesp.covariance.read_log import Account
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, option
 from mesp.io.files.delimited import Row
 from mesp.io.files.limits import check_cells, check_size
 from mesp.io.files.source import DAMAGE, peek, read_all, zip_members
@@ -27,7 +27,7 @@ def is_workbook(stream: IO[bytes]) -> bool:
     return bool(names) or peek(stream, 4) == _XLS_MARK
 
 
-def workbook_rows(stream: IO[bytes], sheet: str | None, account: Account) -> Iterator[Row]:
+def workbook_rows(stream: IO[bytes], sheet: str | None, log: ReadLog) -> Iterator[Row]:
     """The rows of the chosen sheet, or of the only one that holds a table of numbers."""
     from python_calamine import CalamineError, CalamineWorkbook
 
@@ -43,10 +43,10 @@ def workbook_rows(stream: IO[bytes], sheet: str | None, account: Account) -> Ite
     tables = [name for name in sheets if _holds_numbers(sheets[name])]
     tables = tables or [name for name in sheets if sheets[name]]
     if len(tables) > 1:
-        raise InputError(f"the sheets {name_some(tables)} all hold tables; choose one with --sheet")
+        raise InputError(f"the sheets {name_some(tables)} all hold tables; choose one with {option('sheet')}")
     if not tables:
         return iter(())
-    account.details.append(f"sheet {tables[0]!r}")
+    log.details.append(f"sheet {tables[0]!r}")
     return ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(sheets[tables[0]], 1))
 
 
@@ -73,7 +73,7 @@ def _find_sheet(wanted: str, names: list[str]) -> str:
             return name
     if wanted.isdecimal() and 1 <= int(wanted) <= len(names):
         return names[int(wanted) - 1]
-    raise InputError(f"--sheet: there is no sheet {wanted!r}; the sheets are {name_some(names)}")
+    raise InputError(f"{option('sheet')}: there is no sheet {wanted!r}; the sheets are {name_some(names)}")
 
 
 def _holds_numbers(rows: list[list[Any]]) -> bool:

@@ -7,7 +7,7 @@ from importlib import import_module
 import pypower
 
 from mesp.covariance.power.network import Network, make_network
-from mesp.covariance.read_log import Account
+from mesp.covariance.read_log import ReadLog
 from mesp.io.files.decoding import decode
 from mesp.io.files.source import naming, open_source, read_all
 from mesp.io.power.matpower import read_tables
@@ -24,6 +24,6 @@ def named_case(name: str) -> Network:
     return make_network(case["bus"].astype(float), case["branch"].astype(float))
 
 
-def read_case(path: str, account: Account) -> Network:
+def read_case(path: str, log: ReadLog) -> Network:
     with naming(path), open_source(path) as stream:
-        return make_network(*read_tables(decode(read_all(stream), None, account)))
+        return make_network(*read_tables(decode(read_all(stream), None, log)))

@@ -16,20 +16,20 @@ _CLOSERS = {"(": ")", "[": "]", "{": "}"}
 
 
 @dataclass(frozen=True)
-class Statement:
+class MatlabStatement:
     line: int
     code: str  # every string in it is ''
     opening: str  # as written, for messages
 
 
-def split_statements(text: str) -> Iterator[Statement]:
+def split_statements(text: str) -> Iterator[MatlabStatement]:
     text = text.replace("\r\n", "\n").replace("\r", "\n") + "\n\n"
     start, line = 0, 1
     while start < len(text):
         code, end = _next_statement(text, start)
         if code := code.strip():
             first, *rest = text[start : end - 1].strip().split("\n", 1)
-            yield Statement(line, code, first[:60] + (" ..." if rest or len(first) > 60 else ""))
+            yield MatlabStatement(line, code, first[:60] + (" ..." if rest or len(first) > 60 else ""))
         line += text.count("\n", start, end)
         start = end
 

@@ -9,7 +9,7 @@ import re
 import numpy as np
 
 from mesp.covariance.power.network import USED_COLUMNS
-from mesp.errors import InputError
+from mesp.errors import InputError, unspelled
 from mesp.io.power.matlab_statements import split_statements
 from mesp.model.arrays import Floats
 
@@ -76,7 +76,7 @@ def read_tables(text: str) -> tuple[Floats, Floats]:
         except _NotUnderstoodError as cause:
             raise InputError(f"line {statement.line}: {statement.opening!r} {cause}; {_CURE}") from None
         except InputError as error:
-            raise InputError(f"line {statement.line}: {error}") from None
+            raise InputError(f"line {statement.line}: {unspelled(error)}") from None
         if case.finished:
             break
     for table in USED_COLUMNS:

@@ -9,8 +9,8 @@ import numpy as np
 
 from mesp.covariance.power.fusion import as_information
 from mesp.covariance.power.network import METERS, Network
-from mesp.covariance.read_log import Account, counted
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, option
 from mesp.io.files.cells import NUMBER
 from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.source import naming, open_source, source_name
@@ -38,7 +38,7 @@ class Estimator:
         return name in map(str, self.references)
 
 
-def load_estimator(source: str, meters: str | None, deviation: float | None, account: Account) -> Estimator:
+def load_estimator(source: str, meters: str | None, deviation: float | None, log: ReadLog) -> Estimator:
     """From the name of a PYPOWER case, a MATPOWER file, or a file that holds a gain matrix."""
     if source in case_names():
         return _from_network(source, named_case(source), meters, deviation)
@@ -47,14 +47,15 @@ def load_estimator(source: str, meters: str | None, deviation: float | None, acc
             f"{source} is neither a file nor a known case; the cases are {', '.join(case_names())}"
         )
     if source.lower().removesuffix(".gz").endswith(".m"):
-        return _from_network(source, read_case(source, account), meters, deviation)
+        return _from_network(source, read_case(source, log), meters, deviation)
     if meters is not None or deviation is not None:
         raise InputError(
-            "a gain matrix already includes its meters; leave out --meters and --meter-deviation"
+            f"a gain matrix already includes its meters; leave out {option('meters')} and "
+            f"{option('meter_deviation')}"
         )
     dataset = load(source, Request(kind="covariance"))
-    account.warnings.extend(dataset.warnings)
-    account.notes.extend(dataset.notes)
+    log.warnings.extend(dataset.warnings)
+    log.notes.extend(dataset.notes)
     gain = as_information(dataset.covariance)
     description = f"Read {source_name(source)} as the gain matrix of {len(gain.labels):,} buses."
     return Estimator(gain.matrix, gain.labels, [], description)
@@ -66,11 +67,11 @@ def checked_deviation(value: float, what: str) -> float:
     return value
 
 
-def read_deviations(path: str, estimator: Estimator, default: float, account: Account) -> Floats:
+def read_deviations(path: str, estimator: Estimator, default: float, log: ReadLog) -> Floats:
     """From rows of bus and deviation, or from deviations alone in the order of the buses."""
     with naming(path):
         with open_source(path) as stream:
-            grid = read_grid(stream, Format(), account)
+            grid = read_grid(stream, Format(), log)
         grid = _without_header(grid.columns(grid.codes.any(axis=0)), estimator)
         if len(wrong := np.flatnonzero(grid.kinds[:, -1] != NUMBER)):
             raise InputError(
@@ -81,7 +82,7 @@ def read_deviations(path: str, estimator: Estimator, default: float, account: Ac
             for value, line in zip(grid.values(columns=-1), grid.lines, strict=True)
         ]
         if grid.codes.shape[1] == 2:
-            return _by_bus(grid.text(slice(None), 0), values, estimator, default, account)
+            return _by_bus(grid.text(slice(None), 0), values, estimator, default, log)
         if len(values) != len(estimator.buses):
             raise InputError(
                 f"it has {counted(len(values), 'deviation')} for {len(estimator.buses)} buses, the reference "
@@ -109,7 +110,7 @@ def _without_header(grid: Grid, estimator: Estimator) -> Grid:
 
 
 def _by_bus(
-    names: Sequence[str], values: list[float], estimator: Estimator, default: float, account: Account
+    names: Sequence[str], values: list[float], estimator: Estimator, default: float, log: ReadLog
 ) -> Floats:
     position = {str(bus): place for place, bus in enumerate(estimator.buses)}
     deviations = np.full(len(position), np.nan)
@@ -123,15 +124,17 @@ def _by_bus(
         deviations[place] = value
     if len(unlisted := np.flatnonzero(np.isnan(deviations))):
         buses = name_some(estimator.buses[place] for place in unlisted)
-        account.notes.append(f"Buses without a listed deviation have {default:g} rad: {buses}.")
+        log.notes.append(f"Buses without a listed deviation have {default:g} rad: {buses}.")
     return np.nan_to_num(deviations, nan=default)
 
 
 def _from_network(name: str, network: Network, meters: str | None, deviation: float | None) -> Estimator:
     meters = meters or METERS[0]
     if meters not in METERS:
-        raise InputError(f"--meters must be one of {', '.join(METERS)}, not {meters!r}")
-    deviation = checked_deviation(METER_DEVIATION if deviation is None else deviation, "--meter-deviation")
+        raise InputError(f"{option('meters')} must be one of {', '.join(METERS)}, not {meters!r}")
+    deviation = checked_deviation(
+        METER_DEVIATION if deviation is None else deviation, option("meter_deviation")
+    )
     references = [network.buses[place] for place in network.references]
     where = {"flows": "on every branch", "injections": "at every bus", "both": "on every branch and bus"}
     anchors = "reference bus" if len(references) == 1 else f"{len(references)} islands with reference buses"

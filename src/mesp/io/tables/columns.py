@@ -7,8 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mesp.covariance.read_log import Account, counted
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, by_interface, option
 from mesp.io.files.cells import CENSORED, DATE, GAP, NUMBER, TEXT, read_cells
 from mesp.io.files.dates import phase_of_dates
 from mesp.io.files.grid import clean
@@ -35,7 +35,7 @@ class Roles:
 
 def find_roles(table: Table, layout: Layout) -> Roles:
     kinds = table.body.kinds
-    times = [table.find(name, "--time-column") for name in layout.time_columns]
+    times = [table.find(name, option("time_column")) for name in layout.time_columns]
     insisted = {j for j, name in enumerate(table.names) if name in (*layout.columns, layout.value_column)}
     axes, geographic = find_axes(table.names)
     numbers: list[int] = []
@@ -86,20 +86,21 @@ def find_phase(table: Table, times: list[int]) -> Floats | None:
     return phase_of_numbers(parts)
 
 
-def read_values(table: Table, columns: list[int], codes: Sequence[str], account: Account) -> Floats:
+def read_values(table: Table, columns: list[int], codes: Sequence[str], log: ReadLog) -> Floats:
     """The readings, with NaN for gaps. Every cell that is neither a number nor empty is accounted for."""
     part = table.columns(columns)
     body, values = part.body, part.body.values()
-    coded = _coded_cells(part, codes, account)
+    coded = _coded_cells(part, codes, log)
     values[coded] = np.nan
     kinds = np.where(coded, NUMBER, body.kinds)
     if (gaps := kinds == GAP).any():
         words = name_some(body.texts[np.unique(body.codes[gaps])], most=4)
-        account.details.append(f"{counted(gaps.sum(), 'cell')} of {words} taken as missing")
+        log.details.append(f"{counted(gaps.sum(), 'cell')} of {words} taken as missing")
     if (bounds := kinds == CENSORED).any():
-        account.warnings.append(
+        log.warnings.append(
             f"{counted(bounds.sum(), 'cell')} gave only a limit, first {part.cell(*np.argwhere(bounds)[0])}; "
-            "<x was taken as x/2 and >x as x; to leave them out, give --missing '<*,>*'"
+            "<x was taken as x/2 and >x as x; to leave them out, "
+            + by_interface(f"give {option('missing', repr('<*,>*'))}", "replace them with NaN")
         )
     if (unread := kinds >= DATE).any():
         marked = [
@@ -110,16 +111,17 @@ def read_values(table: Table, columns: list[int], codes: Sequence[str], account:
             raise InputError(
                 f"{counted(lost.sum(), 'cell')} such as {part.cell(*np.argwhere(lost)[0])} are not plain "
                 "numbers; write them without units or brackets and with one decimal mark, or leave them out "
-                "with --missing '*' or --ignore"
+                f"with {option('missing')} '*' or {option('ignore')}"
             )
-        account.warnings.append(
+        log.warnings.append(
             f"{counted(unread.sum(), 'cell')} with no plain number taken as missing, first "
-            f"{part.cell(*np.argwhere(unread)[0])}; correct the file, or confirm with --missing"
+            f"{part.cell(*np.argwhere(unread)[0])}; "
+            + by_interface(f"correct the file, or confirm with {option('missing')}", "correct them")
         )
     return values
 
 
-def _coded_cells(table: Table, codes: Sequence[str], account: Account) -> Mask:
+def _coded_cells(table: Table, codes: Sequence[str], log: ReadLog) -> Mask:
     body = table.body
     coded = np.zeros(body.codes.shape, bool)
     # A comma parts codes, unless it is the decimal mark of one that the table holds.
@@ -132,9 +134,9 @@ def _coded_cells(table: Table, codes: Sequence[str], account: Account) -> Mask:
             matches = body.kind_of != NUMBER
             matches[matches] = [_matches(text, code) for text in body.texts[matches]]
         if (found := matches[body.codes]).any():
-            account.details.append(f"{counted(found.sum(), 'cell')} of {code} taken as missing")
+            log.details.append(f"{counted(found.sum(), 'cell')} of {code} taken as missing")
         elif "*" not in code:
-            account.warnings.append(f"no reading is {code!r}, the code given with --missing")
+            log.warnings.append(f"no reading is {code!r}, the code given with {option('missing')}")
         coded |= found
     return coded
 
@@ -150,22 +152,22 @@ def matching(names: Sequence[str], pattern: str) -> list[int]:
     return exact or [j for j, name in enumerate(names) if _matches(name, pattern)]
 
 
-def filter_rows(table: Table, conditions: Sequence[str], account: Account) -> Table:
+def filter_rows(table: Table, conditions: Sequence[str], log: ReadLog) -> Table:
     for condition in conditions:
         name, equals, wanted = condition.partition("=")
         if not equals:
-            raise InputError(f"--where takes COLUMN=VALUE, not {condition!r}")
-        texts = table.text(table.find(name, "--where"))
+            raise InputError(f"{option('where')} takes COLUMN=VALUE, not {condition!r}")
+        texts = table.text(table.find(name, option("where")))
         if not (rows := matching(texts, wanted)):
             raise InputError(
-                f"--where: no row has {condition}; the values are {name_some(dict.fromkeys(texts))}"
+                f"{option('where')}: no row has {condition}; the values are {name_some(dict.fromkeys(texts))}"
             )
-        account.details.append(f"only the rows with {condition}")
+        log.details.append(f"only the rows with {condition}")
         table = table.rows(rows)
     return table
 
 
-def without_summaries(table: Table, account: Account) -> Table:
+def without_summaries(table: Table, log: ReadLog) -> Table:
     """Leave out rows such as Total or Elevation: those with a word where the others have a date."""
     kinds = table.body.kinds
     dated = np.flatnonzero((kinds == DATE).mean(axis=0) > 0.5)
@@ -179,7 +181,7 @@ def without_summaries(table: Table, account: Account) -> Table:
         odd[row] = is_summary or (len(dated) > 0 and not any(map(str.isdigit, table.body.text(row, lead))))
     if not odd.any():
         return table
-    account.warnings.append(
+    log.warnings.append(
         f"left out {counted(odd.sum(), 'row')} with a word for a date, first "
         f"{table.cell(int(np.argmax(odd)), lead)}"
     )

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mesp.covariance.estimation.estimate import Readings
-from mesp.covariance.read_log import Account, counted
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, unspelled
 from mesp.io.files.grid import grid_of
 from mesp.io.options import Layout
 from mesp.io.tables.columns import find_phase, find_roles, read_values
@@ -42,9 +42,9 @@ def as_rows(given: Any, argument: str) -> Floats:
     return np.asarray(rows)
 
 
-def readings_of(given: Any, missing: Sequence[float], account: Account) -> Readings:
+def readings_of(given: Any, missing: Sequence[float], log: ReadLog) -> Readings:
     if is_frame(given):
-        readings = _frame_readings(given, account)
+        readings = _frame_readings(given, log)
     else:
         values = as_rows(given, "readings")
         readings = Readings(values, range(values.shape[1]))
@@ -57,15 +57,15 @@ def readings_of(given: Any, missing: Sequence[float], account: Account) -> Readi
     return Readings(values, readings.labels, readings.phase)
 
 
-def _as_table(frame: Any, account: Account) -> Table:
+def _as_table(frame: Any, log: ReadLog) -> Table:
     cells = frame.astype(object).where(frame.notna(), "").to_numpy()
     # The added cell keeps rows that are otherwise empty.
     rows = ((line, [*map(str, row), "."]) for line, row in enumerate(cells, 1))
-    grid = grid_of(rows, None, None, account).columns(slice(-1))
+    grid = grid_of(rows, None, None, log).columns(slice(-1))
     return Table([str(name) for name in frame.columns], grid)
 
 
-def _frame_readings(frame: Any, account: Account) -> Readings:
+def _frame_readings(frame: Any, log: ReadLog) -> Readings:
     import pandas as pd
 
     if frame.empty:
@@ -74,7 +74,7 @@ def _frame_readings(frame: Any, account: Account) -> Readings:
         raise InputError("readings must be real numbers, not complex ones")
     numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes])
     index = frame.index.to_frame(index=False).iloc[:, : 0 if isinstance(frame.index, pd.RangeIndex) else None]
-    if (long := _long_readings(frame, index, account)) is not None:
+    if (long := _long_readings(frame, index, log)) is not None:
         return long
 
     values = np.full(frame.shape, np.nan)
@@ -84,15 +84,15 @@ def _frame_readings(frame: Any, account: Account) -> Readings:
     phase = phase_of_numbers({part: values[:, j] for j, part in parts.items() if part})
     others = np.flatnonzero(~numeric)
     if len(others) or index.shape[1]:
-        table = _as_table(pd.concat([frame.iloc[:, others].reset_index(drop=True), index], axis=1), account)
+        table = _as_table(pd.concat([frame.iloc[:, others].reset_index(drop=True), index], axis=1), log)
         roles = find_roles(table, Layout())
         worded = [j for j in roles.numbers if j < len(others)]
-        values[:, others[worded]] = read_values(table, worded, (), account)
+        values[:, others[worded]] = read_values(table, worded, (), log)
         stations = sorted([*stations, *others[worded]])
         if (dated := find_phase(table, roles.times)) is not None:
             phase = dated
         if words := [table.names[j] for j in roles.words if j < len(others)]:
-            account.warnings.append(
+            log.warnings.append(
                 f"set aside {name_some(words)}, as text; a station's column must hold numbers"
             )
     if not stations:
@@ -104,7 +104,7 @@ def _frame_readings(frame: Any, account: Account) -> Readings:
     return Readings(values[:, stations], labels, phase)
 
 
-def _long_readings(frame: Any, index: Any, account: Account) -> Readings | None:
+def _long_readings(frame: Any, index: Any, log: ReadLog) -> Readings | None:
     import pandas as pd
 
     if frame.shape[1] > _WIDEST_LONG_FRAME:
@@ -117,13 +117,13 @@ def _long_readings(frame: Any, index: Any, account: Account) -> Readings | None:
     ]
     if not any(1 < column.astype(str).nunique() <= len(frame) / 2 for column in suspects):
         return None
-    table = _as_table(whole, account)
+    table = _as_table(whole, log)
     roles = find_roles(table, Layout())
     try:
         form = find_long_form(table, roles, Layout())
-        return pivot(table, form, roles, Layout(), account) if form else None
+        return pivot(table, form, roles, Layout(), log) if form else None
     except InputError as error:
-        cause = str(error).rpartition("; ")[0]
+        cause = unspelled(error).rpartition("; ")[0]
         raise InputError(f"{cause}; pivot the readings to a column a station, or drop that column") from None
 
 

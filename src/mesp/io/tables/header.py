@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 
-from mesp.covariance.read_log import Account
+from mesp.covariance.read_log import ReadLog
 from mesp.io.files.cells import DATE, EMPTY, NUMBER, TEXT
 from mesp.io.files.delimited import SPACES
 from mesp.io.files.grid import Grid
@@ -15,7 +15,7 @@ _SAMPLE_ROWS = 2000
 _NAMES_DATES = re.compile(r"(date|time|datetime|timestamp)\b", re.IGNORECASE)
 
 
-def find_header(grid: Grid, has_header: bool | None, account: Account) -> tuple[int | None, int]:
+def find_header(grid: Grid, has_header: bool | None, log: ReadLog) -> tuple[int | None, int]:
     """The row of the header, if there is one, and the first row of data."""
     count = len(grid.codes)
     if count == 1:
@@ -57,17 +57,17 @@ def find_header(grid: Grid, has_header: bool | None, account: Account) -> tuple[
     outdone = stop < count and (max(variety) < numeric.sum() or _NAMES_DATES.match(grid.text(stop, 0)))
     if outdone and _is_numeric_header(grid, stop, numeric):
         return stop, stop + 1
-    return _likeliest(top, first + np.flatnonzero(np.equal(variety, max(variety))), account), stop
+    return _likeliest(top, first + np.flatnonzero(np.equal(variety, max(variety))), log), stop
 
 
-def _likeliest(grid: Grid, rows: Indices, account: Account) -> int:
+def _likeliest(grid: Grid, rows: Indices, log: ReadLog) -> int:
     """Among rows that could each name every column: one that names the dates, and not one set apart."""
     following = np.diff(grid.lines, append=grid.lines[-1] + 1)
     signs = [(bool(_NAMES_DATES.match(grid.text(row, 0))), -following[row]) for row in rows]
     likeliest = [int(row) for row, sign in zip(rows, signs, strict=True) if sign == max(signs)]
     if len(likeliest) > 1:
         used, other = grid.lines[likeliest[:2]]
-        account.warnings.append(
+        log.warnings.append(
             f"line {used} was taken as the header and line {other} was skipped; if that is wrong, remove "
             f"line {used}"
         )

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesp.covariance.estimation.estimate import Readings
-from mesp.covariance.read_log import Account, counted
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, option
 from mesp.io.files.cells import DATE
 from mesp.io.files.limits import check_cells
 from mesp.io.options import Layout
@@ -28,9 +28,9 @@ class LongForm:
 
 def find_long_form(table: Table, roles: Roles, layout: Layout) -> LongForm | None:
     """The columns that say where and when, if the table is long."""
-    times = [table.find(name, "--time-column") for name in layout.time_columns] or roles.times
+    times = [table.find(name, option("time_column")) for name in layout.time_columns] or roles.times
     if layout.station_columns:
-        stations = [table.find(name, "--station-column") for name in layout.station_columns]
+        stations = [table.find(name, option("station_column")) for name in layout.station_columns]
         return LongForm(stations, _time_key(table, stations, times, roles) or _no_time(table, stations))
 
     def variety(j: int) -> int:
@@ -61,14 +61,18 @@ def find_long_form(table: Table, roles: Roles, layout: Layout) -> LongForm | Non
         if key and _fills_a_grid(table, key, roles.words, 1):
             return LongForm([j], key)
     if layout.value_column is not None:
-        raise InputError("--value-column is for a table with one reading a row; give --station-column too")
+        raise InputError(
+            f"{option('value_column')} is for a table with one reading a row; give "
+            f"{option('station_column')} too"
+        )
     return None
 
 
 def _no_time(table: Table, stations: list[int]) -> list[int]:
     raise InputError(
         f"{table.title(stations[0])} names a station on each row, but no column has times that stations "
-        "share; name one with --time-column (rounding the times if need be), or give --ignore for that column"
+        f"share; name one with {option('time_column')} (rounding the times if need be), or give "
+        f"{option('ignore')} for that column"
     )
 
 
@@ -114,7 +118,7 @@ def _time_key(table: Table, stations: list[int], times: list[int], roles: Roles)
     return shared[: int(np.argmax(cells)) + 1]
 
 
-def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, account: Account) -> Readings:
+def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadLog) -> Readings:
     names = joined_names(table, form.stations)
     position = {name: column for column, name in enumerate(dict.fromkeys(names))}
     columns, rows = np.array([position[name] for name in names]), _groups(table, form.times)
@@ -128,19 +132,19 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, account: A
     check_cells(shape[0] * shape[1])
     value = _value_column(table, form, roles, layout)
     used = [*form.stations, *form.times, value]
-    account.details.append(
+    log.details.append(
         f"one a row ({table.title(value)} by {', '.join(map(table.title, form.stations))} "
         f"and {', '.join(map(table.title, form.times))})"
     )
     if aside := [name for j, name in enumerate(table.names) if j not in used and name]:
-        account.details.append(f"set aside {name_some(aside)}")
+        log.details.append(f"set aside {name_some(aside)}")
 
-    values = read_values(table, [value], layout.missing, account)[:, 0]
+    values = read_values(table, [value], layout.missing, log)[:, 0]
     known = ~np.isnan(values)
     cells = np.ravel_multi_index((rows[known], columns[known]), shape)
     counts = np.bincount(cells, minlength=shape[0] * shape[1])
     if counts.max() > 1:
-        _account_for_repeats(table.rows(known), cells, [j for j in roles.words if j not in used], account)
+        _account_for_repeats(table.rows(known), cells, [j for j in roles.words if j not in used], log)
     means = np.bincount(cells, values[known], len(counts)) / np.where(counts, counts, np.nan)
     phase = find_phase(table.rows(np.unique(rows, return_index=True)[1]), sorted({*form.times, *roles.times}))
     return Readings(means.reshape(shape), list(position), phase)
@@ -148,7 +152,7 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, account: A
 
 def _value_column(table: Table, form: LongForm, roles: Roles, layout: Layout) -> int:
     if layout.value_column is not None:
-        return table.find(layout.value_column, "--value-column")
+        return table.find(layout.value_column, option("value_column"))
     stations = _groups(table, form.stations).max()
     numbers = [j for j in roles.numbers if j not in form.stations + form.times]
     varying = [j for j in numbers if _groups(table, [*form.stations, j]).max() > stations]
@@ -158,12 +162,13 @@ def _value_column(table: Table, form: LongForm, roles: Roles, layout: Layout) ->
     which = f"{name_some(table.names[j] for j in found)} could all" if found else "no column seems to"
     raise InputError(
         f"{table.title(form.stations[0])} seems to name a station on each row, and {which} hold the "
-        "readings; choose with --value-column, or, if the columns are the stations, give --ignore for that "
+        f"readings; choose with {option('value_column')}, or, if the columns are the stations, give "
+        f"{option('ignore')} for that "
         "column"
     )
 
 
-def _account_for_repeats(table: Table, cells: Indices, others: list[int], account: Account) -> None:
+def _account_for_repeats(table: Table, cells: Indices, others: list[int], log: ReadLog) -> None:
     """Repeated readings are averaged, unless another column shows them to be of different things."""
     distinct, first = np.unique(cells, return_index=True)
     repeats = len(cells) - len(distinct)
@@ -173,11 +178,12 @@ def _account_for_repeats(table: Table, cells: Indices, others: list[int], accoun
             name, texts = table.names[j], dict.fromkeys(table.text(j))
             raise InputError(
                 f"a station has several readings at one time, which differ in {name!r} "
-                f"({name_some(texts, 4)}); choose one, as with --where '{name}={next(iter(texts))}', or "
-                f"average them with --ignore '{name}'"
+                f"({name_some(texts, 4)}); choose one, as with {option('where')} "
+                f"'{name}={next(iter(texts))}', or "
+                f"average them with {option('ignore')} '{name}'"
             )
     line = table.body.lines[np.setdiff1d(np.arange(len(cells)), first)[0]]
-    account.warnings.append(
+    log.warnings.append(
         f"{counted(repeats, 'row')} repeated a station and a time, first line {line}; such readings were "
         "averaged"
     )

@@ -10,8 +10,8 @@ from typing import IO, Any
 import numpy as np
 
 from mesp.covariance.dense import MAX_VARIABLES
-from mesp.covariance.read_log import Account
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, option
 from mesp.io.files.damage import blaming_the_file, npy_header, npz_headers
 from mesp.io.files.decoding import decode
 from mesp.io.files.matlab import list_variables, load_variables
@@ -30,10 +30,10 @@ _BANNER = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?%%matrixmarket", re.IGN
 _INTEGER = re.compile(rb"[-+]?\d+(\.0*)?([eE][-+]?0+)?")
 
 
-def read_array(stream: IO[bytes], variable: str | None, account: Account) -> Matrix | None:
+def read_array(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix | None:
     """The two-dimensional array in the file, with its labels; None if the file has another format."""
     start, members = peek(stream, 128), [member.filename for member in zip_members(stream)]
-    reader: Callable[[IO[bytes], str | None, Account], Matrix]
+    reader: Callable[[IO[bytes], str | None, ReadLog], Matrix]
     if members and all(name.endswith(".npy") for name in members):
         reader, name = _read_npz, ".npz"
     elif start.startswith(b"MATLAB 7.3"):
@@ -45,7 +45,7 @@ def read_array(stream: IO[bytes], variable: str | None, account: Account) -> Mat
     ):
         reader, name = _read_mat, "MATLAB"
     elif variable is not None:
-        raise InputError("it holds no named variables; leave out --variable")
+        raise InputError(f"it holds no named variables; leave out {option('variable')}")
     elif start.startswith(b"\x93NUMPY"):
         reader, name = _read_npy, ".npy"
     elif _BANNER.match(start.replace(b"\0", b"")):
@@ -53,7 +53,7 @@ def read_array(stream: IO[bytes], variable: str | None, account: Account) -> Mat
     else:
         return None
     with blaming_the_file(name):
-        found = reader(stream, variable, account)
+        found = reader(stream, variable, log)
     if found.labels:
         check_distinct(found.labels, "variable")
     return found
@@ -85,24 +85,26 @@ def _as_matrix(array: Any, labels: list[str] | None = None) -> Matrix:
     return Matrix(array, labels)
 
 
-def _choose(shapes: dict[str, Shape], wanted: str | None, account: Account) -> str:
+def _choose(shapes: dict[str, Shape], wanted: str | None, log: ReadLog) -> str:
     if wanted is None:
         tables = [name for name, shape in shapes.items() if len(shape) == 2 and min(shape) > 1]
         squares = [name for name in tables if shapes[name][0] == shapes[name][1]]
         found = squares or tables or list(shapes)
         if len(found) > 1 and "C" in found:
-            account.warnings.append(
-                f"it holds {name_some(found)}, and 'C' was read; for another, give --variable"
+            log.warnings.append(
+                f"it holds {name_some(found)}, and 'C' was read; for another, give {option('variable')}"
             )
         elif len(found) > 1:
-            raise InputError(f"it holds {name_some(found)}; choose one with --variable")
+            raise InputError(f"it holds {name_some(found)}; choose one with {option('variable')}")
         elif not found:
             raise InputError("it holds no numeric matrix; save one as a variable of its own")
         wanted = "C" if "C" in found else found[0]
     if wanted not in shapes:
-        raise InputError(f"--variable: there is no matrix {wanted!r}; there is {name_some(shapes) or 'none'}")
+        raise InputError(
+            f"{option('variable')}: there is no matrix {wanted!r}; there is {name_some(shapes) or 'none'}"
+        )
     _check_shape(shapes[wanted])
-    account.details.append(f"variable {wanted!r}")
+    log.details.append(f"variable {wanted!r}")
     return wanted
 
 
@@ -121,7 +123,7 @@ def _as_labels(array: Any) -> list[str]:
     return [text.removesuffix(".0") if array.dtype.kind == "f" else text.strip() for text in texts]
 
 
-def _read_npy(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
+def _read_npy(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
     (shape, dtype), needed = npy_header(stream)
     if dtype.hasobject:
         raise InputError("it holds pickled Python objects, which are unsafe to open; save an array of floats")
@@ -132,7 +134,7 @@ def _read_npy(stream: IO[bytes], variable: str | None, account: Account) -> Matr
     return _as_matrix(np.load(stream, allow_pickle=False))
 
 
-def _read_npz(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
+def _read_npz(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
     headers = npz_headers(stream)
     arrays = np.load(stream, allow_pickle=False)
     if {"format", "shape", "data"} <= headers.keys():
@@ -145,7 +147,7 @@ def _read_npz(stream: IO[bytes], variable: str | None, account: Account) -> Matr
         getattr(sparse, "check_format", bool)()
         return _as_matrix(sparse)
     name = _choose(
-        {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "biufc"}, variable, account
+        {name: shape for name, (shape, dtype) in headers.items() if dtype.kind in "biufc"}, variable, log
     )
     lists = {
         other: dtype
@@ -154,17 +156,17 @@ def _read_npz(stream: IO[bytes], variable: str | None, account: Account) -> Matr
     }
     source = _label_variable(list(lists), [other for other in lists if lists[other].kind in "SUO"])
     if source and lists[source].hasobject:
-        account.warnings.append(
+        log.warnings.append(
             f"{source!r} is pickled, and was not opened; save labels as np.array(labels, dtype=str)"
         )
         source = None
     return _as_matrix(arrays[name], _as_labels(arrays[source]) if source else None)
 
 
-def _read_mat(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
+def _read_mat(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
     contents = list_variables(stream)
     shapes = {name: shape for name, shape, kind in contents if kind.startswith(_MATLAB_NUMBERS)}
-    name = _choose(shapes, variable, account)
+    name = _choose(shapes, variable, log)
     lists = {
         other: kind
         for other, shape, kind in contents
@@ -175,12 +177,12 @@ def _read_mat(stream: IO[bytes], variable: str | None, account: Account) -> Matr
     return _as_matrix(arrays[name], _as_labels(arrays[source]) if source else None)
 
 
-def _read_matrix_market(stream: IO[bytes], variable: str | None, account: Account) -> Matrix:
+def _read_matrix_market(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
     from scipy.io import mminfo, mmread
 
     data = read_all(stream)
     if b"\0" in data[:4]:  # UTF-16 or UTF-32, as PowerShell writes
-        data = decode(data, None, account).encode()
+        data = decode(data, None, log).encode()
     data = data.removeprefix(b"\xef\xbb\xbf").replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     rows, columns, entries, layout, field, symmetry = mminfo(io.BytesIO(data))
     _check_shape((rows, columns))
@@ -198,7 +200,7 @@ def _read_matrix_market(stream: IO[bytes], variable: str | None, account: Accoun
         _check_integers(words[first:])
     if layout != "array" and symmetry != "general":
         _check_listed_once(numbers[first:].reshape(-1, each)[:, :2], symmetry)
-    account.details.append("Matrix Market")
+    log.details.append("Matrix Market")
     return _as_matrix(mmread(io.BytesIO(data + b"\n")))
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from mesp.covariance.read_log import Account
+from mesp.covariance.read_log import ReadLog
 from mesp.io.files.cells import CENSORED, DATE, EMPTY, GAP, NUMBER, TEXT
 from mesp.io.files.delimited import SPACES
 from mesp.io.files.grid import Grid
@@ -35,7 +35,7 @@ class Flaw:
     message: str
 
 
-def find_matrix(grid: Grid, account: Account) -> Matrix | Flaw | None:
+def find_matrix(grid: Grid, log: ReadLog) -> Matrix | Flaw | None:
     """None if the cells do not even look like a matrix."""
     numbers = (grid.kinds == NUMBER).sum(axis=1)
     words = (grid.kinds >= DATE).sum(axis=1)
@@ -47,11 +47,11 @@ def find_matrix(grid: Grid, account: Account) -> Matrix | Flaw | None:
     grid = grid.columns(grid.codes.any(axis=0))
     flaws = []
     for attempt in (_labelled_square, _bare_square, _stream):
-        remarks = Account()
+        remarks = ReadLog()
         found = attempt(grid, int(plain[0]), remarks)
         if isinstance(found, Matrix):
-            account.details += remarks.details
-            account.warnings += remarks.warnings
+            log.details += remarks.details
+            log.warnings += remarks.warnings
             return found
         flaws.append(found)
     return next(filter(None, flaws), None) or _damaged(grid, int(plain[0]))
@@ -77,7 +77,7 @@ def _header(grid: Grid, body_start: int, n: int) -> tuple[list[str] | None, bool
     return (names[-n:] if is_header else None), bool(mere_titles and len(titles) < 30)
 
 
-def _labelled_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw | None:
+def _labelled_square(grid: Grid, first: int, log: ReadLog) -> Matrix | Flaw | None:
     block = _span(grid, first)
     n = block.codes.shape[1] - 1
     if not 0 < n <= len(block.codes):
@@ -103,13 +103,13 @@ def _labelled_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw 
         row_of = {name: row for row, name in enumerate(rows)}
         if (body.kinds[:, 1:] == NUMBER).all():
             body, rows = body.rows([row_of[name] for name in columns]), columns
-    found = _square(body.columns(slice(1, None)), account)
+    found = _square(body.columns(slice(1, None)), log)
     if isinstance(found, Matrix):
-        return _with_labels(found, _choose_labels(rows, columns, account))
+        return _with_labels(found, _choose_labels(rows, columns, log))
     return None if (body.kinds[:, 0] == DATE).all() else found
 
 
-def _bare_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw | None:
+def _bare_square(grid: Grid, first: int, log: ReadLog) -> Matrix | Flaw | None:
     block = _span(grid, first)
     n = block.codes.shape[1]
     if n > len(block.codes):
@@ -121,7 +121,7 @@ def _bare_square(grid: Grid, first: int, account: Account) -> Matrix | Flaw | No
     above = grid.kinds[: len(grid.codes) - n][-1:]
     if columns and len(above) and not (above == TEXT).any() and not all(map(str.isdecimal, columns)):
         return None
-    found = _square(body, account)
+    found = _square(body, log)
     return _with_labels(found, columns) if isinstance(found, Matrix) else found
 
 
@@ -151,7 +151,7 @@ def _is_automatic(names: list[str]) -> bool:
     return numbers[0] in (0, 1) and numbers == list(range(numbers[0], numbers[0] + len(names)))
 
 
-def _choose_labels(rows: list[str], columns: list[str] | None, account: Account) -> list[str]:
+def _choose_labels(rows: list[str], columns: list[str] | None, log: ReadLog) -> list[str]:
     def as_r_spells(name: str) -> str:
         return re.sub(r"\W", ".", name).removeprefix("X")
 
@@ -161,7 +161,7 @@ def _choose_labels(rows: list[str], columns: list[str] | None, account: Account)
         return columns
     if not _is_automatic(columns):
         row, column = next(pair for pair in zip(rows, columns, strict=True) if pair[0] != pair[1])
-        account.warnings.append(f"row {row!r} stands for column {column!r}; the rows' labels are used")
+        log.warnings.append(f"row {row!r} stands for column {column!r}; the rows' labels are used")
     return rows
 
 
@@ -172,7 +172,7 @@ def _with_labels(matrix: Matrix, labels: list[str] | None) -> Matrix:
     return Matrix(matrix.values, labels)
 
 
-def _square(body: Grid, account: Account) -> Matrix | Flaw:
+def _square(body: Grid, log: ReadLog) -> Matrix | Flaw:
     values, filled = body.values(), body.kinds == NUMBER
     n, lower = len(values), np.tri(len(values), dtype=bool)
     if n > 1 and not (body.kinds >= CENSORED).any():
@@ -180,7 +180,7 @@ def _square(body: Grid, account: Account) -> Matrix | Flaw:
             values[lower.T], filled = values[filled], lower.T
         for triangle, name in ((lower, "lower"), (lower.T, "upper")):
             if np.array_equal(filled, triangle):
-                account.details.append(f"{name} triangle")
+                log.details.append(f"{name} triangle")
                 return Matrix(np.where(triangle, values, values.T))
     if not filled.all():
         i, j = np.argwhere(body.kinds >= CENSORED if (body.kinds >= CENSORED).any() else ~filled)[0]
@@ -189,7 +189,7 @@ def _square(body: Grid, account: Account) -> Matrix | Flaw:
             f"entry {j + 1} of the matrix row on line {body.lines[i]} is {what}, not a finite number (no NaN "
             "or infinite entry is allowed); fill it in or remove the variable"
         )
-    values = mirror_zero_triangle(values, account)
+    values = mirror_zero_triangle(values, log)
     if (pair := _asymmetry(values)) is None:
         return Matrix(values)
     i, j = pair
@@ -228,7 +228,7 @@ def _numbers_in_order(grid: Grid, first: int) -> tuple[Floats, Grid] | None:
     return (numbers, body) if skipped**2 < len(numbers) else None  # a title holds a few numbers at most
 
 
-def _stream(grid: Grid, first: int, account: Account) -> Matrix | Flaw | None:
+def _stream(grid: Grid, first: int, log: ReadLog) -> Matrix | Flaw | None:
     if (found := _numbers_in_order(grid, first)) is None:
         return None
     numbers, body = found
@@ -246,14 +246,14 @@ def _stream(grid: Grid, first: int, account: Account) -> Matrix | Flaw | None:
     n = math.isqrt(count)
     square = numbers[: n * n].reshape(n, n)
     if n * n == count and np.ptp(numbers) > 0 and square.diagonal().any() and _asymmetry(square) is None:
-        account.details.append(f"from {count:,} numbers in sequence")
+        log.details.append(f"from {count:,} numbers in sequence")
         return Matrix(square)
     n = math.isqrt(2 * count)
     if n * (n + 1) == 2 * count and (n >= _SMALLEST_PACKED or not is_table) and not (headed and is_table):
         fitting = _unpack_triangles(numbers, n)
         if len(fitting) == 1 or (fitting and np.array_equal(fitting["lower"], fitting["upper"])):
             name, matrix = fitting.popitem()
-            account.details.append(f"{name} triangle, from {count:,} numbers in sequence")
+            log.details.append(f"{name} triangle, from {count:,} numbers in sequence")
             return Matrix(matrix)
         if fitting:
             return Flaw(

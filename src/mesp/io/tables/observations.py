@@ -7,8 +7,8 @@ from dataclasses import replace
 import numpy as np
 
 from mesp.covariance.estimation.estimate import Readings
-from mesp.covariance.read_log import Account, counted
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, option
 from mesp.io.files.cells import NUMBER, TEXT, read_cells
 from mesp.io.files.dates import looks_like_date, phase_of_dates
 from mesp.io.options import Layout
@@ -24,23 +24,23 @@ _HEIGHT = re.compile(r"elev(ation)?|alt(itude)?|height")
 _STARTS_WITH_A_NUMBER = re.compile(r"\W{0,2}\d")
 
 
-def as_readings(table: Table, layout: Layout, account: Account) -> Readings:
+def as_readings(table: Table, layout: Layout, log: ReadLog) -> Readings:
     ignored = {j for pattern in layout.ignore for j in matching(table.names, pattern)}
     unmatched = tuple(pattern for pattern in layout.ignore if not matching(table.names, pattern))
     whole, table = table, table.columns([j for j in range(len(table.names)) if j not in ignored])
     if not table.names:
-        raise InputError("--ignore leaves no column; ignore fewer")
+        raise InputError(f"{option('ignore')} leaves no column; ignore fewer")
     if ignored:
-        account.details.append(f"ignored {name_some(whole.names[j] for j in sorted(ignored))}")
+        log.details.append(f"ignored {name_some(whole.names[j] for j in sorted(ignored))}")
     if layout.stations_in_rows or has_dates_across(table):
-        readings = _stations_in_rows(table, layout, account)
+        readings = _stations_in_rows(table, layout, log)
     else:
-        table = without_summaries(table, account)
+        table = without_summaries(table, log)
         roles = find_roles(table, layout)
         if form := find_long_form(table, roles, layout):
-            readings = pivot(table, form, roles, layout, account)
+            readings = pivot(table, form, roles, layout, log)
         else:
-            readings = _stations_in_columns(table, roles, layout, account)
+            readings = _stations_in_columns(table, roles, layout, log)
     wanted = tuple(
         pattern
         for pattern in layout.columns
@@ -49,18 +49,20 @@ def as_readings(table: Table, layout: Layout, account: Account) -> Readings:
     return _select(readings, replace(layout, ignore=unmatched, columns=wanted or layout.columns))
 
 
-def array_readings(array: Matrix, layout: Layout, account: Account) -> Readings:
+def array_readings(array: Matrix, layout: Layout, log: ReadLog) -> Readings:
     """The readings in a NumPy or MATLAB array."""
     if layout.where or layout.station_columns or layout.time_columns or layout.value_column:
-        raise InputError("an array has no named columns; it takes a row a time, or --stations-in-rows")
+        raise InputError(
+            f"an array has no named columns; it takes a row a time, or {option('stations_in_rows')}"
+        )
     values = np.array(array.values.T if layout.stations_in_rows else array.values, dtype=float)
     kinds, codes = read_cells(",".join(layout.missing).split(","), ".")
     if (kinds > NUMBER).any():
-        raise InputError("--missing takes only numbers for an array; correct it")
+        raise InputError(f"{option('missing')} takes only numbers for an array; correct it")
     if (
         coded := np.isin(values, codes.astype(np.result_type(array.values, np.float32))) | np.isinf(values)
     ).any():
-        account.details.append(f"{counted(coded.sum(), 'coded or infinite value')} taken as missing")
+        log.details.append(f"{counted(coded.sum(), 'coded or infinite value')} taken as missing")
         values[coded] = np.nan
     labels = None if layout.stations_in_rows else array.labels
     return _select(Readings(values, labels or range(values.shape[1])), layout)
@@ -83,48 +85,47 @@ def _select(readings: Readings, layout: Layout) -> Readings:
                 raise InputError(f"{option}: no station is named {pattern!r}; {hint}")
         return {j for pattern in patterns for j in matching(labels, pattern)}
 
-    kept = chosen(layout.columns, "--columns") if layout.columns else set(range(len(labels)))
-    kept -= chosen(layout.ignore, "--ignore")
+    kept = chosen(layout.columns, option("columns")) if layout.columns else set(range(len(labels)))
+    kept -= chosen(layout.ignore, option("ignore"))
     if not kept:
-        raise InputError("--columns and --ignore leave no station; keep some")
+        raise InputError(f"{option('columns')} and {option('ignore')} leave no station; keep some")
     return readings if len(kept) == len(labels) else readings.stations(np.array(sorted(kept)))
 
 
-def _stations_in_columns(table: Table, roles: Roles, layout: Layout, account: Account) -> Readings:
+def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLog) -> Readings:
     stations = roles.numbers
     if layout.columns:
         wanted = {j for pattern in layout.columns for j in matching(table.names, pattern)}
         stations = [j for j in stations if j in wanted] or stations
     else:
-        _check_words(table, roles, account)
+        _check_words(table, roles, log)
     if table.body.codes[:, stations].any(axis=0).sum() < 2 and not (stations and layout.columns):
         raise InputError(
             f"fewer than two columns hold readings among {name_some(table.names)}; give a column to each "
-            "station, name the columns of a long table with --station-column and --value-column, or check "
-            "--separator and --decimal"
+            f"station, name the columns of a long table with {option('station_column')} and "
+            f"{option('value_column')}, or check "
+            f"{option('separator')} and {option('decimal')}"
         )
     labels = [table.names[j] or f"column {j + 1}" for j in stations]
     check_distinct(labels, "column")
     if aside := [table.title(j) for j in range(len(table.names)) if j not in roles.numbers]:
         more = f" and {len(aside) - 8} more" if len(aside) > 8 else ""
-        account.details.append(f"set aside {', '.join(aside[:8])}{more}")
+        log.details.append(f"set aside {', '.join(aside[:8])}{more}")
     if not table.has_header:
-        account.warnings.append(
+        log.warnings.append(
             "there seems to be no header, so stations are named by column, from 0; "
-            "if the first row names them, give --header"
+            f"if the first row names them, give {option('header')}"
         )
-    return Readings(
-        read_values(table, stations, layout.missing, account), labels, find_phase(table, roles.times)
-    )
+    return Readings(read_values(table, stations, layout.missing, log), labels, find_phase(table, roles.times))
 
 
-def _check_words(table: Table, roles: Roles, account: Account) -> None:
+def _check_words(table: Table, roles: Roles, log: ReadLog) -> None:
     """Text is set aside, but it may be readings with units, or show that the table lies on its side."""
     for j in roles.words:
         texts = [text for text in table.text(j)[:50] if text]
         if j and texts and all(map(_STARTS_WITH_A_NUMBER.match, texts)):
             row = int(np.argmax(table.body.kinds[:, j] == TEXT))
-            account.warnings.append(
+            log.warnings.append(
                 f"{table.title(j)} was set aside for cells such as {table.cell(row, j)}; "
                 "if it is a station, leave only numbers in it"
             )
@@ -133,19 +134,20 @@ def _check_words(table: Table, roles: Roles, account: Account) -> None:
             0 in roles.words or all(map(str.isdecimal, table.text(0)))
         ):
             raise InputError(
-                f"{table.title(0)} names a station on each row; for readings give --stations-in-rows, and "
-                "for sites name the coordinates with --coordinates"
+                f"{table.title(0)} names a station on each row; for readings give "
+                f"{option('stations_in_rows')}, and "
+                f"for sites name the coordinates with {option('coordinates')}"
             )
         if 0 in roles.words and not roles.times:
-            account.warnings.append(
+            log.warnings.append(
                 f"the rows are labelled {name_some(table.text(0), 2)} and were taken as times; "
-                "if they are stations, give --stations-in-rows"
+                f"if they are stations, give {option('stations_in_rows')}"
             )
 
 
-def _stations_in_rows(table: Table, layout: Layout, account: Account) -> Readings:
+def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
     axes, _ = find_axes(table.names)
-    named_by = [table.find(name, "--station-column") for name in layout.station_columns]
+    named_by = [table.find(name, option("station_column")) for name in layout.station_columns]
     dated = [j for j, name in enumerate(table.names) if looks_like_date(name)]
     dated = dated if 2 * len(dated) > len(table.names) else []
     if not named_by and (column := find_name_column(table, axes + dated)) is not None:
@@ -161,14 +163,14 @@ def _stations_in_rows(table: Table, layout: Layout, account: Account) -> Reading
 
     times = dated or list(filter(holds_readings, range(len(table.names))))
     if not times:
-        raise InputError("no column holds readings; check --separator and --decimal")
-    account.details.append("stations in rows")
+        raise InputError(f"no column holds readings; check {option('separator')} and {option('decimal')}")
+    log.details.append("stations in rows")
     if aside := [table.names[j] for j in sorted(set(range(len(table.names))) - {*times, *named_by})]:
-        account.details.append(f"set aside {name_some(aside)}")
-    values = read_values(table, times, layout.missing, account).T
+        log.details.append(f"set aside {name_some(aside)}")
+    values = read_values(table, times, layout.missing, log).T
     parts = {j: part for j, label in enumerate(labels) if (part := calendar_part(label, values[:, j]))}
     if parts:
-        account.details.append(f"set aside {name_some(labels[j] for j in parts)}")
+        log.details.append(f"set aside {name_some(labels[j] for j in parts)}")
     if dated:
         phase = phase_of_dates([table.names[j] for j in times])
     else:

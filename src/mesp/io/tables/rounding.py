@@ -4,7 +4,7 @@ import numpy as np
 
 from mesp.blas import one_blas_thread
 from mesp.covariance.definiteness import first_bad_pivot
-from mesp.covariance.read_log import Account
+from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
@@ -44,7 +44,7 @@ def _step(values: Floats) -> Floats | None:
     return significant if fixed is None else np.maximum(significant, fixed)
 
 
-def mirror_zero_triangle(matrix: Floats, account: Account) -> Floats:
+def mirror_zero_triangle(matrix: Floats, log: ReadLog) -> Floats:
     """Fill in a triangle of zeros, if the other is mostly not zero."""
     n = len(matrix)
     if n < 3 or (matrix[0, 1:].any() and matrix[1:, 0].any()):
@@ -53,7 +53,7 @@ def mirror_zero_triangle(matrix: Floats, account: Account) -> Floats:
         if not any(row[i + 1 :].any() for i, row in enumerate(stored)):
             if np.count_nonzero(stored) - n < max(3, n * (n - 1) / 4):
                 break
-            account.warnings.append(
+            log.warnings.append(
                 f"only the {name} triangle is filled, and it was mirrored; if it is a Cholesky factor, "
                 "multiply it out first"
             )
@@ -61,7 +61,7 @@ def mirror_zero_triangle(matrix: Floats, account: Account) -> Floats:
     return matrix
 
 
-def repair(matrix: Floats, account: Account) -> Floats:
+def repair(matrix: Floats, log: ReadLog) -> Floats:
     """Undo the asymmetry and the negative eigenvalues that rounding explains. All else is left as it is."""
     variances = matrix.diagonal()
     if matrix.dtype != np.float64 or not (variances >= 0).all() or (step := rounding_step(matrix)) is None:
@@ -75,7 +75,7 @@ def repair(matrix: Floats, account: Account) -> Floats:
     if not np.array_equal(matrix, matrix.T):
         if (np.abs(matrix - matrix.T)[square] / scale > np.minimum(1.01 * step, tolerances.LAST_DIGIT)).any():
             return matrix
-        account.notes.append(
+        log.notes.append(
             f"The two triangles differed in the last digit (by up to {np.abs(matrix - matrix.T).max():.2g}) "
             "and were averaged."
         )
@@ -99,8 +99,8 @@ def repair(matrix: Floats, account: Account) -> Floats:
         return matrix
     matrix = matrix.copy()
     matrix[square] += change * scale
-    account.details.append(f"repaired, by at most {(change * scale).max():.2g} an entry")
-    account.notes.append(
+    log.details.append(f"repaired, by at most {(change * scale).max():.2g} an entry")
+    log.notes.append(
         f"Rounding had made the matrix indefinite (an eigenvalue of {eigenvalues[0]:.2g} as a correlation). "
         "It was replaced by the nearest semidefinite one, which moves no entry by more than "
         f"{(change * scale).max():.2g} and has rank {len(varying) - negative.sum()}. Values, bounds and any "

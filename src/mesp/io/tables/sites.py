@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesp.covariance.geometry import check_degrees
-from mesp.errors import InputError
+from mesp.errors import InputError, option
 from mesp.io.files.cells import DATE, TEXT
 from mesp.io.options import Layout
 from mesp.io.tables.table import Table, check_distinct, name_words
@@ -43,11 +43,11 @@ class Sites:
 def as_sites(table: Table, layout: Layout) -> Sites:
     axes, geographic = find_axes(table.names)
     if layout.coordinates:
-        axes = [table.find(name, "--coordinates") for name in layout.coordinates]
+        axes = [table.find(name, option("coordinates")) for name in layout.coordinates]
         found, geographic = find_axes([table.names[j] for j in axes])
         axes = [axes[j] for j in found] if geographic else axes
     geographic = geographic if layout.geographic is None else layout.geographic
-    named_by = [table.find(name, "--station-column") for name in layout.station_columns]
+    named_by = [table.find(name, option("station_column")) for name in layout.station_columns]
     if not named_by and (column := find_name_column(table, axes)) is not None:
         named_by = [column]
     names = joined_names(table, named_by) if named_by else [str(row) for row in range(len(table))]
@@ -118,7 +118,7 @@ def joined_names(table: Table, columns: list[int]) -> list[str]:
     if len(blank := np.flatnonzero(~table.body.codes[:, columns].any(axis=1))):
         raise InputError(
             f"line {table.body.lines[blank[0]]} has no name in {table.title(columns[0])}; "
-            "fill it in, or choose another --station-column"
+            f"fill it in, or choose another {option('station_column')}"
         )
     # Spaces are tidied as in a header, so that names match between tables.
     return [" ".join("/".join(parts).split()) for parts in zip(*map(table.text, columns), strict=True)]

@@ -1,7 +1,6 @@
 """A table with named columns, from any file that holds one."""
 
 import difflib
-import os
 import re
 import unicodedata
 from collections import Counter
@@ -11,13 +10,11 @@ from typing import Any, Self
 
 import numpy as np
 
-from mesp.covariance.read_log import Account, counted
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, by_interface, option
 from mesp.io.files.cells import DATE, EMPTY, GAP, NUMBER, TEXT
 from mesp.io.files.delimited import SPACES
-from mesp.io.files.grid import Grid, clean, read_grid
-from mesp.io.files.source import naming, open_source
-from mesp.io.options import Format
+from mesp.io.files.grid import Grid, clean
 from mesp.io.tables.header import find_header
 from mesp.model.arrays import Floats
 from mesp.model.labels import name_some
@@ -68,7 +65,10 @@ class Table:
 
     def cell(self, row: int, column: int) -> str:
         """How a message names a cell."""
-        return f"{self.body.text(row, column)!r} (line {self.body.lines[row]}, {self.title(column)})"
+        return (
+            f"{self.body.text(row, column)!r} ({by_interface('line', 'row')} {self.body.lines[row]}, "
+            f"{self.title(column)})"
+        )
 
     def rows(self, chosen: Any) -> Self:
         return replace(self, body=self.body.rows(chosen))
@@ -83,18 +83,9 @@ class Table:
         return pd.DataFrame(self.body.texts[self.body.codes], columns=self.names, dtype=object)
 
 
-def read_table(
-    path: str | os.PathLike[str], form: Format | None = None, account: Account | None = None
-) -> Table:
-    """Read a text table or a spreadsheet, however it was saved. Doubts are added to `account.warnings`."""
-    form, account = form or Format(header=True), account or Account()
-    with naming(path), open_source(path) as stream:
-        return as_table(read_grid(stream, form, account), form.header, account)
-
-
-def as_table(grid: Grid, has_header: bool | None, account: Account) -> Table:
+def as_table(grid: Grid, has_header: bool | None, log: ReadLog) -> Table:
     """Split off the header, and leave out titles, footers and empty columns."""
-    header, start = find_header(grid, has_header, account)
+    header, start = find_header(grid, has_header, log)
     body = grid.rows(slice(start, None))
     body = body.rows(slice(len(body.codes) - _count_footers(body)))
     if not len(body.codes):
@@ -110,8 +101,8 @@ def as_table(grid: Grid, has_header: bool | None, account: Account) -> Table:
     if not len(body.codes):
         raise InputError("it has no rows of data below its header; check the export")
     if skipped := len(grid.codes) - len(body.codes) - (header is not None):
-        account.details.append(f"{counted(skipped, 'row')} of titles, units or notes skipped")
-    _check_widths(body, width if names is None else len(names), account)
+        log.details.append(f"{counted(skipped, 'row')} of titles, units or notes skipped")
+    _check_widths(body, width if names is None else len(names), log)
 
     used = np.count_nonzero(body.codes, axis=0) > 0
     if names is None:
@@ -153,7 +144,7 @@ def _is_commented_header(comment: tuple[str, ...], width: int) -> bool:
     return len(set(comment)) == len(comment) == width and not any(":" in name for name in comment)
 
 
-def _check_widths(body: Grid, width: int, account: Account) -> None:
+def _check_widths(body: Grid, width: int, log: ReadLog) -> None:
     uneven = body.codes[:, width:].any(axis=1)
     short = body.widths < width
     if body.separator == SPACES:
@@ -161,15 +152,16 @@ def _check_widths(body: Grid, width: int, account: Account) -> None:
     if uneven.any():
         row = int(np.argmax(uneven))
         cure = (
-            "write NA in each gap and quote names that hold spaces, or give --separator"
+            f"write NA in each gap and quote names that hold spaces, or give {option('separator')}"
             if body.separator == SPACES
-            else "quote cells that hold the separator, decimal commas included, or give --separator"
+            else "quote cells that hold the separator, decimal commas included, or give "
+            + option("separator")
         )
         raise InputError(
             f"line {body.lines[row]} has {counted(body.widths[row], 'field')}, not {width}; {cure}"
         )
     if short.any() and body.codes[:, body.widths.min() :].any():
-        account.warnings.append(
+        log.warnings.append(
             f"{counted(short.sum(), 'row')} had fewer than {width} fields, first line "
             f"{body.lines[np.argmax(short)]}, and the last cells were taken as empty; is one cut off?"
         )

@@ -15,11 +15,11 @@ from mesp.model.objective import Lineup
 from mesp.model.problem import Problem
 from mesp.native.relaxation import Relaxation
 from mesp.objectives.cut_solver import CutParts, CutStrategy
-from mesp.objectives.entropy.native.aug_fact import AugFact
+from mesp.objectives.entropy.native.aug_fact import AugFactRelaxation
 from mesp.objectives.entropy.native.complement import Complement
 from mesp.objectives.entropy.native.entropy_node import EntropyNode
 from mesp.objectives.entropy.native.enumeration import Enumeration
-from mesp.objectives.entropy.native.linx import Linx
+from mesp.objectives.entropy.native.linx import LinxRelaxation
 from mesp.objectives.entropy.native.shift import Shift
 from mesp.objectives.enumeration_policy import MOST_FINDS
 
@@ -58,10 +58,12 @@ class EntropyStrategy(CutStrategy):
     def _relax(self, node: EntropyNode, records: bool) -> Relaxation:
         margin = tolerances.LARGEST_CUT_MARGIN
         if self.relaxation == "linx":
-            return Linx(node, largest_margin=margin, replay_error=tolerances.LINX_REPLAY_ERROR * records)
+            return LinxRelaxation(
+                node, largest_margin=margin, replay_error=tolerances.LINX_REPLAY_ERROR * records
+            )
         complement = Complement(node, margin) if self.complement else None
         is_shifted = self.relaxation == "aug-fact"
-        return AugFact(
+        return AugFactRelaxation(
             node,
             complement=complement,
             shift=Shift(complement or node, stiffness=1.0, floor=0.02) if is_shifted else None,
@@ -72,10 +74,10 @@ class EntropyStrategy(CutStrategy):
 
     def _cold_start(self, instance: Instance, scale: Floats, node: Node, guess: Floats) -> Floats:
         problem, free, picks = instance.problem, node.free, instance.problem.size - len(node.taken)
-        ones, prices = np.ones(len(free)), np.zeros(len(instance.constraints))
+        ones, multipliers = np.ones(len(free)), np.zeros(len(instance.constraints))
         if self.relaxation == "linx":
             x = ones * picks / max(len(free), 1)
-            return np.concatenate([x, 1 - x, prices])
+            return np.concatenate([x, 1 - x, multipliers])
         x = guess
         if not guess.any():
             x = np.zeros(len(free))
@@ -84,7 +86,7 @@ class EntropyStrategy(CutStrategy):
         if self.relaxation == "aug-fact" and 0 < len(free) <= DENSE_LIMIT:
             # A tuned shift needs room to turn in.
             d = _even_shift(problem, scale, node, self.complement) * (0.8 if self.tunes_shift else 1)
-        return np.concatenate([1 - x if self.complement else x, d, ones, prices])
+        return np.concatenate([1 - x if self.complement else x, d, ones, multipliers])
 
 
 def _even_shift(problem: Problem, whole_scale: Floats, node: Node, of_inverse: bool) -> Floats:

@@ -11,8 +11,14 @@ from collections import Counter
 from typing import Any
 
 from mesp.errors import import_extra
-from mesp.search.explorer import Explorer
-from mesp.search.parallel.remote import SUBTREES_PER_WORKER, Lender, Parcel, Workshop, explore_remotely
+from mesp.search.parallel.explorer import Explorer
+from mesp.search.parallel.remote import (
+    SUBTREES_PER_WORKER,
+    BatchSizer,
+    Message,
+    WorkerState,
+    explore_remotely,
+)
 from mesp.search.parallel.vetting import LONGEST_WAIT, PATIENCE, ClusterFailed, Vetting, talking_to_dask
 from mesp.search.storage.checkpoint import release
 from mesp.search.subtree import Outcome, Subtree
@@ -38,9 +44,9 @@ def grow_on_cluster(client: Any, explorer: Explorer, tree: Tree) -> None:
 class _Dispatcher:
     def __init__(self, client: Any, explorer: Explorer, tree: Tree) -> None:
         self._dask = import_extra("distributed", "cluster")
-        self._client, self._explorer, self._tree, self._lender = client, explorer, tree, Lender(tree)
-        self._workshop: Any = None  # its future
-        self._hosts: set[str] = set()  # the workers that may make the workshop
+        self._client, self._explorer, self._tree, self._batch_sizer = client, explorer, tree, BatchSizer(tree)
+        self._worker_state: Any = None  # its future
+        self._hosts: set[str] = set()  # the workers that may make the worker_state
         self._vetting = Vetting(client, explorer.control)
         self._arrivals: Any = None
         self._away: dict[Any, tuple[Subtree, str]] = {}  # by future, with the worker's address
@@ -75,7 +81,7 @@ class _Dispatcher:
         # Tasks are tied to workers that have passed, so they would wait for ever for those that left.
         hosts_left = bool(self._hosts) and self._hosts.isdisjoint(self._threads)
         if hosts_left:
-            self._workshop, self._hosts = None, set()
+            self._worker_state, self._hosts = None, set()
         if hosts_left or any(address not in self._threads for _, address in self._away.values()):
             self.recall()
             self._count_loss("its workers keep dying")
@@ -92,10 +98,10 @@ class _Dispatcher:
                 while self._load[address] < depth * threads:
                     with explorer.lock:
                         most_nodes = explorer.nodes_to_spare(workers, [tree])
-                        is_ready = self._lender.has_one_for(workers, is_idle=depth == 1)
+                        is_ready = self._batch_sizer.has_one_for(workers, is_idle=depth == 1)
                         if not (is_ready and most_nodes and explorer.may_continue()):
                             return
-                        subtree = self._lender.lend(workers, most_nodes, explorer.is_time_to_dive())
+                        subtree = self._batch_sizer.lend(workers, most_nodes, explorer.is_time_to_dive())
                     self._submit(subtree, address)
 
     def _submit(self, subtree: Subtree, address: str) -> None:
@@ -105,15 +111,19 @@ class _Dispatcher:
                 self._arrivals = self._dask.as_completed(
                     loop=client.loop, with_results=True, raise_errors=False
                 )
-            if self._workshop is None or self._workshop.status in ("error", "cancelled"):
+            if self._worker_state is None or self._worker_state.status in ("error", "cancelled"):
                 # As a task, not scattered: the scheduler can then make it again when its holders die.
-                workshop = Workshop(explorer.instance, self._tree.strategy, explorer.records, release())
+                worker_state = WorkerState(
+                    explorer.instance, self._tree.strategy, explorer.records, release()
+                )
                 with warnings.catch_warnings():
                     warnings.filterwarnings("ignore", "Sending large graph")
                     key, self._hosts = f"mesp_problem-{uuid.uuid4().hex}", set(self._threads)
-                    self._workshop = client.submit(_same, workshop, key=key, workers=list(self._hosts))
+                    self._worker_state = client.submit(
+                        _same, worker_state, key=key, workers=list(self._hosts)
+                    )
             future = client.submit(
-                explore_remotely, self._workshop, Parcel.of_subtree(subtree, explorer.incumbents),
+                explore_remotely, self._worker_state, Message.of_subtree(subtree, explorer.incumbents),
                 key=f"mesp_subtree-{uuid.uuid4().hex}", workers=[address],
             )  # fmt: skip
             self._arrivals.add(future)
@@ -123,9 +133,9 @@ class _Dispatcher:
     def _receive(self, future: Any, result: Any) -> None:
         subtree, address = self._away.pop(future)
         self._load[address] -= 1
-        if isinstance(result, Parcel):
+        if isinstance(result, Message):
             outcome, self._losses = result.unpack(self._explorer.incumbents), 0
-            self._lender.learn(subtree, outcome)
+            self._batch_sizer.learn(subtree, outcome)
             self._explorer.take_back(self._tree, subtree, outcome, sum(self._threads.values()))
             return
         error = result[1] if isinstance(result, tuple) else result
@@ -145,5 +155,5 @@ class _Dispatcher:
                 self._tree.take_back(subtree, Outcome.untouched(subtree))
 
 
-def _same(workshop: Workshop) -> Workshop:
-    return workshop
+def _same(worker_state: WorkerState) -> WorkerState:
+    return worker_state

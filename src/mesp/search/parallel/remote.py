@@ -28,7 +28,7 @@ _PLENTY = 4  # open nodes for each worker
 _NEVER_HALT = np.zeros(1, dtype=np.intc)
 
 
-class Lender:
+class BatchSizer:
     """Subtrees are short while open nodes are scarce, so that work is split again as workers go idle."""
 
     def __init__(self, tree: Tree) -> None:
@@ -56,7 +56,7 @@ class Lender:
         self._batch = len(subtree.nodes) * 2 if outcome.work < subtree.work / 2 else len(subtree.nodes) // 2
 
 
-class Workshop:
+class WorkerState:
     """The problem, sent to each worker once, and what that worker's threads keep between subtrees."""
 
     def __init__(self, instance: Instance, strategy: Strategy, records: bool, sender: str) -> None:
@@ -68,7 +68,7 @@ class Workshop:
 
     def __reduce__(self) -> tuple[Any, ...]:
         # A copy leaves behind what the instance has cached.
-        return Workshop, (dataclasses.replace(self.instance), self.strategy, self.records, self.sender)
+        return WorkerState, (dataclasses.replace(self.instance), self.strategy, self.records, self.sender)
 
     @property
     def node_solver(self) -> NodeSolver:
@@ -82,7 +82,7 @@ class Workshop:
 
 
 @dataclass(frozen=True, eq=False)
-class Parcel:
+class Message:
     """A subtree or an outcome on its way, with the best choices that its sender knows."""
 
     rest: Any
@@ -90,7 +90,7 @@ class Parcel:
     found: list[Found]
 
     @classmethod
-    def of_subtree(cls, subtree: Subtree, incumbents: Incumbents) -> "Parcel":
+    def of_subtree(cls, subtree: Subtree, incumbents: Incumbents) -> "Message":
         return cls(dataclasses.replace(subtree, nodes=[]), pack_nodes(subtree.nodes), incumbents.found)
 
     def unpack(self, incumbents: Incumbents) -> Any:
@@ -100,10 +100,10 @@ class Parcel:
         return dataclasses.replace(self.rest, **{field: unpack_nodes(self.nodes)})
 
 
-def explore_remotely(workshop: Workshop, parcel: Parcel) -> Parcel:
+def explore_remotely(worker_state: WorkerState, message: Message) -> Message:
     with one_blas_thread():
-        subtree = parcel.unpack(workshop.incumbents)
-        outcome = explore(workshop.node_solver, subtree, workshop.incumbents, _NEVER_HALT)
+        subtree = message.unpack(worker_state.incumbents)
+        outcome = explore(worker_state.node_solver, subtree, worker_state.incumbents, _NEVER_HALT)
     assert isinstance(outcome.steps, list)
-    rest = dataclasses.replace(outcome, open_nodes=[], steps=frames_of(workshop.instance, outcome.steps))
-    return Parcel(rest, pack_nodes(outcome.open_nodes), workshop.incumbents.found)
+    rest = dataclasses.replace(outcome, open_nodes=[], steps=frames_of(worker_state.instance, outcome.steps))
+    return Message(rest, pack_nodes(outcome.open_nodes), worker_state.incumbents.found)

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from mesp.blas import one_blas_thread_here
 
-Job = Callable[[int], None]  # gets the seat of its thread: no two running jobs share one
+Job = Callable[[int], None]  # gets the worker of its thread: no two running jobs share one
 
 
 def usable_cores() -> int:
@@ -27,7 +27,7 @@ def _cgroup_file(name: str) -> str:
     return Path("/sys/fs/cgroup", name).read_text()
 
 
-class Crew:
+class WorkerPool:
     """`next_job` is called under `lock`. It returns None if there is nothing to do until a job ends."""
 
     def __init__(
@@ -47,11 +47,11 @@ class Crew:
         if self._errors:
             raise self._errors[0]
 
-    def _work(self, seat: int) -> None:
+    def _work(self, worker: int) -> None:
         try:
             with one_blas_thread_here():
                 while job := self._take():
-                    job(seat)
+                    job(worker)
                     with self._changed:
                         self._busy -= 1
         except BaseException as error:
@@ -73,11 +73,11 @@ class Crew:
             return None
 
     def _call_another(self) -> None:
-        seats = len(self._helpers) + 1
-        if self._busy < seats:
+        started = len(self._helpers) + 1
+        if self._busy < started:
             self._changed.notify()
-        elif seats < self._size():
-            helper = threading.Thread(target=self._work, args=[seats], name=f"mesp-worker-{seats}")
+        elif started < self._size():
+            helper = threading.Thread(target=self._work, args=[started], name=f"mesp-worker-{started}")
             with suppress(RuntimeError):  # the system allows no more threads
                 helper.start()
                 self._helpers.append(helper)

@@ -7,13 +7,13 @@ import time
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+from typing import Protocol
 
 from mesp.errors import InputError
 from mesp.model.instance import Instance
 from mesp.model.results import Status
 from mesp.proof.format import pack_claim, pack_statement
 from mesp.search.control import Control
-from mesp.search.driver import Search
 from mesp.search.snapshot import Snapshot
 from mesp.search.storage.checkpoint import Checkpoint, Mark, read_checkpoint, write_checkpoint
 from mesp.search.storage.recording import claim_of, frames_of, statement_of
@@ -23,7 +23,15 @@ from mesp.search.subtree import Steps
 _SYNC_INTERVAL = 1.0  # seconds; little is then left to wait for at the end
 
 
-class Keeper:
+class Watched(Protocol):
+    """A running search. It records steps only while it holds its lock."""
+
+    lock: "threading.RLock"
+
+    def snapshot(self, with_nodes: bool) -> Snapshot: ...
+
+
+class RunFiles:
     """With neither path it does nothing. Call `close` whatever happens."""
 
     def __init__(
@@ -128,7 +136,7 @@ class Keeper:
                 file.write(data)
 
     @contextmanager
-    def watching(self, search: Search) -> Iterator[None]:
+    def watching(self, search: Watched) -> Iterator[None]:
         """Save at intervals, in a thread that neither the search nor Ctrl-C waits for."""
         done = threading.Event()
 
@@ -146,7 +154,7 @@ class Keeper:
                 for file in filter(None, (self._journal, self._draft)):
                     file.sync()
 
-        self._watcher = threading.Thread(target=watch, name="mesp-keeper")
+        self._watcher = threading.Thread(target=watch, name="mesp-files")
         if self._proof or self._checkpoint:
             self._watcher.start()
         try:
@@ -154,11 +162,11 @@ class Keeper:
         finally:
             done.set()
 
-    def seal(self, search: Search) -> Snapshot:
+    def seal(self, search: Watched) -> Snapshot:
         """Write the last checkpoint. A search that was left running records nothing after it."""
         if self._watcher.ident:
             self._watcher.join()
-        with search.explorer.lock:
+        with search.lock:
             self._is_sealed = True
             snapshot, mark = self._look(search)
         self._save(snapshot, mark)
@@ -177,8 +185,8 @@ class Keeper:
         with suppress(OSError):
             self._lock.close()
 
-    def _look(self, search: Search) -> tuple[Snapshot, Mark | None]:
-        with search.explorer.lock:
+    def _look(self, search: Watched) -> tuple[Snapshot, Mark | None]:
+        with search.lock:
             mark = self._journal.mark if self._journal else None
             return search.snapshot(with_nodes=bool(self._checkpoint)), mark
 

@@ -91,7 +91,7 @@ def _definite_length(matrix: Floats, change: Floats) -> float:
 def _line_search(
     instance: BoundProblem, trial: _Trial, step: Floats, barrier: float, limits: Limits
 ) -> _Trial:
-    length = _definite_length(trial.point.relaxation.kernel, -np.diag(step))
+    length = _definite_length(trial.point.relaxation.shifted, -np.diag(step))
     length = min(length, _TO_BOUNDARY / max(-step.min(), _TO_BOUNDARY))
     for cuts in range(_BACKTRACKS):
         try:

@@ -32,15 +32,15 @@ class Spectral:
 
     def __init__(self, matrix: Floats, size: int, shift: float | Floats, levelled: bool = True) -> None:
         self.size, self.levelled, self.shift = size, levelled, shift
-        self.kernel = matrix.copy()
-        self.kernel[np.diag_indices(len(matrix))] -= shift
+        self.shifted = matrix.copy()
+        self.shifted[np.diag_indices(len(matrix))] -= shift
         self.t, self.linear = 1.0, np.zeros(len(matrix))
         if isinstance(shift, np.ndarray):
-            self.kernel /= np.outer(np.sqrt(shift), np.sqrt(shift))
+            self.shifted /= np.outer(np.sqrt(shift), np.sqrt(shift))
             self.linear = np.log(shift)
         else:
             self.t = shift
-        self.factor, failed = lapack.dpotrf(self.kernel.T)
+        self.factor, failed = lapack.dpotrf(self.shifted.T)
         if failed:
             raise np.linalg.LinAlgError("the shift is too large")
         self._mild = True
@@ -49,7 +49,7 @@ class Spectral:
         support = np.flatnonzero(x > 0)
         roots = np.sqrt(x[support])
         if self._mild:
-            rows = self.kernel[support] * roots[:, None]
+            rows = self.shifted[support] * roots[:, None]
             values, vectors, failed = lapack.dsyevd(rows[:, support] * roots)
             values, vectors = values[::-1], vectors[:, ::-1]
             values = np.where(values > tolerances.EPS * values[0], values, 0)
@@ -58,7 +58,7 @@ class Spectral:
         if self._mild:
             directions = None
             top = (vectors[:, :k] / np.sqrt(values[:k])).T @ rows
-            rest = self.kernel.diagonal() - np.einsum("ij,ij->j", top, top)
+            rest = self.shifted.diagonal() - np.einsum("ij,ij->j", top, top)
         else:
             directions, singular, right = svd(self.factor[:, support] * roots, False, lapack_driver="gesvd")
             values, vectors = singular**2, right.T
@@ -104,7 +104,7 @@ class SpectralPoint(Point):
         theta, beta = self._weights
         top = self.top[:, among]
         within = top.T * theta @ top
-        remainder = owner.kernel[among][:, among] - top.T @ top
+        remainder = owner.shifted[among][:, among] - top.T @ top
         if not owner.levelled:
             return (within + beta * remainder) ** 2
         curvature = within**2 + beta**2 / (owner.size - k) * np.outer(self.rest[among], self.rest[among])
@@ -131,7 +131,7 @@ class SpectralPoint(Point):
     def _coordinates(self, rows: slice, among: Indices) -> Floats:
         if self.directions is not None:
             return self.directions[:, rows].T @ self.relaxation.factor[:, among]
-        block = self.relaxation.kernel[self.support][:, among] * np.sqrt(self.x[self.support])[:, None]
+        block = self.relaxation.shifted[self.support][:, among] * np.sqrt(self.x[self.support])[:, None]
         return (self.vectors[:, rows] / np.sqrt(self.values[rows])).T @ block
 
 

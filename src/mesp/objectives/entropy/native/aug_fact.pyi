@@ -3,7 +3,7 @@ from mesp.native.schur_node import SchurNode
 from mesp.objectives.entropy.native.complement import Complement
 from mesp.objectives.entropy.native.shift import Shift
 
-class AugFact(Relaxation):
+class AugFactRelaxation(Relaxation):
     def __init__(
         self,
         node: SchurNode,

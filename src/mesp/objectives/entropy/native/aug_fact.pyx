@@ -21,7 +21,7 @@ from mesp.native.spectrum cimport Spectrum
 cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
 
 
-cdef class AugFact(Relaxation):
+cdef class AugFactRelaxation(Relaxation):
     cdef SchurNode view  # the node, or its complement
     cdef Complement complement
     cdef Shift shift
@@ -41,7 +41,7 @@ cdef class AugFact(Relaxation):
     cdef double* chosen_loadings
     cdef double* rest
     cdef double* mixed
-    cdef double* unpriced
+    cdef double* uncharged
     cdef double* previous
 
     def __init__(
@@ -57,7 +57,7 @@ cdef class AugFact(Relaxation):
         self.spectrum, self.model = Spectrum(width), Quadratic(self.view, width)
         self.support, self.inner = self.integers(n), self.integers(n)
         self.root_scale, self.root_x = self.doubles(n), self.doubles(n)
-        self.unpriced, self.previous = self.doubles(n), self.doubles(n)
+        self.uncharged, self.previous = self.doubles(n), self.doubles(n)
         self.columns, self.loadings = self.doubles(n * width), self.doubles(n * self.view.size)
         self.chosen_loadings = self.doubles(width * self.view.size)
         self.rest, self.mixed = self.doubles(width * width), self.doubles(width * width)
@@ -120,7 +120,7 @@ cdef class AugFact(Relaxation):
         else:
             # Fact is lowest in the units in which the linear terms vanish.
             memcpy(d, self.view.gains, m * sizeof(double))
-            self.view.price(self.prices, d)
+            self.view.charge_rows(self.multipliers, d)
             for i in range(m):
                 highest = max(highest, d[i])
             for i in range(m):
@@ -166,8 +166,8 @@ cdef class AugFact(Relaxation):
         for i in range(m):
             excess += x[i]
         for r in range(self.view.row_count):
-            if self.prices[r] > 0:
-                value -= self.prices[r] * (dot(m, self.view.rows + r * m, x) - self.view.room[r])
+            if self.multipliers[r] > 0:
+                value -= self.multipliers[r] * (dot(m, self.view.rows + r * m, x) - self.view.room[r])
         return value - self.model.level * excess
 
     cdef bint evaluate(self) noexcept nogil:
@@ -244,7 +244,7 @@ cdef class AugFact(Relaxation):
         for i in range(m):
             weight = log(d[i])
             self.slopes[i] += weight
-            self.unpriced[i] = self.slopes[i] + self.view.gains[i]
+            self.uncharged[i] = self.slopes[i] + self.view.gains[i]
             self.value += x[i] * (weight + self.view.gains[i])
         self.value += self.view.offset
         if self.complement is None:
@@ -261,9 +261,9 @@ cdef class AugFact(Relaxation):
         memcpy(self.state + 2 * m, self.spare, m * sizeof(double))
         self.choose_variables()
         self.build_curvature()
-        self.model.prepare(self.prices)
+        self.model.prepare(self.multipliers)
         self.model.tolerance /= 2
-        self.estimate = self.value + self.model.maximise(self.prices, -1, 0)
+        self.estimate = self.value + self.model.maximise(self.multipliers, -1, 0)
         self.has_model = True
         for i in range(self.model.size):
             x[self.model.variables[i]] = self.model.point[i] if self.model.point[i] > NEGLIGIBLE else 0.0
@@ -292,7 +292,7 @@ cdef class AugFact(Relaxation):
                     size += 1
         self.model.size = size
         for i in range(size):
-            self.model.slopes[i] = self.unpriced[self.model.variables[i]]
+            self.model.slopes[i] = self.uncharged[self.model.variables[i]]
             self.model.centre[i] = x[self.model.variables[i]]
 
     cdef void build_curvature(self) noexcept nogil:
@@ -340,14 +340,14 @@ cdef class AugFact(Relaxation):
             curvature[j + j * n] = fabs(curvature[j + j * n]) * 1.002 + 1e-4
         mirror(n, curvature)
 
-    cdef void estimate_falls(self) noexcept nogil:
+    cdef void score_branches(self) noexcept nogil:
         """From the model: moving one x to 0 or 1 while the other fractional ones adapt."""
         cdef int m = self.view.m, n = self.model.size, count = 0, i, j
         cdef double* factor = self.rest
         cdef double* ones = self.spare
         cdef double x, total = 0, give
-        memset(self.fall_in, 0, m * sizeof(double))
-        memset(self.fall_out, 0, m * sizeof(double))
+        memset(self.score_in, 0, m * sizeof(double))
+        memset(self.score_out, 0, m * sizeof(double))
         for i in range(n):
             x = self.state[self.model.variables[i]]
             if 0 < x < 1:
@@ -371,9 +371,9 @@ cdef class AugFact(Relaxation):
             x = self.state[i]
             # Stiff variables fall by more than the quadratic model says, over so long a move.
             give *= sqrt(give)
-            self.fall_in[i], self.fall_out[i] = (1 - x) * (1 - x) / (2 * give), x * x / (2 * give)
+            self.score_in[i], self.score_out[i] = (1 - x) * (1 - x) / (2 * give), x * x / (2 * give)
             if self.complement is not None:
-                self.fall_in[i], self.fall_out[i] = self.fall_out[i], self.fall_in[i]
+                self.score_in[i], self.score_out[i] = self.score_out[i], self.score_in[i]
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
         cdef int i, pinned = -1

@@ -35,7 +35,7 @@ cdef extern from "linx_tiles.h" nogil:
     bint linx_factor(LinxTiles*, int, double*, double*, double*, double, double*, double*, double*, double*)
     bint linx_cosines(LinxTiles*, double*, double*, double)
     bint linx_probe(LinxTiles*, double*, double*, double*, double*)
-    bint linx_falls(LinxTiles*, double*, double*, double*)
+    bint linx_scores(LinxTiles*, double*, double*, double*)
     bint linx_system(LinxTiles*, double*, double*, double*)
     bint linx_divide(LinxTiles*, float*, bint, double*)
     bint linx_couple(LinxTiles*, bint, double*, double*)
@@ -46,7 +46,7 @@ cdef double STEEPEST = 0.8
 cdef double LONGEST_STEP = 1.5
 
 
-cdef class Linx(Relaxation):
+cdef class LinxRelaxation(Relaxation):
     cdef SchurNode schur
     cdef LinxTiles tiles
     cdef double largest_margin, replay_error, error
@@ -60,7 +60,7 @@ cdef class Linx(Relaxation):
     cdef double* responses
     cdef double* couplings
     cdef double* excess
-    cdef double* multipliers
+    cdef double* changes
     cdef int* active
     cdef int active_count
 
@@ -79,7 +79,7 @@ cdef class Linx(Relaxation):
         self.ease, self.pull = self.doubles(m), self.doubles(m)
         self.u, self.v = self.doubles(m), self.doubles(m)
         self.responses, self.couplings = self.doubles(2 * m * rows), self.doubles(rows * rows)
-        self.excess, self.multipliers = self.doubles(rows), self.doubles(rows)
+        self.excess, self.changes = self.doubles(rows), self.doubles(rows)
         self.active = self.integers(rows)
 
     cdef void iterate(self, double target, Effort effort) noexcept nogil:
@@ -130,7 +130,7 @@ cdef class Linx(Relaxation):
         return isfinite(self.submit(constant + m * self.error))
 
     cdef void probe(self) noexcept nogil:
-        """Bound both sides of every variable, with the count of picks relaxed at the price `level`."""
+        """Bound both sides of every variable, with the count of picks relaxed at the multiplier `level`."""
         cdef int m = self.node.m, i
         cdef double level = (self.node.last_in + self.node.first_out) / 2, lead
         cdef double bound = self.latest + 4 * m * FLT_EPSILON
@@ -163,7 +163,7 @@ cdef class Linx(Relaxation):
         return slope if slope <= STEEPEST else STEEPEST * (1 + log(slope / STEEPEST))
 
     cdef void newton_step(self) noexcept nogil:
-        """Leave the step in u and v and the new prices in the state; estimate where the bound will end."""
+        """Leave the step in u and v and the new multipliers in the state; estimate the final bound."""
         cdef int m = self.node.m, i, r
         cdef double mean = 0, last_in, first_out, level
         self.estimate = self.latest - self.node.top_sum(self.slopes, &last_in, &first_out)
@@ -185,9 +185,9 @@ cdef class Linx(Relaxation):
         linx_divide(&self.tiles, self.tiles.uu, False, self.u)
         self.find_multipliers()
         for r in range(self.active_count):
-            add_multiple(m, -self.multipliers[r], self.responses + 2 * r * m, self.u)
+            add_multiple(m, -self.changes[r], self.responses + 2 * r * m, self.u)
             for i in range(m):
-                self.pull[i] -= self.multipliers[r] * self.coefficient(r, i)
+                self.pull[i] -= self.changes[r] * self.coefficient(r, i)
         linx_divide(&self.tiles, self.tiles.uu, True, self.u)
         linx_couple(&self.tiles, True, self.u, self.v)
         linx_divide(&self.tiles, self.tiles.vv, True, self.v)
@@ -198,13 +198,13 @@ cdef class Linx(Relaxation):
         return 1.0 if r == 0 else self.node.rows[i + self.active[r] * self.node.m]
 
     cdef void find_multipliers(self) noexcept nogil:
-        """Changes of the level and of the prices, so that the new x sums to `picks` and fits the rows."""
+        """Changes of the level and the multipliers, so that the new x sums to `picks` and fits the rows."""
         cdef int m = self.node.m, count = 1, i, r, other, _sweep
         cdef double* response
         cdef double* weighted
         cdef double change, largest, lowest
         for r in range(self.node.row_count):
-            if self.prices[r] > 0 or dot(m, self.node.rows + r * m, self.x) > self.node.room[r] - 0.1:
+            if self.multipliers[r] > 0 or dot(m, self.node.rows + r * m, self.x) > self.node.room[r] - 0.1:
                 self.active[count] = r
                 count += 1
         self.active_count = count
@@ -218,7 +218,7 @@ cdef class Linx(Relaxation):
                 self.excess[r] += self.coefficient(r, i) * self.x[i] - weighted[i] * self.pull[i]
             linx_divide(&self.tiles, self.tiles.uu, False, response)
             self.excess[r] += dot(m, response, self.u)
-            self.multipliers[r] = 0
+            self.changes[r] = 0
             for other in range(r + 1):
                 change = dot(m, response, self.responses + 2 * other * m)
                 for i in range(m):
@@ -229,15 +229,16 @@ cdef class Linx(Relaxation):
         for _sweep in range(1 if count == 1 else 200):
             largest = 0
             for r in range(count):
-                lowest = -INFINITY if r == 0 else -2 * self.prices[self.active[r]]
-                change = max(self.excess[r] / self.couplings[r + r * count], lowest - self.multipliers[r])
-                self.multipliers[r] += change
+                lowest = -INFINITY if r == 0 else -2 * self.multipliers[self.active[r]]
+                change = max(self.excess[r] / self.couplings[r + r * count], lowest - self.changes[r])
+                self.changes[r] += change
                 add_multiple(count, -change, self.couplings + r * count, self.excess)
                 largest = max(largest, fabs(change))
             if largest < 1e-4:
                 break
         for r in range(1, count):
-            self.prices[self.active[r]] = max(self.prices[self.active[r]] + self.multipliers[r] / 2, 0.0)
+            i = self.active[r]
+            self.multipliers[i] = max(self.multipliers[i] + self.changes[r] / 2, 0.0)
 
     cdef void move(self, double* state) noexcept nogil:
         cdef int m = self.node.m, i
@@ -248,6 +249,6 @@ cdef class Linx(Relaxation):
                 state[i] *= exp(clip(v + (1 - self.x[i]) * u, -LONGEST_STEP, LONGEST_STEP))
                 state[m + i] *= exp(clip(v - self.x[i] * u, -LONGEST_STEP, LONGEST_STEP))
 
-    cdef void estimate_falls(self) noexcept nogil:
+    cdef void score_branches(self) noexcept nogil:
         self.node.spend(24.0 * self.node.m * self.node.m, 0)
-        linx_falls(&self.tiles, self.x, self.fall_in, self.fall_out)
+        linx_scores(&self.tiles, self.x, self.score_in, self.score_out)

@@ -168,7 +168,7 @@ DISPATCHED(int, linx_probe, (LinxTiles *tiles, const double *w, const double *v,
 
 #define MINUS_LOG_REST(t) ((t) * (1 - 0.7f * (t)) / (1.05f - (t)))
 
-DISPATCHED(int, linx_falls, (LinxTiles *tiles, const double *x, double *taken, double *left),
+DISPATCHED(int, linx_scores, (LinxTiles *tiles, const double *x, double *taken, double *left),
            (tiles, x, taken, left))
 {
     int m = tiles->m, n = padded(m);

@@ -28,7 +28,7 @@ int linx_cosines(LinxTiles *tiles, const double *p, const double *q, double erro
 int linx_probe(LinxTiles *tiles, const double *w, const double *v, double *taken, double *left);
 
 /* Likewise, about minus the sum over j of x_j log(1 - cos^2 to a_j) + (1 - x_j) log(1 - cos^2 to b_j). */
-int linx_falls(LinxTiles *tiles, const double *x, double *taken, double *left);
+int linx_scores(LinxTiles *tiles, const double *x, double *taken, double *left);
 
 /* Build and factor the Newton system; `extra` is added to the diagonal of uu. Returns 0 if Cholesky fails. */
 int linx_system(LinxTiles *tiles, const double *x, const double *total, const double *extra);

@@ -10,7 +10,7 @@ from mesp.model.objective import NodeSolver, Strategy
 from mesp.model.results import Status
 from mesp.search.control import Control
 from mesp.search.improvement import Improver
-from mesp.search.parallel.worker_pool import Crew, Job
+from mesp.search.parallel.worker_pool import Job, WorkerPool
 from mesp.search.standing import Standing
 from mesp.search.subtree import Outcome, Subtree, explore
 from mesp.search.tree import Tree
@@ -70,7 +70,7 @@ class Explorer:
         def pool_size() -> int:
             return self._threads if self._work > _WORK_BEFORE_THREADS else 1
 
-        Crew(self.lock, next_job, pool_size).run()
+        WorkerPool(self.lock, next_job, pool_size).run()
 
     def expand_one_node(self, tree: Tree) -> None:
         with self.lock:
