@@ -10,6 +10,11 @@ def amount(value: float) -> str:
     return f"{value:z,.10g}"
 
 
+def decimals(value: float, digits: int = 6, unit: float = 1.0) -> str:
+    """With an exponent if `unit`, the size of the figures beside it, is too small or large for decimals."""
+    return f"{value:z.{digits}{'f' if 0.05 <= unit < 1e7 else 'e'}}"
+
+
 def percent(share: float) -> str:
     """Never 100% for what falls short of it visibly."""
     return f"{share:.1%}" if share < 0.9995 or share > 1 - 1e-9 else f"{min(share, 0.99999):.3%}"

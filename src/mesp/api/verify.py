@@ -23,7 +23,7 @@ from mesp.proof.claim import Goal
 from mesp.proof.format import Proof, Statement
 from mesp.proof.frames import Unreadable
 from mesp.proof.rules.protocol import Rejected
-from mesp.text import printable
+from mesp.text import decimals, printable
 
 _ROWS_SHOWN, _TERMS_SHOWN = 8, 6
 _OTHER_BITS = "The matrix differs from the solver's by rounding. The proof was checked for it as it is here."
@@ -68,6 +68,7 @@ class Verification:
     steps: int = 0
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
+    _unit: float = field(default=1.0, repr=False)  # of the option `gap`
 
     def __bool__(self) -> bool:
         return self.valid
@@ -82,11 +83,11 @@ class Verification:
         if len(self.constraints) > _ROWS_SHOWN:
             lines.append(f"  and {len(self.constraints) - _ROWS_SHOWN:,} more side constraints")
         if self.labels:
-            lines += [f"Chosen: {', '.join(map(printable, self.labels))}", f"  value  {self.value:14.6f}"]
+            chosen, value = ", ".join(map(printable, self.labels)), decimals(self.value, unit=self._unit)
+            lines += [f"Chosen: {chosen}", f"  value  {value:>14}"]
         if self.status != Status.INFEASIBLE:
-            lines.append(
-                f"  bound  {self.bound:14.6f}  no choice exceeds this by more than {self.allowance:.0e}"
-            )
+            bound = decimals(self.bound, unit=self._unit)
+            lines.append(f"  bound  {bound:>14}  no choice exceeds this by more than {self.allowance:.0e}")
         return "\n".join(
             [*lines, f"Checked {self.steps:,} step{'s' * (self.steps != 1)} in {self.seconds:.2f} s."]
         )
@@ -96,7 +97,8 @@ class Verification:
             return "every choice breaks a side constraint or is singular."
         if self.status != Status.OPTIMAL:
             return f"the bound holds. The search was stopped early, with a gap of {self.gap:.3g}."
-        count, is_close = len(self.alternatives), self.gap <= tolerances.DEFAULT_GAP + self.allowance
+        count = len(self.alternatives)
+        is_close = self.gap <= tolerances.DEFAULT_GAP * self._unit + self.allowance
         if count < self.top:
             return f"no choice exists but the {count} listed."
         if count > 1:
@@ -124,7 +126,8 @@ def verify(
 
     A proof states its own problem, and the result repeats it. Each of `s`, `keep`, `exclude`,
     `constraints` and `top` that is given must match that statement; an empty list insists that there are
-    none. With `gap`, the proof must show that no unlisted choice beats the last listed one by more.
+    none. With `gap`, the proof must show that no unlisted choice beats the last listed one by more; like
+    the option of `solve`, it is a share of that one's value if the objective's gap is relative.
 
     C must be the solver's matrix to the last bit, unless it was `recomputed`, as by an estimate or an
     inverse on another machine. Then it may differ by rounding, and the proof is checked for C as given.
@@ -151,8 +154,9 @@ def verify(
             _compare(read.statement, covariance, s, keep, exclude, constraints)
             if top not in (None, read.statement.top):
                 raise Rejected(f"the proof is about top = {read.statement.top}, not {top}")
-            if not goal.shown_gap <= max(gap, tolerances.SMALLEST_GAP) + goal.allowance:
-                raise Rejected(f"the proof claims only a gap of {goal.shown_gap:.3g}, not one of {gap:g}")
+            if not goal.is_within(max(gap, tolerances.SMALLEST_GAP)):
+                shown = goal.shown_gap / goal.unit(min(goal.values, default=1.0))
+                raise Rejected(f"the proof claims only a gap of {shown:.3g}, not one of {gap:g}")
             steps = check_tree(goal, read)
     except OSError as error:
         raise InputError(f"the proof {os.fspath(proof)} cannot be read ({error.strerror or error})") from None
@@ -187,6 +191,7 @@ def verify(
         steps=steps,
         seconds=time.perf_counter() - began,
         notes=() if goal.has_same_bits else (_OTHER_BITS,),
+        _unit=goal.unit(min(goal.values, default=bound)),
     )
 
 

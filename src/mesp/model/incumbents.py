@@ -6,6 +6,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mesp.model.arrays import Indices
+from mesp.model.tolerances import gap_unit
 
 Found = tuple[float, tuple[int, ...]]  # a value, and its sorted choice
 
@@ -13,8 +14,10 @@ Found = tuple[float, tuple[int, ...]]  # a value, and its sorted choice
 class Incumbents:
     """Safe to share between threads."""
 
-    def __init__(self, value: Callable[[Indices], float], *, floor: float, top: int, gap: float) -> None:
-        self._value, self._top, self._gap = value, top, gap
+    def __init__(
+        self, value: Callable[[Indices], float], *, floor: float, top: int, gap: float, is_relative: bool
+    ) -> None:
+        self._value, self._top, self._gap, self._is_relative = value, top, gap, is_relative
         self._lock = threading.Lock()
         self.found: list[Found] = []  # best first; replaced, never changed, so readers need no lock
         self.to_beat = self.threshold = floor
@@ -40,5 +43,5 @@ class Incumbents:
             if len(self.found) == self._top:
                 self.to_beat = self.found[-1][0]
                 # Just short of the gap, so that bound - value is within it after rounding too.
-                self.threshold = self.to_beat + 0.99 * self._gap
+                self.threshold = self.to_beat + 0.99 * self._gap * gap_unit(self.to_beat, self._is_relative)
             return True

@@ -40,4 +40,5 @@ class Instance:
         return self.objective.value(choice) if self.constraints.allow(choice) else -np.inf
 
     def new_incumbents(self) -> Incumbents:
-        return Incumbents(self.value, floor=self.floor, top=self.top, gap=self.gap)
+        is_relative = self.objective.gap_is_relative
+        return Incumbents(self.value, floor=self.floor, top=self.top, gap=self.gap, is_relative=is_relative)

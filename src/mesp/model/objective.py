@@ -122,6 +122,7 @@ class Objective(Protocol):
 
     name: str
     words: Words
+    gap_is_relative: bool  # the option `gap` is a share of the value, which is then never 0
     all_strategies: Mapping[str, Strategy]  # by name
 
     def __init__(self, problem: Problem) -> None:

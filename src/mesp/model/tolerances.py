@@ -4,6 +4,7 @@ Tuning constants, the readers' thresholds and the error analysis of each cut sta
 "Correlation scale" means relative to sqrt(C_ii C_jj), so that units do not matter.
 """
 
+import math
 import sys
 
 EPS = sys.float_info.epsilon
@@ -66,6 +67,11 @@ PROOF_FEASIBILITY = 0.99e-9, 1.01e-9
 
 # Around SINGULAR_SHARE too: a proof covers every choice above the first, and lists none below the second.
 PROOF_SINGULAR_SHARE = 1.01 * SINGULAR_SHARE, 0.99 * SINGULAR_SHARE
+
+
+def gap_unit(value: float, is_relative: bool) -> float:
+    """What the option `gap` and the checker's allowance are shares of, at this value."""
+    return abs(value) if is_relative and math.isfinite(value) else 1.0
 
 
 def least_proof_padding(n: int) -> float:

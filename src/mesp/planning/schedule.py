@@ -12,6 +12,8 @@ from mesp.model.labels import Selection
 from mesp.model.plan_results import Sweep
 from mesp.model.problem import Problem
 from mesp.model.results import Progress, Solution, Status
+from mesp.model.tolerances import gap_unit
+from mesp.objectives.registry import OBJECTIVES
 from mesp.planning.assessment import explained_shares, total_share
 
 _FIRST_LOOK = 0.2  # of the time, spread over all sizes, so that each has an answer early
@@ -103,7 +105,8 @@ class Schedule:
         better = new if new.value >= old.value else old
         bound = max(min(old.bound, new.bound), better.value)
         gap = bound - better.value if better.labels else math.inf
-        if gap <= self.gap and self.problem.checked:
+        unit = gap_unit(better.value, OBJECTIVES[better.objective].gap_is_relative)
+        if gap <= self.gap * unit and self.problem.checked:
             status = Status.OPTIMAL
         elif status in _SETTLED:
             status = old.status

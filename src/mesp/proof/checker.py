@@ -17,7 +17,7 @@ from mesp.proof.cut import CheckedCut, sides
 from mesp.proof.format import Proof
 from mesp.proof.rules.protocol import Rejected
 
-_HIGHEST_MULTIPLIER = 1e100  # no sum overflows
+_HIGHEST_MULTIPLIER = 1e280  # no sum overflows
 
 
 class FallsShort(Rejected):

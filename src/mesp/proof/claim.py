@@ -5,7 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mesp.model.arrays import Floats, Indices
-from mesp.model.tolerances import PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL
+from mesp.model.tolerances import PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL, gap_unit
 from mesp.proof.format import Proof, Statement, matrix_hash, matrix_sketch
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.registry import RULES
@@ -25,11 +25,22 @@ class Goal:
         if statement.objective not in RULES:
             raise Rejected(f"the objective {statement.objective!r} needs a later release of mesp")
         self.keep, self.free, self.rules = scope.keep, scope.free, RULES[statement.objective](scope)
-        self.allowance = self.rules.allowance + (PROOF_ALLOWANCE if self.has_same_bits else ROUNDING_LEVEL)
+        self._rounding = self.rules.allowance + (PROOF_ALLOWANCE if self.has_same_bits else ROUNDING_LEVEL)
+        self.allowance = self._rounding * self.unit(self._claim.bound)
         self.target = self._claim.bound + self.allowance
         self.listed = {tuple(choice) for choice in self._claim.choices}
         self.values = self._check_list(statement.limits + PROOF_FEASIBILITY[1])
-        self.shown_gap = self._check_status()
+        self.shown_gap = self._find_gap()
+        self._check_status()
+
+    def unit(self, value: float) -> float:
+        """Of gaps and allowances at this value."""
+        return gap_unit(value, self.rules.gap_is_relative)
+
+    def is_within(self, gap: float) -> bool:
+        """Whether the claim shows this gap, which is meant as the option is."""
+        unit = self.unit(self.values[-1]) if self.values else 1.0
+        return self.shown_gap <= gap * unit + self.allowance
 
     def _check_list(self, limits: Floats) -> list[float]:
         claim, values, allowed = self._claim, [], {*self.keep, *self.free}
@@ -43,27 +54,27 @@ class Goal:
             if (self.rows[:, choice].sum(axis=1) > limits).any():
                 raise Rejected("a listed choice breaks a side constraint")
             values.append(self.rules.listed_value(np.array(choice)))
-            if not abs(values[-1] - claimed) <= self.allowance:
+            if not abs(values[-1] - claimed) <= self._rounding * self.unit(claimed):
                 raise Rejected(f"a listed choice is worth {values[-1]:.12g}, not {claimed:.12g}")
         if claim.values != sorted(claim.values, reverse=True):
             raise Rejected("the choices are not listed best first")
         return values
 
-    def _check_status(self) -> float:
+    def _find_gap(self) -> float:
         """By how much an unlisted choice may beat the last listed one, or be missing from a short list."""
         claim = self._claim
         if len(self.values) < self.top:
-            shown = 0.0 if claim.bound <= self.rules.floor + self.allowance else np.inf
-        elif self.target < self.values[-1]:
+            return 0.0 if claim.bound <= self.rules.floor + self.allowance else np.inf
+        if self.target < self.values[-1]:
             raise Rejected(f"the bound {claim.bound:.12g} is below the value {self.values[-1]:.12g}")
-        else:
-            shown = max(claim.bound - self.values[-1], 0.0)
-        earned = "optimal" if self.values else "infeasible"
-        if claim.status not in _STOPS and not (
-            claim.status == earned and shown <= claim.gap + self.allowance
-        ):
+        return max(claim.bound - self.values[-1], 0.0)
+
+    def _check_status(self) -> None:
+        claim, earned = self._claim, "optimal" if self.values else "infeasible"
+        # A relative gap can overflow, and must not then excuse a short list.
+        is_earned = claim.status == earned and self.shown_gap < np.inf and self.is_within(claim.gap)
+        if claim.status not in _STOPS and not is_earned:
             raise Rejected(f"the status {claim.status!r} does not follow from the bound {claim.bound:.12g}")
-        return shown
 
     def check_choices(self, batches: Iterable[Indices]) -> None:
         """Each row must break a side constraint, or be listed, or be worth no more than the target."""

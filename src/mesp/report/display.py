@@ -10,8 +10,8 @@ from rich.cells import cell_len
 from mesp.model.plan_results import Assessment, Sweep
 from mesp.model.results import Solution
 from mesp.report import wording
-from mesp.report.wording import listed
-from mesp.text import amount, percent, printable
+from mesp.report.wording import listed, unit_of
+from mesp.text import amount, decimals, percent, printable
 
 _NONE = "-"
 _WIDEST_PADDING = 40  # one long cell must not push all rows apart
@@ -53,8 +53,8 @@ class Listing:
         return f"<table><thead>{row(self.headings, 'th')}</thead><tbody>{''.join(body)}</tbody></table>"
 
 
-def figure(value: float, digits: int = 6) -> str:
-    return f"{value:z.{digits}f}" if math.isfinite(value) else _NONE
+def figure(value: float, digits: int = 6, unit: float = 1.0) -> str:
+    return decimals(value, digits, unit) if math.isfinite(value) else _NONE
 
 
 def alternatives(solution: Solution) -> Listing:
@@ -62,8 +62,8 @@ def alternatives(solution: Solution) -> Listing:
     rows = [
         (
             str(rank),
-            figure(choice.value),
-            figure(solution.value - choice.value),
+            figure(choice.value, unit=unit_of(solution)),
+            figure(solution.value - choice.value, unit=unit_of(solution)),
             _change(solution.labels, choice.labels) or _NONE,
         )
         for rank, choice in enumerate(solution.alternatives, 1)
@@ -83,7 +83,7 @@ def replacements(assessment: Assessment) -> Listing:
         (
             printable(swap.label),
             "none allowed" if swap.replacement_index is None else printable(swap.replacement),
-            figure(swap.loss, 4),
+            figure(swap.loss, 4, unit_of(assessment)),
         )
         for swap in sorted(assessment.swaps, key=lambda swap: -swap.loss)
     ]
@@ -109,7 +109,7 @@ def sizes(sweep: Sweep, costs: list[float | None] | None = None) -> Listing:
     ):
         change = _change(before, solution.labels)
         explained = [percent(share) if math.isfinite(share) else _NONE for share in shares]
-        figures = figure(solution.value, 4), figure(solution.gap, 4)
+        figures = [figure(own, 4, unit_of(solution)) for own in (solution.value, solution.gap)]
         cost = [] if costs is None else [_NONE if (total := costs[len(rows)]) is None else amount(total)]
         rows.append((str(size), wording.verdict(solution), *figures, *explained, *cost, change))
         before = solution.labels or before
@@ -130,7 +130,8 @@ def sweep_text(sweep: Sweep) -> str:
 def solution_html(solution: Solution) -> str:
     parts = [_paragraph(wording.standing(solution))]
     if solution.labels:
-        figures = tuple(map(figure, (solution.value, solution.bound, solution.gap)))
+        numbers = solution.value, solution.bound, solution.gap
+        figures = tuple(figure(number, unit=unit_of(solution)) for number in numbers)
         parts.insert(0, _paragraph(f"Chosen ({len(solution.labels)}): {listed(solution.labels)}"))
         parts.append(Listing("", ("value", "bound", "gap"), ">>>", [figures]).html())
     if len(solution.alternatives) > 1:

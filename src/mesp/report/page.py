@@ -23,6 +23,7 @@ def page(report: Report) -> str:
         lstrip_blocks=True,
     )
     environment.filters |= {"text": printable, "percent": percent, "figure": display.figure}
+    environment.filters["unit"] = wording.unit_of
     if isinstance(report, SweepReport):
         name, parts = "sweep.html", _sweep_parts(report)
     else:

@@ -8,9 +8,9 @@ from collections.abc import Hashable, Iterable
 from mesp.model.objective import Words
 from mesp.model.plan_results import Assessment, Comparison, Sweep
 from mesp.model.results import Solution
-from mesp.model.tolerances import DEFAULT_GAP
+from mesp.model.tolerances import DEFAULT_GAP, gap_unit
 from mesp.objectives.registry import OBJECTIVES
-from mesp.text import percent, printable
+from mesp.text import decimals, percent, printable
 
 _STOPPED_BY = {
     "time_limit": "the time limit was reached",
@@ -47,12 +47,13 @@ def standing(solution: Solution) -> str:
         doubt = " Better alternatives than those listed may exist." if count > 1 else ""
         return f"Not proven optimal: {_STOPPED_BY[solution.status]}. {_room_left(solution)}{doubt}"
     ranking = f" The {count} choices listed are the {count} best." if count > 1 else ""
-    if count > 1 and solution._ranking_gap > DEFAULT_GAP:
+    if count > 1 and solution._ranking_gap > DEFAULT_GAP * unit_of(solution, solution.alternatives[-1].value):
         ranking = f" An unlisted choice may beat the last one listed by up to {solution._ranking_gap:.3g}."
-    if solution.gap > DEFAULT_GAP:
+    if solution.gap > DEFAULT_GAP * unit_of(solution):
         return f"Proven optimal within the gap that was asked for. {_room_left(solution)}{ranking}"
-    size = len(solution.labels)
-    return f"Proven optimal: no allowed choice of {size} is better by more than {DEFAULT_GAP:g}.{ranking}"
+    size, is_relative = len(solution.labels), OBJECTIVES[solution.objective].gap_is_relative
+    margin = f"{DEFAULT_GAP:g}{' of its value' * is_relative}"
+    return f"Proven optimal: no allowed choice of {size} is better by more than {margin}.{ranking}"
 
 
 def _conflict(solution: Solution) -> str:
@@ -72,6 +73,11 @@ def words_of(result: Solution | Assessment | Sweep) -> Words:
     return OBJECTIVES[result.objective].words
 
 
+def unit_of(result: Solution | Assessment, value: float | None = None) -> float:
+    """Of the option `gap`, at the result's own value or another."""
+    return gap_unit(result.value if value is None else value, OBJECTIVES[result.objective].gap_is_relative)
+
+
 def _room_left(solution: Solution) -> str:
     return words_of(solution).room_left(solution.value, solution.bound, len(solution.labels))
 
@@ -86,12 +92,14 @@ def describe(solution: Solution, noun: str = "variables") -> str:
     """Who was chosen, whether that is proven, and the figures."""
     if not solution.labels:
         return f"{wrapped(standing(solution))}\n{effort(solution)}"
+    figures = solution.value, solution.bound, solution.gap
+    value, bound, gap = (decimals(figure, unit=unit_of(solution)) for figure in figures)
     lines = [
         f"Chosen {noun} ({len(solution.labels)}): {listed(solution.labels)}",
         wrapped(standing(solution)),
-        f"  value  {solution.value:14.6f}  {words_of(solution).value}",
-        f"  bound  {solution.bound:14.6f}  no choice exceeds this",
-        f"  gap    {solution.gap:14.6f}  bound minus value",
+        f"  value  {value:>14}  {words_of(solution).value}",
+        f"  bound  {bound:>14}  no choice exceeds this",
+        f"  gap    {gap:>14}  bound minus value",
         effort(solution),
     ]
     return "\n".join(lines)
@@ -123,7 +131,7 @@ def _against(assessment: Assessment, other: Comparison, name: str) -> str:
         return f"It is the same as {name}."
     if other.value == -math.inf:
         return f"It beats {name}, {explains} and has a member that the others determine."
-    if abs(other.gain) <= DEFAULT_GAP:
+    if abs(other.gain) <= DEFAULT_GAP * unit_of(assessment):
         return f"It ties with {name}, {explains}."
     difference = words_of(assessment).amount(abs(other.gain))
     return f"It {'gains' if other.gain > 0 else 'loses'} {difference} against {name}, {explains}."

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from mesp.model.results import Choice, Progress, Solution, Status
+from mesp.model.tolerances import gap_unit
 from mesp.search.driver import Search
 from mesp.search.snapshot import Snapshot
 
@@ -12,7 +13,9 @@ from mesp.search.snapshot import Snapshot
 def status_of(search: Search, snapshot: Snapshot) -> Status:
     """As far as the tree shows it."""
     instance, found = search.explorer.instance, snapshot.found
-    is_close = instance.top == 1 and found and snapshot.bound - found[0][0] <= instance.gap
+    value = found[0][0] if found else -math.inf
+    allowed = instance.gap * gap_unit(value, instance.objective.gap_is_relative)
+    is_close = instance.top == 1 and found and snapshot.bound - value <= allowed
     if snapshot.is_finished or (is_close and instance.problem.checked):
         return Status.OPTIMAL if found else Status.INFEASIBLE
     return search.explorer.control.reason or Status.INTERRUPTED

@@ -40,7 +40,7 @@ class SearchOptions:
     ] = 60.0
     node_limit: Annotated[int | None, typer.Option(metavar="N", help="Stop after this many nodes.")] = None
     gap: Annotated[
-        float, typer.Option(metavar="NATS", help="Optimal means that no choice is better by more than this.")
+        float, typer.Option(metavar="GAP", help="Optimal means that no choice is better by more than this.")
     ] = DEFAULT_GAP
     seed: Seed = 0
 

@@ -28,6 +28,7 @@ class Rules(Protocol):
     floor: float  # every choice that has a value is above it
     first_bound: float  # none exceeds it
     allowance: float  # for rounding in sums, beside the checker's own
+    gap_is_relative: bool  # gaps and allowances are shares of the value
 
     def __init__(self, scope: Scope) -> None:
         """Raises `Rejected` if the scope makes no sense for this objective."""

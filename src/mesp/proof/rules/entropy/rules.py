@@ -19,6 +19,8 @@ _MOST_WAITING = 256, 2**19  # nodes that are enumerated together, and entries of
 
 
 class EntropyRules:
+    gap_is_relative = False
+
     def __init__(self, scope: Scope) -> None:
         if len(scope.targets) or len(scope.weights):
             raise Rejected("entropy has neither targets nor weights")
