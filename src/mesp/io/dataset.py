@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Any
 
+from mesp.covariance.estimation.estimate import Estimate, Readings
+
 
 @dataclass(frozen=True, eq=False)
 class Dataset:
@@ -14,6 +16,8 @@ class Dataset:
     notes: tuple[str, ...] = ()  # sentences that belong with any answer
     warnings: tuple[str, ...] = ()  # doubts about the reading, each with its cure
     sites: Any = None  # the mesp.io.tables.sites.Sites, when the input was a table of sites
+    readings: Readings | None = None  # when the input was readings
+    estimate: Estimate | None = None  # and what was made of them
 
 
 def labelled(matrix: Any, labels: Any) -> Any:

@@ -1,11 +1,12 @@
 """From an input file, of whatever kind, to a covariance matrix."""
 
 import os
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
 import numpy as np
 
+from mesp.covariance.estimation.estimate import Estimate, Readings, estimate
 from mesp.covariance.options import Estimation, Kernel, Tracker
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
@@ -74,6 +75,7 @@ def load(
     path: str | os.PathLike[str], request: Request | None = None, progress: Tracker | None = None
 ) -> Dataset:
     request, log, sites = request or Request(), ReadLog(), None
+    readings = estimated = None
     if request.kind not in (None, *KINDS):
         raise InputError(f"{option('kind')} must be covariance, observations or sites, not {request.kind!r}")
     with naming(path):
@@ -82,12 +84,22 @@ def load(
         if kind == "covariance":
             what, covariance = _from_matrix(content, request, log)
         elif kind == "observations":
-            what, covariance = "readings", _from_readings(content, request, log, progress)
+            readings = _as_readings(content, request, log)
+            estimated = estimate(readings, request.estimation, log, progress)
+            what, covariance = "readings", _labelled_estimate(estimated, readings)
         else:
             sites = as_sites(content, request.layout)
             what, covariance = "sites", _from_sites(sites, request, log)
     description = "; ".join([f"Read {source_name(path)} as {what}", *log.details]) + "."
-    return Dataset(covariance, kind, description, tuple(log.notes), tuple(log.warnings), sites)
+    notes, warnings = tuple(log.notes), tuple(log.warnings)
+    return Dataset(covariance, kind, description, notes, warnings, sites, readings, estimated)
+
+
+def load_readings(path: str | os.PathLike[str], request: Request, log: ReadLog) -> Readings:
+    """The readings in a file that is known to hold readings, without an estimate."""
+    with naming(path):
+        _, content = _read(path, replace(request, kind="observations"), log)
+        return _as_readings(content, request, log)
 
 
 def _read(path: str | os.PathLike[str], request: Request, log: ReadLog) -> tuple[str, Any]:
@@ -189,13 +201,14 @@ def _is_single_precision(matrix: Floats) -> bool:
     return bool(uses_last_bits) and rounding_step(sample[None]) is None
 
 
-def _from_readings(content: Matrix | Table, request: Request, log: ReadLog, progress: Tracker | None) -> Any:
-    from mesp.covariance.estimation.estimate import estimate
+def _as_readings(content: Matrix | Table, request: Request, log: ReadLog) -> Readings:
     from mesp.io.tables.observations import array_readings, as_readings
 
     read = as_readings if isinstance(content, Table) else array_readings
-    readings = read(content, request.layout, log)  # type: ignore[arg-type]
-    result = estimate(readings, request.estimation, log, progress)
+    return read(content, request.layout, log)  # type: ignore[arg-type]
+
+
+def _labelled_estimate(result: Estimate, readings: Readings) -> Any:
     if list(readings.labels) == list(range(len(readings.labels))):
         return result.padded(len(readings.labels))
     return labelled(result.matrix, [readings.labels[j] for j in result.kept])

@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from mesp.covariance.dense import MAX_VARIABLES
 from mesp.covariance.estimation.seasons import remove_cycle
 from mesp.covariance.estimation.sentinels import likely_sentinels
 from mesp.covariance.estimation.shrinkage import shrunk_covariance
+from mesp.covariance.estimation.transform import Transform
 from mesp.covariance.options import Estimation, Tracker
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, by_interface, option
@@ -34,13 +35,15 @@ class Readings:
     values: Floats  # a row a time and a column a station, with NaN for gaps
     labels: Sequence[Hashable]
     phase: Floats | None = None  # the share of the year that had passed at each row
+    times: Any = None  # a pandas index of the rows' times or labels, if they have any
 
     def stations(self, chosen: Indices) -> Self:
         return replace(self, values=self.values[:, chosen], labels=[self.labels[j] for j in chosen])
 
     def rows(self, chosen: Indices) -> Self:
         phase = None if self.phase is None else self.phase[chosen]
-        return replace(self, values=self.values[chosen], phase=phase)
+        times = None if self.times is None else self.times[chosen]
+        return replace(self, values=self.values[chosen], phase=phase, times=times)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +51,7 @@ class Estimate:
     matrix: Floats
     kept: Indices  # the stations in the matrix, in their first order
     shrinkage: float
+    transform: Transform  # of the kept stations
 
     def padded(self, stations: int) -> Floats:
         """With rows and columns of zeros for the dropped stations, so that positions keep their meaning."""
@@ -82,20 +86,24 @@ def estimate(
         )
 
     with one_blas_thread():
-        values = _transform(readings, options, log)
-        values -= np.nanmean(values, axis=0)
+        values, cycle = _transform(readings, options, log)
+        mean = np.nanmean(values, axis=0)
+        values -= mean
         scale = np.sqrt(np.nanmean(values**2, axis=0))
         values /= scale
-        matrix, shrinkage = shrunk_covariance(values, options.shrinkage, progress or (lambda _: None))
+        shift, matrix, shrinkage = shrunk_covariance(values, options.shrinkage, progress or (lambda _: None))
+        mean += shift * scale
         has_gaps = bool(np.isnan(values).any())
         if has_gaps and shrinkage < _SINGULAR and np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
             raise InputError(
                 f"too few readings overlap to do without shrinkage; leave out {option('shrinkage')}"
             )
+    scale *= np.sqrt(len(values) / (len(values) - 1))
+    unit = scale * np.sqrt(matrix.diagonal()) if options.standardize else np.ones(len(scale))
+    transform = Transform(mean, unit, cycle, options.log_offset if options.log else None)
     if options.standardize:
         scale = 1 / np.sqrt(matrix.diagonal())
     else:
-        scale *= np.sqrt(len(values) / (len(values) - 1))
         _warn_of_units(scale, readings.labels, log)
     order = np.argsort(kept)
     matrix, scale = matrix[np.ix_(order, order)], scale[order]
@@ -104,7 +112,7 @@ def estimate(
     if options.standardize:
         np.fill_diagonal(matrix, 1)
     _describe(options, has_gaps, shrinkage, len(kept), log)
-    return Estimate(matrix, kept[order], shrinkage)
+    return Estimate(matrix, kept[order], shrinkage, transform.stations(order))
 
 
 def _usable_stations(readings: Readings, options: Estimation, log: ReadLog) -> Indices:
@@ -176,7 +184,8 @@ def _check_size(readings: Readings, options: Estimation) -> None:
         )
 
 
-def _transform(readings: Readings, options: Estimation, log: ReadLog) -> Floats:
+def _transform(readings: Readings, options: Estimation, log: ReadLog) -> tuple[Floats, Floats | None]:
+    """The readings after logarithms and seasons, and the cycles that were removed."""
     values, phase = np.array(readings.values, order="C"), readings.phase
     if options.log:
         lowest = np.fmin.reduce(values)
@@ -196,9 +205,10 @@ def _transform(readings: Readings, options: Estimation, log: ReadLog) -> Floats:
                 "column named "
                 "month"
             )
-        return values
+        return values, None
     if options.deseasonalize:
-        return _still_varying(remove_cycle(values, phase)[0], readings, option("deseasonalize"))
+        values, _, cycles = remove_cycle(values, phase)
+        return _still_varying(values, readings, option("deseasonalize")), cycles
     if len(np.unique((12 * phase).astype(int))) > 6:
         share = np.median(remove_cycle(values[:, :: values.shape[1] // 100 + 1], phase)[1])
         if share > _DOMINANT_SEASON:
@@ -206,7 +216,7 @@ def _transform(readings: Readings, options: Estimation, log: ReadLog) -> Floats:
                 f"the seasonal cycle makes up {share:.0%} of a typical station's variance, so all stations "
                 f"look alike; to choose by the departures from it, give {option('deseasonalize', True)}"
             )
-    return values
+    return values, None
 
 
 def _still_varying(values: Floats, readings: Readings, step: str) -> Floats:

@@ -24,17 +24,19 @@ _FINAL_STEPS, _FINAL_GAIN = (20, 400), 1e-12
 _SEARCH_SHARE, _USUAL_TRIALS = 0.6, 20  # only for the progress bar
 
 
-def shrunk_covariance(readings: Floats, shrinkage: float | None, progress: Tracker) -> tuple[Floats, float]:
-    """The estimate with divisor N, and the shrinkage used. Columns have mean 0 and mean square 1."""
+def shrunk_covariance(
+    readings: Floats, shrinkage: float | None, progress: Tracker
+) -> tuple[Floats, Floats, float]:
+    """The mean, the covariance with divisor N, and the shrinkage. Columns have mean 0 and mean square 1."""
     if not np.isnan(readings).any():
         if shrinkage is None:
             shrinkage = _choose_without_gaps(readings)
         covariance = readings.T @ readings
         covariance *= (1 - shrinkage) / len(readings)
         np.fill_diagonal(covariance, 1)
-        return covariance, shrinkage
+        return np.zeros(len(covariance)), covariance, shrinkage
     if shrinkage == 1:
-        return np.eye(readings.shape[1]), 1.0
+        return np.zeros(readings.shape[1]), np.eye(readings.shape[1]), 1.0
 
     fitter, done = Fitter(readings), 0.0
     if shrinkage is None:
@@ -50,7 +52,7 @@ def shrunk_covariance(readings: Floats, shrinkage: float | None, progress: Track
     steps = int(np.clip(_FINAL_BUDGET / fitter.step_cost, *_FINAL_STEPS)) * (1 if done else 2)
     shares = iter(np.linspace(done, 1, steps))
     model = fitter.fit(model, shrinkage, steps, _FINAL_GAIN, lambda: progress(next(shares)))
-    return model.covariance, shrinkage
+    return model.mean, model.covariance, shrinkage
 
 
 def _held_out(readings: Floats, affordable: float) -> list[Mask]:

@@ -1,6 +1,7 @@
 """Readings and sites from arrays and DataFrames."""
 
 from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ from mesp.io.files.grid import grid_of
 from mesp.io.options import Layout
 from mesp.io.tables.columns import find_phase, find_roles, read_values
 from mesp.io.tables.long_form import find_long_form, pivot
+from mesp.io.tables.row_labels import as_index
 from mesp.io.tables.sites import find_axes, naming_strength
 from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
@@ -54,7 +56,7 @@ def readings_of(given: Any, missing: Sequence[float], log: ReadLog) -> Readings:
     if (infinite := np.isinf(values)).any():
         label = readings.labels[np.argwhere(infinite)[0, 1]]
         raise InputError(f"{label!r} has {counted(infinite.sum(), 'infinite reading')}; mark a gap with NaN")
-    return Readings(values, readings.labels, readings.phase)
+    return replace(readings, values=values)
 
 
 def _as_table(frame: Any, log: ReadLog) -> Table:
@@ -82,13 +84,14 @@ def _frame_readings(frame: Any, log: ReadLog) -> Readings:
     parts = {j: calendar_part(str(frame.columns[j]), values[:, j]) for j in np.flatnonzero(numeric)}
     stations = [j for j, part in parts.items() if not part]
     phase = phase_of_numbers({part: values[:, j] for j, part in parts.items() if part})
-    others = np.flatnonzero(~numeric)
+    others, timed = np.flatnonzero(~numeric), [j for j, part in parts.items() if part]
     if len(others) or index.shape[1]:
         table = _as_table(pd.concat([frame.iloc[:, others].reset_index(drop=True), index], axis=1), log)
         roles = find_roles(table, Layout())
         worded = [j for j in roles.numbers if j < len(others)]
         values[:, others[worded]] = read_values(table, worded, (), log)
         stations = sorted([*stations, *others[worded]])
+        timed = sorted([*timed, *(others[j] for j in roles.times if j < len(others))])
         if (dated := find_phase(table, roles.times)) is not None:
             phase = dated
         if words := [table.names[j] for j in roles.words if j < len(others)]:
@@ -101,7 +104,14 @@ def _frame_readings(frame: Any, log: ReadLog) -> Readings:
         )
     labels = frame.columns[stations].tolist()
     check_distinct(labels, "column")
-    return Readings(values[:, stations], labels, phase)
+    return Readings(values[:, stations], labels, phase, _frame_times(frame, timed))
+
+
+def _frame_times(frame: Any, timed: Sequence[Any]) -> Any:
+    """The frame's index, or its columns of time if the index only counts rows."""
+    if timed and frame.index.name is None and frame.index.dtype.kind in "iu":
+        return as_index([frame.iloc[:, j] for j in timed], frame.columns[timed].tolist())
+    return frame.index
 
 
 def _long_readings(frame: Any, index: Any, log: ReadLog) -> Readings | None:
@@ -121,10 +131,17 @@ def _long_readings(frame: Any, index: Any, log: ReadLog) -> Readings | None:
     roles = find_roles(table, Layout())
     try:
         form = find_long_form(table, roles, Layout())
-        return pivot(table, form, roles, Layout(), log) if form else None
+        if form is None:
+            return None
+        readings = pivot(table, form, roles, Layout(), log)
     except InputError as error:
         cause = unspelled(error).rpartition("; ")[0]
         raise InputError(f"{cause}; pivot the readings to a column a station, or drop that column") from None
+    levels = []
+    for level, j in enumerate(form.times):  # the times as they were given, not as text
+        row_of = dict(zip(table.text(j), range(len(table)), strict=True))
+        levels.append(whole.iloc[[row_of[text] for text in readings.times.get_level_values(level)], j])
+    return replace(readings, times=as_index(levels, whole.columns[form.times].tolist()))
 
 
 def sites_of(

@@ -11,6 +11,7 @@ from mesp.io.files.cells import DATE
 from mesp.io.files.limits import check_cells
 from mesp.io.options import Layout
 from mesp.io.tables.columns import Roles, find_phase, read_values
+from mesp.io.tables.row_labels import written_labels
 from mesp.io.tables.sites import joined_names, naming_strength
 from mesp.io.tables.table import Table, name_words
 from mesp.model.arrays import Indices
@@ -146,8 +147,9 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadL
     if counts.max() > 1:
         _account_for_repeats(table.rows(known), cells, [j for j in roles.words if j not in used], log)
     means = np.bincount(cells, values[known], len(counts)) / np.where(counts, counts, np.nan)
-    phase = find_phase(table.rows(np.unique(rows, return_index=True)[1]), sorted({*form.times, *roles.times}))
-    return Readings(means.reshape(shape), list(position), phase)
+    firsts = table.rows(np.unique(rows, return_index=True)[1])
+    phase = find_phase(firsts, sorted({*form.times, *roles.times}))
+    return Readings(means.reshape(shape), list(position), phase, written_labels(firsts, form.times))
 
 
 def _value_column(table: Table, form: LongForm, roles: Roles, layout: Layout) -> int:

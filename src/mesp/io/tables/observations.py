@@ -15,6 +15,7 @@ from mesp.io.options import Layout
 from mesp.io.tables.columns import Roles, find_phase, find_roles, matching, read_values, without_summaries
 from mesp.io.tables.long_form import find_long_form, pivot
 from mesp.io.tables.matrix_text import Matrix
+from mesp.io.tables.row_labels import as_index, written_labels
 from mesp.io.tables.sites import find_axes, find_name_column, joined_names, naming_strength
 from mesp.io.tables.table import Table, check_distinct, name_words
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
@@ -116,7 +117,10 @@ def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLo
             "there seems to be no header, so stations are named by column, from 0; "
             f"if the first row names them, give {option('header')}"
         )
-    return Readings(read_values(table, stations, layout.missing, log), labels, find_phase(table, roles.times))
+    values = read_values(table, stations, layout.missing, log)
+    labels_rows = 0 in roles.words or not (table.names[0] or 0 in roles.numbers)
+    times = written_labels(table, roles.times or ([0] if labels_rows else []))
+    return Readings(values, labels, find_phase(table, roles.times), times)
 
 
 def _check_words(table: Table, roles: Roles, log: ReadLog) -> None:
@@ -175,4 +179,5 @@ def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
         phase = phase_of_dates([table.names[j] for j in times])
     else:
         phase = phase_of_numbers({part: values[:, j] for j, part in parts.items()})  # type: ignore[assignment]
-    return Readings(values, labels, phase).stations(np.setdiff1d(np.arange(len(labels)), list(parts)))
+    titles = as_index([[table.names[j] for j in times]], [None]) if table.has_header else None
+    return Readings(values, labels, phase, titles).stations(np.setdiff1d(np.arange(len(labels)), list(parts)))
