@@ -38,6 +38,13 @@ py.extension_module(
   override_options: ['optimization=1'], install: true, subdir: 'mesp/native',
 )
 
+# C files are compiled once more for AVX-512, and simd.h chooses at run time.
+avx512 = ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma']
+links_avx512 = get_option('avx512') and host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments(avx512)
+if links_avx512
+  default_flags += '-DMESP_LINKS_AVX512'
+endif
+
 compiled_sources = []
 foreach folder, members : modules
   foreach name, c_files : members
@@ -46,10 +53,23 @@ foreach folder, members : modules
       sources += 'src/mesp' / file
       compiled_sources += file
     endforeach
+    folders = ['src/mesp/native', 'src/mesp' / folder]
+    wide = []
+    if links_avx512 and c_files.length() > 0
+      wide_sources = []
+      foreach file : c_files
+        wide_sources += 'src/mesp' / file
+      endforeach
+      wide = static_library(
+        name + '_avx512', wide_sources,
+        c_args: default_flags + avx512 + ['-DMESP_AVX512'], include_directories: folders,
+        gnu_symbol_visibility: 'hidden',
+      )
+    endif
     py.extension_module(
       name, sources,
       c_args: special_flags.get(name, default_flags), cython_args: directives,
-      include_directories: ['src/mesp/native', 'src/mesp' / folder],
+      include_directories: folders, link_with: wide,
       dependencies: cc.find_library('m', required: false),
       install: true, subdir: 'mesp' / folder,
     )

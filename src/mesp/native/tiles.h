@@ -4,16 +4,20 @@
  * so the tile at (I, J), both multiples of 8, is the 64 entries from I n + 8 J. A Cholesky factor holds
  * the reciprocals of its diagonal. Include once for each precision, with REAL, VECTOR and TILE defined.
  */
-#include <math.h>
+#include "panels.h"
 
-#include "simd.h"
-
-#define LANES (int)(NATIVE_BYTES / sizeof(REAL))
+#define LANES (int)(sizeof(VECTOR) / sizeof(REAL))
 #define PARTS (8 / LANES)
 
 /* out = in + sign a b' over `depth` columns of two panels; `in` may be NULL, or the same as `out`. */
 INLINE void TILE(product)(int depth, const REAL *a, const REAL *b, int sign, const REAL *in, REAL *out)
 {
+#if NATIVE_BYTES == 64
+    if (sizeof(REAL) == sizeof(float)) {
+        paired_product(depth, (const float *)a, (const float *)b, sign, (const float *)in, (float *)out);
+        return;
+    }
+#endif
     for (int first = 0; first < 8; first += LANES) {
         VECTOR sum[LANES][PARTS];
         for (int j = 0; j < LANES; j++)
@@ -96,6 +100,43 @@ INLINE void TILE(divide_rows)(int n, const REAL *factor, int upper, REAL *a)
             TILE(product)(J - skip, a + I * n + 8 * skip, factor + J * n + 8 * skip, -1, tile, tile);
             TILE(divide_tile)(factor + J * n + 8 * J, tile);
         }
+}
+
+/* x = inverse(factor) x */
+INLINE void TILE(divide)(int n, const REAL *factor, REAL *x)
+{
+    for (int I = 0; I < n; I += 8) {
+        const REAL *panel = factor + I * n, *corner = panel + 8 * I;
+        for (int part = 0; part < 8; part += LANES) {
+            VECTOR sums[4] = {{0}};
+            for (int j = 0; j < I; j += 4)
+                for (int k = 0; k < 4; k++) sums[k] += *(VECTOR *)(panel + 8 * (j + k) + part) * x[j + k];
+            *(VECTOR *)(x + I + part) -= (sums[0] + sums[1]) + (sums[2] + sums[3]);
+        }
+        for (int i = 0; i < 8; i++) {
+            for (int k = 0; k < i; k++) x[I + i] -= corner[8 * k + i] * x[I + k];
+            x[I + i] *= corner[9 * i];
+        }
+    }
+}
+
+/* x = inverse(factor)' x */
+INLINE void TILE(divide_transposed)(int n, const REAL *factor, REAL *x)
+{
+    for (int J = n - 8; J >= 0; J -= 8) {
+        const REAL *corner = factor + J * n + 8 * J;
+        VECTOR sums[8] = {{0}};
+        for (int I = J + 8; I < n; I += 8)
+            for (int part = 0; part < 8; part += LANES)
+                for (int j = 0; j < 8; j++)
+                    sums[j] += *(VECTOR *)(factor + I * n + 8 * (J + j) + part) * *(VECTOR *)(x + I + part);
+        for (int j = 7; j >= 0; j--) {
+            REAL known = 0;
+            for (int lane = 0; lane < LANES; lane++) known += sums[j][lane];
+            for (int k = 7; k > j; k--) known += corner[8 * j + k] * x[J + k];
+            x[J + j] = (x[J + j] - known) * corner[9 * j];
+        }
+    }
 }
 
 #undef LANES

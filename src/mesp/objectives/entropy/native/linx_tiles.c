@@ -13,8 +13,6 @@
 
 #define DAMPING 3e-5f /* keeps the Newton system positive definite in single precision */
 
-INLINE int diagonal_at(int n, int i) { return (i & ~7) * n + 8 * i + (i & 7); }
-
 INLINE void narrow(int m, const double *vector, float *line)
 {
     for (int i = 0; i < m; i++) line[i] = vector[i];
@@ -24,20 +22,6 @@ INLINE void narrow(int m, const double *vector, float *line)
 INLINE void widen(octet values, double *vector)
 {
     for (int i = 0; i < 8; i++) vector[i] = values[i];
-}
-
-INLINE void row_norms(int m, int upper, const double *a, double *squares)
-{
-    for (int I = 0, n = padded(m); I < n; I += 8) {
-        quad low = {0}, high = {0};
-        for (int j = upper ? I : 0; j < m; j++) {
-            const double *column = a + I * n + 8 * j;
-            low += AT(column) * AT(column);
-            high += AT(column + 4) * AT(column + 4);
-        }
-        AT(squares + I) = low;
-        AT(squares + I + 4) = high;
-    }
 }
 
 DISPATCHED(int, linx_factor,
@@ -75,20 +59,6 @@ DISPATCHED(int, linx_factor,
     row_norms(m, 1, inverse, q);
     for (int i = 0; i < m; i++) pivots[i] = factor[diagonal_at(n, i)];
     return 1;
-}
-
-INLINE void unit_rows(int m, int upper, const double *a, const double *squares, float *out)
-{
-    for (int I = 0, n = padded(m); I < n; I += 8) {
-        double scale[8];
-        for (int i = 0; i < 8; i++) scale[i] = I + i < m ? 1 / sqrt(squares[I + i]) : 0;
-        for (int j = upper ? I : 0; j < m; j++)
-            for (int i = 0; i < 8; i++) {
-                /* Smaller entries would only make subnormal products, which are slow. */
-                float entry = a[I * n + 8 * j + i] * scale[i];
-                out[I * n + 8 * j + i] = fabsf(entry) > 1e-12f ? entry : 0;
-            }
-    }
 }
 
 /* Square a tile of cosines in place, and write its transpose to `mirror`. */
@@ -236,11 +206,11 @@ INLINE octet panel_times(int depth, const float *panel, const float *vector)
     return even + odd;
 }
 
-/* Entry j of panel' vector over the panels from row `first` on, for the eight j from J. */
-INLINE void transposed_times(int n, int first, int J, const float *a, const float *vector, float *out)
+/* Entry j of a' vector, for the eight j from J. */
+INLINE void transposed_times(int n, int J, const float *a, const float *vector, float *out)
 {
     octet sums[8] = {{0}};
-    for (int I = first; I < n; I += 8)
+    for (int I = 0; I < n; I += 8)
         for (int j = 0; j < 8; j++) sums[j] += AT8(a + I * n + 8 * (J + j)) * AT8(vector + I);
     for (int j = 0; j < 8; j++) {
         octet folded = sums[j] + SHUFFLE8(sums[j], sums[j], 4, 5, 6, 7, 0, 1, 2, 3);
@@ -252,25 +222,12 @@ DISPATCHED(int, linx_divide, (LinxTiles *tiles, const float *factor, int transpo
            (tiles, factor, transposed, vector))
 {
     int m = tiles->m, n = padded(m);
-    float *x = tiles->lines, known[8];
+    float *x = tiles->lines;
     narrow(m, vector, x);
-    for (int step = 0; step < n; step += 8) {
-        int I = transposed ? n - 8 - step : step;
-        const float *corner = factor + I * n + 8 * I;
-        if (transposed) {
-            transposed_times(n, I + 8, I, factor, x, known);
-            for (int i = 7; i >= 0; i--) {
-                x[I + i] = (x[I + i] - known[i]) * corner[9 * i];
-                for (int k = 0; k < i; k++) known[k] += corner[8 * k + i] * x[I + i];
-            }
-        } else {
-            AT8(known) = panel_times(I, factor + I * n, x);
-            for (int i = 0; i < 8; i++) {
-                x[I + i] = (x[I + i] - known[i]) * corner[9 * i];
-                for (int k = i + 1; k < 8; k++) known[k] += corner[8 * i + k] * x[I + i];
-            }
-        }
-    }
+    if (transposed)
+        float_divide_transposed(n, factor, x);
+    else
+        float_divide(n, factor, x);
     for (int i = 0; i < m; i++) vector[i] = x[i];
     return 1;
 }
@@ -283,7 +240,7 @@ DISPATCHED(int, linx_couple, (LinxTiles *tiles, int transposed, const double *ve
     narrow(m, vector, x);
     for (int I = 0; I < n; I += 8)
         if (transposed)
-            transposed_times(n, 0, I, tiles->uv, x, image + I);
+            transposed_times(n, I, tiles->uv, x, image + I);
         else
             AT8(image + I) = -panel_times(n, tiles->uv + I * n, x);
     for (int i = 0; i < m; i++) total[i] -= image[i];
