@@ -83,6 +83,50 @@ def test_other_code_is_refused_with_its_line(code):
         read_tables(CASE + code)
 
 
+FEEDER = (
+    CASE.replace("3 0; 2 1 0]", "3 0 0 0 0 1 1 0 12.66; 2 1 0 0 0 0 1 1 0 0.4]") + "mpc.baseMVA = 50/3;\n"
+)
+BASES = "Vbase = mpc.bus(1, BASE_KV) * 1e3; Sbase = mpc.baseMVA * 1e6;\n"
+CONVERT = "mpc.branch(:, [BR_R BR_X]) = mpc.branch(:, [BR_R BR_X]) / (Vbase^2 / Sbase);"
+
+
+@pytest.mark.parametrize(
+    ("code", "ohms"),
+    [
+        (BASES + CONVERT, 12.66**2 * 3 / 50),
+        (BASES + "mpc.bus(:, BASE_KV) = 1;" + CONVERT, 12.66**2 * 3 / 50),
+        ("z = mpc.bus(2, 10).^2 ./ mpc.baseMVA; mpc.branch(:, 4) = mpc.branch(:, BR_X) ./ z;", 0.16 * 3 / 50),
+        ("mpc.branch(:, 4) = mpc.branch(:, 4) * 2 / sqrt(9) / (1 - -2^2);", 7.5),
+    ],
+)
+def test_ohms_are_converted_to_per_unit(code, ohms):
+    assert read_tables(FEEDER + code)[1][0, 3] == pytest.approx(0.5 / ohms, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "mpc.bus(:, BASE_KV) = 1;" + BASES + CONVERT,
+        "if true, mpc.bus(1, 10) = 1; end;" + BASES + CONVERT,
+        "mpc.baseMVA *= 2;" + BASES + CONVERT,
+        "BASE_KV = 8;" + BASES + CONVERT,
+        BASES + "if true, Vbase = 2; end;" + CONVERT,
+        BASES + "Vbase(1) = 2;" + CONVERT,
+        BASES + "[Vbase, n] = size(1);" + CONVERT,
+        BASES + "for Vbase = 1:2, end;" + CONVERT,
+        BASES + "Vbase = 2^3^2;" + CONVERT,
+        BASES + "Vbase = 0;" + CONVERT,
+        BASES + f"for k = 1:2, {CONVERT} end",
+        BASES + CONVERT.replace(";", " + 1;"),
+        BASES + CONVERT.replace("BR_R BR_X", "BR_X BR_R", 1),
+        BASES + CONVERT.replace("BR_R", "TAP"),
+    ],
+)
+def test_a_conversion_that_is_not_certain_is_refused(code):
+    with pytest.raises(mesp.InputError, match=r"mpc\.branch\(:, .*(rescales|changes)"):
+        read_tables(FEEDER + code)
+
+
 def test_the_last_table_counts():
     np.testing.assert_array_equal(read_tables(CASE + TABLE)[1][:, :4], [[2, 1, 0, 0.25]])
 

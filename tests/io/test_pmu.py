@@ -41,6 +41,10 @@ def pmu(*arguments):
     return json.loads(result.stdout)
 
 
+def gain(network, where, deviation):
+    return network.gain_matrix(network.metered(where, deviation))
+
+
 def written(tmp_path, name, text, encoding="utf-8"):
     (tmp_path / name).write_bytes(text.encode(encoding))
     return str(tmp_path / name)
@@ -98,13 +102,13 @@ def pypower_gains(case):
 def test_the_gain_matrix_matches_pypower():
     flows, injections, _ = pypower_gains(case300())
     for meters, expected in [("flows", flows), ("injections", injections), ("both", flows + injections)]:
-        np.testing.assert_allclose(named_case("case300").gain_matrix(meters, 0.5), 4 * expected, atol=1e-6)
+        np.testing.assert_allclose(gain(named_case("case300"), meters, 0.5), 4 * expected, atol=1e-6)
 
 
 def test_every_case_has_a_definite_gain_matrix():
     assert {"case9", "case118", "case24_ieee_rts"} <= set(case_names())
     for name in case_names():
-        assert np.linalg.eigvalsh(named_case(name).gain_matrix("both", 1))[0] > 0
+        assert np.linalg.eigvalsh(gain(named_case(name), "both", 1))[0] > 0
 
 
 def test_placement_equals_enumeration_with_pmus_installed():
@@ -132,13 +136,13 @@ def test_placement_equals_enumeration_with_pmus_installed():
 )
 def test_matpower_files(tmp_path, old, new, encoding):
     network = read_case(written(tmp_path, "tiny.m", CASE.replace(old, new), encoding), ReadLog())
-    assert network.gain_matrix("flows", 1) == pytest.approx(FLOW_GAIN)
+    assert gain(network, "flows", 1) == pytest.approx(FLOW_GAIN)
 
 
 def test_each_island_has_a_reference(tmp_path):
     network = read_case(written(tmp_path, "split.m", CASE.replace("2\t0\t1;", "2\t0\t0;")), ReadLog())
     assert [network.buses[place] for place in network.references] == [20, 30]
-    assert network.gain_matrix("flows", 1) == pytest.approx(np.diag([4, 100]))
+    assert gain(network, "flows", 1) == pytest.approx(np.diag([4, 100]))
 
 
 @pytest.mark.parametrize(

@@ -35,7 +35,8 @@ class PmuOptions:
         typer.Option(metavar="FILE", help="A table of bus and PMU standard deviation, in radians."),
     ] = None
     meters: Annotated[
-        str | None, typer.Option(help="The power meters in place: flows, injections or both (the default).")
+        str | None,
+        typer.Option(help="The power meters in place: flows, injections, both (the default) or a file."),
     ] = None
     meter_deviation: Annotated[
         float | None, typer.Option(metavar="PU", help="Their standard deviation per unit; 0.02 by default.")
@@ -47,7 +48,8 @@ class PmuOptions:
         import pandas as pd
 
         from mesp.covariance.read_log import ReadLog
-        from mesp.io.power.pmu import checked_deviation, load_estimator, read_deviations
+        from mesp.io.power.meters import checked_deviation
+        from mesp.io.power.pmu import load_estimator, read_deviations
         from mesp.model.labels import find_indices
 
         log, default = ReadLog(), checked_deviation(self.pmu_deviation, "--pmu-deviation")
@@ -72,6 +74,7 @@ class PmuOptions:
             raise InputError(f"bus {buses[twice[0]]} is both installed and kept; --keep is for new PMUs")
         arguments["exclude"] = [buses[place] for place in np.union1d(present, excluded)]
 
+        estimator.check_observable(present)
         gain = estimator.gain.copy()
         gain[present, present] += sigma[present] ** -2
         spread = f"{sigma.min():g}" + (f" to {sigma.max():g}" if np.ptp(sigma) else "")
@@ -92,7 +95,7 @@ def pmu(
         str,
         typer.Argument(
             metavar="NETWORK",
-            help="A case such as case118, a MATPOWER .m file, or a file with a gain matrix.",
+            help="A case such as case118, a MATPOWER .m or .mat file, or a file with a gain matrix.",
             show_default=False,
         ),
     ],
@@ -110,9 +113,9 @@ def pmu(
     from mesp.planning.plan import Plan
     from mesp.report.report import SolutionReport
 
-    files.check([network, grid.deviations])
+    files.check([network, grid.deviations, grid.meters])
     arguments = options.arguments() | run.arguments()
-    with run.applied([network, grid.deviations, *(path for _, path in files.targets())]):
+    with run.applied([network, grid.deviations, grid.meters, *(path for _, path in files.targets())]):
         information, candidates, notes, reading = grid.load(network, arguments)
         if not 1 <= size <= (available := len(candidates) - len(arguments["exclude"])):
             raise InputError(

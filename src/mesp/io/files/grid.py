@@ -26,6 +26,26 @@ from mesp.model.arrays import Floats, Indices
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _NOT_A_TABLE = re.compile(r"\s*(?:<[!?]|<html|<table|\{\s*\"|\[\s*[\[{]|version https://git-lfs)", re.I)
+_POWER_CASES = {
+    re.compile(
+        r"(?i)\A@!IC\b|\A\s*[01][, ]+\d+\.\d*[, ]+[23]\d[, ][-\d., ]*/|^\s*0\s*/\s*end of bus", re.M
+    ): (
+        "a power network in PSS/E's RAW format; convert it in MATPOWER with psse2mpc('grid.raw', 'grid.m'), "
+        "and give that file to mesp pmu"
+    ),
+    re.compile(r"^BUS DATA FOLLOWS", re.M): (
+        "a power network in the IEEE Common Data Format; convert it in MATPOWER with cdf2mpc('grid.txt', "
+        "'grid.m'), and give that file to mesp pmu"
+    ),
+    re.compile(r'"pandapowerNet"'): (
+        "a pandapower network; save it with pandapower's to_mpc(net, 'grid.mat'), and give "
+        "that file to mesp pmu"
+    ),
+    re.compile(
+        r"^ *mpc\.bus *= *\[", re.M
+    ): "a MATPOWER case; give it to mesp pmu, under a name that ends in .m",
+}
+_TELLING_START = 1 << 16  # characters
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,6 +117,9 @@ def clean(text: str) -> str:
 
 def _text_rows(stream: IO[bytes], form: Format, log: ReadLog) -> tuple[Iterator[Row], str, Row | None]:
     text = decode(read_all(stream), form.encoding, log)
+    for mark, what in _POWER_CASES.items():
+        if mark.search(text, 0, _TELLING_START):
+            raise InputError(f"it is {what}")
     if _NOT_A_TABLE.match(text):
         raise InputError(f"it is not a table, as it begins {text.lstrip()[:24]!r}; save the data as CSV")
     return split_text(text, form.separator)

@@ -37,6 +37,22 @@ def load_variables(stream: IO[bytes], names: list[str]) -> dict[str, Any]:
     return {name: found[name] for name in names if name in found}
 
 
+def is_matlab_5(start: bytes) -> bool:
+    """From the file's first 128 bytes. Versions 6 and 7 have the same layout."""
+    return start[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or start.startswith(b"MATLAB 5")
+
+
+def unpacked_size(stream: IO[bytes]) -> int:
+    """The bytes that the variables of a version 5 file announce."""
+    stream.seek(0)
+    order = "<" if stream.read(_HEADER).endswith(b"IM") else ">"
+    elements = _elements(stream, order, _HEADER, stream.seek(0, io.SEEK_END))
+    return sum(
+        _check_compressed(stream, order, start, end) if kind == _COMPRESSED else end - start
+        for kind, start, end in elements
+    )
+
+
 def _check_file(stream: IO[bytes]) -> None:
     stream.seek(0)
     header, size = stream.read(_HEADER), stream.seek(0, io.SEEK_END)
@@ -69,11 +85,13 @@ def _check_version_4(stream: IO[bytes], size: int) -> None:
         raise EOFError
 
 
-def _check_compressed(stream: IO[bytes], order: str, start: int, end: int) -> None:
+def _check_compressed(stream: IO[bytes], order: str, start: int, end: int) -> int:
+    """Return the size that the element announces."""
     stream.seek(start)
     tag = zlib.decompressobj().decompress(stream.read(min(end - start, 4096)), 8)
-    if len(tag) < 8 or struct.unpack(f"{order}II", tag)[1] > (end - start) * MOST_DEFLATION:
+    if len(tag) < 8 or (size := struct.unpack(f"{order}II", tag)[1]) > (end - start) * MOST_DEFLATION:
         raise EOFError
+    return size
 
 
 def _elements(stream: IO[bytes], order: str, start: int, end: int) -> Iterator[tuple[int, int, int]]:

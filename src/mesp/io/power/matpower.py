@@ -4,12 +4,14 @@ Each statement is understood, or known to leave the columns in use alone, or the
 To understand another kind of statement, add a method to those that `_Case.take` tries.
 """
 
+import math
 import re
 
 import numpy as np
 
-from mesp.covariance.power.network import USED_COLUMNS
+from mesp.covariance.power.network import REACTANCE, USED_COLUMNS
 from mesp.errors import InputError, unspelled
+from mesp.io.power.arithmetic import factor_of, value_of
 from mesp.io.power.matlab_statements import split_statements
 from mesp.model.arrays import Floats
 
@@ -53,6 +55,9 @@ _KEYWORD = re.compile(
 )
 _TARGET = re.compile(r"(\w+)\s*(?:\.\s*(\w+))?\s*(.*)", re.DOTALL)
 _CELLS = re.compile(r"\(\s*(:|end|\d{1,9})\s*,\s*(\w+|\[[\w\s,]+\])\s*\)")
+_BRANCH_COLUMNS = r"(\w+)\.branch\(\s*:\s*,\s*(\w+|\[[\w\s,]+\])\s*\)"
+_RESCALING = re.compile(rf"{_BRANCH_COLUMNS}\s*=\s*{_BRANCH_COLUMNS}\s*(\.?[*/].*)")
+_BASE_KV = _INDICES["idx_bus"]["BASE_KV"]
 _LITERAL = re.compile(r"\[([^\[\]]*)\]")
 _NUMBER = re.compile(r"[-+]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eEdD][-+]?[0-9]+)?|Inf|inf|NaN|nan)")
 # One entry, as in 135/sqrt(3), that does not take a neighbour for an operand.
@@ -95,12 +100,15 @@ class _Case:
         self.tables: dict[str, Floats] = {}
         self.constants = _INDICES["idx_bus"] | _INDICES["idx_brch"]
         self.variables = set(self.constants)
+        self.numbers: dict[str, float] = {}  # variables and fields that surely hold this one number
+        self.base_voltages: list[str] = []  # the bus table's column as written, until it is edited
         self.trusted: set[str] = set()  # constants whose values showed an edit to be harmless
         self.depth = 0  # of blocks that may run any number of times
         self.started = self.may_have_returned = self.finished = False
 
     def take(self, code: str) -> None:
-        if not (self._function(code) or self._control(code) or self._command(code) or self._assignment(code)):
+        kinds = self._function, self._control, self._command, self._rescaling, self._assignment
+        if not any(understands(code) for understands in kinds):
             if not _NAME.match(code):
                 raise _NotUnderstoodError("is not understood")
             self._check_expression(code)
@@ -151,8 +159,47 @@ class _Case:
             if self.tables and {self.name, "all", "variables", "classes"} & set(names):
                 raise _NotUnderstoodError("removes the tables")
             self.variables -= set(names)
+            self.numbers.clear()
             return True
+        if code == "define_constants":
+            self.numbers = {name: value for name, value in self.numbers.items() if not name.isupper()}
         return bool(_COMMAND.fullmatch(code))
+
+    def _rescaling(self, code: str) -> bool:
+        """Multiply or divide all reactances by a known number, as feeders do to turn ohms into per unit."""
+        found = _RESCALING.fullmatch(code)
+        if not found or not found[1] == found[3] == self.name or "branch" not in self.tables:
+            return False
+        columns = self._columns(found[2])
+        if None in columns or columns != self._columns(found[4]):
+            return False
+        if [column for column in USED_COLUMNS["branch"] if column + 1 in columns] != [REACTANCE]:
+            return False
+        if self.depth or self.may_have_returned:
+            raise _NotUnderstoodError("rescales the reactances, but may be skipped or repeated")
+        if not (factor := factor_of(found[5], self._lookup)):
+            raise _NotUnderstoodError("rescales the reactances by something other than a known number")
+        self.tables["branch"][:, REACTANCE] *= factor
+        return True
+
+    def _columns(self, code: str) -> list[int | None]:
+        """The numbers, from 1, of the columns that the code lists; None for one that is not known."""
+        names = re.findall(r"\w+", code)
+        return [int(name[:9]) if name.isdecimal() else self.constants.get(name) for name in names]
+
+    def _lookup(self, name: str, indices: list[float]) -> float | None:
+        if not indices:
+            return self.numbers.get(name, self.constants.get(name))
+        if name == "sqrt" and name not in self.variables and len(indices) == 1:
+            return math.sqrt(indices[0])
+        rows = range(1, len(self.base_voltages) + 1)
+        if name == f"{self.name}.bus" and indices[1:] == [_BASE_KV] and indices[0] in rows:
+            entry = self.base_voltages[int(indices[0]) - 1]
+            # A variable in the entry may have changed since the table was set.
+            return value_of(
+                entry, lambda name, indices: self._lookup(name, indices) if name == "sqrt" else None
+            )
+        return None
 
     def _assignment(self, code: str) -> bool:
         if not (equals := _EQUALS.search(code)):
@@ -163,6 +210,7 @@ class _Case:
         if several := _LITERAL.fullmatch(target):
             standard = list(_INDICES.get(value.removesuffix("()"), ()))
             for place, name in enumerate(several[1].replace(",", " ").split()):
+                self.numbers.pop(name, None)
                 if name != "~" and [name] != standard[place : place + 1]:
                     self._assign(name, None)
         else:
@@ -175,6 +223,7 @@ class _Case:
         if not found or found[3][:1] not in "({.":
             raise _NotUnderstoodError("is not understood")
         name, field, index = found.groups()
+        number = None if value is None or index or self.depth else value_of(value, self._lookup)
         if name != self.name or not field:
             self._bind(name)
         elif field in USED_COLUMNS and not (
@@ -183,6 +232,10 @@ class _Case:
             raise _NotUnderstoodError(f"changes {name}.{field}")
         self.variables.add(name)
         self._check_expression(index)
+        key = f"{name}.{field}" if field else name
+        self.numbers.pop(key, None)
+        if number is not None:
+            self.numbers[key] = number
 
     def _bind(self, name: str) -> None:
         if name == self.name and self.tables:
@@ -191,6 +244,7 @@ class _Case:
         if name in _RUNS_CODE or (self.depth and name in self.trusted):
             raise _NotUnderstoodError(f"gives {name} another meaning")
         self.constants.pop(name, None)
+        self.numbers = {key: value for key, value in self.numbers.items() if key.partition(".")[0] != name}
         self.variables.add(name)
 
     def _defines(self, table: str, index: str, value: str | None) -> bool:
@@ -200,7 +254,10 @@ class _Case:
             return False
         if self.depth or self.may_have_returned:
             raise _NotUnderstoodError(f"sets {self.name}.{table}, but may be skipped")
-        self.tables[table] = _table(literal[1], f"{self.name}.{table}", max(USED_COLUMNS[table]) + 1)
+        rows = [row for line in re.split(r"[;\n]", literal[1].replace(",", " ")) if (row := line.split())]
+        self.tables[table] = _table(rows, f"{self.name}.{table}", max(USED_COLUMNS[table]) + 1)
+        if table == "bus":
+            self.base_voltages = [row[_BASE_KV - 1] for row in rows if len(row) >= _BASE_KV]
         return True
 
     def _spares(self, table: str, index: str, value: str | None) -> bool:
@@ -211,9 +268,10 @@ class _Case:
             return False
         if cells[1].isdecimal() and int(cells[1]) > len(self.tables[table]):
             return False
-        names = re.findall(r"\w+", cells[2])
-        self.trusted.update(names)
-        columns = [int(name[:9]) if name.isdecimal() else self.constants.get(name) for name in names]
+        self.trusted.update(re.findall(r"\w+", cells[2]))
+        columns = self._columns(cells[2])
+        if table == "bus" and _BASE_KV in columns:
+            self.base_voltages = []
         return all(column and column - 1 not in USED_COLUMNS[table] for column in columns)
 
     def _check_expression(self, code: str) -> None:
@@ -224,8 +282,7 @@ class _Case:
                 raise _NotUnderstoodError(f"uses {name}, which is not known to leave the tables alone")
 
 
-def _table(body: str, title: str, columns: int) -> Floats:
-    rows = [row for line in re.split(r"[;\n]", body.replace(",", " ")) if (row := line.split())]
+def _table(rows: list[list[str]], title: str, columns: int) -> Floats:
     for number, row in enumerate(rows, 1):
         if len(row) < columns or len(row) != len(rows[0]):
             wanted = max(columns, len(rows[0]))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesp.covariance.power.fusion import as_information
-from mesp.covariance.power.network import METERS, Network
+from mesp.covariance.power.network import METERS, Meters, Network
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
 from mesp.io.files.cells import NUMBER
@@ -16,13 +16,15 @@ from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.source import naming, open_source, source_name
 from mesp.io.loading import Request, load
 from mesp.io.options import Format
-from mesp.io.power.cases import case_names, named_case, read_case
-from mesp.model.arrays import Floats
+from mesp.io.power.cases import case_names, named_case, read_case, read_saved_case
+from mesp.io.power.meters import checked_deviation, read_meters
+from mesp.model.arrays import Floats, Indices
 from mesp.model.labels import find_indices, name_some
 
 METER_DEVIATION = 0.02  # per unit
 _TITLES = re.compile("bus", re.IGNORECASE), re.compile(r"dev|sigma|σ|\bst?d\b", re.IGNORECASE)
-_LEAST_DEVIATION, _GREATEST_DEVIATION = 1e-12, 1e12
+_EVERYWHERE = {"flows": "on every branch", "injections": "at every bus", "both": "on every branch and bus"}
+_MOST_NAMED = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,21 +35,40 @@ class Estimator:
     buses: list[Hashable]  # one for each row
     references: list[int]  # buses without a row, whose angle is 0 by definition
     description: str
+    network: Network | None = None
+    listed: Meters | None = None  # where a file lists them, and so may leave buses unobservable
 
     def is_reference(self, name: str) -> bool:
         return name in map(str, self.references)
+
+    def check_observable(self, installed: Indices) -> None:
+        """With PMUs at these positions among `buses`."""
+        if (network := self.network) is None or self.listed is None:
+            return
+        lost, enough = (
+            [network.buses[place] for place in places]
+            for places in network.unobservable(self.listed, network.states[installed])
+        )
+        if lost:
+            raise InputError(
+                f"the meters leave {len(lost):,} of {len(network.buses):,} buses unobservable: "
+                f"{name_some(lost, _MOST_NAMED)}. List more meters, or plan {counted(len(enough), 'PMU')} "
+                f"for them first, as by adding {','.join(map(str, enough))} to {option('installed')}"
+            )
 
 
 def load_estimator(source: str, meters: str | None, deviation: float | None, log: ReadLog) -> Estimator:
     """From the name of a PYPOWER case, a MATPOWER file, or a file that holds a gain matrix."""
     if source in case_names():
-        return _from_network(source, named_case(source), meters, deviation)
+        return _from_network(source, named_case(source), meters, deviation, log)
     if source != "-" and not os.path.exists(source):
         raise InputError(
             f"{source} is neither a file nor a known case; the cases are {', '.join(case_names())}"
         )
     if source.lower().removesuffix(".gz").endswith(".m"):
-        return _from_network(source, read_case(source, log), meters, deviation)
+        return _from_network(source, read_case(source, log), meters, deviation, log)
+    if os.path.isfile(source) and (network := read_saved_case(source)):
+        return _from_network(source, network, meters, deviation, log)
     if meters is not None or deviation is not None:
         raise InputError(
             f"a gain matrix already includes its meters; leave out {option('meters')} and "
@@ -59,12 +80,6 @@ def load_estimator(source: str, meters: str | None, deviation: float | None, log
     gain = as_information(dataset.covariance)
     description = f"Read {source_name(source)} as the gain matrix of {len(gain.labels):,} buses."
     return Estimator(gain.matrix, gain.labels, [], description)
-
-
-def checked_deviation(value: float, what: str) -> float:
-    if not _LEAST_DEVIATION <= value <= _GREATEST_DEVIATION:
-        raise InputError(f"{what} must be a positive standard deviation, from 1e-12 to 1e12, not {value:g}")
-    return value
 
 
 def read_deviations(path: str, estimator: Estimator, default: float, log: ReadLog) -> Floats:
@@ -128,19 +143,31 @@ def _by_bus(
     return np.nan_to_num(deviations, nan=default)
 
 
-def _from_network(name: str, network: Network, meters: str | None, deviation: float | None) -> Estimator:
-    meters = meters or METERS[0]
-    if meters not in METERS:
-        raise InputError(f"{option('meters')} must be one of {', '.join(METERS)}, not {meters!r}")
+def _from_network(
+    name: str, network: Network, where: str | None, deviation: float | None, log: ReadLog
+) -> Estimator:
+    where = where or METERS[0]
     deviation = checked_deviation(
         METER_DEVIATION if deviation is None else deviation, option("meter_deviation")
     )
+    if where in METERS:
+        meters = network.metered(where, deviation)
+        places = f"power meters {_EVERYWHERE[where]}"
+    elif where == "-" or os.path.exists(where):
+        meters = read_meters(where, network, deviation, log)
+        places = (
+            f"{counted(len(meters.branches), 'flow meter')} and "
+            f"{counted(len(meters.buses), 'injection meter')} from {source_name(where)}"
+        )
+    else:
+        raise InputError(f"{option('meters')} must be one of {', '.join(METERS)} or a file, not {where!r}")
     references = [network.buses[place] for place in network.references]
-    where = {"flows": "on every branch", "injections": "at every bus", "both": "on every branch and bus"}
     anchors = "reference bus" if len(references) == 1 else f"{len(references)} islands with reference buses"
+    spread = " to ".join(f"{x:g}" for x in sorted({meters.deviations.min(), meters.deviations.max()}))
     description = (
         f"{name}: {len(network.buses):,} buses, {len(network.ends):,} branches, {anchors} "
-        f"{name_some(references)}; power meters {where[meters]}, standard deviation {deviation:g} per unit."
+        f"{name_some(references)}; {places}, standard deviation {spread} per unit."
     )
     buses: list[Hashable] = [network.buses[place] for place in network.states]
-    return Estimator(network.gain_matrix(meters, deviation), buses, references, description)
+    listed = None if where in METERS else meters
+    return Estimator(network.gain_matrix(meters), buses, references, description, network, listed)

@@ -14,7 +14,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
 from mesp.io.files.damage import blaming_the_file, npy_header, npz_headers
 from mesp.io.files.decoding import decode
-from mesp.io.files.matlab import list_variables, load_variables
+from mesp.io.files.matlab import is_matlab_5, list_variables, load_variables
 from mesp.io.files.source import peek, read_all, zip_members
 from mesp.io.tables.matrix_text import Matrix
 from mesp.io.tables.table import check_distinct
@@ -38,11 +38,7 @@ def read_array(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix 
         reader, name = _read_npz, ".npz"
     elif start.startswith(b"MATLAB 7.3"):
         raise InputError("it is a MATLAB 7.3 (HDF5) file; save it again with save(..., '-v7')")
-    elif (
-        start[124:128] in (b"\x00\x01IM", b"\x01\x00MI")
-        or start.startswith(b"MATLAB 5")
-        or _is_matlab_4(start)
-    ):
+    elif is_matlab_5(start) or _is_matlab_4(start):
         reader, name = _read_mat, "MATLAB"
     elif variable is not None:
         raise InputError(f"it holds no named variables; leave out {option('variable')}")
