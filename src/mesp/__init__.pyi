@@ -3,6 +3,7 @@ from .api.approximate import approximate as approximate
 from .api.assess import assess as assess
 from .api.bound import bound as bound
 from .api.estimate_covariance import estimate_covariance as estimate_covariance
+from .api.fit_kernel import fit_kernel as fit_kernel
 from .api.fuse import Fusion as Fusion
 from .api.fuse import fuse as fuse
 from .api.kernel_covariance import kernel_covariance as kernel_covariance
@@ -13,10 +14,12 @@ from .api.paper import psi as psi
 from .api.paper import psi_subgradient as psi_subgradient
 from .api.paper import relaxation_matrix as relaxation_matrix
 from .api.paper import theta_lb as theta_lb
+from .api.predict import predict as predict
 from .api.solve import solve as solve
 from .api.sweep import sweep as sweep
 from .api.verify import Verification as Verification
 from .api.verify import verify as verify
+from .covariance.estimation.kernel_fit import KernelFit as KernelFit
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .model.bound_results import Approximation as Approximation
@@ -30,5 +33,6 @@ from .model.results import Choice as Choice
 from .model.results import Progress as Progress
 from .model.results import Solution as Solution
 from .model.results import Status as Status
+from .planning.filling import Prediction as Prediction
 
 __version__: str

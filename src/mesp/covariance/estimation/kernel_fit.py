@@ -1,0 +1,162 @@
+"""A kernel fitted to readings and the stations' coordinates, and doubts about the fit."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.spatial.distance import pdist, squareform
+
+from mesp.blas import one_blas_thread
+from mesp.covariance.estimation.estimate import MAX_STATIONS_WITH_GAPS, Readings, estimate
+from mesp.covariance.estimation.likelihood_fit import PARAMETERS, matern, most_likely
+from mesp.covariance.geometry import embed
+from mesp.covariance.options import Estimation
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, option
+from mesp.model.arrays import Floats
+
+_FEWEST_PLACES = 3
+_DIGITS = 4  # so that a fit can be quoted, and comes out the same on another machine
+_LEAST_OVERLAP = 8  # rows that two stations share, for their correlation to be shown
+_BAD_MISFIT = 0.15
+_WEAK = 0.2  # a correlation between neighbours that predicts only 4% of the variance
+_UNEQUAL = 3  # a ratio of standard deviations
+
+
+@dataclass(frozen=True, eq=False)
+class KernelFit:
+    """The covariance variance · (Matérn(distance / length_scale) + nugget · I) that best fits the readings.
+
+    Attributes
+    ----------
+    variance
+        Of the field, in the squared unit of the readings, or of their logarithms or standard scores.
+    length_scale, smoothness, nugget
+        As `kernel_covariance` takes them, so the nugget is relative to `variance`. All have four digits.
+    log_likelihood
+        At the maximum.
+    misfit
+        The root mean square by which pairs of stations' correlations miss the curve, beyond chance.
+    geographic
+        Whether distances are kilometres on the globe, rather than in the coordinates' unit.
+    """
+
+    variance: float
+    length_scale: float
+    smoothness: float
+    nugget: float
+    log_likelihood: float
+    misfit: float
+    geographic: bool
+    _distances: Floats = field(repr=False)  # of pairs of stations
+    _observed: Floats = field(repr=False)  # their correlations
+
+    def correlation(self, distance: Floats) -> Floats:
+        """Between the readings of two stations that are this far apart."""
+        return matern(np.asarray(distance, float), self.length_scale, self.smoothness) / (1 + self.nugget)
+
+    def __str__(self) -> str:
+        return (
+            f"Matérn kernel with variance {self.variance:g}, length scale {self.length_scale:g}"
+            f"{' km' * self.geographic}, smoothness {self.smoothness:g} and nugget {self.nugget:g}"
+        )
+
+
+def fit_matern(
+    readings: Readings,
+    coordinates: Floats,
+    *,
+    geographic: bool,
+    options: Estimation,
+    fixed: dict[str, float],
+    log: ReadLog,
+) -> KernelFit:
+    """`coordinates` has a row for each station of `readings`. The parameters in `fixed` are not fitted."""
+    if len(readings.labels) > MAX_STATIONS_WITH_GAPS:
+        raise InputError(
+            f"there are {len(readings.labels):,} stations, above the limit of {MAX_STATIONS_WITH_GAPS:,} for "
+            "fitting a kernel; keep fewer"
+        )
+    # With all shrinkage the estimate is quick, and it screens the stations and finds their means and seasons.
+    own = ReadLog()
+    marginal = estimate(readings, replace(options, shrinkage=1), own)
+    log.details += own.details[:-1]
+    log.warnings += own.warnings
+    readings, points = readings.stations(marginal.kept), embed(coordinates[marginal.kept], geographic)
+    if (places := len(np.unique(points, axis=0))) < _FEWEST_PLACES:
+        raise InputError(
+            f"the stations with usable readings stand at {counted(places, 'place')}, and a kernel needs "
+            f"{_FEWEST_PLACES}; add stations, or check their coordinates"
+        )
+    anomalies, distances = marginal.transform.anomalies(readings.values, readings.phase), pdist(points)
+    anomalies = anomalies[~np.isnan(anomalies).all(axis=1)]
+    with one_blas_thread():
+        best = most_likely(anomalies, distances, fixed)
+        observed, overlaps = _pair_correlations(anomalies)
+    shown = np.isfinite(observed) & (overlaps >= min(_LEAST_OVERLAP, overlaps.max()))
+    quoted = {name: float(f"{value:.{_DIGITS}g}") for name, value in best.parameters.items()} | fixed
+    variance, length, smoothness, nugget = (quoted[name] for name in PARAMETERS)
+    fit = KernelFit(
+        variance,
+        length,
+        smoothness,
+        nugget,
+        best.log_likelihood,
+        0,
+        geographic,
+        distances[shown],
+        observed[shown],
+    )
+    fit = replace(fit, misfit=_misfit(fit, overlaps[shown]))
+    if not best.converged:
+        log.warnings.append(
+            f"the fit of the kernel did not settle; fix one parameter, as with {option('smoothness', 0.5)}"
+        )
+    _warn_of_fit(fit, distances, log)
+    _warn_of_spreads(np.nanstd(anomalies, axis=0), readings.labels, log)
+    log.details.append(f"fitted by maximum likelihood: {fit}")
+    return fit
+
+
+def _pair_correlations(anomalies: Floats) -> tuple[Floats, Floats]:
+    """Condensed: each pair's correlation over the rows that both have, and the number of those rows."""
+    seen, values = (~np.isnan(anomalies)).astype(float), np.nan_to_num(anomalies)
+    counts, sums = seen.T @ seen, values.T @ seen
+    with np.errstate(divide="ignore", invalid="ignore"):
+        squares = (values**2).T @ seen - sums**2 / counts
+        correlations = (values.T @ values - sums * sums.T / counts) / np.sqrt(squares * squares.T)
+    return squareform(correlations, checks=False), squareform(counts, checks=False)
+
+
+def _misfit(fit: KernelFit, overlaps: Floats) -> float:
+    if not len(overlaps):
+        return float("nan")
+    expected = fit.correlation(fit._distances)
+    by_chance = (1 - expected**2) ** 2 / np.maximum(overlaps - 1, 1)
+    return float(np.sqrt(max(np.average((fit._observed - expected) ** 2 - by_chance, weights=overlaps), 0)))
+
+
+def _warn_of_fit(fit: KernelFit, distances: Floats, log: ReadLog) -> None:
+    apart = squareform(distances)
+    apart[apart == 0] = np.inf
+    if fit.misfit > _BAD_MISFIT:
+        log.warnings.append(
+            f"the kernel fits badly: the stations' correlations miss it by {fit.misfit:.2f} on average, so "
+            "distance alone does not explain them; check the coordinates, leave out odd stations, or try "
+            f"{option('deseasonalize', True)} or {option('log', True)}"
+        )
+    elif (nearest := float(fit.correlation(np.median(apart.min(axis=1))))) < _WEAK:
+        log.warnings.append(
+            f"by the kernel, neighbouring stations have a correlation of only {nearest:.2f}, so they say "
+            "little about the places between them; check the coordinates, or add closer stations"
+        )
+
+
+def _warn_of_spreads(deviations: Floats, labels: Sequence[Hashable], log: ReadLog) -> None:
+    ratios = deviations / np.median(deviations)
+    odd = int(np.argmax(np.abs(np.log(ratios))))
+    if not 1 / _UNEQUAL < ratios[odd] < _UNEQUAL:
+        log.warnings.append(
+            f"the kernel gives all stations one variance, but {labels[odd]!r} has {ratios[odd]:.2g} times "
+            f"the usual standard deviation; give {option('standardize', True)} or {option('log', True)}"
+        )

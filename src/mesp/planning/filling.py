@@ -1,0 +1,165 @@
+"""Filling in a table of new readings from the history of its stations."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from mesp.covariance.estimation.estimate import Estimate, Readings
+from mesp.covariance.estimation.prediction import fill_in
+from mesp.covariance.estimation.sentinels import likely_sentinels
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, by_interface, option
+from mesp.io.tables.frames import is_frame, readings_of
+from mesp.model.arrays import Floats
+from mesp.model.labels import name_some
+from mesp.planning.site_table import match_names, with_nearest
+
+_OUTLANDISH = 10  # standard deviations from a station's mean
+
+
+@dataclass(frozen=True, eq=False)
+class Prediction:
+    """Every station's estimate at the times of the new readings, in the readings' unit.
+
+    Each attribute has a row a time and a column a station: a DataFrame, or an array if both tables were
+    arrays. A station that has neither a reading nor a usable history is NaN.
+
+    Attributes
+    ----------
+    mean
+        The reading where there is one, and elsewhere the best estimate.
+    std
+        The estimate's standard error; 0 for a reading.
+    lower, upper
+        The 95% interval. After logarithms it is not symmetric.
+    """
+
+    mean: Any
+    std: Any
+    lower: Any
+    upper: Any
+
+    def _labelled(self, times: Any, labels: Sequence[Hashable]) -> "Prediction":
+        import pandas as pd
+
+        return Prediction(*(pd.DataFrame(getattr(self, f.name), times, list(labels)) for f in fields(self)))
+
+
+def new_readings_of(given: Any, labels: Sequence[Hashable], missing: list[float], log: ReadLog) -> Readings:
+    """From a DataFrame, a Series for one time, or an array with a column for each of the `labels`."""
+    if hasattr(given, "to_frame") and not is_frame(given):
+        given = given.to_frame() if given.name in list(labels) else given.to_frame().T.infer_objects()
+    if is_frame(given) and not len(given.columns):
+        raise _no_station(labels)
+    if not is_frame(given) and isinstance(given, list | tuple | np.ndarray) and len(given):
+        given = [given] if np.isscalar(given[0]) else given
+    readings = readings_of(given, missing, log)
+    if is_frame(given):
+        return _with_overlooked(readings, given, labels, missing)
+    if isinstance(readings.labels, range) and len(readings.labels) != len(labels):
+        raise InputError(
+            f"new_readings has {counted(len(readings.labels), 'column')} without names, and readings has "
+            f"{len(labels)} stations; give a column for each, with NaN for no reading, or give a DataFrame"
+        )
+    return replace(readings, labels=labels) if isinstance(readings.labels, range) else readings
+
+
+def _with_overlooked(readings: Readings, frame: Any, labels: Sequence[Hashable], missing: Any) -> Readings:
+    """In a few rows, a station named MO, say, can pass for the month. The history knows better."""
+    lost = set(labels) - set(readings.labels)
+    names = [name for name, dtype in frame.dtypes.items() if name in lost and dtype.kind in "iuf"]
+    if not names or len(frame) != len(readings.values):
+        return readings
+    values = np.hstack(
+        [readings.values, readings_of(frame[names].to_numpy(float), missing, ReadLog()).values]
+    )
+    return replace(readings, values=values, labels=[*readings.labels, *names])
+
+
+def prediction(history: Readings, estimate: Estimate, new: Readings, log: ReadLog) -> Prediction:
+    """As arrays."""
+    values = _aligned(new, history.labels, log)
+    usable = np.isin(np.arange(len(history.labels)), estimate.kept)
+    if not (informed := ~np.isnan(values[:, usable]).all(axis=1)).any():
+        raise _no_station([history.labels[j] for j in estimate.kept])
+    if not informed.all():
+        log.warnings.append(
+            f"{counted(int((~informed).sum()), 'row')} of the new readings had no usable reading, so every "
+            "station got its usual value there, with its full spread as the error"
+        )
+    if not usable.all():
+        names = name_some(history.labels[j] for j in np.flatnonzero(~usable).tolist())
+        log.warnings.append(f"there is no estimate for {names}, for want of a usable history")
+    own = Readings(values, history.labels, new.phase).stations(estimate.kept)
+    _check_transformable(own, estimate, history, log)
+    _warn_of_outliers(own, estimate, log)
+    filled = fill_in(estimate, values, new.phase)
+    return Prediction(filled.mean, filled.std, filled.lower, filled.upper)
+
+
+def _no_station(labels: Sequence[Hashable]) -> InputError:
+    return InputError(
+        "the new readings hold no reading of any station with a usable history; give some of "
+        f"{name_some(labels)}"
+    )
+
+
+def _aligned(new: Readings, labels: Sequence[Hashable], log: ReadLog) -> Floats:
+    """The new readings with the history's columns."""
+    names = [str(label) for label in new.labels]
+    found = match_names(names, labels)
+    if unknown := [name for column, name in enumerate(names) if column not in found]:
+        taken = set(found.values())
+        spare = [str(label) for j, label in enumerate(labels) if j not in taken]
+        raise InputError(
+            f"the history has no station named {with_nearest(unknown, spare)}; rename such columns of the "
+            f"new readings, or {by_interface('leave them out with --ignore', 'drop them')}"
+        )
+    if loose := [column for column, j in found.items() if names[column] != str(labels[j])]:
+        log.warnings.append(
+            f"{counted(len(loose), 'name')} matched only apart from case or leading zeros, such as "
+            f"{names[loose[0]]!r} for {labels[found[loose[0]]]!r}"
+        )
+    values = np.full((len(new.values), len(labels)), np.nan)
+    values[:, list(found.values())] = new.values[:, list(found)]
+    return values
+
+
+def _check_transformable(new: Readings, estimate: Estimate, history: Readings, log: ReadLog) -> None:
+    offset, lowest = estimate.transform.log_offset, np.fmin.reduce(new.values)
+    if offset is not None and np.nanmin(lowest) + offset <= 0:
+        station = int(np.nanargmin(lowest))
+        raise InputError(
+            f"{option('log')} needs positive readings, but {new.labels[station]!r} has a new one of "
+            f"{lowest[station]:g}; raise {option('log_offset')}, or name a code with {option('missing')}"
+        )
+    if estimate.transform.cycle is None or history.phase is None:
+        return
+    if new.phase is None or np.isnan(new.phase).any():
+        raise InputError(
+            f"{option('deseasonalize')} needs the month of every new reading; give dates as YYYY-MM-DD"
+        )
+    if len(np.setdiff1d((12 * new.phase).astype(int), (12 * history.phase).astype(int))):
+        log.warnings.append(
+            "some new readings fall in months that the history lacks, where the seasonal cycle is a guess; "
+            f"give a longer history, or leave out {option('deseasonalize')}"
+        )
+
+
+def _warn_of_outliers(new: Readings, estimate: Estimate, log: ReadLog) -> None:
+    """One wild reading would spoil the estimates of its whole row."""
+    scores = np.abs(estimate.transform.anomalies(new.values, new.phase)) / np.sqrt(estimate.matrix.diagonal())
+    row, station = divmod(int(np.nanargmax(scores)), scores.shape[1])
+    if scores[row, station] > _OUTLANDISH:
+        log.warnings.append(
+            f"the new reading {new.values[row, station]:g} of {new.labels[station]!r} lies "
+            f"{scores[row, station]:.3g} standard deviations from its usual value, and was used; check its "
+            f"unit, or, if it is a code for a gap, give it as {option('missing')}"
+        )
+    elif codes := likely_sentinels(new.values):
+        log.warnings.append(
+            f"{codes[0]:g} in the new readings looks like a code for a gap, but was used; if it is one, give "
+            f"it as {option('missing')}"
+        )
