@@ -16,10 +16,11 @@ from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.source import naming, open_source, source_name
 from mesp.io.options import Format, Layout
 from mesp.io.tables.columns import filter_rows
-from mesp.io.tables.matrix_binary import read_array
-from mesp.io.tables.matrix_text import Flaw, Matrix, find_matrix
-from mesp.io.tables.rounding import mirror_zero_triangle, repair, rounding_step
-from mesp.io.tables.sites import Sites, as_sites, find_axes, find_name_column
+from mesp.io.tables.matrices.binary import read_array
+from mesp.io.tables.matrices.rounding import mirror_zero_triangle, repair, rounding_step
+from mesp.io.tables.matrices.text import Flaw, Matrix, find_matrix
+from mesp.io.tables.names import find_axes
+from mesp.io.tables.sites import Sites, as_sites, find_name_column
 from mesp.io.tables.table import Table, as_table
 from mesp.model.arrays import Floats
 

@@ -11,7 +11,8 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError
 from mesp.io.files.grid import clean
 from mesp.io.options import Layout
-from mesp.io.tables.sites import Sites, as_sites, find_axes, find_name_column
+from mesp.io.tables.names import find_axes
+from mesp.io.tables.sites import Sites, as_sites, find_name_column
 from mesp.io.tables.table import Table, check_distinct
 from mesp.model.arrays import Floats, Indices
 from mesp.model.labels import name_some

@@ -13,7 +13,7 @@ from mesp.io.files.cells import GAP, NUMBER, TEXT
 from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.source import naming, open_source
 from mesp.io.options import Format
-from mesp.io.tables.table import name_words
+from mesp.io.tables.names import name_words
 from mesp.model.labels import name_some
 
 _TITLES = {

@@ -13,8 +13,8 @@ from mesp.io.files.cells import CENSORED, DATE, GAP, NUMBER, TEXT, read_cells
 from mesp.io.files.dates import phase_of_dates
 from mesp.io.files.grid import clean
 from mesp.io.options import Layout
-from mesp.io.tables.sites import find_axes
-from mesp.io.tables.table import Table, name_words
+from mesp.io.tables.names import find_axes, name_words
+from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part, find_counters, phase_of_numbers
 from mesp.model.arrays import Floats, Mask
 from mesp.model.labels import name_some

@@ -13,8 +13,8 @@ from mesp.io.files.grid import grid_of
 from mesp.io.options import Layout
 from mesp.io.tables.columns import find_phase, find_roles, read_values
 from mesp.io.tables.long_form import find_long_form, pivot
+from mesp.io.tables.names import find_axes, naming_strength
 from mesp.io.tables.row_labels import as_index
-from mesp.io.tables.sites import find_axes, naming_strength
 from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
 from mesp.model.arrays import Floats

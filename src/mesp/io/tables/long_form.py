@@ -11,9 +11,10 @@ from mesp.io.files.cells import DATE
 from mesp.io.files.limits import check_cells
 from mesp.io.options import Layout
 from mesp.io.tables.columns import Roles, find_phase, read_values
+from mesp.io.tables.names import name_words, naming_strength
 from mesp.io.tables.row_labels import written_labels
-from mesp.io.tables.sites import joined_names, naming_strength
-from mesp.io.tables.table import Table, name_words
+from mesp.io.tables.sites import joined_names
+from mesp.io.tables.table import Table
 from mesp.model.arrays import Indices
 from mesp.model.labels import name_some
 

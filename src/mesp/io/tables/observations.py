@@ -14,10 +14,11 @@ from mesp.io.files.dates import looks_like_date, phase_of_dates
 from mesp.io.options import Layout
 from mesp.io.tables.columns import Roles, find_phase, find_roles, matching, read_values, without_summaries
 from mesp.io.tables.long_form import find_long_form, pivot
-from mesp.io.tables.matrix_text import Matrix
+from mesp.io.tables.matrices.text import Matrix
+from mesp.io.tables.names import find_axes, name_words, naming_strength
 from mesp.io.tables.row_labels import as_index, written_labels
-from mesp.io.tables.sites import find_axes, find_name_column, joined_names, naming_strength
-from mesp.io.tables.table import Table, check_distinct, name_words
+from mesp.io.tables.sites import find_name_column, joined_names
+from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
 from mesp.model.labels import name_some
 

@@ -1,6 +1,5 @@
 """A table of sites: names, perhaps coordinates, and whatever else is known of each."""
 
-import re
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,24 +8,9 @@ from mesp.covariance.geometry import check_degrees
 from mesp.errors import InputError, option
 from mesp.io.files.cells import DATE, TEXT
 from mesp.io.options import Layout
-from mesp.io.tables.table import Table, check_distinct, name_words
+from mesp.io.tables.names import find_axes, naming_strength
+from mesp.io.tables.table import Table, check_distinct
 from mesp.model.arrays import Floats
-
-_DEGREES = (r"lon|long|lng|longitude?|lange|laenge|langengrad", r"lat|latitude?|breite|breitengrad")
-_PLANE = (
-    r"(utm\w*|coords?)?x(coord|km|m|utm)?|east(ing)?|rechtswert",
-    r"(utm\w*|coords?)?y(coord|km|m|utm)?|north(ing)?|hochwert",
-)
-# Words that may accompany the name of an axis. Any other makes it a station's name, as in "Long Beach".
-_QUALIFIER = re.compile(
-    r"utm\w*|wgs\d*|etrs\d*|nad\d*|epsg\d*|\d*[a-z]?|km|dd|deg\w*|dec\w*|co?ords?|coordinates?|"
-    r"geo\w*|gps|site|station|sensor|point|pos\w*|loc\w*|grid|proj\w*|met(er|re)s|east|north"
-)
-_NAME_WORDS = re.compile(
-    r"(station|site|sensor|location|monitor|well|gauge|node|device)s?(id|code|name|no|num)?|"
-    r"stn|stid|standort|messstelle|estacion"
-)
-_WEAK_NAME_WORDS = {"id", "code", "name", "label"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,35 +48,6 @@ def as_sites(table: Table, layout: Layout) -> Sites:
     if geographic:
         check_degrees(coordinates, names)
     return Sites(names, coordinates, geographic, tuple(table.names[j] for j in axes), table)
-
-
-def find_axes(names: list[str]) -> tuple[list[int], bool]:
-    """The columns of the coordinates, east first, and whether they are degrees. Empty if there are none."""
-    words = [name_words(name) for name in names]
-
-    def first_named(axis: str) -> int | None:
-        for column, own in enumerate(words):
-            hits = [bool(re.fullmatch(axis, word)) for word in own]
-            if any(hits) and all(hit or _QUALIFIER.fullmatch(w) for hit, w in zip(hits, own, strict=True)):
-                return column
-        return None
-
-    for patterns in (_DEGREES, _PLANE):
-        east, north = map(first_named, patterns)
-        if east is not None and north is not None and east != north:
-            return [east, north], patterns is _DEGREES
-    return [], False
-
-
-def naming_strength(name: str) -> int:
-    """How surely a column so named identifies stations: from 3 for "station id" to 0 for no sign."""
-    words = name_words(name)
-    if any(map(_NAME_WORDS.fullmatch, words)):
-        others = [word for word in words if not _NAME_WORDS.fullmatch(word)]
-        if set(others) <= {"id", "code", "no", "nr", "num", "number"}:
-            return 3
-        return 2 if set(others) & _WEAK_NAME_WORDS else 0
-    return 0 if not words or words[-1] not in _WEAK_NAME_WORDS else 1 if words[-1] in ("name", "label") else 2
 
 
 def find_name_column(table: Table, axes: list[int]) -> int | None:

@@ -1,8 +1,6 @@
 """A table with named columns, from any file that holds one."""
 
 import difflib
-import re
-import unicodedata
 from collections import Counter
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
@@ -110,13 +108,6 @@ def as_table(grid: Grid, has_header: bool | None, log: ReadLog) -> Table:
         return Table([str(j) for j in range(used.sum())], body, has_header=False)
     names = [" ".join(name.split()) for name in names] + [""] * (len(used) - len(names))
     return Table(names, body).columns([j for j in range(len(used)) if used[j] or names[j]])
-
-
-def name_words(name: str) -> list[str]:
-    """The words of a column's name in lower case, without accents or a unit in brackets."""
-    plain = "".join(c for c in unicodedata.normalize("NFKD", name) if not unicodedata.combining(c))
-    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", re.sub(r"(?<=.)[(\[].*", "", plain))
-    return re.findall(r"[^\W_]+", spaced.casefold())
 
 
 def check_distinct(names: Iterable[Hashable], what: str) -> None:

@@ -5,7 +5,7 @@ import re
 import numpy as np
 
 from mesp.io.files.dates import year_phase
-from mesp.io.tables.table import name_words
+from mesp.io.tables.names import name_words
 from mesp.model.arrays import Floats
 
 # A name counts only with whole values in its range: DAY may be Dayton, and MO Missouri.

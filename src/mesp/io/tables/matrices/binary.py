@@ -16,7 +16,7 @@ from mesp.io.files.damage import blaming_the_file, npy_header, npz_headers
 from mesp.io.files.decoding import decode
 from mesp.io.files.matlab import is_matlab_5, list_variables, load_variables
 from mesp.io.files.source import peek, read_all, zip_members
-from mesp.io.tables.matrix_text import Matrix
+from mesp.io.tables.matrices.text import Matrix
 from mesp.io.tables.table import check_distinct
 from mesp.model.arrays import Floats
 from mesp.model.labels import name_some

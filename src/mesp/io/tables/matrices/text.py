@@ -11,7 +11,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.io.files.cells import CENSORED, DATE, EMPTY, GAP, NUMBER, TEXT
 from mesp.io.files.delimited import SPACES
 from mesp.io.files.grid import Grid
-from mesp.io.tables.rounding import mirror_zero_triangle
+from mesp.io.tables.matrices.rounding import mirror_zero_triangle
 from mesp.io.tables.table import check_distinct
 from mesp.model import tolerances
 from mesp.model.arrays import Floats

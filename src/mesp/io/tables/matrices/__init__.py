@@ -1,0 +1,1 @@
+"""Matrices that a file holds as such."""
