@@ -19,6 +19,7 @@ modules = {
   'native': {
     'cliques': [], 'node_problem': [], 'precise': [], 'propagation': [], 'quadratic': ['native/sweeps.c'],
     'relaxation': [], 'schur_node': [], 'spectrum': ['native/eigen.c'], 'storage': [],
+    'entries': [], 'formulas': [],
   },
   'objectives/entropy/native': {
     'aug_fact': [], 'complement': [], 'entropy_node': [], 'enumeration': ['native/sweeps.c'],

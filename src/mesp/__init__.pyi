@@ -20,6 +20,7 @@ from .api.sweep import sweep as sweep
 from .api.verify import Verification as Verification
 from .api.verify import verify as verify
 from .covariance.estimation.kernel_fit import KernelFit as KernelFit
+from .covariance.low_rank import LowRank as LowRank
 from .errors import InputError as InputError
 from .errors import InputWarning as InputWarning
 from .model.bound_results import Approximation as Approximation

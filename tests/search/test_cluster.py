@@ -8,6 +8,7 @@ from concurrent.futures import wait
 
 import numpy as np
 import pytest
+from computed_support import COMPUTED
 from plan_support import call
 from proof_support import use_only, wishart
 from scipy.optimize import LinearConstraint
@@ -200,3 +201,11 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
             mesp.solve(np.eye(3), 2, client=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
     with pytest.raises(mesp.InputError, match="client must be"):
         mesp.solve(np.eye(3), 2, client=4)
+
+
+@pytest.mark.parametrize("kind", ["low-rank", "matern-1.5"])
+def test_workers_take_a_covariance_that_is_computed_on_demand(client, received, kind, tmp_path):
+    C, plain = COMPUTED[kind](np.random.default_rng(0), 24)
+    found = mesp.solve(C, 7, client=client, proof=tmp_path / "proof")
+    assert received and mesp.verify(C, tmp_path / "proof").status == "optimal"
+    assert found.value == pytest.approx(mesp.solve(plain, 7, threads=1).value, abs=1e-6)

@@ -45,14 +45,14 @@ def assess(
     >>> assess([[1, 0.6], [0.6, 1]], [0]).explained.round(2).tolist()
     [1.0, 0.36]
     """
-    labels = as_covariance(C).labels
+    labels = as_covariance(C, computed=True).labels
     chosen = find_indices(
         choice.labels if isinstance(choice, Solution | Choice) else choice, labels, "choice"
     )
     if not len(chosen):
         raise InputError("the choice is empty; give at least one variable")
     excluded = find_indices(exclude, labels, "exclude")
-    problem = make_problem(C, len(chosen), keep, [labels[i] for i in excluded])
+    problem = make_problem(C, len(chosen), keep, [labels[i] for i in excluded], computed=True)
     instance = make_instance(problem, constraints=constraints)
     if len(absent := np.setdiff1d(problem.keep, chosen)):
         raise InputError(f"{name_some(problem.labels_of(absent))} is kept but not in the choice; add it")

@@ -23,6 +23,7 @@ def kernel_covariance(
     nugget: float = 0.0,
     coordinates: Sequence[Hashable] | None = None,
     geographic: bool | None = None,
+    dense: bool = True,
 ) -> Any:
     """Model the covariance of sites from their positions: C = k(distance / length_scale) + nugget · I.
 
@@ -44,10 +45,13 @@ def kernel_covariance(
     geographic
         Whether the coordinates are longitude and latitude in degrees. By default their names decide, and an
         array is planar.
+    dense
+        If False, entries are computed on demand, and there may be up to 500,000 sites.
 
     Returns
     -------
-    A labelled DataFrame for a DataFrame, and an array for an array.
+    A labelled DataFrame for a DataFrame, and an array for an array. With `dense=False`, an object that
+    serves wherever a `LowRank` does.
     """
     with warning_the_caller() as log:
         options = Kernel(kernel, length_scale, smoothness, nugget)
@@ -60,5 +64,5 @@ def kernel_covariance(
             )
         if geographic:
             check_degrees(points, labels)
-        matrix = kernel_matrix(points, geographic, labels, options, log)
+        matrix = kernel_matrix(points, geographic, labels, options, log, dense)
     return labelled(matrix, names)

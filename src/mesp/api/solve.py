@@ -21,7 +21,7 @@ from mesp.search.control import Control
 from mesp.search.driver import Search
 from mesp.search.parallel.explorer import Explorer
 from mesp.search.parallel.vetting import connected
-from mesp.search.parallel.worker_pool import usable_cores
+from mesp.search.parallel.worker_pool import affordable_threads, usable_cores
 from mesp.search.storage.run_files import RunFiles
 
 _LARGEST_TOP = 2**63 - 1  # the most that proofs and checkpoints can state
@@ -53,8 +53,8 @@ def solve(
     Parameters
     ----------
     C
-        A symmetric positive semidefinite matrix of rank s or more: an array, or a labelled DataFrame.
-        It is never modified.
+        A symmetric positive semidefinite matrix of rank s or more: an array, or a labelled DataFrame; or
+        a `LowRank`, or a kernel from `kernel_covariance(dense=False)`. It is never modified.
     s
         How many variables to choose, kept ones included.
     keep, exclude
@@ -112,13 +112,14 @@ def solve(
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
 
     def prepare() -> tuple[Search, Any]:
-        problem = make_problem(C, s, keep, exclude, control.should_stop)
+        problem = make_problem(C, s, keep, exclude, control.should_stop, computed=True)
         wish = find_indices(start, problem.labels, "start")
         instance = make_instance(problem, objective, constraints, gap=gap, top=top, start=wish)
         cluster = None if client is None else cleanup.enter_context(connected(client))
         resumed = run_files.open(instance)
         fresh_seed = seed + (resumed.node_count if resumed else 0)  # a resumed run tries other restarts
-        explorer = Explorer(instance, control, seed=fresh_seed, threads=workers, records=run_files.records)
+        used = min(workers, affordable_threads(instance.problem)) if threads is None else workers
+        explorer = Explorer(instance, control, seed=fresh_seed, threads=used, records=run_files.records)
         return Search(explorer, run_files.record, resumed), cluster
 
     def report() -> None:

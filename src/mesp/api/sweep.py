@@ -59,9 +59,9 @@ def sweep(
     clock = Clock(time_limit)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
-    wanted = _checked_sizes(sizes, len(as_covariance(C).labels))
+    wanted = _checked_sizes(sizes, len(as_covariance(C, computed=True).labels))
     keep, exclude = (_reusable(selection) for selection in (keep, exclude))
-    problem = make_problem(C, wanted[-1], keep, exclude, clock.should_stop)
+    problem = make_problem(C, wanted[-1], keep, exclude, clock.should_stop, computed=True)
     make_instance(problem)  # what the objective refuses at the largest size is refused at once
     options = {"keep": keep, "exclude": exclude, "constraints": constraints, "gap": gap, "seed": seed}
     schedule = Schedule(

@@ -142,7 +142,7 @@ def verify(
     InputError
         If C is not a symmetric matrix, or the file cannot be opened.
     """
-    began, covariance = time.perf_counter(), as_covariance(C)
+    began, covariance = time.perf_counter(), as_covariance(C, computed=True)
     if not isinstance(proof, str | os.PathLike):
         raise InputError(f"proof must be the path of a proof file, not {type(proof).__name__}")
     top = None if top is None else whole_number(top, "top", 1)

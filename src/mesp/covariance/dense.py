@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from mesp.covariance.computed import MAX_VARIABLES, ComputedCovariance
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
 from mesp.model.labels import name_some
 
-MAX_VARIABLES = 20_000
 _TILE = 256  # a tile and its mirror image stay in cache
 
 
@@ -20,14 +20,21 @@ _TILE = 256  # a tile and its mirror image stay in cache
 class DenseCovariance:
     """A finite, exactly symmetric matrix. Whether it is semidefinite is not yet known."""
 
-    matrix: Floats  # read-only and C-contiguous; may share memory with the caller's array
+    matrix: Any  # `Computed`, or read-only and C-contiguous; may share memory with the caller's array
     labels: list[Hashable]
     precision: float  # the relative rounding of the entries as they were given
     notes: tuple[str, ...]
 
 
-def as_covariance(given: Any) -> DenseCovariance:
-    """Check an array, nested list, sparse matrix or DataFrame, without modifying it."""
+def as_covariance(given: Any, computed: bool = False) -> DenseCovariance:
+    """Check an array, nested list, sparse matrix or DataFrame, without modifying it.
+
+    A covariance that is computed on demand is formed, unless the caller takes a `computed` one.
+    """
+    if isinstance(given, ComputedCovariance):
+        # Without its labels, since it is sent to other machines.
+        held = given._with_labels(None) if computed else formed(given)
+        return DenseCovariance(held, given.labels or list(range(len(given))), given.precision, ())
     if isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
         raise InputError("C must be a matrix, not a file name; load the file first, or use the mesp command")
     if hasattr(given, "shape"):
@@ -42,6 +49,12 @@ def as_covariance(given: Any) -> DenseCovariance:
     matrix = np.ascontiguousarray(matrix.T if matrix.flags.f_contiguous else matrix).view()
     matrix.flags.writeable = False
     return DenseCovariance(matrix, labels, precision, notes)
+
+
+def formed(computed: Any) -> Floats:
+    matrix = np.asarray(computed)
+    matrix.flags.writeable = False
+    return matrix
 
 
 def _check_shape(shape: tuple[int, ...]) -> None:

@@ -1,36 +1,86 @@
 """Covariance from distance."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
-from mesp.covariance.dense import MAX_VARIABLES
+from mesp.covariance.computed import MAX_VARIABLES, ComputedCovariance, check_count, frozen
 from mesp.covariance.geometry import embed
 from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
-from mesp.model.arrays import Floats
+from mesp.model import tolerances
+from mesp.model.arrays import Floats, Indices
 
 _DEFAULT_SMOOTHNESS = 1.5
-_ROWS_AT_ONCE = 256
-_FAR = 1e3  # in length scales; every kernel is zero by then, and powers do not overflow
+_ENTRIES_AT_ONCE = 2**15  # they stay in cache
 _UNCORRELATED, _ALIKE = 1e-3, 0.999
 
 
+class KernelCovariance(ComputedCovariance):
+    """A Matérn function of the distance between points, plus each one's noise. Its entries are not stored."""
+
+    kind = "kernel"
+    FAR = 1e3  # in length scales; every kernel is zero by then, and powers do not overflow
+
+    def __init__(
+        self,
+        points: Floats,
+        *,
+        length_scale: float,
+        smoothness: float,
+        noise: Any,
+        labels: Iterable[Hashable] | None = None,
+    ) -> None:
+        super().__init__(np.ones(len(points)), np.broadcast_to(noise, len(points)), labels)
+        self.points, self.length_scale, self.smoothness = frozen(points), length_scale, smoothness
+        self.has_closed_form = smoothness in (0.5, 1.5, 2.5, np.inf)
+        self.precision = tolerances.kernel_precision(self.has_closed_form)
+
+    def __repr__(self) -> str:
+        return f"<A kernel on {len(self):,} sites, with a length scale of {self.length_scale:g}>"
+
+    def correlation(self, distance: Floats) -> Floats:
+        return _correlation(
+            np.minimum(distance, self.FAR * self.length_scale) / self.length_scale, self.smoothness
+        )
+
+    def _shared(self, rows: Indices, columns: Indices | slice) -> Floats:
+        block = cdist(self.points[rows], self.points[columns])
+        entries = block.reshape(-1)
+        for start in range(0, len(entries), _ENTRIES_AT_ONCE):
+            part = entries[start : start + _ENTRIES_AT_ONCE]
+            part[:] = self.correlation(part)
+        return block
+
+    def _definition(self) -> list[Floats]:
+        return [self.points, np.array([self.length_scale, self.smoothness])]
+
+
 def kernel_matrix(
-    coordinates: Floats, geographic: bool, names: Sequence[Hashable], options: Kernel, log: ReadLog
-) -> Floats:
-    """Unit variance plus the nugget.
+    coordinates: Floats,
+    geographic: bool,
+    names: Sequence[Hashable],
+    options: Kernel,
+    log: ReadLog,
+    dense: bool = True,
+) -> Any:
+    """Unit variance plus the nugget: an array, or else a `KernelCovariance` without labels.
 
     On the globe the distance is the chord through it. A kernel that is valid in space stays valid there,
     whereas the Gaussian and the smoother Matérn kernels are indefinite in great-circle distance.
     """
     count = len(coordinates)
-    if count > MAX_VARIABLES:
-        raise InputError(f"there are {count:,} sites, above the limit of {MAX_VARIABLES:,}; keep fewer")
+    check_count(count, "sites")
+    if dense and count > MAX_VARIABLES:
+        raise InputError(
+            f"there are {count:,} sites, above the limit of {MAX_VARIABLES:,} for a dense matrix; "
+            "keep fewer, or pass dense=False"
+        )
     if np.abs(coordinates).max() > 1e150:
         raise InputError("the coordinates are too large to square; rescale them")
     points, unit = embed(coordinates, geographic), " km" if geographic else ""
@@ -44,17 +94,9 @@ def kernel_matrix(
     smoothness = {"exponential": 0.5, "gaussian": np.inf}.get(
         options.kernel, options.smoothness or _DEFAULT_SMOOTHNESS
     )
-    matrix = np.empty((count, count))
-    for start in range(0, count, _ROWS_AT_ONCE):
-        rows = slice(start, start + _ROWS_AT_ONCE)
-        distance = np.minimum(cdist(points[rows], points[start:]), _FAR * length) / length
-        matrix[rows, start:] = block = _correlation(distance, smoothness)
-        matrix[start:, rows] = block.T
+    matrix = KernelCovariance(points, length_scale=length, smoothness=smoothness, noise=options.nugget)
     if count > 1:
-        _warn_of_scale(
-            matrix, points, names, options, "kilometres" if geographic else "the coordinates' unit", log
-        )
-    np.fill_diagonal(matrix, 1 + options.nugget)
+        _warn_of_scale(matrix, names, options, "kilometres" if geographic else "the coordinates' unit", log)
 
     kernel = {"matern": f"Matérn {smoothness:g}", "gaussian": "Gaussian"}.get(options.kernel, options.kernel)
     model = f"{kernel} kernel, length scale {length:g}{unit}, nugget {options.nugget:g}"
@@ -63,7 +105,7 @@ def kernel_matrix(
         f"The covariance is a model ({model}), not a measurement. Values, bounds and any proof are about "
         "that model."
     )
-    return matrix
+    return np.asarray(matrix) if dense else matrix
 
 
 def _correlation(distance: Floats, smoothness: float) -> Floats:
@@ -82,18 +124,18 @@ def _correlation(distance: Floats, smoothness: float) -> Floats:
 
 
 def _warn_of_scale(
-    matrix: Floats, points: Floats, names: Sequence[Hashable], options: Kernel, unit: str, log: ReadLog
+    matrix: KernelCovariance, names: Sequence[Hashable], options: Kernel, unit: str, log: ReadLog
 ) -> None:
-    gaps, neighbours = KDTree(points).query(points, k=2)
+    gaps, neighbours = KDTree(matrix.points).query(matrix.points, k=2)
     if not options.nugget and len(twins := np.flatnonzero(gaps[:, 1] == 0)):
         first, second = (names[i] for i in sorted(neighbours[twins[0]]))
         log.warnings.append(
             f"{first!r} and {second!r} stand at the same place, so at most one can be chosen; "
             f"if their readings have separate noise, give {option('nugget')}"
         )
-    if np.median(matrix[neighbours[:, 0], neighbours[:, 1]]) < _UNCORRELATED:
+    if matrix.correlation(np.median(gaps[:, 1])) < _UNCORRELATED:
         finding = "even neighbouring sites are uncorrelated"
-    elif matrix.min() > _ALIKE:
+    elif matrix[matrix[0].argmin()].min() > _ALIKE:  # from a site at the edge
         finding = "even the farthest sites are almost perfectly correlated"
     else:
         return

@@ -1,19 +1,23 @@
 """From the arguments that all public functions share to a `Problem`."""
 
 from collections.abc import Callable, Hashable
+from dataclasses import replace
 from numbers import Integral
 from typing import Any
 
 import numpy as np
 
+from mesp.covariance.computed import MAX_ROW_ENTRIES
 from mesp.covariance.definiteness import Stopped, first_bad_pivot
-from mesp.covariance.dense import DenseCovariance, as_covariance
+from mesp.covariance.dense import DenseCovariance, as_covariance, formed
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arrays import Indices
+from mesp.model.covariance import is_computed
 from mesp.model.labels import Selection, find_indices, name_some
 from mesp.model.problem import Problem, never
 
+_LARGEST_FORMED = 5000
 _RIDGE_GROWTH = 16  # between attempts to find how far below zero the eigenvalues reach
 
 
@@ -23,14 +27,18 @@ def make_problem(
     keep: Selection = None,
     exclude: Selection = None,
     should_stop: Callable[[], bool] = never,
+    computed: bool = False,
 ) -> Problem:
-    covariance = as_covariance(C)
+    """With `computed`, a covariance that is computed on demand stays so. `make_instance` takes either."""
+    covariance = as_covariance(C, computed)
     matrix, labels = covariance.matrix, covariance.labels
     n = len(matrix)
     if isinstance(s, bool) or not isinstance(s, Integral) or not 1 <= int(s) <= n:
         raise InputError(f"s must be a whole number from 1 to {n}, the number of variables, not {s!r}")
     kept, excluded = find_indices(keep, labels, "keep"), find_indices(exclude, labels, "exclude")
     _check_counts(int(s), kept, excluded, labels)
+    if is_computed(matrix):
+        return _computed_problem(covariance, int(s), kept, excluded)
 
     threshold = tolerances.rank_threshold(n, covariance.precision)
     notes = list(covariance.notes)
@@ -61,6 +69,46 @@ def make_problem(
         checked=checked,
         notes=tuple(notes),
     )
+
+
+def _computed_problem(covariance: DenseCovariance, size: int, kept: Indices, excluded: Indices) -> Problem:
+    """It is semidefinite by construction, so nothing is factored."""
+    matrix, labels, n = covariance.matrix, covariance.labels, len(covariance.labels)
+    if size * n > MAX_ROW_ENTRIES:
+        raise InputError(
+            f"s is {size:,}, and among {n:,} variables at most {MAX_ROW_ENTRIES // n:,} can be chosen; "
+            "lower s or keep fewer variables"
+        )
+    variances, threshold = matrix.diagonal(), tolerances.rank_threshold(n, covariance.precision)
+    constant = np.flatnonzero(variances == 0)
+    note = f"Never chosen, having no variance: {name_some(labels[i] for i in constant)}."
+    return Problem(
+        matrix=matrix,
+        size=size,
+        labels=labels,
+        keep=kept,
+        free=np.setdiff1d(np.flatnonzero(variances > 0), np.union1d(kept, excluded)),
+        ridge=2 * tolerances.entry_error(n, covariance.precision),
+        rank_threshold=threshold,
+        invertible=bool((matrix.noise > 2 * threshold * variances).all()),
+        checked=True,
+        notes=(note,) if len(constant) else (),
+    )
+
+
+def formed_problem(problem: Problem, objective: str) -> Problem:
+    """The same with a dense matrix, for an objective that needs one."""
+    if (n := len(problem.matrix)) > _LARGEST_FORMED:
+        raise InputError(
+            f"the objective {objective} needs the whole matrix, which is formed for up to "
+            f"{_LARGEST_FORMED:,} variables, not {n:,}; choose entropy or variance, or keep fewer variables"
+        )
+    matrix = formed(problem.matrix)
+    invertible = problem.invertible or (
+        matrix.diagonal().all()
+        and first_bad_pivot(matrix, np.arange(n), -problem.rank_threshold, never) is None
+    )
+    return replace(problem, matrix=matrix, invertible=bool(invertible))
 
 
 def _check_counts(size: int, kept: Indices, excluded: Indices, labels: list[Hashable]) -> None:

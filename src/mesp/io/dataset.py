@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
+from mesp.covariance.computed import ComputedCovariance
 from mesp.covariance.estimation.estimate import Estimate, Readings
 
 
@@ -24,6 +25,8 @@ def labelled(matrix: Any, labels: Any) -> Any:
     """A DataFrame that shares the matrix's memory; the matrix itself if there are no labels."""
     if labels is None:
         return matrix
+    if isinstance(matrix, ComputedCovariance):
+        return matrix._with_labels(labels)
     import pandas as pd
 
     return pd.DataFrame(matrix, index=labels, columns=labels, copy=False)

@@ -2,16 +2,17 @@
 
 from collections.abc import Hashable
 from dataclasses import dataclass
+from typing import Any
 
 from mesp.model import tolerances
-from mesp.model.arrays import Floats, Indices
+from mesp.model.arrays import Indices
 
 
 @dataclass(frozen=True, eq=False)
 class Problem:
     """Choose `size` variables, all of `keep` and the rest from `free`."""
 
-    matrix: Floats  # symmetric, read-only
+    matrix: Any  # a `Covariance`: a read-only array, unless the objective takes a `Computed` one
     size: int
     labels: list[Hashable]
     keep: Indices

@@ -95,6 +95,25 @@ def rank_threshold(n: int, precision: float) -> float:
     return max(min(32 * n * EPS, 5e-13), 2 * n**0.5 * precision)
 
 
+def factor_precision(columns: int) -> float:
+    """The rounding of an entry of factor @ factor.T (correlation scale): about sqrt(columns) roundings."""
+    return (columns**0.5 + 2) * EPS
+
+
+def kernel_precision(has_closed_form: bool) -> float:
+    """The rounding of a kernel's entry. SciPy's Bessel function K is good to about 1e-13."""
+    return (8 if has_closed_form else 1000) * EPS
+
+
+def entry_error(n: int, precision: float) -> float:
+    """The 2-norm (correlation scale) of the roundings in a matrix whose entries are computed on demand.
+
+    A matrix of such errors has a norm about sqrt(n) times its entries. The solver raises the diagonal by
+    twice this, and the checker by at least this, so that bounds hold for the exact matrix.
+    """
+    return 2 * n**0.5 * precision
+
+
 def elimination_error(size: int) -> float:
     """The backward error (2-norm, correlation scale) of a Cholesky factorisation of `size` variables.
 

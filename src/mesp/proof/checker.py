@@ -11,7 +11,7 @@ import numpy as np
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
-from mesp.model.tolerances import least_proof_padding
+from mesp.model.tolerances import entry_error, least_proof_padding
 from mesp.proof.claim import Goal
 from mesp.proof.cut import CheckedCut, sides
 from mesp.proof.format import Proof
@@ -44,7 +44,8 @@ class _Walk:
 
     def through(self, proof: Proof) -> int:
         number = needed = 0
-        least = least_proof_padding(len(self.goal.matrix))
+        n, precision = len(self.goal.matrix), getattr(self.goal.matrix, "precision", 0.0)
+        least = least_proof_padding(n) + entry_error(n, precision)
         for padding, steps in proof.batches():
             paddings = [min(max(factor * padding, least), 1.0) for factor in self.padding_factors]
             for step in steps:

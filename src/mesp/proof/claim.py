@@ -5,6 +5,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from mesp.model.arrays import Floats, Indices
+from mesp.model.covariance import is_computed, kind_of
 from mesp.model.tolerances import PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL, gap_unit
 from mesp.proof.format import Proof, Statement, matrix_hash, matrix_sketch
 from mesp.proof.rules.protocol import Rejected, Scope
@@ -18,6 +19,8 @@ class Goal:
 
     def __init__(self, matrix: Floats, proof: Proof, recomputed: bool = False) -> None:
         statement, self._claim = proof.statement, proof.claim
+        if is_computed(matrix) and statement.covariance == "dense" and len(matrix) == statement.rows.shape[1]:
+            matrix = np.asarray(matrix)  # as the solver did, for an objective that needs all of it
         self.has_same_bits = _check_matrix(matrix, statement, recomputed)
         self.matrix, self.size, self.top, self.rows = matrix, statement.size, statement.top, statement.rows
         self.limits = statement.limits + PROOF_FEASIBILITY[0]
@@ -92,7 +95,7 @@ def _check_matrix(matrix: Floats, statement: Statement, recomputed: bool) -> boo
     """Whether it is the solver's matrix to the last bit."""
     if statement.rows.shape[1] != len(matrix):
         raise Rejected(f"the proof is about another matrix, with {statement.rows.shape[1]} variables")
-    if statement.covariance != "dense":
+    if statement.covariance != kind_of(matrix):
         raise Rejected(f"the proof is about a covariance of another kind, {statement.covariance!r}")
     if matrix_hash(matrix) == statement.matrix_sha256:
         return True

@@ -9,11 +9,13 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from mesp.model.arrays import Floats
+from mesp.model.covariance import is_computed
 from mesp.model.node import Step
 from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, pieces, read_frame
 
 VERSION = 2
 INDEX_TYPE = "<u4"
+_SKETCHED_ROWS = 16
 # What version 1 leaves unsaid.
 _VERSION_1 = {"objective": "entropy", "targets": [], "weights": np.empty(0), "covariance": "dense"}
 
@@ -46,8 +48,10 @@ class Claim(NamedTuple):
     gap: float  # "optimal" means that `bound` is at most this far above the last value
 
 
-def matrix_hash(matrix: Floats) -> str:
-    """Of the upper triangle, row by row."""
+def matrix_hash(matrix: Any) -> str:
+    """Of the upper triangle, row by row, or of what defines a matrix that is computed on demand."""
+    if is_computed(matrix):
+        return matrix.fingerprint()
     digest = hashlib.sha256()
     for i, row in enumerate(matrix):
         digest.update((row[i:] + 0.0).astype("<f8", copy=False).data)  # the sum turns -0.0 into 0.0
@@ -59,6 +63,9 @@ def matrix_sketch(matrix: Floats) -> Floats:
     varies = matrix.diagonal() > 0
     deviations = np.sqrt(np.where(varies, matrix.diagonal(), 1))
     weights = varies * np.sin(np.arange(len(matrix)) + 1) / deviations
+    if is_computed(matrix):  # the sum is over a few j only
+        some = np.arange(0, len(matrix), 1 + len(matrix) // _SKETCHED_ROWS)
+        return np.array([2 * np.log(deviations), varies * (weights[some] @ matrix[some]) / deviations])
     return np.array([2 * np.log(deviations), varies * (matrix @ weights) / deviations])
 
 

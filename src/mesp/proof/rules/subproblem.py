@@ -1,11 +1,15 @@
 """A node's own problem, rebuilt from the original matrix."""
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import blas, lapack
 
 from mesp.model.arrays import Floats, Indices
+from mesp.proof.rules.protocol import Rejected
+
+_LARGEST_FORMED = 20_000
 
 
 def scaled_block(matrix: Floats, rows: Indices, columns: Indices) -> Floats:
@@ -31,8 +35,8 @@ class Subproblem:
     variables taken has no Cholesky factor, every choice in the node is singular, and `offset` is -inf.
     """
 
-    def __init__(self, whole: Floats, taken: Indices, free: Indices, picks: int, padding: float) -> None:
-        self._whole, self.taken, self.free, self.picks, self.padding = whole, taken, free, picks, padding
+    def __init__(self, whole: Any, taken: Indices, free: Indices, picks: int, padding: float) -> None:
+        self.whole, self.taken, self.free, self.picks, self.padding = whole, taken, free, picks, padding
         both, count = np.concatenate([taken, free]), len(taken)
         all_gains = gains(whole, both)
         diagonal = np.ldexp(whole.diagonal()[both], -2 * _exponents(whole, both)) * (1 + padding)
@@ -49,6 +53,21 @@ class Subproblem:
 
     @cached_property
     def matrix(self) -> Floats:
-        matrix = scaled_block(self._whole, self.free, self.free) - self._cross @ self._cross.T
+        if len(self.free) > _LARGEST_FORMED:
+            raise Rejected("its node is too large for a step of this kind")
+        matrix = scaled_block(self.whole, self.free, self.free) - self._cross @ self._cross.T
         np.fill_diagonal(matrix, self.variances)
         return matrix
+
+    def block(self, rows: Indices, columns: Indices) -> Floats:
+        """Part of `matrix`, without forming the rest. Both are ascending positions in `free`."""
+        block = scaled_block(self.whole, self.free[columns], self.free[rows])
+        block -= self._cross[columns] @ self._cross[rows].T
+        both, at_row, at_column = np.intersect1d(rows, columns, assume_unique=True, return_indices=True)
+        block[at_column, at_row] = self.variances[both]
+        return block.T
+
+    @property
+    def noise(self) -> Floats:
+        """Of a covariance that is computed on demand: a diagonal that leaves `matrix` semidefinite."""
+        return np.ldexp(self.whole.noise[self.free], -2 * _exponents(self.whole, self.free))

@@ -8,8 +8,19 @@ from contextlib import suppress
 from pathlib import Path
 
 from mesp.blas import one_blas_thread_here
+from mesp.model.covariance import is_computed
+from mesp.model.problem import Problem
 
 Job = Callable[[int], None]  # gets the worker of its thread: no two running jobs share one
+
+
+def affordable_threads(problem: Problem) -> int:
+    """Each thread holds several arrays of s × n numbers, about 400 MB for 50 of 100,000 variables."""
+    return (
+        max(1, 20_000_000 // (max(problem.size, 50) * len(problem.matrix)))
+        if is_computed(problem.matrix)
+        else 2**31
+    )
 
 
 def usable_cores() -> int:

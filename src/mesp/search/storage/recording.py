@@ -3,6 +3,7 @@
 import numpy as np
 
 from mesp.model import tolerances
+from mesp.model.covariance import kind_of
 from mesp.model.instance import Instance
 from mesp.model.node import Step
 from mesp.proof.format import Claim, Statement, matrix_hash, matrix_sketch, pack_steps
@@ -28,7 +29,7 @@ def statement_of(instance: Instance) -> Statement:
         objective=objective.name,
         targets=objective.targets,
         weights=objective.weights,
-        covariance="dense",
+        covariance=kind_of(problem.matrix),
     )
 
 

@@ -107,9 +107,10 @@ cdef class AugFactRelaxation(Relaxation):
         cdef int m = self.view.m, i
         cdef double* d = self.state + m
         cdef double highest = -INFINITY
-        if self.t:
-            if m > self.view.dense_limit:
+        if self.t and m > self.view.dense_limit:
+            if not self.view.cap_at_noise(d):
                 return False
+        elif self.t:
             self.view.make_dense()
             if not self.shift.make_admissible(d):
                 return False

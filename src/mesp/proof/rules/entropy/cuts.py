@@ -12,6 +12,7 @@ from scipy.linalg import blas, lapack
 from mesp.model.arrays import Floats
 from mesp.model.tolerances import EPS
 from mesp.proof.cut import CheckedCut
+from mesp.proof.rules.entropy.large import needs_only_columns, support_cut
 from mesp.proof.rules.subproblem import Subproblem
 
 _RANGE = 1e-100, 1e100  # weights are clipped to it, so that no square underflows
@@ -93,11 +94,12 @@ def cut_from(kind: str, node: Subproblem, first: Floats, second: Floats) -> Chec
     """A cut on the values of the node's choices, from the two vectors of a witness."""
     rule = _RULES[kind.removesuffix("-complement")]
     try:
-        own = (
-            rule(node.matrix, node.picks, first, second)
-            if kind in _RULES
-            else complement(rule, node, first, second)
-        )
+        if needs_only_columns(kind, node, second):
+            own = support_cut(node, first, second, shift=float(kind == "aug-fact"))
+        elif kind in _RULES:
+            own = rule(node.matrix, node.picks, first, second)
+        else:
+            own = complement(rule, node, first, second)
     except np.linalg.LinAlgError:
         return CheckedCut(np.inf, node.gains)
     return CheckedCut(node.offset + own.constant, own.slopes + node.gains, own.probe)

@@ -1,0 +1,3 @@
+from mesp.native.entries import Entries
+
+FORMULAS: dict[str, type[Entries]]
