@@ -21,6 +21,10 @@ modules = {
     'relaxation': [], 'schur_node': [], 'spectrum': ['native/eigen.c'], 'storage': [],
     'entries': [], 'formulas': [],
   },
+  'objectives/information/native': {'envelope': []},
+  'objectives/variance/native': {
+    'signal_node': [], 'signal_swaps': [], 'subsets': ['objectives/variance/native/pairs.c'], 'trace_cut': [],
+  },
   'objectives/entropy/native': {
     'aug_fact': [], 'complement': [], 'entropy_node': [], 'enumeration': ['native/sweeps.c'],
     'linx': ['objectives/entropy/native/linx_tiles.c'], 'shift': [], 'swaps': [],

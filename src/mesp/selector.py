@@ -13,7 +13,7 @@ from mesp.errors import InputError, import_extra
 from mesp.io.dataset import labelled
 from mesp.model import tolerances
 from mesp.model.arrays import Mask
-from mesp.model.labels import Selection
+from mesp.model.labels import Selection, find_indices
 from mesp.model.results import Status
 
 import_extra("sklearn", "sklearn")
@@ -27,9 +27,9 @@ __all__ = ["MaxEntropySelector"]
 
 
 class MaxEntropySelector(SelectorMixin, BaseEstimator):
-    """Select the features S with the largest log det C[S,S], where C is their estimated covariance.
+    """Select the features S with the largest log det C[S,S], or the best by another objective.
 
-    X may hold NaN, and y is not used. Every column of X is a candidate.
+    C is their estimated covariance. X may hold NaN, and y is not used.
 
     Parameters
     ----------
@@ -37,7 +37,7 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         A number of features, or a share of them between 0 and 1. By default half of those that vary.
     standardize, shrinkage, min_coverage
         As in `mesp.estimate_covariance`. Standardize features whose units differ.
-    keep, exclude, time_limit, gap, threads, seed
+    objective, targets, weights, keep, exclude, time_limit, gap, threads, seed
         As in `mesp.solve`. If the time limit comes before the proof, `fit` keeps the best choice found and
         gives a ConvergenceWarning.
 
@@ -55,6 +55,9 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         self,
         n_features_to_select: int | float | None = None,
         *,
+        objective: str = "entropy",
+        targets: Selection = None,
+        weights: Any = None,
         standardize: bool = False,
         shrinkage: float | None = None,
         min_coverage: float = Estimation.min_coverage,
@@ -66,6 +69,9 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         seed: int = 0,
     ) -> None:
         self.n_features_to_select = n_features_to_select
+        self.objective = objective
+        self.targets = targets
+        self.weights = weights
         self.standardize = standardize
         self.shrinkage = shrinkage
         self.min_coverage = min_coverage
@@ -84,9 +90,13 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
             options = Estimation(self.standardize, min_coverage=self.min_coverage, shrinkage=self.shrinkage)
             result = estimate(Readings(X, names or range(X.shape[1])), options, log)
         covariance = result.padded(X.shape[1])
+        targets = find_indices(self.targets, names or range(X.shape[1]), "targets")
         solution = solve(
             labelled(covariance, names),
-            self._size(len(result.kept)),
+            self._size(len(np.setdiff1d(result.kept, targets))),
+            objective=self.objective,
+            targets=self.targets,
+            weights=self.weights,
             keep=self.keep,
             exclude=self.exclude,
             time_limit=self.time_limit,
@@ -98,14 +108,17 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
             raise KeyboardInterrupt  # or a grid search would go on to its next fit
         if solution.status != Status.OPTIMAL:
             warnings.warn(
-                f"the choice is not proven best, and may fall short by {solution.gap:.3g} nats; raise "
-                "time_limit",
+                f"the choice is not proven best, and may fall short by {solution.gap:.3g}; raise time_limit",
                 ConvergenceWarning,
                 stacklevel=2,
             )
         self.covariance_, self.shrinkage_, self.solution_ = covariance, result.shrinkage, solution
         self.support_ = np.isin(np.arange(X.shape[1]), solution.indices)
         return self
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """A selector that release 0.1 stored lacks these parameters."""
+        super().__setstate__({"objective": "entropy", "targets": None, "weights": None} | state)
 
     def _size(self, usable: int) -> int:
         wanted = self.n_features_to_select

@@ -28,6 +28,7 @@ CHECKER_MAY_IMPORT = {
     "mesp.blas",
     "mesp.covariance",
     "mesp.covariance.dense",
+    "mesp.covariance.targets",
     "mesp.errors",
     "mesp.model",
     "mesp.model.arguments",

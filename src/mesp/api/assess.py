@@ -18,6 +18,9 @@ def assess(
     C: Any,
     choice: Solution | Choice | Selection,
     *,
+    objective: str | None = None,
+    targets: Selection = None,
+    weights: Any = None,
     keep: Selection = None,
     exclude: Selection = None,
     constraints: Any = None,
@@ -26,7 +29,7 @@ def assess(
     """Say what a choice S buys.
 
     For each variable j, the share of its variance that S explains, 1 − Var(x_j | x_S) / Var(x_j). For each
-    member of S, its best replacement and the fall of log det C[S,S] that the exchange causes. For S as a
+    member of S, its best replacement and the fall in value that the exchange causes. For S as a
     whole, the gain over the greedy choice and over a present network.
 
     Parameters
@@ -35,6 +38,8 @@ def assess(
         The covariance matrix, as for `solve`.
     choice
         A `Solution`, one of its alternatives, or labels or indices.
+    objective, targets, weights
+        As for `solve`. By default those of a `Solution`, and otherwise entropy.
     keep, exclude, constraints
         As for `solve`. Replacements and the greedy choice obey them.
     present
@@ -52,8 +57,15 @@ def assess(
     if not len(chosen):
         raise InputError("the choice is empty; give at least one variable")
     excluded = find_indices(exclude, labels, "exclude")
-    problem = make_problem(C, len(chosen), keep, [labels[i] for i in excluded], computed=True)
-    instance = make_instance(problem, constraints=constraints)
+    if isinstance(choice, Solution) and objective in (None, choice.objective):
+        objective = choice.objective
+        targets = choice._targets if targets is None else targets
+        weights = choice._weights if weights is None else weights
+    exclude = [labels[i] for i in excluded]
+    problem = make_problem(C, len(chosen), keep, exclude, targets=targets, weights=weights, computed=True)
+    instance = make_instance(problem, "entropy" if objective is None else objective, constraints)
+    if len(watched := np.intersect1d(problem.targets, chosen)):
+        raise InputError(f"{name_some(problem.labels_of(watched))} is a target but in the choice; remove it")
     if len(absent := np.setdiff1d(problem.keep, chosen)):
         raise InputError(f"{name_some(problem.labels_of(absent))} is kept but not in the choice; add it")
     if len(barred := np.intersect1d(excluded, chosen)):

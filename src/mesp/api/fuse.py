@@ -1,23 +1,37 @@
-"""D-optimal data fusion."""
+"""D-optimal and A-optimal data fusion."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any
 
+import numpy as np
+
 from mesp.api.solve import solve
-from mesp.covariance.power.fusion import fusion_covariance
+from mesp.covariance.power.fusion import Fused, as_information, fusion_covariance
+from mesp.covariance.targets import as_weights
+from mesp.errors import InputError
+from mesp.model.constraints import make_constraints
+from mesp.model.labels import find_indices
 from mesp.model.results import Solution
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Fusion(Solution):
-    """A `Solution` whose value and bound are gains: log det(G + Σ a_i a_iᵀ) − log det G."""
+    """A `Solution` whose value and bound are gains over G.
+
+    For entropy they are log det(G + Σ a_i a_iᵀ) − log det G. For variance they are the share by which the
+    trace of the error covariance falls, from `prior_trace` to `fused_trace`.
+    """
 
     prior_log_det: float  # log det G
-    fused_log_det: float  # prior_log_det + value
+    fused_log_det: float  # log det(G + Σ a_i a_iᵀ)
+    prior_trace: float | None = None  # of G⁻¹, over the targets and with their weights; only for variance
+    fused_trace: float | None = None
 
 
 def fuse(information: Any, candidates: Any, s: int, **options: Any) -> Fusion:
     """Choose the s candidate measurements that maximise log det(G + Σ_{i∈S} a_i a_iᵀ), with proof.
+
+    With objective="variance" they minimise the trace of that matrix's inverse: A-optimal design.
 
     Parameters
     ----------
@@ -29,16 +43,53 @@ def fuse(information: Any, candidates: Any, s: int, **options: Any) -> Fusion:
     s
         How many candidates to choose.
     **options
-        Those of `solve`, such as `keep`, `exclude` and `time_limit`.
+        Those of `solve`, such as `keep`, `exclude` and `time_limit`. `targets` and `weights` are among the d
+        parameters; by default all count alike.
 
     Examples
     --------
     >>> fuse([[1, 0], [0, 100]], [[2, 0], [1.9, 0], [0, 12]], 2).labels
     [0, 2]
+    >>> round(fuse([[1, 0], [0, 100]], [[2, 0], [1.9, 0], [0, 12]], 1, objective="variance").fused_trace, 2)
+    0.21
     """
-    fused = fusion_covariance(information, candidates)
+    objective = options.get("objective", "entropy")
+    if objective not in ("entropy", "variance", "information"):
+        raise InputError(f"fusion takes the objective entropy, variance or information, not {objective!r}")
+    fused = fusion_covariance(information, candidates, with_state=objective != "entropy")
+    if fused.state:
+        options |= _about_the_state(fused, as_information(information).labels, options)
     solution = solve(fused.covariance, s, **options)
     known = {field.name: getattr(solution, field.name) for field in fields(solution)}
     known["notes"] = fused.notes + solution.notes
-    prior = fused.prior_log_det
-    return Fusion(**known, prior_log_det=prior, fused_log_det=prior + solution.value)
+    matrix, prior, gain = np.asarray(fused.covariance), fused.prior_log_det, solution.value
+    if fused.state and solution.labels:
+        gain = float(np.linalg.slogdet(matrix[np.ix_(solution.indices, solution.indices)])[1])
+    result = Fusion(**known, prior_log_det=prior, fused_log_det=prior + gain)
+    if objective != "variance":
+        return result
+    targets = find_indices(options["targets"], _labels(fused), "targets")
+    trace = float(
+        (matrix.diagonal() * (1 if options["weights"] is None else options["weights"]))[targets].sum()
+    )
+    return replace(result, prior_trace=trace, fused_trace=trace * (1 - solution.value))
+
+
+def _labels(fused: Fused) -> list[Any]:
+    return list(getattr(fused.covariance, "columns", range(len(fused.covariance))))
+
+
+def _about_the_state(fused: Fused, parameters: list[Any], options: dict[str, Any]) -> dict[str, Any]:
+    """The options that change once the parameters follow the candidates as variables."""
+    labels, extra = _labels(fused)[: -len(fused.state)], len(fused.state)
+    named = {name: find_indices(options.get(name), labels, name) for name in ("keep", "exclude", "start")}
+    changed: dict[str, Any] = {name: [labels[i] for i in indices] for name, indices in named.items()}
+    targets = [fused.state[i] for i in find_indices(options.get("targets"), parameters, "targets")]
+    changed["targets"] = targets or fused.state
+    changed["exclude"] += sorted(set(fused.state) - set(changed["targets"]), key=str)
+    weights, rows = (
+        as_weights(options.get("weights"), parameters),
+        make_constraints(options.get("constraints"), len(labels)),
+    )
+    changed["weights"] = None if weights is None else np.pad(weights, (len(labels), 0))
+    return changed | {"constraints": replace(rows, rows=np.pad(rows.rows, [(0, 0), (0, extra)]))}

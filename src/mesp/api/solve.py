@@ -32,6 +32,8 @@ def solve(
     s: int,
     *,
     objective: str = "entropy",
+    targets: Selection = None,
+    weights: Any = None,
     keep: Selection = None,
     exclude: Selection = None,
     constraints: Any = None,
@@ -48,15 +50,21 @@ def solve(
     checkpoint_every: float = 30.0,
     client: Any = None,
 ) -> Solution:
-    """Maximise log det C[S,S] over the sets S of s variables, and prove that no choice is better.
+    """Choose the best set S of s variables, and prove that no choice is better.
 
     Parameters
     ----------
     C
-        A symmetric positive semidefinite matrix of rank s or more: an array, or a labelled DataFrame; or
-        a `LowRank`, or a kernel from `kernel_covariance(dense=False)`. It is never modified.
+        A symmetric positive semidefinite matrix: an array, or a labelled DataFrame; or a `LowRank`, or a
+        kernel from `kernel_covariance(dense=False)`. It is never modified. Entropy needs a rank of s or more.
     s
         How many variables to choose, kept ones included.
+    objective
+        What is maximised: "entropy", log det C[S,S]; "variance", the share of the targets' weighted variance
+        that S explains; or "information", log det C[S,S] less that of C given the targets.
+    targets, weights
+        Variables that are to be predicted and are never chosen, by default all; and a number ≥ 0 for each
+        variable of C, as an array or by label. "variance" takes both, and "information" needs targets.
     keep, exclude
         Variables that must, or must not, be chosen: labels or 0-based indices. Where the labels are whole
         numbers, a number means a label.
@@ -96,6 +104,8 @@ def solve(
     --------
     >>> solve([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], 2).labels
     [1, 2]
+    >>> round(solve([[1, 0.6, 0], [0.6, 1, 0], [0, 0, 1]], 1, objective="variance", targets=[0]).value, 2)
+    0.36
     """
     node_budget = math.inf if node_limit in (None, math.inf) else whole_number(node_limit, "node_limit", 0)
     control = Control(time_limit, node_budget)
@@ -112,7 +122,9 @@ def solve(
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
 
     def prepare() -> tuple[Search, Any]:
-        problem = make_problem(C, s, keep, exclude, control.should_stop, computed=True)
+        problem = make_problem(
+            C, s, keep, exclude, control.should_stop, targets=targets, weights=weights, computed=True
+        )
         wish = find_indices(start, problem.labels, "start")
         instance = make_instance(problem, objective, constraints, gap=gap, top=top, start=wish)
         cluster = None if client is None else cleanup.enter_context(connected(client))

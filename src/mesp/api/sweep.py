@@ -23,6 +23,9 @@ def sweep(
     C: Any,
     sizes: Iterable[int],
     *,
+    objective: str = "entropy",
+    targets: Selection = None,
+    weights: Any = None,
     keep: Selection = None,
     exclude: Selection = None,
     constraints: Any = None,
@@ -33,7 +36,7 @@ def sweep(
     seed: int = 0,
     callback: Callable[[int, Progress], object] | None = None,
 ) -> Sweep:
-    """Maximise log det C[S,S] for each of several sizes of S, to see how many variables are worth having.
+    """Find the best choice of each of several sizes, to see how many variables are worth having.
 
     Each size first gets a short search that starts from its neighbour's answer. The rest of the time goes
     to the sizes that are not yet proven, the closest first. After Ctrl-C, what is known is returned.
@@ -48,7 +51,7 @@ def sweep(
         For each search of each size.
     callback
         Called with the size in hand and its `Progress`. Returning True stops the sweep.
-    C, keep, exclude, constraints, gap, threads, seed
+    C, objective, targets, weights, keep, exclude, constraints, gap, threads, seed
         As for `solve`.
 
     Examples
@@ -60,13 +63,17 @@ def sweep(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
     wanted = _checked_sizes(sizes, len(as_covariance(C, computed=True).labels))
-    keep, exclude = (_reusable(selection) for selection in (keep, exclude))
-    problem = make_problem(C, wanted[-1], keep, exclude, clock.should_stop, computed=True)
-    make_instance(problem)  # what the objective refuses at the largest size is refused at once
+    keep, exclude, targets = (_reusable(selection) for selection in (keep, exclude, targets))
+    problem = make_problem(
+        C, wanted[-1], keep, exclude, clock.should_stop, targets=targets, weights=weights, computed=True
+    )
+    make_instance(problem, objective)  # what the objective refuses at the largest size is refused at once
     options = {"keep": keep, "exclude": exclude, "constraints": constraints, "gap": gap, "seed": seed}
+    options |= {"objective": objective, "targets": targets, "weights": problem.weights}
     schedule = Schedule(
         solve=lambda size, **limits: solve(C, size, threads=threads, **options, **limits),
         problem=problem,
+        objective=objective,
         sizes=wanted,
         clock=clock,
         overhead=clock.seconds,

@@ -11,10 +11,11 @@ import numpy as np
 
 from mesp.blas import one_blas_thread
 from mesp.covariance.dense import DenseCovariance, as_covariance
+from mesp.covariance.targets import as_weights
 from mesp.errors import InputError
 from mesp.model import tolerances
-from mesp.model.arguments import not_negative, whole_number
-from mesp.model.arrays import Indices
+from mesp.model.arguments import not_negative, one_of, whole_number
+from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import make_constraints
 from mesp.model.labels import Selection, find_indices, name_some
 from mesp.model.results import Choice, Status
@@ -23,10 +24,14 @@ from mesp.proof.claim import Goal
 from mesp.proof.format import Proof, Statement
 from mesp.proof.frames import Unreadable
 from mesp.proof.rules.protocol import Rejected
+from mesp.proof.rules.registry import RULES
 from mesp.text import decimals, printable
 
 _ROWS_SHOWN, _TERMS_SHOWN = 8, 6
 _OTHER_BITS = "The matrix differs from the solver's by rounding. The proof was checked for it as it is here."
+_NOISE = (
+    "The matrix is singular, so the proof is for readings whose variances are raised by a share of {:.0e}."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,7 +49,7 @@ class Verification:
         gap the proof names. Otherwise it is bound − value.
     allowance
         For rounding: no choice exceeds `bound` by more than this.
-    size, top, keep, exclude, constraints
+    objective, targets, weights, size, top, keep, exclude, constraints
         The problem that the proof is about. Variables are given by label, and constraints as text.
     steps, seconds
         The effort of checking.
@@ -68,6 +73,9 @@ class Verification:
     steps: int = 0
     seconds: float = 0.0
     notes: tuple[str, ...] = ()
+    objective: str = "entropy"
+    targets: tuple[Hashable, ...] = ()
+    weights: Floats | None = field(default=None, repr=False)
     _unit: float = field(default=1.0, repr=False)  # of the option `gap`
 
     def __bool__(self) -> bool:
@@ -76,7 +84,11 @@ class Verification:
     def __str__(self) -> str:
         if not self.valid:
             return f"Proof rejected: {printable(self.reason)}."
-        lines = [f"Proof verified: {self._finding()}", f"The problem: choose {self.size}"]
+        aim = "" if self.objective == "entropy" else f" for {self.objective}"
+        lines = [f"Proof verified: {self._finding()}", f"The problem: choose {self.size}{aim}"]
+        lines += [f"  targets  {printable(name_some(self.targets))}"] if self.targets else []
+        if self.weights is not None:
+            lines.append(f"  weights  from {self.weights.min():g} to {self.weights.max():g}")
         for title, labels in (("keep", self.keep), ("exclude", self.exclude)):
             lines += [f"  {title}  {', '.join(map(printable, labels))}"] if labels else []
         lines += [f"  {printable(row)}" for row in self.constraints[:_ROWS_SHOWN]]
@@ -115,6 +127,9 @@ def verify(
     proof: str | os.PathLike[str],
     *,
     s: int | None = None,
+    objective: str | None = None,
+    targets: Selection = None,
+    weights: Any = None,
     keep: Selection = None,
     exclude: Selection = None,
     constraints: Any = None,
@@ -124,9 +139,11 @@ def verify(
 ) -> Verification:
     """Check a proof written by `solve(..., proof=path)`, without the solver's bounds or search.
 
-    A proof states its own problem, and the result repeats it. Each of `s`, `keep`, `exclude`,
-    `constraints` and `top` that is given must match that statement; an empty list insists that there are
-    none. With `gap`, the proof must show that no unlisted choice beats the last listed one by more; like
+    A proof states its own problem, and the result repeats it. Each of `s`, `objective`, `targets`,
+    `weights`, `keep`, `exclude`, `constraints` and `top` that is given must match that statement; an empty
+    list insists that there are none.
+
+    With `gap`, the proof must show that no unlisted choice beats the last listed one by more; like
     the option of `solve`, it is a share of that one's value if the objective's gap is relative.
 
     C must be the solver's matrix to the last bit, unless it was `recomputed`, as by an estimate or an
@@ -152,6 +169,7 @@ def verify(
             read = Proof(stream)
             goal = Goal(covariance.matrix, read, recomputed)
             _compare(read.statement, covariance, s, keep, exclude, constraints)
+            _compare_objective(read.statement, covariance.labels, objective, targets, weights)
             if top not in (None, read.statement.top):
                 raise Rejected(f"the proof is about top = {read.statement.top}, not {top}")
             if not goal.is_within(max(gap, tolerances.SMALLEST_GAP)):
@@ -190,9 +208,28 @@ def verify(
         constraints=_as_text(statement, covariance.labels),
         steps=steps,
         seconds=time.perf_counter() - began,
-        notes=() if goal.has_same_bits else (_OTHER_BITS,),
+        notes=(_OTHER_BITS,) * (not goal.has_same_bits)
+        + (_NOISE.format(statement.noise),) * bool(statement.noise),
+        objective=statement.objective,
+        targets=tuple(named(statement.targets)),
+        weights=statement.weights if len(statement.weights) else None,
         _unit=goal.unit(min(goal.values, default=bound)),
     )
+
+
+def _compare_objective(
+    statement: Statement, labels: list[Hashable], objective: str | None, targets: Selection, weights: Any
+) -> None:
+    if objective is not None and one_of(objective, RULES, "objective") != statement.objective:
+        raise Rejected(f"the proof is about the objective {statement.objective}, not {objective}")
+    if targets is not None and find_indices(targets, labels, "targets").tolist() != statement.targets:
+        raise Rejected(
+            f"the proof's targets are {name_some(labels[i] for i in statement.targets) or 'not named'}"
+        )
+    if weights is not None:
+        wanted: Any = as_weights(weights, labels) if np.size(weights) else []
+        if not np.array_equal(np.asarray(wanted), statement.weights):
+            raise Rejected("the proof's problem has other weights")
 
 
 def _compare(

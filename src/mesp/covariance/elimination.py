@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from mesp.errors import InputError
+from mesp.errors import InputError, option
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.labels import name_some
 from mesp.model.problem import Problem
@@ -55,6 +55,20 @@ class Regression:
         inverse_factor = lapack.dtrtri(self.factor, lower=True)[0]
         precisions = np.einsum("ij,ij->j", inverse_factor, inverse_factor)
         return precisions, inverse_factor.T @ self.scores[:, others]
+
+
+def require_candidates(problem: Problem) -> None:
+    """Refuse a problem that has nothing to predict, or too little to choose from. Constants do not count."""
+    variances = problem.matrix.diagonal()
+    if len(constant := problem.keep[variances[problem.keep] <= 0]):
+        raise InputError(f"{name_some(problem.labels_of(constant))} is kept but constant; do not keep it")
+    if problem.size > (count := len(problem.keep) + len(problem.free)):
+        cure = f"choose s of at most {count}" if count else "give variables that vary"
+        raise InputError(f"s is {problem.size} but only {count} of the candidates vary; {cure}")
+    if not problem.target_shares().any():
+        if (variances[problem.targets if len(problem.targets) else slice(None)] > 0).any():
+            raise InputError(f"{option('weights')} are zero for every target that varies; make one positive")
+        raise InputError("every target is constant, so there is nothing to predict; name others")
 
 
 def require_rank(problem: Problem) -> None:

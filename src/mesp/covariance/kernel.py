@@ -86,7 +86,7 @@ def kernel_matrix(
     points, unit = embed(coordinates, geographic), " km" if geographic else ""
     length = options.length_scale
     if length is None:
-        length = float(f"{np.sqrt(points.var(axis=0).sum()) / 2:.2g}") or 1.0
+        length = guessed_length_scale(points)
         log.warnings.append(
             f"the length scale of {length:g}{unit} is a guess from the spread of the sites; "
             f"give the distance over which your quantity decorrelates with {option('length_scale')}"
@@ -106,6 +106,10 @@ def kernel_matrix(
         "that model."
     )
     return np.asarray(matrix) if dense else matrix
+
+
+def guessed_length_scale(points: Floats) -> float:
+    return float(f"{np.sqrt(points.var(axis=0).sum()) / 2:.2g}") or 1.0
 
 
 def _correlation(distance: Floats, smoothness: float) -> Floats:

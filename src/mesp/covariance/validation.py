@@ -10,6 +10,7 @@ import numpy as np
 from mesp.covariance.computed import MAX_ROW_ENTRIES
 from mesp.covariance.definiteness import Stopped, first_bad_pivot
 from mesp.covariance.dense import DenseCovariance, as_covariance, formed
+from mesp.covariance.targets import as_weights
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arrays import Indices
@@ -27,6 +28,9 @@ def make_problem(
     keep: Selection = None,
     exclude: Selection = None,
     should_stop: Callable[[], bool] = never,
+    *,
+    targets: Selection = None,
+    weights: Any = None,
     computed: bool = False,
 ) -> Problem:
     """With `computed`, a covariance that is computed on demand stays so. `make_instance` takes either."""
@@ -36,9 +40,12 @@ def make_problem(
     if isinstance(s, bool) or not isinstance(s, Integral) or not 1 <= int(s) <= n:
         raise InputError(f"s must be a whole number from 1 to {n}, the number of variables, not {s!r}")
     kept, excluded = find_indices(keep, labels, "keep"), find_indices(exclude, labels, "exclude")
+    predicted, own_weights = find_indices(targets, labels, "targets"), as_weights(weights, labels)
     _check_counts(int(s), kept, excluded, labels)
+    _check_targets(int(s), kept, excluded, predicted, labels)
     if is_computed(matrix):
-        return _computed_problem(covariance, int(s), kept, excluded)
+        problem = _computed_problem(covariance, int(s), kept, np.union1d(excluded, predicted))
+        return replace(problem, targets=predicted, weights=own_weights)
 
     threshold = tolerances.rank_threshold(n, covariance.precision)
     notes = list(covariance.notes)
@@ -54,7 +61,7 @@ def make_problem(
     if ridge > threshold:
         notes.append(
             f"C has negative eigenvalues at rounding level (down to at most -{ridge:.0e} as a correlation). "
-            "Bounds use a diagonal raised by that much; values are those of C itself."
+            "Bounds allow for that."
         )
 
     return Problem(
@@ -62,12 +69,14 @@ def make_problem(
         size=int(s),
         labels=labels,
         keep=kept,
-        free=np.setdiff1d(varying, np.union1d(kept, excluded)),
+        free=np.setdiff1d(varying, np.concatenate([kept, excluded, predicted])),
         ridge=max(ridge, 0.0),
         rank_threshold=max(threshold, ridge),
         invertible=ridge < 0 and len(varying) == n,
         checked=checked,
         notes=tuple(notes),
+        targets=predicted,
+        weights=own_weights,
     )
 
 
@@ -120,6 +129,20 @@ def _check_counts(size: int, kept: Indices, excluded: Indices, labels: list[Hash
         raise InputError(
             f"s is {size} but only {len(labels) - len(excluded)} variables are not excluded; "
             "lower s or exclude fewer"
+        )
+
+
+def _check_targets(
+    size: int, kept: Indices, excluded: Indices, targets: Indices, labels: list[Hashable]
+) -> None:
+    if len(both := np.intersect1d(kept, targets)):
+        raise InputError(
+            f"{name_some(labels[i] for i in both)} is both kept and a target, but targets are never chosen; "
+            "choose one"
+        )
+    if size > (count := len(labels) - len(np.union1d(excluded, targets))):
+        raise InputError(
+            f"s is {size} but only {count} variables are neither targets nor excluded; lower s or name fewer"
         )
 
 

@@ -115,6 +115,7 @@ class Fingerprint(NamedTuple):
     name: str
     targets: list[int]
     weights: Floats  # empty if there are none
+    noise: float = 0.0  # the share by which the variances of dependent readings are raised
 
 
 class Objective(Protocol):

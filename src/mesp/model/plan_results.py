@@ -48,7 +48,7 @@ class Assessment(Presentable):
         Every variable's label, and the share of its variance that the choice explains: 1 if it is chosen,
         NaN if it is constant.
     variance_explained
-        The explained share of the sum of all variances.
+        The explained share of the sum of all variances, or of the targets' weighted ones.
     swaps
         One for each chosen variable, in the order of `indices`.
     greedy, present
@@ -66,10 +66,12 @@ class Assessment(Presentable):
     greedy: Comparison | None
     present: Comparison | None
     objective: str = "entropy"
+    _predicted: Indices | None = field(default=None, repr=False)  # unless all count alike
 
     def _left_out(self) -> Indices:
-        """The variables that are neither chosen nor constant, the least explained first."""
-        others = np.setdiff1d(np.flatnonzero(~np.isnan(self.explained)), self.indices)
+        """The variables that are to be predicted and not chosen, the least explained first."""
+        counted = np.flatnonzero(~np.isnan(self.explained)) if self._predicted is None else self._predicted
+        others = np.setdiff1d(counted, self.indices)
         return others[np.argsort(self.explained[others], kind="stable")]
 
     def to_frame(self) -> Any:

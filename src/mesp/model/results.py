@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from enum import StrEnum
 from typing import Any
 
-from mesp.model.arrays import Indices
+from mesp.model.arrays import Floats, Indices
 from mesp.model.presenter import Presentable
 
 
@@ -76,6 +76,8 @@ class Solution(Presentable):
     conflicts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     objective: str = "entropy"
+    _targets: tuple[Hashable, ...] = field(default=(), repr=False)
+    _weights: Floats | None = field(default=None, repr=False)
     _history: tuple[Progress, ...] = field(default=(), repr=False)
     _ranking_gap: float = field(default=0.0, repr=False)  # by how much others may beat the last alternative
 

@@ -21,6 +21,10 @@ VALUE_ACCURACY = 1e-10
 # and the least share at which that arithmetic still gives values to VALUE_ACCURACY.
 SINGULAR_SHARE = 1e-20
 
+# The most noise that a proof may add to dependent readings: more than any accepted matrix calls for,
+# which is twice the rounding level of 20,000 variables in single precision.
+LARGEST_NOISE = 0.01
+
 # Unless another is asked for, a choice is optimal once no other can be better by more than this.
 DEFAULT_GAP = 1e-6
 
@@ -121,6 +125,14 @@ def elimination_error(size: int) -> float:
     times its entries. Bounds are computed with the diagonal raised by this much, so rounding only loosens.
     """
     return 2 * (size + 2) * EPS
+
+
+def diagonal_lowering(n: int) -> float:
+    """How far the diagonal is lowered for variance and information, whose values a raised one would lower.
+
+    It covers one elimination of the variables taken and one of the rest. The checker uses half of it.
+    """
+    return 2 * elimination_error(n)
 
 
 def bound_padding(n: int) -> float:

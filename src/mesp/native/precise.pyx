@@ -33,19 +33,22 @@ cdef inline Wide quotient(Wide a, Wide b) noexcept nogil:
 
 
 def precise_cholesky(const double[:, ::1] matrix):
-    """The lower Cholesky factor, rounded only at the end; None if a pivot is not positive."""
-    cdef Py_ssize_t n = matrix.shape[0], i, j, k
-    storage = np.stack([matrix, np.zeros((n, n))], axis=-1)
+    """The lower Cholesky factor L, rounded only at the end; None if a pivot is not positive.
+
+    If further columns B follow the square, the rows of (inverse(L) B)' follow L.
+    """
+    cdef Py_ssize_t n = matrix.shape[0], width = matrix.shape[1], i, j, k
+    storage = np.stack([matrix, np.zeros((n, width))], axis=-1)
     cdef double[:, :, ::1] view = storage
     cdef Wide* upper = <Wide*> &view[0, 0, 0]
     cdef Wide ratio
     with nogil:
         for k in range(n):
-            if not upper[k * n + k].high > 0:
+            if not upper[k * width + k].high > 0:
                 break
             for i in range(k + 1, n):
-                ratio = quotient(upper[k * n + i], upper[k * n + k])
-                for j in range(i, n):
-                    upper[i * n + j] = minus_product(upper[i * n + j], ratio, upper[k * n + j])
+                ratio = quotient(upper[k * width + i], upper[k * width + k])
+                for j in range(i, width):
+                    upper[i * width + j] = minus_product(upper[i * width + j], ratio, upper[k * width + j])
     rows = np.triu(storage[:, :, 0])
     return rows.T / np.sqrt(rows.diagonal()) if (rows.diagonal() > 0).all() else None

@@ -3,6 +3,7 @@
 from typing import Any
 
 from mesp.covariance.validation import formed_problem
+from mesp.errors import InputError, option
 from mesp.model.arguments import one_of
 from mesp.model.constraints import make_constraints
 from mesp.model.covariance import is_computed
@@ -11,8 +12,11 @@ from mesp.model.objective import Objective
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.large import LargeEntropy
 from mesp.objectives.entropy.objective import Entropy
+from mesp.objectives.information.objective import Information
+from mesp.objectives.variance.objective import Variance
 
-OBJECTIVES: dict[str, type[Objective]] = {objective.name: objective for objective in [Entropy]}
+_ALL: list[type[Objective]] = [Entropy, Variance, Information]
+OBJECTIVES = {objective.name: objective for objective in _ALL}
 # Those that take a covariance that is computed on demand. For the others it is formed.
 LARGE_OBJECTIVES: dict[str, type[Objective]] = {objective.name: objective for objective in [LargeEntropy]}
 
@@ -25,4 +29,9 @@ def make_instance(
     if is_computed(problem.matrix) and name not in LARGE_OBJECTIVES:
         problem = formed_problem(problem, name)
     made = (LARGE_OBJECTIVES if is_computed(problem.matrix) else OBJECTIVES)[name](problem)
+    used = made.fingerprint()
+    for part, given in (("targets", len(problem.targets) > 0), ("weights", problem.weights is not None)):
+        if given and not len(getattr(used, part)):
+            cure = f"leave them out, or give {option('objective', 'variance')}"
+            raise InputError(f"the objective {objective} takes no {option(part)}; {cure}")
     return Instance(problem, made, make_constraints(constraints, len(problem.matrix)), **options)

@@ -17,9 +17,13 @@ def explained_shares(problem: Problem, chosen: Indices) -> Floats:
 
 
 def total_share(problem: Problem, shares: Floats) -> float:
-    """The explained part of the sum of all variances."""
-    weights = np.maximum(problem.matrix.diagonal(), 0) / problem.matrix.diagonal().max()
-    return float(min(np.nansum(shares * weights) / weights.sum(), 1))
+    """The explained part of the targets' weighted variance."""
+    return float(min(np.nansum(shares * problem.target_shares()), 1))
+
+
+def predicted(problem: Problem) -> Indices:
+    """The variables that count toward that."""
+    return np.flatnonzero(problem.target_shares())
 
 
 def best_swaps(instance: Instance, chosen: Indices) -> list[Swap]:
@@ -57,4 +61,5 @@ def assessment(instance: Instance, chosen: Indices, present: Indices) -> Assessm
         greedy=None if rival is None else comparison(instance, rival, value),
         present=comparison(instance, present, value) if len(present) else None,
         objective=instance.objective.name,
+        _predicted=predicted(problem) if len(problem.targets) or problem.weights is not None else None,
     )

@@ -8,6 +8,7 @@ import numpy as np
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints
 from mesp.planning.rules import Rule, as_constraints, span
+from mesp.planning.site_table import SiteTable
 from mesp.planning.spacing import Places
 from mesp.text import amount
 
@@ -18,6 +19,7 @@ class Plan:
     places: Places | None = None
     cost: Floats | None = None
     reading: tuple[str, ...] = ()  # what was read and how, with the warnings
+    site_table: SiteTable | None = None
 
     @cached_property
     def constraints(self) -> Constraints | None:

@@ -14,7 +14,7 @@ from mesp.model.problem import Problem
 from mesp.model.results import Progress, Solution, Status
 from mesp.model.tolerances import gap_unit
 from mesp.objectives.registry import OBJECTIVES
-from mesp.planning.assessment import explained_shares, total_share
+from mesp.planning.assessment import explained_shares, predicted, total_share
 
 _FIRST_LOOK = 0.2  # of the time, spread over all sizes, so that each has an answer early
 _LONGEST_FIRST_LOOK = 1.0  # seconds; even without a limit, one hard size must not hold up the others
@@ -29,6 +29,7 @@ class Schedule:
 
     solve: Callable[..., Solution]
     problem: Problem
+    objective: str
     sizes: list[int]
     clock: Clock
     overhead: float  # what a solve spends on validation before it searches
@@ -93,7 +94,10 @@ class Schedule:
         shares = explained_shares(self.problem, found.indices) if found.labels else None
         self.best[size], self.longest[size] = found, max(seconds, self.longest.get(size, 0))
         if shares is not None:
-            self.shares[size] = total_share(self.problem, shares), float(np.nanmin(shares))
+            self.shares[size] = (
+                total_share(self.problem, shares),
+                float(shares[predicted(self.problem)].min()),
+            )
         if stopped:
             raise KeyboardInterrupt
         return found
@@ -122,6 +126,7 @@ class Schedule:
             gap=math.inf,
             nodes=0,
             seconds=0.0,
+            objective=self.objective,
         )
         solutions = [self.best.get(size, unreached) for size in self.sizes]
         statuses = {solution.status for solution in solutions}
@@ -144,4 +149,5 @@ class Schedule:
             least_explained=least,
             seconds=self.clock.seconds,
             notes=(*notes, *own),
+            objective=self.objective,
         )

@@ -67,11 +67,11 @@ class Places:
 def find_places(site_table: SiteTable, sites: Sites) -> Places | None:
     if sites.coordinates is None:
         return None
-    unit = "km" if sites.geographic else _planar_unit(sites.axes[0], sites.coordinates)
+    unit = "km" if sites.geographic else planar_unit(sites.axes[0], sites.coordinates)
     return Places(site_table.spread(sites.coordinates), sites.geographic, sites.axes, unit)
 
 
-def _planar_unit(axis: str, coordinates: Floats) -> str | None:
+def planar_unit(axis: str, coordinates: Floats) -> str | None:
     name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", axis).casefold()
     for unit, spelling in _UNIT_WORDS.items():
         if any(re.fullmatch(f"[xy]?({spelling})", word) for word in re.findall(r"[^\W_]+", name)):

@@ -115,5 +115,12 @@ def _scope(matrix: Floats, statement: Statement, version: int) -> Scope:
     if not (np.isin(keep, usable).all() and len(keep) <= statement.size <= len(usable)):
         raise Rejected("the statement leaves no choice")
     return Scope(
-        matrix, statement.size, keep, np.setdiff1d(usable, keep), targets, statement.weights, version
+        matrix,
+        statement.size,
+        keep,
+        np.setdiff1d(usable, keep),
+        targets,
+        statement.weights,
+        version,
+        statement.noise,
     )

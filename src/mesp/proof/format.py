@@ -17,7 +17,13 @@ VERSION = 2
 INDEX_TYPE = "<u4"
 _SKETCHED_ROWS = 16
 # What version 1 leaves unsaid.
-_VERSION_1 = {"objective": "entropy", "targets": [], "weights": np.empty(0), "covariance": "dense"}
+_VERSION_1: Frame = {
+    "objective": "entropy",
+    "targets": [],
+    "weights": np.empty(0),
+    "noise": 0,
+    "covariance": "dense",
+}
 
 
 class Statement(NamedTuple):
@@ -35,6 +41,7 @@ class Statement(NamedTuple):
     objective: str
     targets: list[int]
     weights: Floats  # one for each variable, or none
+    noise: float  # the share by which the variances of dependent readings are raised
     covariance: str  # its kind
 
 
@@ -163,6 +170,7 @@ def read_statement(frame: Frame, version: int) -> Statement:
         objective=str(frame["objective"]),
         targets=_indices(frame["targets"]),
         weights=weights,
+        noise=abs(_number(frame["noise"])),
         covariance=str(frame["covariance"]),
     )
 

@@ -79,7 +79,7 @@ def overview(report: "Report") -> Any:
         panels.append(partial(draw_explained, assessment))
     if not solution.labels:
         return figure_of(panels, MAP_HEIGHT, wording.standing(solution))
-    title = f"{len(solution.labels)} of {len(report.candidates)} {report.noun}: {wording.verdict(solution)}"
+    title = f"{len(solution.labels)} of {report.candidate_count} {report.noun}: {wording.verdict(solution)}"
     return figure_of([*panels, partial(draw_course, solution)], MAP_HEIGHT if panels else HEIGHT, title)
 
 

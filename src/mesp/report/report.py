@@ -35,6 +35,10 @@ class SolutionReport:
     assessment: Assessment | None = None
     explain: bool = False
 
+    @property
+    def candidate_count(self) -> int:
+        return len(set(self.candidates) - set(self.result._targets))
+
     def benefits(self) -> list[str]:
         sentences = wording.benefits(self.assessment) if self.assessment else []
         return sentences + self.plan.cost_sentences(self.result.indices)
@@ -90,6 +94,10 @@ class SweepReport:
     plan: Plan
     settings: tuple[str, ...]
     present: Comparison | None
+
+    @property
+    def candidate_count(self) -> int:
+        return len(set(self.candidates) - set(self.result.solutions[0]._targets))
 
     def benefits(self) -> list[str]:
         return [wording.sweep_against(self.result, self.present)] if self.present else []

@@ -107,7 +107,8 @@ def describe(solution: Solution, noun: str = "variables") -> str:
 
 def benefits(assessment: Assessment) -> list[str]:
     """What the choice buys, a sentence a point."""
-    sentences = [f"The choice explains {percent(assessment.variance_explained)} of the total variance."]
+    whole = "total" if assessment._predicted is None else "targets'"
+    sentences = [f"The choice explains {percent(assessment.variance_explained)} of the {whole} variance."]
     if len(left_out := assessment._left_out()):
         name, share = printable(assessment.candidates[left_out[0]]), assessment.explained[left_out[0]]
         sentences[0] += f" The least explained is {name}, at {percent(share)}."

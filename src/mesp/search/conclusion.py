@@ -45,6 +45,8 @@ def solution_of(search: Search, snapshot: Snapshot, with_proof: bool) -> Solutio
         conflicts=search.conflicts if is_refuted else (),
         notes=tuple(notes),
         objective=instance.objective.name,
+        _targets=tuple(instance.problem.labels_of(instance.problem.targets)),
+        _weights=instance.problem.weights,
         _history=(*explorer.standing.history, end),
         _ranking_gap=max(snapshot.bound - choices[-1].value, 0.0) if len(choices) == instance.top else 0.0,
     )

@@ -5,13 +5,19 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from mesp.cli.commands.solve import SearchOptions, assess_solution
+from mesp.cli.commands.solve import SearchOptions, accepted_instance
 from mesp.cli.options.common import AsJson, Size, split_names
 from mesp.cli.options.outputs import FileOptions, Top, hand_over
 from mesp.cli.options.running import RunOptions
 from mesp.cli.progress import progress_line
 from mesp.cli.terminal import tell
 from mesp.errors import InputError, for_the_command
+from mesp.model.arguments import one_of
+
+_VALUES = {
+    "entropy": "the rise in the log-determinant of the gain matrix",
+    "variance": "the share by which the trace of the angles' error covariance falls",
+}
 
 
 class PmuProblem(NamedTuple):
@@ -52,6 +58,7 @@ class PmuOptions:
         from mesp.io.power.pmu import load_estimator, read_deviations
         from mesp.model.labels import find_indices
 
+        one_of(arguments["objective"], _VALUES, "--objective")
         log, default = ReadLog(), checked_deviation(self.pmu_deviation, "--pmu-deviation")
         estimator = load_estimator(network, self.meters, self.meter_deviation, log)
         buses = estimator.buses
@@ -81,7 +88,7 @@ class PmuOptions:
         reading = (
             estimator.description,
             f"PMUs: standard deviation {spread} rad, {len(present)} installed. "
-            "The value is the rise in the log-determinant of the gain matrix.",
+            f"The value is {_VALUES[arguments['objective']]}.",
             *(f"warning: {for_the_command(warning)}" for warning in log.warnings),
         )
         tell("\n".join(reading))
@@ -104,17 +111,24 @@ def pmu(
     files: FileOptions,
     grid: PmuOptions,
     run: RunOptions,
+    objective: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="entropy (D-optimal), or variance: the least squared error (A-optimal)."
+        ),
+    ] = "entropy",
     top: Top = 1,
     as_json: AsJson = False,
 ) -> None:
     """Place s phasor measurement units where they tell most about a power grid's state."""
     import mesp
     from mesp.covariance.power.fusion import fusion_covariance
+    from mesp.planning.assessment import assessment as assess
     from mesp.planning.plan import Plan
     from mesp.report.report import SolutionReport
 
     files.check([network, grid.deviations, grid.meters])
-    arguments = options.arguments() | run.arguments()
+    arguments = options.arguments() | run.arguments() | {"objective": objective}
     with run.applied([network, grid.deviations, grid.meters, *(path for _, path in files.targets())]):
         information, candidates, notes, reading = grid.load(network, arguments)
         if not 1 <= size <= (available := len(candidates) - len(arguments["exclude"])):
@@ -124,11 +138,18 @@ def pmu(
         with progress_line() as callback:
             solution = mesp.fuse(information, candidates, size, top=top, callback=callback, **arguments)
     solution = dataclasses.replace(solution, notes=(*notes, *solution.notes))
-    plan, assessment = Plan(reading=reading), None
+    plan, labels, assessment = Plan(reading=reading), list(candidates.index), None
     if files.targets() and solution.labels:
-        readings = fusion_covariance(information, candidates).covariance
-        assessment = assess_solution(readings, solution, plan, solution.indices[:0], arguments)
+        fused = fusion_covariance(information, candidates, with_state=objective != "entropy")
+        instance = accepted_instance(fused.covariance, size, plan, arguments | {"targets": fused.state})
+        labels, assessment = instance.problem.labels, assess(instance, solution.indices, solution.indices[:0])
     report = SolutionReport(
-        solution, list(candidates.index), "buses", plan, options.settings(), size, assessment
+        solution,
+        labels,
+        noun="buses",
+        plan=plan,
+        settings=options.settings(),
+        size=size,
+        assessment=assessment,
     )
     hand_over(report, files, as_json)

@@ -8,17 +8,18 @@ import typer
 
 from mesp.cli.options.common import AsJson, Seed, Size, split_names
 from mesp.cli.options.inputs import InputOptions
+from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import FileOptions, Present, Top, hand_over, output_option
 from mesp.cli.options.planning import PlanningOptions, labels_of
 from mesp.cli.options.running import RunOptions
 from mesp.cli.progress import progress_line
+from mesp.cli.terminal import tell
 from mesp.io.dataset import Dataset
 from mesp.model.tolerances import DEFAULT_GAP
+from mesp.text import percent
 
 if TYPE_CHECKING:
-    from mesp.model.arrays import Indices
     from mesp.model.instance import Instance
-    from mesp.model.plan_results import Assessment
     from mesp.model.results import Solution
     from mesp.planning.plan import Plan
 
@@ -64,6 +65,7 @@ class SearchOptions:
 def solve(
     source: InputOptions,
     size: Size,
+    aim: ObjectiveOptions,
     options: SearchOptions,
     planning: PlanningOptions,
     files: FileOptions,
@@ -75,16 +77,18 @@ def solve(
     ] = False,
     as_json: AsJson = False,
 ) -> None:
-    """Choose the s variables with the largest log det C[S,S], and prove the choice best."""
+    """Choose the best s variables, by entropy or another objective, and prove the choice best."""
     import mesp
     from mesp.model.labels import find_indices
+    from mesp.planning.assessment import assessment as assess
     from mesp.report.report import SolutionReport
 
     planning.check()
-    files.check([source.input, *planning.files()])
-    with run.applied([source.input, *planning.files(), *(path for _, path in files.targets())]):
-        dataset, arguments = source.load(), options.arguments() | run.arguments()
-        plan, labels = planning.load_on_the_clock(source, dataset, arguments), labels_of(dataset)
+    files.check([source.input, *planning.files(), *aim.files()])
+    with run.applied([source.input, *planning.files(), *aim.files(), *(path for _, path in files.targets())]):
+        arguments = aim.arguments() | options.arguments() | run.arguments()
+        dataset, plan = aim.load(source, source.load(), planning, arguments)
+        labels = labels_of(dataset)
         today = find_indices(split_names(present), labels, "--present")
         with progress_line() as callback:
             solution = mesp.solve(
@@ -95,19 +99,23 @@ def solve(
                 callback=callback,
                 **arguments,
             )
-    kept, excluded = (find_indices(arguments[name], labels, name) for name in ("keep", "exclude"))
+    kept = find_indices(arguments["keep"], labels, "keep")
+    excluded = find_indices([*arguments["exclude"], *arguments["targets"]], labels, "exclude")
     hints = plan.conflict_notes(solution.conflicts, size, kept, excluded)
     solution = dataclasses.replace(solution, notes=(*dataset.notes, *solution.notes, *hints))
     is_quick = solution.status != "interrupted" and size**2 * len(labels) <= _QUICK_ASSESSMENT
     assessment = None
     if solution.labels and (is_quick or explain or len(today) or files.targets()):
-        assessment = assess_solution(dataset.covariance, solution, plan, today, arguments)
+        instance = accepted_instance(dataset.covariance, size, plan, arguments)
+        assessment = assess(instance, solution.indices, today)
+        if aim.objective is None and solution.status != "interrupted":
+            _advise(instance, solution)
     report = SolutionReport(
         solution,
         labels,
         noun=noun_for(dataset),
         plan=plan,
-        settings=options.settings(),
+        settings=aim.settings() + options.settings(),
         size=size,
         assessment=assessment,
         explain=explain,
@@ -115,13 +123,12 @@ def solve(
     hand_over(report, files, as_json)
 
 
-def assess_solution(
-    covariance: Any, solution: "Solution", plan: "Plan", today: "Indices", arguments: dict[str, Any]
-) -> "Assessment":
-    from mesp.planning.assessment import assessment
+def _advise(instance: "Instance", solution: "Solution") -> None:
+    from mesp.planning.advice import better_for_prediction
 
-    instance = accepted_instance(covariance, len(solution.labels), plan, arguments)
-    return assessment(instance, solution.indices, today)
+    if shares := better_for_prediction(instance, solution.indices):
+        own, best = map(percent, shares)
+        tell(f"note: To predict the rest, give --objective variance: it explains {best} or more, not {own}.")
 
 
 def accepted_instance(covariance: Any, size: int, plan: "Plan", arguments: dict[str, Any]) -> "Instance":
@@ -129,10 +136,9 @@ def accepted_instance(covariance: Any, size: int, plan: "Plan", arguments: dict[
     from mesp.covariance.validation import make_problem
     from mesp.objectives.registry import make_instance
 
-    problem = make_problem(
-        covariance, size, arguments["keep"], arguments["exclude"], should_stop=lambda: True
-    )
-    return make_instance(problem, constraints=plan.constraints)
+    stated = {name: arguments.get(name) for name in ("keep", "exclude", "targets", "weights")}
+    problem = make_problem(covariance, size, should_stop=lambda: True, **stated)
+    return make_instance(problem, arguments["objective"], plan.constraints)
 
 
 def noun_for(dataset: Dataset) -> str:

@@ -9,6 +9,7 @@ import typer
 from mesp.cli.commands.solve import SearchOptions, accepted_instance, noun_for
 from mesp.cli.options.common import AsJson, split_names
 from mesp.cli.options.inputs import InputOptions
+from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import FileOptions, Present, hand_over
 from mesp.cli.options.planning import PlanningOptions, labels_of
 from mesp.cli.progress import progress_line
@@ -27,6 +28,7 @@ def sweep(
             show_default=False,
         ),
     ],
+    aim: ObjectiveOptions,
     options: SearchOptions,
     planning: PlanningOptions,
     files: FileOptions,
@@ -42,9 +44,10 @@ def sweep(
 
     ranges = _parse_sizes(sizes)
     planning.check()
-    files.check([source.input, *planning.files()])
-    dataset, arguments = source.load(), options.arguments()
-    plan, labels = planning.load_on_the_clock(source, dataset, arguments), labels_of(dataset)
+    files.check([source.input, *planning.files(), *aim.files()])
+    arguments = aim.arguments() | options.arguments()
+    dataset, plan = aim.load(source, source.load(), planning, arguments)
+    labels = labels_of(dataset)
     today = find_indices(split_names(present), labels, "--present")
     if (largest := max(own[-1] for own in ranges)) > len(labels):
         raise InputError(f"-s reaches {largest}, but there are only {len(labels)} candidates; end it there")
@@ -64,7 +67,11 @@ def sweep(
             accepted_instance(dataset.covariance, result.sizes[0], plan, arguments), today, value
         )
     result = dataclasses.replace(result, notes=dataset.notes + result.notes)
-    hand_over(SweepReport(result, labels, noun_for(dataset), plan, options.settings(), rival), files, as_json)
+    hand_over(
+        SweepReport(result, labels, noun_for(dataset), plan, aim.settings() + options.settings(), rival),
+        files,
+        as_json,
+    )
 
 
 def _parse_sizes(text: str) -> list[range]:

@@ -1,7 +1,10 @@
 """`mesp verify`."""
 
+import math
 import os
 import re
+from contextlib import suppress
+from dataclasses import replace
 from typing import Annotated, Any
 
 import typer
@@ -9,6 +12,7 @@ import typer
 from mesp.cli.commands.pmu import PmuOptions
 from mesp.cli.options.common import AsJson, split_names
 from mesp.cli.options.inputs import InputOptions
+from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.terminal import ExitCode, show_result
 from mesp.errors import InputError
@@ -21,6 +25,7 @@ def verify(
     proof: Annotated[
         str, typer.Argument(metavar="PROOF", help="A file written with --proof.", show_default=False)
     ],
+    aim: ObjectiveOptions,
     planning: PlanningOptions,
     grid: PmuOptions,
     size: Annotated[int | None, typer.Option("-s", "--size", help="Insist on a proof for this size.")] = None,
@@ -45,21 +50,37 @@ def verify(
         raise InputError(f"there is no proof file {proof!r}; write one with --proof")
     planning.check()
     names: dict[str, Any] = {"keep": split_names(keep), "exclude": split_names(exclude)}
+    names["time_limit"] = math.inf
+    insisted: dict[str, Any]
     with one_blas_thread():
         if pmu or grid != PmuOptions() or _is_network(source.input):
-            network = grid.load(source.input, names)
-            dataset = Dataset(
-                fusion_covariance(network.information, network.candidates).covariance, "grid", ""
-            )
+            # Which matrix a grid stands for depends on the objective.
+            names["objective"] = aim.objective or _stated_objective(proof)
+            network, with_state = grid.load(source.input, names), names["objective"] != "entropy"
+            fused = fusion_covariance(network.information, network.candidates, with_state)
+            dataset, insisted = Dataset(fused.covariance, "grid", ""), {"targets": fused.state, "weights": []}
         else:
-            dataset = source.load()
+            dataset, insisted = source.load(), {}
+        if planning != PlanningOptions() or aim.targets or aim.weights:
+            dataset, plan = aim.load(source, dataset, planning, names)
+            insisted |= {name: names[name] for name in ("targets", "weights") if getattr(aim, name)}
+            if replace(planning, sites=None) != PlanningOptions() or (planning.sites and not aim.weights):
+                insisted["constraints"] = plan.constraints or []
     wanted = {name: names[name] for name, given in (("keep", keep), ("exclude", exclude)) if given}
-    if planning != PlanningOptions():
-        wanted["constraints"] = planning.load(source, dataset, names).constraints or []
+    wanted |= insisted | {"objective": aim.objective}
     wanted |= {"s": size, "top": top, "gap": gap}
     result = mesp.verify(dataset.covariance, proof, recomputed=dataset.kind != "covariance", **wanted)
     show_result(result, as_json, lambda: str(result))
     raise typer.Exit(ExitCode.ANSWER if result else ExitCode.REFUTED)
+
+
+def _stated_objective(path: str) -> str:
+    from mesp.proof.format import Proof
+    from mesp.proof.frames import Unreadable
+
+    with suppress(OSError, Unreadable), open(path, "rb") as stream:  # `mesp.verify` says what is wrong
+        return "variance" if Proof(stream).statement.objective == "variance" else "entropy"
+    return "entropy"
 
 
 def _is_network(name: str) -> bool:

@@ -128,6 +128,9 @@ class InputOptions:
             tell(f"warning: {warning}")
         return dataset
 
+    def kernel_options(self) -> Kernel:
+        return self._fill(Kernel)
+
     def _fill(self, group: Any) -> Any:
         values = {field.name: getattr(self, field.name) for field in fields(group)}
         for name in (field.name for field in fields(group) if field.default == ()):

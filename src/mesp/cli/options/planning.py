@@ -112,7 +112,7 @@ class PlanningOptions:
         rules = plan.rules
         if (path := self.constraint_file) is not None:
             rules = rules + read(path, "constraints", lambda log: _rows(path, source, labels, log))
-        return Plan(rules, plan.places, plan.cost, tuple(reading))
+        return Plan(rules, plan.places, plan.cost, tuple(reading), plan.site_table)
 
     def load_on_the_clock(self, source: InputOptions, dataset: Dataset, arguments: dict[str, Any]) -> "Plan":
         """As `load`, with the rows built too. The time that takes comes off the limit in `arguments`."""
@@ -142,7 +142,7 @@ class PlanningOptions:
             places = spacing.find_places(site_table, dataset.sites)
         if self.sites is not None:
             with open_source(self.sites) as stream:
-                table = _table(stream, source, log)
+                table = read_side_table(stream, source, log)
             site_table = join(table, labels, allowed if self._site_flags() else allowed[:0], log)
             places = self._places(site_table, allowed, log) or places
         cost, found = None, []
@@ -158,7 +158,7 @@ class PlanningOptions:
                 )
             least = spacing.parse_distance(self.min_distance)
             found.append(spacing.spacing_rule(places, site_table, least, allowed, kept, log))
-        return Plan(found, places, cost)
+        return Plan(found, places, cost, site_table=site_table)
 
     def _places(self, site_table: "SiteTable", allowed: "Indices", log: ReadLog) -> "Places | None":
         from mesp.planning.spacing import find_places
@@ -186,7 +186,7 @@ def labels_of(dataset: Dataset) -> list[Hashable]:
     return list(getattr(dataset.covariance, "columns", range(len(dataset.covariance))))
 
 
-def _table(stream: IO[bytes], source: InputOptions, log: ReadLog) -> "Table":
+def read_side_table(stream: IO[bytes], source: InputOptions, log: ReadLog) -> "Table":
     """INPUT's format options reach a second table only where it leaves doubt: it may be saved otherwise."""
     from mesp.io.files.grid import read_grid
     from mesp.io.tables.table import as_table
@@ -217,7 +217,7 @@ def _rows(path: str, source: InputOptions, labels: list[Hashable], log: ReadLog)
     with open_source(path) as stream:
         arrays = read_arrays(stream)
         if arrays is None:
-            rules = table_rules(_table(stream, source, log), labels, log)
+            rules = table_rules(read_side_table(stream, source, log), labels, log)
         else:
             rules = array_rules(arrays, len(labels))
     log.details.append(counted(len(rules), "row"))

@@ -1,6 +1,8 @@
 """Data fusion as entropy sampling.
 
 log det(G + Σ_{i∈S} a_i a_iᵀ) = log det G + log det (I + A G⁻¹ Aᵀ)[S,S]
+
+Since I + A G⁻¹ Aᵀ is the covariance of the readings, the state can follow it as targets to be predicted.
 """
 
 import re
@@ -23,6 +25,7 @@ class Fused:
     covariance: Any  # I + A G⁻¹ Aᵀ, as a DataFrame if the candidates were one
     prior_log_det: float
     notes: tuple[str, ...]
+    state: list[Hashable]  # the labels of the parameters, if they follow the candidates
 
 
 def as_information(given: Any) -> DenseCovariance:
@@ -33,25 +36,30 @@ def as_information(given: Any) -> DenseCovariance:
         raise InputError(f"in the information matrix G: {_renamed(str(error))}") from None
 
 
-def fusion_covariance(information: Any, candidates: Any) -> Fused:
+def fusion_covariance(information: Any, candidates: Any, with_state: bool = False) -> Fused:
     """For the information matrix G, and the matrix A whose rows are the candidate measurements."""
     checked = as_information(information)
     rows = _candidate_rows(candidates, checked.labels)
     factor, scale, error = _factor(checked)
     with np.errstate(over="ignore", invalid="ignore"):
-        whitened = solve_triangular(factor, (rows * scale).T, lower=True, check_finite=False)
-        covariance = whitened.T @ whitened + np.eye(len(rows))
+        loadings = np.vstack([rows * scale, np.diag(scale)]) if with_state else rows * scale
+        whitened = solve_triangular(factor, loadings.T, lower=True, check_finite=False)
+        covariance = whitened.T @ whitened
+        covariance[np.diag_indices(len(rows))] += 1
     if not np.isfinite(covariance).all():
         raise InputError("the candidates are too large beside the information matrix; check their units")
+    state: list[Hashable] = list(range(len(rows), len(covariance)))
     if hasattr(candidates, "columns"):
-        covariance = type(candidates)(covariance, index=candidates.index, columns=candidates.index)
+        state = [f"state {label}" for label in checked.labels if with_state]
+        labels = [*candidates.index, *state] if state else candidates.index
+        covariance = type(candidates)(covariance, index=labels, columns=labels)
     notes = tuple(map(_renamed, checked.notes))
     if error > tolerances.DEFAULT_GAP:
         notes += (
             f"The information matrix is ill-conditioned, so inverting it may move values by {error:.0e}; "
             "the proof is for the inverse as computed.",
         )
-    return Fused(covariance, float(2 * np.log(factor.diagonal() / scale).sum()), notes)
+    return Fused(covariance, float(2 * np.log(factor.diagonal() / scale).sum()), notes, state)
 
 
 def _renamed(message: str) -> str:

@@ -22,6 +22,7 @@ class Scope(NamedTuple):
     targets: Indices
     weights: Floats  # empty if there are none
     version: int  # of the format
+    noise: float = 0.0  # see `Fingerprint`
 
 
 class Rules(Protocol):

@@ -1,6 +1,12 @@
 """The rules of each objective, by its name."""
 
 from mesp.proof.rules.entropy.rules import EntropyRules
+from mesp.proof.rules.information.rules import InformationRules
 from mesp.proof.rules.protocol import Rules
+from mesp.proof.rules.variance.rules import VarianceRules
 
-RULES: dict[str, type[Rules]] = {"entropy": EntropyRules}
+RULES: dict[str, type[Rules]] = {
+    "entropy": EntropyRules,
+    "variance": VarianceRules,
+    "information": InformationRules,
+}

@@ -26,6 +26,7 @@ _PARTS_OF_A_PROBLEM = {
     "objective": "objective",
     "targets": "set of targets",
     "weights": "set of weights",
+    "noise": "precision of the matrix",
     "size": "s",
     "top": "top",
     "keep": "set of kept variables",

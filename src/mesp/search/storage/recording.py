@@ -29,6 +29,7 @@ def statement_of(instance: Instance) -> Statement:
         objective=objective.name,
         targets=objective.targets,
         weights=objective.weights,
+        noise=objective.noise,
         covariance=kind_of(problem.matrix),
     )
 

@@ -22,8 +22,8 @@ class EntropyRules:
     gap_is_relative = False
 
     def __init__(self, scope: Scope) -> None:
-        if len(scope.targets) or len(scope.weights):
-            raise Rejected("entropy has neither targets nor weights")
+        if len(scope.targets) or len(scope.weights) or scope.noise:
+            raise Rejected("entropy has no targets, weights or noise")
         self._matrix, self._size = scope.matrix, scope.size
         self._waiting: dict[tuple[int, int], list[Subproblem]] = defaultdict(list)
         # By Hadamard's inequality the product of the largest variances bounds every choice.

@@ -1,0 +1,1 @@
+"""The information that a choice holds about targets: maximum-entropy remote sampling."""

@@ -1,0 +1,1 @@
+"""What information changes in the compiled parts of variance."""

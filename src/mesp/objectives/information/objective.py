@@ -1,0 +1,146 @@
+"""Information as an `Objective`: log det C[S,S] − log det N[S,S], where N is C given the targets."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular, svd
+
+from mesp.covariance.elimination import Regression, require_candidates, unit_scale
+from mesp.errors import InputError, option
+from mesp.model import tolerances
+from mesp.model.arrays import Floats, Indices
+from mesp.model.constraints import Constraints
+from mesp.model.incumbents import Incumbents
+from mesp.model.instance import Instance
+from mesp.model.node import Node
+from mesp.model.objective import Fingerprint, Lineup, Strategy
+from mesp.model.problem import Problem
+from mesp.objectives.cut_solver import CutSolver
+from mesp.objectives.entropy.log_det import log_det
+from mesp.objectives.information.heuristics import InformationHeuristics
+from mesp.objectives.information.native.envelope import Envelope, InformationNode
+from mesp.objectives.information.words import WORDS
+from mesp.objectives.variance.signal import Signal, compact, reading_noise, rounding_doubts
+from mesp.objectives.variance.strategies import SHIFTED, SPECTRAL, Family, SignalStrategy
+
+INFORMATION = Family(
+    node_type=InformationNode,
+    relaxation_type=Envelope,
+    by_ratio=True,
+    witness_kind="envelope",
+    shifted=SHIFTED,
+    spectral=SPECTRAL,
+)
+
+
+class Information:
+    name = "information"
+    words = WORDS
+    gap_is_relative = False
+    all_strategies: Mapping[str, Strategy] = INFORMATION.by_name
+
+    def __init__(self, problem: Problem) -> None:
+        if not len(problem.targets):
+            raise InputError(f"information is about targets; name them with {option('targets')}")
+        require_candidates(problem)
+        self._problem, self._scale = replace(problem, labels=[]), unit_scale(problem.matrix)
+        self._candidates = np.union1d(problem.keep, problem.free)
+        self._targets = problem.targets[problem.matrix.diagonal()[problem.targets] > 0]
+        everyone = np.concatenate([self._targets, self._candidates])
+        self._noise, lowering = (
+            reading_noise(problem, everyone),
+            tolerances.diagonal_lowering(len(problem.matrix)),
+        )
+        self._target_factor = lapack.dpotrf(self._joint(self._targets), lower=True)[0]
+        lowered = self._joint(everyone, lowering)
+        self._most = self._total_information(lowered, problem)
+        self.signal = self._signal(lowered, margin=lowering * (problem.size + len(self._targets)))
+
+    def _joint(self, variables: Indices, lowering: float = 0.0) -> Floats:
+        scale = self._scale[variables]
+        block = self._problem.matrix[np.ix_(variables, variables)] * scale[:, None] * scale
+        block[np.diag_indices(len(block))] *= 1 + self._noise - lowering
+        return block
+
+    def _total_information(self, lowered: Floats, problem: Problem) -> float:
+        """What the best s directions among all candidates tell. Refuses a problem where that has no end."""
+        k = len(self._targets)
+        factor, failed = lapack.dpotrf(lowered, lower=True)
+        if not failed:
+            whitened = solve_triangular(factor[k:, k:], factor[k:, :k], lower=True, check_finite=False)
+            strengths = svd(whitened, compute_uv=False, check_finite=False)[: problem.size] ** 2
+            if strengths[0] ** 2 * self._noise < 1:
+                error = tolerances.CUT_ROUNDING * len(lowered) * (1 + np.sqrt(strengths[0]))
+                return float(np.log1p(strengths).sum() + 2 * len(strengths) * error)
+        # The target with the largest part in the joint matrix's dependences is the one to name.
+        values, vectors = np.linalg.eigh(lowered)
+        precisions = np.square(vectors[:k]) @ (1 / np.maximum(values, tolerances.EPS))
+        among_targets = np.square(lapack.dtrtri(self._target_factor, lower=True)[0]).sum(axis=0)
+        culprit = problem.labels[self._targets[np.argmax(precisions / among_targets)]]
+        raise InputError(
+            f"the candidates determine the target {culprit!r} exactly, alone or with other targets, so the "
+            "information is infinite; drop that target, give the readings some noise (a nugget, or "
+            f"shrinkage), or use {option('objective', 'variance')}"
+        )
+
+    def _signal(self, lowered: Floats, margin: float) -> Signal:
+        k, n, candidates = len(self._targets), len(self._problem.matrix), self._candidates
+        factor = lapack.dpotrf(lowered[:k, :k], lower=True)[0]
+        rows = solve_triangular(factor, lowered[:k, k:], lower=True, check_finite=False).T
+        given_targets = np.eye(n)
+        given_targets[np.ix_(candidates, candidates)] = lowered[k:, k:] - rows @ rows.T
+        problem = replace(self._problem, matrix=given_targets)
+        return Signal(problem, np.ones(n), 0.0, compact(rows, candidates, n), margin)
+
+    def value(self, choice: Indices) -> float:
+        return self._value_and_error(choice)[0]
+
+    def _value_and_error(self, choice: Indices) -> tuple[float, float]:
+        """The value, and how far a change in the last digit of C's entries can move it."""
+        if np.isin(choice, self._targets).any():
+            return np.inf, 0.0
+        if not len(choice := choice[self._problem.matrix.diagonal()[choice] > 0]):
+            return 0.0, 0.0
+        own, members = self._joint(choice), np.arange(len(choice))
+        cross = self._problem.matrix[np.ix_(self._targets, choice)] * self._scale[self._targets, None]
+        seen = solve_triangular(self._target_factor, cross * self._scale[choice], lower=True)
+        factor, failed = lapack.dpotrf(own - seen.T @ seen, lower=True)
+        error = np.inf
+        if not failed:
+            root = lapack.dtrtri(factor, lower=True)[0]
+            weights = solve_triangular(self._target_factor, seen @ root.T, lower=True, trans="T")
+            error = tolerances.EPS * float(np.square(root).sum() + np.square(weights).sum())
+        if error <= tolerances.VALUE_ACCURACY / 10:
+            return log_det(own, members) - 2 * float(np.log(factor.diagonal()).sum()), error
+        joint = self._joint(np.concatenate([choice, self._targets]))
+        parts = members, np.arange(len(choice), len(joint)), np.arange(len(joint))
+        alone, targets, together = (log_det(joint, part) for part in parts)
+        if alone == -np.inf:  # variables that were never candidates, as in a present network
+            return self._value_and_error(Regression(self._problem, choice).members[: len(choice) - 1])
+        return alone + targets - together, error
+
+    def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
+        return -1.0, self._most
+
+    def presolve(self, root: Node, constraints: Constraints, top: int) -> None:
+        return None
+
+    def heuristics(self, instance: Instance) -> InformationHeuristics:
+        return InformationHeuristics(self.signal, instance)
+
+    def strategies(self, node: Node) -> Lineup:
+        return INFORMATION.lineup(len(node.free), is_singular=self._noise > 0)
+
+    def node_solver(
+        self, instance: Instance, strategy: SignalStrategy, incumbents: Incumbents, halt: Any, records: bool
+    ) -> CutSolver:
+        parts = INFORMATION.assemble(strategy, self.signal, instance, halt)
+        return CutSolver(instance, strategy, parts, incumbents=incumbents, halt=halt, records=records)
+
+    def doubts(self, choice: Indices, gap: float) -> list[str]:
+        return rounding_doubts(self._noise, self._value_and_error(choice)[1], gap)
+
+    def fingerprint(self) -> Fingerprint:
+        return Fingerprint(self.name, self._problem.targets.tolist(), np.empty(0), self._noise)

@@ -1,0 +1,1 @@
+"""The share of the targets' variance that a choice explains."""

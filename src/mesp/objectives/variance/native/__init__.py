@@ -1,0 +1,1 @@
+"""The compiled parts of variance, most of which information shares."""

@@ -1,0 +1,9 @@
+from mesp.model.arrays import Indices
+from mesp.objectives.variance.native.signal_node import SignalNode
+
+class Subsets:
+    most_picks: int
+    pruned_bound: float
+    def __init__(self, node: SignalNode, *, by_ratio: bool, most_found: int, resolution: float) -> None: ...
+    def estimate(self, threshold: float, probes: int) -> float: ...
+    def run(self, threshold: float, budget: float) -> tuple[bool, list[Indices]]: ...

@@ -1,0 +1,328 @@
+"""The cut for variance, by Newton's method on the support of x; `variance.bounds` defines it.
+
+The state's layers are x, the diagonal shift d, and the level μ in every place. A level below 0 in a witness
+stands for the spectral bound.
+"""
+
+from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
+from libc.string cimport memcpy, memset
+
+from mesp.native.dense cimport (
+    add_gram, add_product, cholesky, clip, divide_rows, dot, invert_triangle, largest_first, mirror,
+)
+
+import numpy as np
+
+cdef double NEGLIGIBLE = 1e-7  # a smaller x leaves the support
+cdef double DEPENDENT = 1e-6  # with a smaller share of its variance in d, a variable spoils the relaxation
+
+
+cdef inline void multiply(int count, double* values, double factor) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        values[i] *= factor
+
+
+cdef class TraceCut(Relaxation):
+    def __init__(self, SignalNode node, *, bint is_shifted):
+        cdef Py_ssize_t m = node.dense_limit, k = node.k
+        self.allocate(node, 3)
+        self.own, self.is_shifted, self.predicts = node, is_shifted, True
+        self.shift = Shift(node, stiffness=1.0, floor=0.02)
+        self.spectrum, self.model = Spectrum(max(m, k)), Quadratic(node, m)
+        self.support, self.uncharged = self.integers(m), self.doubles(m)
+        self.previous, self.pressure = self.doubles(m), self.doubles(m)
+        self.basis, self.whitened, self.weighted = self.doubles(k * m), self.doubles(k * m), self.doubles(k * m)
+        self.duals, self.residuals, self.scratch = self.doubles(k * m), self.doubles(k * m), self.doubles(m * max(m, k))
+        self.triangle, self.columns, self.square = self.doubles(m * m), self.doubles(m * m), self.doubles(m * m)
+        self.knobs = np.array([1, 1, 0, 0, 0, 0, 0, 0, 0, 0.0])
+
+    cdef void iterate(self, double target, Effort effort) noexcept nogil:
+        cdef int m = self.node.m
+        if not self.own.is_sound:
+            return
+        self.own.make_dense()
+        self.order = 0
+        if self.is_shifted and self.shift.make_admissible(self.state + m):
+            self.maximise(target, effort)
+        if self.node.bound > target and (self.order or not self.has_cut and self.find_spectrum()):
+            memset(self.slopes, 0, m * sizeof(double))
+            self.state[2 * m] = -1
+            self.submit(self.spectral_bound())
+
+    cdef bint find_spectrum(self) noexcept nogil:
+        """The eigenvalues of signal inverse(matrix) signal', from the smaller of its two Gram matrices."""
+        cdef int m = self.node.m, k = self.own.k, order = min(m, k)
+        memcpy(self.triangle, self.own.matrix, m * m * sizeof(double))
+        if not cholesky(m, self.triangle):
+            return False
+        memcpy(self.scratch, self.own.signal, k * m * sizeof(double))
+        divide_rows(k, m, self.triangle, self.scratch)
+        add_gram("T" if m <= k else "N", order, max(m, k), 1, self.scratch, 0, self.spectrum.matrix)
+        mirror(order, self.spectrum.matrix)
+        self.node.spend(m * (m * m / 3.0 + k * m + k * order) + 1.33 * order ** 3, 8 + 0.018 * order * order)
+        if not self.spectrum.decompose(order):
+            return False
+        self.order, self.eigenvalue_error = order, self.node.rounding * (m + k) * self.spectrum.values[0]
+        return True
+
+    cdef double spectral_bound(self) noexcept nogil:
+        cdef int j
+        cdef double total = self.node.picks * self.eigenvalue_error
+        for j in range(min(self.node.picks, self.order)):
+            total += max(self.spectrum.values[j], 0.0)
+        return total
+
+    cdef bint find_basis(self) noexcept nogil:
+        """Fill `basis` with the signal's leading directions: its `basis_size` rows, for every variable."""
+        cdef int m = self.node.m, k = self.own.k, count, j
+        if not self.find_spectrum():
+            return False
+        count = self.basis_size = min(self.order, 2 * self.node.picks + 6)
+        self.spectrum.find_vectors(count)
+        self.node.spend(count * (7.0 * self.order * self.order + 2.0 * m * self.order), 2)
+        if m > k:
+            add_product("N", "N", count, m, k, 1, self.spectrum.vectors, self.own.signal, 0, self.basis)
+            return True
+        for j in range(1, m):
+            memset(self.triangle + j * m, 0, j * sizeof(double))
+        add_product("N", "T", count, m, m, 1, self.spectrum.vectors, self.triangle, 0, self.basis)
+        for j in range(count):
+            self.spare[j] = sqrt(max(self.spectrum.values[j], 0.0))
+        scale_rows(count, m, self.basis, count, self.spare, self.basis)
+        return True
+
+    cdef double weigh(self) noexcept nogil:
+        """Turn `basis` into B, in `residuals`, and `whitened` likewise into `weighted`; both have `width` rows.
+
+        Returns what the cut's constant must add for that. Here μ is where the directions above it, each
+        counted by the share of it that x sees, add up to the picks.
+        """
+        cdef int count = self.basis_size, p = self.support_size, picks = self.node.picks, i, j
+        cdef double* values = self.spectrum.values
+        cdef double* shares = self.spare
+        cdef double seen = 0, step, level = 0, lower
+        memset(shares, 0, count * sizeof(double))
+        for i in range(p):
+            for j in range(count):
+                shares[j] += self.whitened[j + i * count] * self.whitened[j + i * count]
+        for j in range(count):
+            if not values[j] > self.eigenvalue_error:
+                break
+            step, lower = shares[j] / values[j], max(values[j + 1], 0.0) if j + 1 < self.order else 0.0
+            if seen + step >= picks:
+                level = values[j] + (lower - values[j]) * (picks - seen) / step
+                break
+            seen, level = seen + step, lower
+        level = max(level * self.knobs[1], values[count] if count < self.order else 0.0)
+        self.state[2 * self.node.m] = level = max(level, 0.0)
+        self.width = 1
+        for j in range(count):
+            shares[j] = sqrt(1 - level / values[j]) if values[j] > level else 0.0
+            self.width = j + 1 if values[j] > level else self.width
+        scale_rows(self.width, self.node.m, self.basis, count, shares, self.residuals)
+        scale_rows(self.width, p, self.whitened, count, shares, self.weighted)
+        return picks * (level + self.eigenvalue_error)
+
+    cdef void maximise(self, double target, Effort effort) noexcept nogil:
+        cdef int m = self.node.m, i, count
+        cdef double* x = self.state
+        cdef double previous_value = -INFINITY
+        self.restore_sum(x)
+        if self.knobs[0]:
+            self.tune_shift()
+        if not self.find_basis():
+            return
+        self.model.tolerance = 8e-3
+        for count in range(effort.evaluations):
+            if not self.evaluate() or self.node.bound <= target:
+                return
+            if self.has_model and self.node.row_count == 0 and self.value < previous_value - 1e-9 and count < 0:
+                for i in range(m):
+                    x[i] = 0.6 * self.previous[i] + 0.4 * x[i]
+            else:
+                memcpy(self.previous, x, m * sizeof(double))
+                previous_value = self.value
+                self.newton_step()
+                if self.refuted():
+                    return
+            memcpy(self.x, x, m * sizeof(double))
+            if self.settled(target, effort):
+                return
+
+    cdef void tune_shift(self) noexcept nogil:
+        """One step on D. The bound falls with log d_i at the rate x_i (1 - x_i) g_i, and the g_i are alike."""
+        cdef int m = self.node.m, i
+        for i in range(m):
+            self.spare[i], self.pressure[i] = 4 * self.state[i] * (1 - self.state[i]), 2
+        self.shift.descend(self.state + m, self.spare, self.pressure, self.barrier)
+
+    cdef void restore_sum(self, double* x) noexcept nogil:
+        """Make x sum to `picks` after fixings, within its support if that is large enough."""
+        cdef int m = self.node.m, i, count = 0
+        cdef double total = 0, picks = self.node.picks
+        for i in range(m):
+            x[i] = min(x[i], 1.0) if x[i] > NEGLIGIBLE else 0.0
+            total += x[i]
+            count += x[i] > 0
+        for i in range(m):
+            if total > picks:
+                x[i] *= picks / total
+            elif total < picks and (x[i] > 0 or count <= picks):
+                x[i] += (1 - x[i]) * (picks - total) / ((count if count > picks else m) - total)
+
+    cdef bint evaluate(self) noexcept nogil:
+        """Submit the cut at x. Any Y gives a valid one, so only the products with it need a margin."""
+        cdef int m = self.node.m, p = 0, count = self.basis_size, width, i, j
+        cdef double* x = self.state
+        cdef double* d = self.state + m
+        cdef double* own
+        cdef double constant, size, error
+        for i in range(m):
+            if x[i] > 0:
+                self.support[p] = i
+                p += 1
+        self.support_size = p
+        for j in range(p):
+            own = self.columns + j * m
+            memcpy(own, self.own.matrix + self.support[j] * m, m * sizeof(double))
+            own[self.support[j]] -= d[self.support[j]]
+            memset(self.triangle + j * p, 0, j * sizeof(double))
+            for i in range(j, p):
+                self.triangle[i + j * p] = own[self.support[i]]
+            self.triangle[j + j * p] += d[self.support[j]] / x[self.support[j]]
+            memcpy(self.scratch + j * count, self.basis + self.support[j] * count, count * sizeof(double))
+        if p == 0 or not cholesky(p, self.triangle):
+            return False
+        invert_triangle(p, self.triangle)
+        add_product("N", "T", count, p, p, 1, self.scratch, self.triangle, 0, self.whitened)
+        constant = self.weigh()
+        if not isfinite(constant):
+            return False
+        width = self.width
+        self.node.spend(p * (0.67 * p * p + 2.0 * p * (count + width) + 2.0 * m * width), 6 + 4e-3 * p * (p + m))
+        add_product("N", "N", width, p, p, 1, self.weighted, self.triangle, 0, self.duals)
+        add_product("N", "T", width, m, p, 1, self.duals, self.columns, 0, self.scratch)
+        size = dot(width * p, self.duals, self.duals)
+        error = 4 * self.node.rounding * (m + self.node.size)  # of K Y per unit of Y; no entry of K exceeds 2
+        self.value = self.node.offset + constant + dot(width * p, self.weighted, self.weighted)
+        constant += error * size
+        for j in range(p):
+            constant += dot(width, self.duals + j * width, self.scratch + self.support[j] * width)
+        for i in range(width * m):
+            self.residuals[i] -= self.scratch[i]
+        error *= sqrt(size)
+        for i in range(m):
+            size = 0
+            for j in range(i * width, (i + 1) * width):
+                size += self.residuals[j] * self.residuals[j]
+            size = sqrt(size) + error
+            self.slopes[i] = self.uncharged[i] = size * size / d[i]
+        return isfinite(self.submit(constant))
+
+    cdef void newton_step(self) noexcept nogil:
+        """Model the relaxation at the x just evaluated, and move x to the model's maximiser.
+
+        The model is scaled to slopes near 1, for which `Quadratic` is made.
+        """
+        cdef int n, i
+        cdef double* x = self.state
+        cdef double* curvature = self.model.curvature
+        cdef double unit = 1e-300
+        self.choose_variables()
+        self.build_curvature()
+        n = self.model.size
+        for i in range(n):
+            unit += self.model.centre[i] * self.model.slopes[i] / self.node.picks
+        self.unit = unit
+        multiply(n * n, self.model.curvature, 1 / unit)
+        multiply(n, self.model.slopes, 1 / unit)
+        multiply(self.node.row_count, self.multipliers, 1 / unit)
+        for i in range(n):
+            curvature[i + i * n] += 1e-3
+        self.model.level = self.model.level / unit
+        self.model.prepare(self.multipliers)
+        self.model.tolerance /= 2
+        self.estimate = self.value + unit * self.model.maximise(self.multipliers, -1, 0)
+        multiply(self.node.row_count, self.multipliers, unit)
+        self.has_model = True
+        for i in range(n):
+            x[self.model.variables[i]] = self.model.point[i] if self.model.point[i] > NEGLIGIBLE else 0.0
+
+    cdef void choose_variables(self) noexcept nogil:
+        """The support, and the variables outside it that most want to enter."""
+        cdef int m = self.node.m, p = self.support_size, size = p, outside = 0, i
+        cdef int extra = min(m - p, 8 + p // 4)
+        cdef double* x = self.state
+        cdef double weight, total = 0, level = 0
+        memcpy(self.model.variables, self.support, p * sizeof(int))
+        for i in range(m):
+            if x[i] == 0:
+                self.spare[outside] = self.slopes[i]
+                outside += 1
+            else:
+                weight = x[i] * (1.001 - x[i])
+                total += weight
+                level += weight * self.slopes[i]
+        self.model.level = level / total
+        if extra > 0:
+            largest_first(outside, self.spare, extra)
+            for i in range(m):
+                if x[i] == 0 and self.slopes[i] >= self.spare[extra - 1] and size < p + extra:
+                    self.model.variables[size] = i
+                    size += 1
+        self.model.size = size
+        for i in range(size):
+            self.model.slopes[i] = self.uncharged[self.model.variables[i]]
+            self.model.centre[i] = x[self.model.variables[i]]
+
+    cdef void build_curvature(self) noexcept nogil:
+        """Minus the Hessian: with the residuals' products P and K given x as Q, it is (2Q + bend P) P / dd'."""
+        cdef int m = self.node.m, n = self.model.size, p = self.support_size, width = self.width, i, j
+        cdef int* variables = self.model.variables
+        cdef double* curvature = self.model.curvature
+        cdef double* d = self.state + m
+        cdef double product
+        self.node.spend(n * (2.0 * p * p + n * (p + width)), 4 + 3e-3 * n * n)
+        for j in range(p):
+            for i in range(n):
+                self.square[i + j * n] = self.columns[variables[i] + j * m]
+        add_product("N", "T", n, p, p, 1, self.square, self.triangle, 0, self.scratch)
+        add_gram("N", n, p, -1, self.scratch, 0, self.square)
+        for i in range(n):
+            memcpy(self.scratch + i * width, self.residuals + variables[i] * width, width * sizeof(double))
+            self.square[i + i * n] -= d[variables[i]]
+            self.spare[i] = 1 / d[variables[i]]
+        add_gram("T", n, width, 1, self.scratch, 0, curvature)
+        for j in range(n):
+            for i in range(j, n):
+                product = curvature[i + j * n]
+                curvature[i + j * n] = product * self.spare[i] * self.spare[j] * (
+                    2 * (self.square[i + j * n] + self.own.matrix[variables[i] + variables[j] * m])
+                    + self.bend * product
+                )
+            curvature[j + j * n] = fabs(curvature[j + j * n]) * 1.002
+        mirror(n, curvature)
+
+    cdef void score_branches(self) noexcept nogil:
+        cdef int m = self.node.m, i
+        cdef double x, gain
+        for i in range(m):
+            x, gain = self.state[i], self.own.priority(i)
+            if self.state[m + i] < DEPENDENT * self.own.variances[i]:
+                x = 1e3
+            self.score_in[i], self.score_out[i] = 1, x * gain
+
+    cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
+        cdef int i, pinned = -1
+        cdef double* multipliers = start + 3 * self.node.m
+        for i in range(self.model.size):
+            if self.model.variables[i] == variable:
+                pinned = i
+        if pinned < 0:
+            return
+        multiply(self.node.row_count, multipliers, 1 / self.unit)
+        self.model.maximise(multipliers, pinned, take)
+        multiply(self.node.row_count, multipliers, self.unit)
+        for i in range(self.model.size):
+            start[self.model.variables[i]] = clip(self.model.point[i], 0, 1)

@@ -1,0 +1,103 @@
+"""Variance as an `Objective`: the share of the targets' weighted variance that a choice explains."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.linalg import lapack, solve_triangular
+
+from mesp.covariance.elimination import Regression, require_candidates, unit_scale
+from mesp.model import tolerances
+from mesp.model.arrays import Floats, Indices
+from mesp.model.constraints import Constraints
+from mesp.model.incumbents import Incumbents
+from mesp.model.instance import Instance
+from mesp.model.node import Node
+from mesp.model.objective import Fingerprint, Lineup, Strategy
+from mesp.model.problem import Problem
+from mesp.native.precise import precise_cholesky
+from mesp.objectives.cut_solver import CutSolver
+from mesp.objectives.variance.heuristics import VarianceHeuristics
+from mesp.objectives.variance.signal import Signal, compact, reading_noise, rounding_doubts
+from mesp.objectives.variance.strategies import VARIANCE, SignalStrategy
+from mesp.objectives.variance.words import WORDS
+
+
+class Variance:
+    name = "variance"
+    words = WORDS
+    gap_is_relative = False
+    all_strategies: Mapping[str, Strategy] = VARIANCE.by_name
+
+    def __init__(self, problem: Problem) -> None:
+        require_candidates(problem)
+        self._problem, self._scale = replace(problem, labels=[]), unit_scale(problem.matrix)
+        self._candidates = np.union1d(problem.keep, problem.free)
+        self._noise = reading_noise(problem, self._candidates)
+        self._predicted = np.flatnonzero(shares := problem.target_shares())
+        scaled_variances = (problem.matrix.diagonal() * self._scale * self._scale)[self._predicted]
+        self._root_weights = np.sqrt(shares[self._predicted] / scaled_variances)
+
+    @cached_property
+    def signal(self) -> Signal:
+        problem, lowering = self._problem, tolerances.diagonal_lowering(len(self._problem.matrix))
+        rows = self._scaled(self._candidates, self._predicted)
+        rows *= self._root_weights
+        factor = compact(rows, self._candidates, len(problem.matrix))
+        return Signal(problem, self._scale, self._noise - lowering, factor, lowering * (problem.size + 1))
+
+    def value(self, choice: Indices) -> float:
+        return self._value_and_error(choice)[0]
+
+    def _value_and_error(self, choice: Indices) -> tuple[float, float]:
+        """The value, and how far a change in the last digit of C's entries can move it."""
+        if not len(choice := choice[self._problem.matrix.diagonal()[choice] > 0]):
+            return 0.0, 0.0
+        block, cross = self._scaled(choice, choice), self._scaled(choice, self._predicted)
+        block[np.diag_indices(len(choice))] *= 1 + self._noise
+        factor, failed = lapack.dpotrf(block, lower=True)
+        error = np.inf
+        if not failed:
+            seen = solve_triangular(factor, cross * self._root_weights, lower=True, check_finite=False)
+            weights = solve_triangular(factor, seen, lower=True, trans="T", check_finite=False)
+            error = tolerances.EPS * float(np.square(weights).sum())
+        if not error <= tolerances.VALUE_ACCURACY / 10:
+            if (precise := precise_cholesky(np.hstack([block, cross]))) is None:
+                # Variables that were never candidates, as in a present network, may be dependent.
+                members = Regression(self._problem, choice).members
+                return self._value_and_error(members[: len(choice) - 1])
+            seen = precise[len(choice) :].T * self._root_weights
+        return min(float(np.square(seen).sum()), 1.0), error
+
+    def _scaled(self, rows: Indices, columns: Indices) -> Floats:
+        block = self._problem.matrix[np.ix_(rows, columns)]
+        block *= self._scale[rows, None]
+        block *= self._scale[columns]
+        return block
+
+    def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
+        return -1.0, 1.0
+
+    def presolve(self, root: Node, constraints: Constraints, top: int) -> None:
+        return None
+
+    def heuristics(self, instance: Instance) -> VarianceHeuristics:
+        return VarianceHeuristics(self.signal, instance)
+
+    def strategies(self, node: Node) -> Lineup:
+        return VARIANCE.lineup(len(node.free), is_singular=self._noise > 0)
+
+    def node_solver(
+        self, instance: Instance, strategy: SignalStrategy, incumbents: Incumbents, halt: Any, records: bool
+    ) -> CutSolver:
+        parts = VARIANCE.assemble(strategy, self.signal, instance, halt)
+        return CutSolver(instance, strategy, parts, incumbents=incumbents, halt=halt, records=records)
+
+    def doubts(self, choice: Indices, gap: float) -> list[str]:
+        return rounding_doubts(self._noise, self._value_and_error(choice)[1], gap)
+
+    def fingerprint(self) -> Fingerprint:
+        weights = np.empty(0) if self._problem.weights is None else self._problem.weights
+        return Fingerprint(self.name, self._problem.targets.tolist(), weights, self._noise)

@@ -1,0 +1,103 @@
+"""The relaxations that the search can run on for variance and information, with their cold starts."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy.linalg import eigvalsh, lapack
+
+from mesp.model import tolerances
+from mesp.model.arrays import Floats
+from mesp.model.instance import Instance
+from mesp.model.node import Node
+from mesp.model.objective import Lineup
+from mesp.objectives.cut_solver import CutParts, CutStrategy
+from mesp.objectives.enumeration_policy import MOST_FINDS
+from mesp.objectives.variance.native.signal_node import SignalNode
+from mesp.objectives.variance.native.subsets import Subsets
+from mesp.objectives.variance.native.trace_cut import TraceCut
+from mesp.objectives.variance.signal import Signal
+
+# A node with more free variables gets no bound: its matrices would take gigabytes, and its turn a minute.
+DENSE_LIMIT = 4000
+
+
+@dataclass(frozen=True, kw_only=True)
+class SignalStrategy(CutStrategy):
+    is_shifted: bool = True  # otherwise it has only the spectral bound, which serves a singular matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class Family:
+    """An objective's compiled classes, and its two strategies."""
+
+    node_type: type[SignalNode]
+    relaxation_type: type[TraceCut]
+    by_ratio: bool
+    witness_kind: str
+    shifted: SignalStrategy
+    spectral: SignalStrategy
+
+    @property
+    def by_name(self) -> dict[str, SignalStrategy]:
+        return {strategy.name: strategy for strategy in (self.shifted, self.spectral)}
+
+    def lineup(self, count: int, is_singular: bool) -> Lineup:
+        challengers = (self.spectral,) if is_singular else ()
+        return Lineup(
+            self.shifted.for_the_root(), self.shifted, challengers, first_work=1e3 + 1e-3 * count**3
+        )
+
+    def assemble(self, strategy: SignalStrategy, signal: Signal, instance: Instance, halt: Any) -> CutParts:
+        count = len(instance.problem.free)
+        node = self.node_type(
+            replace(instance, problem=signal.problem),
+            signal,
+            rounding=tolerances.CUT_ROUNDING,
+            dense_limit=count if count <= DENSE_LIMIT else 0,
+            halt=halt,
+        )
+        resolution = tolerances.DEFAULT_GAP
+        return CutParts(
+            node_problem=node,
+            relaxation=self.relaxation_type(node, is_shifted=strategy.is_shifted),
+            enumerator=Subsets(node, by_ratio=self.by_ratio, most_found=MOST_FINDS, resolution=resolution),
+            cold_start=partial(_cold_start, signal, len(instance.constraints)),
+            first_kind="split",
+            witness_kind=self.witness_kind,
+            witness_layers=3,
+        )
+
+
+def _cold_start(signal: Signal, row_count: int, node: Node, guess: Floats) -> Floats:
+    count, picks = len(node.free), signal.problem.size - len(node.taken)
+    x = np.full(count, picks / max(count, 1))
+    shift = _first_shift(signal, node) if 0 < count <= DENSE_LIMIT else np.ones(count)
+    return np.concatenate([x, shift, np.zeros(count + row_count)])
+
+
+def _first_shift(signal: Signal, node: Node) -> Floats:
+    """A common share of each variable's variance given all others, with room to turn in."""
+    both, skipped = np.concatenate([node.taken, node.free]), len(node.taken)
+    factor, failed = lapack.dpotrf(signal.block(both, both), lower=True)
+    if failed:
+        return np.full(len(node.free), tolerances.EPS)
+    root = lapack.dtrtri(factor[skipped:, skipped:], lower=True)[0]
+    unique = 1 / np.einsum("ij,ij->j", root, root)
+    root *= np.sqrt(unique)
+    return 0.8 * unique / eigvalsh(root.T @ root, check_finite=False)[-1]
+
+
+SHIFTED = SignalStrategy(
+    name="shifted", accuracy=1e-5, barrier=0.02, warm_up_barriers=tuple(np.geomspace(0.5, 0.02, 8))
+)
+SPECTRAL = SignalStrategy(name="spectral", is_shifted=False)
+VARIANCE = Family(
+    node_type=SignalNode,
+    relaxation_type=TraceCut,
+    by_ratio=False,
+    witness_kind="trace",
+    shifted=SHIFTED,
+    spectral=SPECTRAL,
+)

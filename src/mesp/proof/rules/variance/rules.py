@@ -1,0 +1,70 @@
+"""The `Rules` for variance: a choice is worth trace G(S), where F holds its covariances with the targets."""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_triangular
+
+from mesp.model.arrays import Floats, Indices
+from mesp.model.tolerances import EPS, PROOF_ALLOWANCE
+from mesp.proof.rules.protocol import Rejected, Scope
+from mesp.proof.rules.subproblem import scaled_block
+from mesp.proof.rules.variance.signal_rules import (
+    Conditioned,
+    SignalRules,
+    cholesky,
+    forward,
+    narrowed,
+    precise_rows,
+    spectrum,
+)
+
+
+class VarianceRules(SignalRules):
+    kind, by_ratio, first_bound = "trace", False, 1.0
+
+    def __init__(self, scope: Scope) -> None:
+        super().__init__(scope)
+        variances = scope.matrix.diagonal()
+        weights = scope.weights if len(scope.weights) else np.ones(len(variances))
+        targets = scope.targets if len(scope.targets) else np.arange(len(variances))
+        self._targets = targets = targets[(weights[targets] > 0) & (variances[targets] > 0)]
+        if not len(targets):
+            raise Rejected("no target has both a weight and a variance")
+        logs = np.log(weights[targets]) + np.log(variances[targets])
+        shares = np.exp(logs - logs.max())
+        scaled = np.array([scaled_block(scope.matrix, one, one).item() for one in targets[:, None]])
+        self._roots = np.sqrt(shares / shares.sum() / scaled)
+        self._candidates = np.union1d(scope.keep, scope.free)
+
+    @cached_property
+    def _signal(self) -> Floats:
+        return narrowed(scaled_block(self.scope.matrix, self._candidates, self._targets) * self._roots)
+
+    def listed_value(self, choice: Indices) -> float:
+        block, cross = self.own_block(choice), scaled_block(self.scope.matrix, choice, self._targets)
+        if (factor := cholesky(block)) is not None:
+            seen = forward(factor, cross * self._roots)
+            coefficients = solve_triangular(factor, seen, lower=True, trans="T", check_finite=False)
+            if EPS * np.square(coefficients).sum() < PROOF_ALLOWANCE / 100:
+                return min(float(np.square(seen).sum()), 1.0)
+        seen = precise_rows(np.hstack([block, cross]))[:, len(choice) :] * self._roots
+        return min(float(np.square(seen).sum()), 1.0)
+
+    def parts(self, variables: Indices) -> tuple[Floats, Floats]:
+        return self.own_block(variables, self.lowering), self._signal[
+            self._candidates.searchsorted(variables)
+        ]
+
+    def absorb(self, seen: Floats, signal: Floats) -> tuple[float, Floats]:
+        return float(np.square(seen).sum()), signal
+
+    def spectral_bound(self, strengths: Floats) -> float:
+        return float(strengths.sum())
+
+    def linearise(self, node: Conditioned, x: Floats, d: Floats, level: float) -> tuple[float, Floats]:
+        """F Fᵀ ⪯ B Bᵀ + μR, where B keeps what each direction has above μ; and μR gives μ for each pick."""
+        strengths, directions, error = spectrum(node)
+        above = strengths > level
+        factor = node.signal @ directions[:, above] * np.sqrt(1 - level / strengths[above])
+        return node.picks * (level + error), factor
