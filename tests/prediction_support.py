@@ -23,7 +23,7 @@ WELL_POSED = (
 
 
 def explained(C, choice, targets=None, weights=None):
-    C, choice = np.asarray(C, dtype=float) / np.abs(C).max(), list(choice)
+    C, choice = np.asarray(C, dtype=float) / np.asarray(C).max(), list(choice)
     weights = np.ones(len(C)) if weights is None else np.asarray(weights, dtype=float)
     weights = weights if targets is None else weights * np.isin(np.arange(len(C)), targets)
     scale = 1 / np.sqrt(C.diagonal()[choice])
