@@ -2,7 +2,9 @@
 from .api.approximate import approximate as approximate
 from .api.assess import assess as assess
 from .api.bound import bound as bound
+from .api.cross_validate import cross_validate as cross_validate
 from .api.estimate_covariance import estimate_covariance as estimate_covariance
+from .api.extend import extend as extend
 from .api.fit_kernel import fit_kernel as fit_kernel
 from .api.fuse import Fusion as Fusion
 from .api.fuse import fuse as fuse
@@ -34,6 +36,8 @@ from .model.results import Choice as Choice
 from .model.results import Progress as Progress
 from .model.results import Solution as Solution
 from .model.results import Status as Status
+from .planning.extension import Extension as Extension
 from .planning.filling import Prediction as Prediction
+from .planning.validation_results import CrossValidation as CrossValidation
 
 __version__: str

@@ -8,12 +8,13 @@ import numpy as np
 from mesp.api._warnings import warning_the_caller
 from mesp.api.solve import solve
 from mesp.covariance.estimation.estimate import Readings, estimate
+from mesp.covariance.estimation.prediction import fill_in
 from mesp.covariance.options import Estimation
 from mesp.errors import InputError, import_extra
 from mesp.io.dataset import labelled
 from mesp.model import tolerances
-from mesp.model.arrays import Mask
-from mesp.model.labels import Selection, find_indices
+from mesp.model.arrays import Floats, Mask
+from mesp.model.labels import Selection, find_indices, name_some
 from mesp.model.results import Status
 
 import_extra("sklearn", "sklearn")
@@ -21,7 +22,7 @@ import_extra("sklearn", "sklearn")
 from sklearn.base import BaseEstimator  # noqa: E402
 from sklearn.exceptions import ConvergenceWarning  # noqa: E402
 from sklearn.feature_selection import SelectorMixin  # noqa: E402
-from sklearn.utils.validation import check_is_fitted, validate_data  # noqa: E402
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data  # noqa: E402
 
 __all__ = ["MaxEntropySelector"]
 
@@ -114,7 +115,40 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
             )
         self.covariance_, self.shrinkage_, self.solution_ = covariance, result.shrinkage, solution
         self.support_ = np.isin(np.arange(X.shape[1]), solution.indices)
+        lowest, highest = np.fmin.reduce(X), np.fmax.reduce(X)
+        is_constant = (lowest == highest) & (np.isfinite(X).sum(axis=0) > 1)
+        self._estimate, self._constants = result, np.where(is_constant, lowest, np.nan)
         return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Any:
+        """Reconstruct all features from the selected ones, as `mesp.predict` does.
+
+        X has the selected columns, as `transform` returns them, or all columns, of which only the selected
+        are used. It may hold NaN. A feature that `fit` dropped is NaN, unless it was constant. With
+        `return_std`, the standard errors are returned too.
+        """
+        check_is_fitted(self)
+        if not hasattr(self, "_estimate"):
+            raise InputError("this selector was fitted by a release that could not predict; fit it again")
+        selected = self._selected_columns(X)
+        values = np.full((len(selected), self.n_features_in_), np.nan)
+        values[:, self.support_] = selected
+        filled = fill_in(self._estimate, values, None)
+        is_constant = ~np.isnan(self._constants)
+        filled.mean[:, is_constant], filled.std[:, is_constant] = self._constants[is_constant], 0
+        return (filled.mean, filled.std) if return_std else filled.mean
+
+    def _selected_columns(self, X: Any) -> Floats:
+        checks = {"dtype": np.float64, "ensure_all_finite": "allow-nan"}
+        given = check_array(X, **checks)
+        if given.shape[1] != self.support_.sum():
+            return np.asarray(validate_data(self, X, reset=False, **checks)[:, self.support_])
+        if hasattr(X, "columns") and hasattr(self, "feature_names_in_"):
+            names = self.get_feature_names_out().tolist()
+            if set(X.columns) != set(names):
+                raise InputError(f"X must have the selected features, {name_some(names)}, or all features")
+            given = given[:, X.columns.get_indexer(names)]
+        return np.asarray(given)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """A selector that release 0.1 stored lacks these parameters."""

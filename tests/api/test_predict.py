@@ -6,6 +6,7 @@ import pytest
 from field_support import field
 
 import mesp
+from mesp.selector import MaxEntropySelector
 
 DATA = field(8, 150)
 HISTORY, LATER = DATA.readings.iloc[:130], DATA.readings.iloc[130:]
@@ -107,3 +108,17 @@ def test_what_cannot_be_estimated_is_said():
 def test_refusals(history, new, options, words):
     with pytest.raises(mesp.InputError, match=words):
         mesp.predict(history, new, **options)
+
+
+def test_the_selector_reconstructs_what_it_dropped():
+    selector = MaxEntropySelector(3, objective="variance")
+    with pytest.warns(mesp.InputWarning, match="never change"):
+        selector.fit(HISTORY.assign(flat=2.5))
+    later, names = LATER.assign(flat=2.5), list(selector.get_feature_names_out())
+    filled = mesp.predict(HISTORY, LATER[names])
+    for given in (later, selector.transform(later), later[names[::-1]]):
+        mean, std = selector.predict(given, return_std=True)
+        np.testing.assert_allclose(mean, filled.mean.assign(flat=2.5))
+        np.testing.assert_allclose(std, filled.std.assign(flat=0))
+    with pytest.raises(mesp.InputError, match="must have the selected features"):
+        selector.predict(later.drop(columns=names).iloc[:, :3])

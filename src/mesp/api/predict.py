@@ -6,8 +6,9 @@ from typing import Any
 from mesp.api._warnings import warning_the_caller
 from mesp.covariance.estimation.estimate import estimate
 from mesp.covariance.options import Estimation
-from mesp.planning.filling import Prediction, new_readings_of, prediction
+from mesp.planning.filling import Prediction, prediction
 from mesp.planning.history import history_of, missing_codes
+from mesp.planning.new_readings import new_readings_of
 
 
 def predict(

@@ -62,7 +62,7 @@ def sweep(
     clock = Clock(time_limit)
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
-    wanted = _checked_sizes(sizes, len(as_covariance(C, computed=True).labels))
+    wanted = checked_sizes(sizes, len(as_covariance(C, computed=True).labels))
     keep, exclude, targets = (_reusable(selection) for selection in (keep, exclude, targets))
     problem = make_problem(
         C, wanted[-1], keep, exclude, clock.should_stop, targets=targets, weights=weights, computed=True
@@ -88,7 +88,7 @@ def sweep(
     return schedule.result(Status.TIME_LIMIT)
 
 
-def _checked_sizes(sizes: Any, n: int) -> list[int]:
+def checked_sizes(sizes: Any, n: int) -> list[int]:
     if isinstance(sizes, str) or not isinstance(sizes, Iterable):
         raise InputError(f"sizes must be several whole numbers, such as range(5, 41), not {sizes!r}")
     wanted: set[int] = set()

@@ -41,8 +41,8 @@ def make_problem(
         raise InputError(f"s must be a whole number from 1 to {n}, the number of variables, not {s!r}")
     kept, excluded = find_indices(keep, labels, "keep"), find_indices(exclude, labels, "exclude")
     predicted, own_weights = find_indices(targets, labels, "targets"), as_weights(weights, labels)
-    _check_counts(int(s), kept, excluded, labels)
-    _check_targets(int(s), kept, excluded, predicted, labels)
+    check_counts(int(s), kept, excluded, labels)
+    check_targets(int(s), kept, excluded, predicted, labels)
     if is_computed(matrix):
         problem = _computed_problem(covariance, int(s), kept, np.union1d(excluded, predicted))
         return replace(problem, targets=predicted, weights=own_weights)
@@ -120,7 +120,7 @@ def formed_problem(problem: Problem, objective: str) -> Problem:
     return replace(problem, matrix=matrix, invertible=bool(invertible))
 
 
-def _check_counts(size: int, kept: Indices, excluded: Indices, labels: list[Hashable]) -> None:
+def check_counts(size: int, kept: Indices, excluded: Indices, labels: list[Hashable]) -> None:
     if len(both := np.intersect1d(kept, excluded)):
         raise InputError(f"{name_some(labels[i] for i in both)} is both kept and excluded; choose one")
     if len(kept) > size:
@@ -132,7 +132,7 @@ def _check_counts(size: int, kept: Indices, excluded: Indices, labels: list[Hash
         )
 
 
-def _check_targets(
+def check_targets(
     size: int, kept: Indices, excluded: Indices, targets: Indices, labels: list[Hashable]
 ) -> None:
     if len(both := np.intersect1d(kept, targets)):

@@ -1,6 +1,7 @@
 """From an input file, of whatever kind, to a covariance matrix."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
@@ -96,11 +97,28 @@ def load(
     return Dataset(covariance, kind, description, notes, warnings, sites, readings, estimated)
 
 
-def load_readings(path: str | os.PathLike[str], request: Request, log: ReadLog) -> Readings:
-    """The readings in a file that is known to hold readings, without an estimate."""
+def load_readings(
+    path: str | os.PathLike[str],
+    request: Request,
+    log: ReadLog,
+    adapt: Callable[[Table, Layout], Layout] | None = None,
+) -> Readings:
+    """The readings in a file, without an estimate. `adapt` gives the layout once the table is known."""
     with naming(path):
-        _, content = _read(path, replace(request, kind="observations"), log)
+        kind, content = _read(path, request, log)
+        if kind != "observations":
+            raise readings_needed(kind, "this command")
+        if adapt and isinstance(content, Table):
+            request = replace(request, layout=adapt(content, request.layout))
         return _as_readings(content, request, log)
+
+
+def readings_needed(kind: str, purpose: str) -> InputError:
+    return InputError(
+        f"the input is {_NOUNS.get(kind, kind)}, but {purpose} needs the readings themselves; give the table "
+        f"with a row a time and a column a station, or, if this is that table, give {option('kind')} "
+        "observations"
+    )
 
 
 def _read(path: str | os.PathLike[str], request: Request, log: ReadLog) -> tuple[str, Any]:

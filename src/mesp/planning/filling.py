@@ -1,7 +1,7 @@
 """Filling in a table of new readings from the history of its stations."""
 
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 from typing import Any
 
 import numpy as np
@@ -11,9 +11,9 @@ from mesp.covariance.estimation.prediction import fill_in
 from mesp.covariance.estimation.sentinels import likely_sentinels
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, by_interface, option
-from mesp.io.tables.frames import is_frame, readings_of
 from mesp.model.arrays import Floats
 from mesp.model.labels import name_some
+from mesp.planning.new_readings import no_station
 from mesp.planning.site_table import match_names, with_nearest
 
 _OUTLANDISH = 10  # standard deviations from a station's mean
@@ -47,43 +47,12 @@ class Prediction:
         return Prediction(*(pd.DataFrame(getattr(self, f.name), times, list(labels)) for f in fields(self)))
 
 
-def new_readings_of(given: Any, labels: Sequence[Hashable], missing: list[float], log: ReadLog) -> Readings:
-    """From a DataFrame, a Series for one time, or an array with a column for each of the `labels`."""
-    if hasattr(given, "to_frame") and not is_frame(given):
-        given = given.to_frame() if given.name in list(labels) else given.to_frame().T.infer_objects()
-    if is_frame(given) and not len(given.columns):
-        raise _no_station(labels)
-    if not is_frame(given) and isinstance(given, list | tuple | np.ndarray) and len(given):
-        given = [given] if np.isscalar(given[0]) else given
-    readings = readings_of(given, missing, log)
-    if is_frame(given):
-        return _with_overlooked(readings, given, labels, missing)
-    if isinstance(readings.labels, range) and len(readings.labels) != len(labels):
-        raise InputError(
-            f"new_readings has {counted(len(readings.labels), 'column')} without names, and readings has "
-            f"{len(labels)} stations; give a column for each, with NaN for no reading, or give a DataFrame"
-        )
-    return replace(readings, labels=labels) if isinstance(readings.labels, range) else readings
-
-
-def _with_overlooked(readings: Readings, frame: Any, labels: Sequence[Hashable], missing: Any) -> Readings:
-    """In a few rows, a station named MO, say, can pass for the month. The history knows better."""
-    lost = set(labels) - set(readings.labels)
-    names = [name for name, dtype in frame.dtypes.items() if name in lost and dtype.kind in "iuf"]
-    if not names or len(frame) != len(readings.values):
-        return readings
-    values = np.hstack(
-        [readings.values, readings_of(frame[names].to_numpy(float), missing, ReadLog()).values]
-    )
-    return replace(readings, values=values, labels=[*readings.labels, *names])
-
-
 def prediction(history: Readings, estimate: Estimate, new: Readings, log: ReadLog) -> Prediction:
     """As arrays."""
     values = _aligned(new, history.labels, log)
     usable = np.isin(np.arange(len(history.labels)), estimate.kept)
     if not (informed := ~np.isnan(values[:, usable]).all(axis=1)).any():
-        raise _no_station([history.labels[j] for j in estimate.kept])
+        raise no_station([history.labels[j] for j in estimate.kept])
     if not informed.all():
         log.warnings.append(
             f"{counted(int((~informed).sum()), 'row')} of the new readings had no usable reading, so every "
@@ -97,13 +66,6 @@ def prediction(history: Readings, estimate: Estimate, new: Readings, log: ReadLo
     _warn_of_outliers(own, estimate, log)
     filled = fill_in(estimate, values, new.phase)
     return Prediction(filled.mean, filled.std, filled.lower, filled.upper)
-
-
-def _no_station(labels: Sequence[Hashable]) -> InputError:
-    return InputError(
-        "the new readings hold no reading of any station with a usable history; give some of "
-        f"{name_some(labels)}"
-    )
 
 
 def _aligned(new: Readings, labels: Sequence[Hashable], log: ReadLog) -> Floats:

@@ -70,7 +70,9 @@ def with_nearest(missing: Sequence[Hashable], spare: list[str]) -> str:
     return ", ".join(parts) + (f" and {rest} more" if rest > 0 else "")
 
 
-def join(table: Table, labels: Sequence[Hashable], needed: Indices, log: ReadLog) -> SiteTable:
+def join(
+    table: Table, labels: Sequence[Hashable], needed: Indices, log: ReadLog, noun: str = "candidate"
+) -> SiteTable:
     """Join on the column that names the most candidates. Those `needed` must each have a row."""
     if list(labels) == list(range(len(labels))):
         return _join_unlabelled(table, labels, log)
@@ -83,19 +85,19 @@ def join(table: Table, labels: Sequence[Hashable], needed: Indices, log: ReadLog
     found = match_names(names, labels)
     if not found:
         raise InputError(
-            f"no column names the candidates, which are {name_some(labels)}, while {table.title(column)} "
+            f"no column names the {noun}s, which are {name_some(labels)}, while {table.title(column)} "
             f"holds {name_some(names)}; use the same names in both files"
         )
     spare = [name for row, name in enumerate(names) if row not in found and name]
     rows = sorted(found, key=found.__getitem__)
     members = np.array([found[row] for row in rows], dtype=np.intp)
-    unused = f"{counted(len(spare), 'row')} for no candidate: {name_some(spare, MOST_LISTED)}"
+    unused = f"{counted(len(spare), 'row')} for no {noun}: {name_some(spare, MOST_LISTED)}"
     if len(lacking := np.setdiff1d(needed, members)):
         raise InputError(
             f"it has no row for {with_nearest([labels[i] for i in lacking], spare)}; add or rename rows, or "
             "--exclude those candidates" + (f". It has {unused}" if spare else "")
         )
-    log.details.append(f"{len(found)} of {len(labels)} candidates found by {table.title(column)}")
+    log.details.append(f"{len(found)} of {len(labels)} {noun}s found by {table.title(column)}")
     if absent := [labels[i] for i in np.setdiff1d(np.arange(len(labels)), members)]:
         log.warnings.append(f"it has no row for {with_nearest(absent, spare)}")
     if spare:

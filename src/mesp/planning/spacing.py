@@ -2,6 +2,7 @@
 
 import math
 import re
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -89,22 +90,27 @@ def parse_distance(text: str) -> tuple[float, str | None]:
     return float(match[1]), match[2]
 
 
-def spacing_rule(
-    places: Places,
-    site_table: SiteTable,
-    least: tuple[float, str | None],
-    allowed: Indices,
-    kept: Indices,
-    log: ReadLog,
-) -> Rule:
-    number, unit = least
+def distance_unit(places: Places, unit: str | None) -> tuple[float, str]:
+    """How many of the places' own unit make `unit`, and the suffix with which to write it."""
     if unit and not places.unit:
         raise InputError(
             f"--min-distance: the unit of {places.axes[0]!r} is not known; give the distance in that unit "
             "without a suffix, or name the columns x_m and y_m, say, or lon and lat if they hold degrees"
         )
     scale = _METRES[unit] / _METRES[places.unit] if unit and places.unit else 1.0
-    suffix = f" {unit or places.unit}" if places.unit else ""
+    return scale, f" {unit or places.unit}" if places.unit else ""
+
+
+def spacing_rule(
+    places: Places,
+    labels: Sequence[Hashable],
+    least: tuple[float, str | None],
+    allowed: Indices,
+    kept: Indices,
+    log: ReadLog,
+) -> Rule:
+    number, unit = least
+    scale, suffix = distance_unit(places, unit)
     name = f"least distance: {amount(number)}{suffix}"
 
     def closest(among: Indices) -> str:
@@ -112,7 +118,7 @@ def spacing_rule(
             return "no pair"
         distance, i, j = places.closest(among)
         apart = amount(float(f"{distance / scale:.5g}"))
-        return f"{apart}{suffix}, between {site_table.labels[i]} and {site_table.labels[j]}"
+        return f"{apart}{suffix}, between {labels[i]} and {labels[j]}"
 
     pairs = places.close_pairs(allowed, number * scale) if number else np.empty((0, 2), dtype=np.intp)
     if number and not len(pairs):
@@ -125,14 +131,14 @@ def spacing_rule(
         name += f" (among the kept it is {closest(kept)})"
     near = np.zeros((len(allowed), len(allowed)), dtype=bool)
     near[pairs[:, 0], pairs[:, 1]] = near[pairs[:, 1], pairs[:, 0]] = True
-    most = _MOST_COEFFICIENTS // len(site_table.labels)
+    most = _MOST_COEFFICIENTS // len(labels)
     cliques = clique_cover(near, most + 1)
     if len(cliques) > most:
         raise InputError(
-            f"--min-distance needs more than {most:,} rows of {len(site_table.labels):,} coefficients, "
+            f"--min-distance needs more than {most:,} rows of {len(labels):,} coefficients, "
             f"above the limit of {_MOST_COEFFICIENTS:,} in all; use fewer candidates"
         )
-    return Rule(name, _rows([allowed[one] for one in cliques], len(site_table.labels)), -math.inf, 1, closest)
+    return Rule(name, _rows([allowed[one] for one in cliques], len(labels)), -math.inf, 1, closest)
 
 
 def _rows(cliques: list[Indices], n: int) -> Any:

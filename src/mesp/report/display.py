@@ -128,31 +128,33 @@ def sweep_text(sweep: Sweep) -> str:
 
 
 def solution_html(solution: Solution) -> str:
-    parts = [_paragraph(wording.standing(solution))]
+    parts = [paragraph(wording.standing(solution))]
     if solution.labels:
         numbers = solution.value, solution.bound, solution.gap
         figures = tuple(figure(number, unit=unit_of(solution)) for number in numbers)
-        parts.insert(0, _paragraph(f"Chosen ({len(solution.labels)}): {listed(solution.labels)}"))
+        parts.insert(0, paragraph(f"Chosen ({len(solution.labels)}): {listed(solution.labels)}"))
         parts.append(Listing("", ("value", "bound", "gap"), ">>>", [figures]).html())
     if len(solution.alternatives) > 1:
         parts.append(alternatives(solution).html(_NOTEBOOK_ROWS))
-    return _cell([*parts, *map(_paragraph, (wording.effort(solution), *solution.notes))])
+    return notebook_cell([*parts, *map(paragraph, (wording.effort(solution), *solution.notes))])
 
 
 def assessment_html(assessment: Assessment) -> str:
     tables = [table.html(_NOTEBOOK_ROWS) for table in (replacements(assessment), left_out(assessment))]
-    return _cell([*map(_paragraph, wording.benefits(assessment)), *tables])
+    return notebook_cell([*map(paragraph, wording.benefits(assessment)), *tables])
 
 
 def sweep_html(sweep: Sweep) -> str:
-    return _cell([sizes(sweep).html(), *map(_paragraph, (wording.sweep_standing(sweep), *sweep.notes))])
+    return notebook_cell(
+        [sizes(sweep).html(), *map(paragraph, (wording.sweep_standing(sweep), *sweep.notes))]
+    )
 
 
-def _paragraph(text: str) -> str:
+def paragraph(text: str) -> str:
     return f"<p>{html.escape(printable(text))}</p>"
 
 
-def _cell(parts: list[str]) -> str:
+def notebook_cell(parts: list[str]) -> str:
     # Notebooks typeset what stands between dollar signs: MathJax obeys the classes, the others the spans.
     body = "".join(parts).replace("$", "<span>$</span>")
     return f'<div class="tex2jax_ignore mathjax_ignore">{body}</div>'

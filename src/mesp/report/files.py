@@ -17,7 +17,7 @@ _FORMULA = re.compile(r"((?:^|;)\s*)(?=[=+\-@＝＋－＠])(?![-+]\d+\.?\d*(?:;|
 def render(report: Report, ending: str) -> tuple[bytes, list[str]]:
     """The file's content, and warnings about it."""
     if ending == "csv":
-        return _csv(report.columns()), []
+        return csv_of(list(columns := report.columns()), list(columns.values())), []
     if ending in ("html", "htm"):
         from mesp.report.page import page
 
@@ -27,10 +27,10 @@ def render(report: Report, ending: str) -> tuple[bytes, list[str]]:
     return save(overview(report), ending)
 
 
-def _csv(columns: dict[str, list[Any]]) -> bytes:
+def csv_of(titles: list[Any], columns: list[Any]) -> bytes:
     text = io.StringIO()
-    rows = [map(_cell, row) for row in zip(*columns.values(), strict=True)]
-    csv.writer(text, lineterminator="\n").writerows([list(columns), *rows])
+    rows = [map(_cell, row) for row in zip(*columns, strict=True)]
+    csv.writer(text, lineterminator="\n").writerows([map(_cell, titles), *rows])
     # Without a byte-order mark, Excel reads accents in the local code page.
     return text.getvalue().encode("utf-8" if text.getvalue().isascii() else "utf-8-sig")
 

@@ -24,10 +24,17 @@ def short(label: Hashable) -> str:
     return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"
 
 
+def legend_below(axes: Any, columns: int = 3) -> None:
+    """Under the plot, where it covers nothing."""
+    handles, names = axes.get_legend_handles_labels()
+    if handles:
+        axes.figure.legend(handles, names, loc="outside lower center", ncols=columns, columnspacing=1.2)
+
+
 def draw_map(report: Any, axes: Any) -> None:
     """The chosen, the others coloured by how well they are explained, and the present network."""
     places, assessment, chosen = report.plan.places, report.assessment, report.result.indices
-    points = _set_up(places, axes)
+    points = set_up_map(places, axes)
     others = np.setdiff1d(np.arange(len(points)), chosen)
     area = float(np.clip(3000 / len(points), 4, 30))
     style = {"s": area, "edgecolors": GREY, "linewidths": 0.4, "label": "left out"}
@@ -50,10 +57,10 @@ def draw_map(report: Any, axes: Any) -> None:
         axes.scatter(*points[assessment.present.indices].T, label="present", **ring)
     axes.legend(loc="lower left", bbox_to_anchor=(0, 1), ncols=3, borderaxespad=0, handletextpad=0.1)
     if len(chosen) <= _MOST_NAMES:
-        _name(axes, points, chosen, worst[:_WORST_NAMED], report.candidates)
+        name_points(axes, points, chosen, worst[:_WORST_NAMED], report.candidates)
 
 
-def _set_up(places: Any, axes: Any) -> Floats:
+def set_up_map(places: Any, axes: Any) -> Floats:
     """The points to draw, on axes with equal distances in both directions."""
     points = np.column_stack([places.coordinates, np.zeros(len(places.coordinates))])[:, :2]
     names, aspect = [*map(short, places.axes), ""], 1.0
@@ -76,9 +83,9 @@ def _set_up(places: Any, axes: Any) -> Floats:
     return points
 
 
-def _name(axes: Any, points: Floats, chosen: Indices, worst: Indices, labels: list[Hashable]) -> None:
+def name_points(axes: Any, points: Floats, chosen: Indices, worst: Indices, labels: list[Hashable]) -> None:
     """Put each name on the side of its point where it hides the least. One that finds no room is left out."""
-    axes.figure.draw_without_rendering()
+    axes.figure.figure.draw_without_rendering()  # the whole figure, of which a panel has a part
     scale = 72 / axes.figure.dpi
     spots, frame = axes.transData.transform(points) * scale, axes.bbox.get_points() * scale
     weights = np.where(np.isin(np.arange(len(points)), chosen), 4, min(1, 60 / len(points)))

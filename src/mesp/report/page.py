@@ -6,10 +6,15 @@ from importlib import metadata, resources
 from typing import Any
 
 from mesp.errors import import_extra
-from mesp.report import display, plots, wording
+from mesp.planning.validation_results import CrossValidation
+from mesp.report import display, plots, validation, wording
+from mesp.report.extension import ExtensionReport
 from mesp.report.map import draw_map
 from mesp.report.report import Report, SolutionReport, SweepReport
+from mesp.report.validation_plots import draw_comparison, draw_sizes, draw_stations
 from mesp.text import percent, printable
+
+_WITH_LEGEND = plots.HEIGHT + 0.4
 
 
 def page(report: Report) -> str:
@@ -26,13 +31,15 @@ def page(report: Report) -> str:
     environment.filters["unit"] = wording.unit_of
     if isinstance(report, SweepReport):
         name, parts = "sweep.html", _sweep_parts(report)
+    elif isinstance(report, ExtensionReport):
+        name, parts = "extension.html", _solution_parts(report, with_map=False) | _extension_parts(report)
     else:
         name, parts = "solution.html", _solution_parts(report)
     parts |= {"version": metadata.version("mesp"), "words": wording.words_of(report.result)}
     return environment.get_template(name).render(report=report, **parts)
 
 
-def _solution_parts(report: SolutionReport) -> dict[str, Any]:
+def _solution_parts(report: SolutionReport, with_map: bool = True) -> dict[str, Any]:
     solution, assessment = report.result, report.assessment
     has_rest = assessment is not None and len(assessment._left_out()) > 0
     return {
@@ -40,12 +47,46 @@ def _solution_parts(report: SolutionReport) -> dict[str, Any]:
         "verdict": wording.verdict(solution),
         "standing": wording.standing(solution),
         "effort": wording.effort(solution),
-        "map": report.plan.places and _svg("map", partial(draw_map, report), plots.MAP_HEIGHT + 0.6),
-        "course": solution.labels and _svg("course", partial(plots.draw_course, solution)),
+        "map": with_map
+        and report.plan.places
+        and _svg("map", partial(draw_map, report), plots.MAP_HEIGHT + 0.6),
+        "course": solution.labels and _svg("course", partial(plots.draw_course, solution), _WITH_LEGEND),
         "explained": assessment and has_rest and _svg("rest", partial(plots.draw_explained, assessment)),
         "replacements": assessment and display.replacements(assessment),
         "left_out": assessment and display.left_out(assessment),
         "alternatives": display.alternatives(solution),
+        "validation": report.validation and _validation_parts(report.validation),
+    }
+
+
+def _extension_parts(report: ExtensionReport) -> dict[str, Any]:
+    panels = plots.extension_panels(report)
+    kernel = _svg("kernel", panels.pop("kernel"), _WITH_LEGEND)
+    maps = {name: _svg(name, panel, plots.MAP_HEIGHT + 0.4) for name, panel in panels.items()}
+    return {"kernel": kernel, "errors": maps}
+
+
+def _validation_parts(check: CrossValidation) -> dict[str, Any]:
+    figures = {
+        "Each dot is a random choice that meets the same rules.": _svg(
+            "unseen", partial(draw_comparison, check), _WITH_LEGEND
+        ),
+        "A bar that nears its dot is a station that the chosen say little about.": _svg(
+            "stations", partial(draw_stations, check), _WITH_LEGEND
+        ),
+    }
+    tables = {"stations": validation.by_station(check), "folds": validation.by_fold(check), "sizes": None}
+    return {"findings": validation.findings(check), "notes": check.notes, "figures": figures} | tables
+
+
+def _sizes_parts(checks: validation.BySize) -> dict[str, Any]:
+    caption = "Where the curve flattens, one more buys little. The band holds 80% of the random choices."
+    return {
+        "findings": validation.size_findings(checks),
+        "notes": next(iter(checks.values())).notes,
+        "figures": {caption: _svg("unseen", partial(draw_sizes, checks), _WITH_LEGEND)},
+        "sizes": validation.by_size(checks),
+        "stations": None,
     }
 
 
@@ -54,8 +95,9 @@ def _sweep_parts(report: SweepReport) -> dict[str, Any]:
     return {
         "sweep": sweep,
         "standing": wording.sweep_standing(sweep),
-        "values": _svg("values", partial(plots.draw_values, sweep)),
-        "shares": _svg("shares", partial(plots.draw_shares, sweep, report.present)),
+        "values": _svg("values", partial(plots.draw_values, sweep), _WITH_LEGEND),
+        "shares": _svg("shares", partial(plots.draw_shares, sweep, report.present), _WITH_LEGEND),
+        "validation": report.validation and _sizes_parts(report.validation),
     }
 
 

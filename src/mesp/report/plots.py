@@ -2,21 +2,23 @@
 
 import io
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from mesp.errors import import_extra
 from mesp.model.plan_results import Assessment, Comparison, Sweep
 from mesp.model.results import Solution
+from mesp.planning.validation_results import CrossValidation
 from mesp.report import wording
-from mesp.report.map import BLUE, GREY, ORANGE, draw_map, short
-
-if TYPE_CHECKING:
-    from mesp.report.report import Report
+from mesp.report.extension import ExtensionReport
+from mesp.report.extension_plots import draw_errors, draw_kernel
+from mesp.report.map import BLUE, GREY, ORANGE, draw_map, legend_below, short
+from mesp.report.report import Report, SweepReport
+from mesp.report.validation_plots import draw_comparison, draw_sizes, draw_stations
 
 Panel = Callable[[Any], None]  # draws on one Axes
 
@@ -56,8 +58,10 @@ def figure_of(panels: list[Panel], height: float = HEIGHT, title: str | None = N
         figure = Figure((WIDTH * max(len(panels), 1), height), layout="constrained")
         if title:
             figure.suptitle(title, wrap=True)
-        for place, panel in enumerate(panels, 1):
-            panel(figure.add_subplot(1, len(panels), place))
+        # Each panel has a part of the figure to itself, so that its legend can stand below it.
+        parts = figure.subfigures(1, len(panels), squeeze=False)[0] if panels else []
+        for part, panel in zip(parts, panels, strict=True):
+            panel(part.add_subplot())
     return figure
 
 
@@ -70,21 +74,40 @@ def save(figure: Any, ending: str) -> tuple[bytes, list[str]]:
     return stream.getvalue(), ["its font lacks letters of some labels; write .svg instead"] * lacks_letters
 
 
-def overview(report: "Report") -> Any:
-    if isinstance(report.result, Sweep):
-        return sweep_figure(report.result, getattr(report, "present", None))
-    solution, assessment = report.result, getattr(report, "assessment", None)
+def overview(report: Report) -> Any:
+    if isinstance(report, SweepReport):
+        unseen: list[Panel] = [partial(draw_sizes, report.validation)] if report.validation else []
+        return sweep_figure(report.result, report.present, unseen)
+    if isinstance(report, ExtensionReport):
+        return figure_of(
+            list(extension_panels(report).values()), MAP_HEIGHT, wording.verdict(report.result).capitalize()
+        )
+    solution, assessment = report.result, report.assessment
     panels: list[Panel] = [partial(draw_map, report)] if report.plan.places else []
     if assessment and len(assessment._left_out()):
         panels.append(partial(draw_explained, assessment))
+    if report.validation:
+        panels.append(partial(draw_comparison, report.validation))
     if not solution.labels:
         return figure_of(panels, MAP_HEIGHT, wording.standing(solution))
     title = f"{len(solution.labels)} of {report.candidate_count} {report.noun}: {wording.verdict(solution)}"
     return figure_of([*panels, partial(draw_course, solution)], MAP_HEIGHT if panels else HEIGHT, title)
 
 
-def sweep_figure(sweep: Sweep, present: Comparison | None = None) -> Any:
-    return figure_of([partial(draw_values, sweep), partial(draw_shares, sweep, present)], HEIGHT + 0.5)
+def extension_panels(report: ExtensionReport) -> dict[str, Panel]:
+    panels: dict[str, Panel] = {"before": partial(draw_errors, report, False)}
+    if report.result.labels:
+        panels["after"] = partial(draw_errors, report, True)
+    unit = report.plan.places.unit if report.plan.places else None
+    return panels | {"kernel": partial(draw_kernel, report.result.fit, unit)}
+
+
+def validation_figure(check: CrossValidation) -> Any:
+    return figure_of([partial(draw_comparison, check), partial(draw_stations, check)], HEIGHT + 0.5)
+
+
+def sweep_figure(sweep: Sweep, present: Comparison | None = None, more: Sequence[Panel] = ()) -> Any:
+    return figure_of([partial(draw_values, sweep), partial(draw_shares, sweep, present), *more], HEIGHT + 0.5)
 
 
 def draw_explained(assessment: Assessment, axes: Any) -> None:
@@ -119,7 +142,7 @@ def draw_course(solution: Solution, axes: Any) -> None:
     axes.set_xlim(left=0)
     axes.locator_params(axis="x", nbins=6)
     axes.grid(axis="y")
-    axes.legend(loc="upper right")
+    legend_below(axes)
 
 
 def draw_values(sweep: Sweep, axes: Any) -> None:
@@ -145,15 +168,14 @@ def draw_shares(sweep: Sweep, present: Comparison | None, axes: Any) -> None:
         name = f"in total, by the present {len(present.labels)}"
         axes.axhline(100 * present.variance_explained, color=ORANGE, linestyle="--", linewidth=1, label=name)
     axes.set_ylim(0, 102)
-    _finish_by_size(axes, sweep, "Variance explained", "share (%)")
+    _finish_by_size(axes, sweep, "Variance explained", "share (%)", columns=2)
 
 
-def _finish_by_size(axes: Any, sweep: Sweep, title: str, unit: str) -> None:
+def _finish_by_size(axes: Any, sweep: Sweep, title: str, unit: str, columns: int = 3) -> None:
     axes.set(title=title, xlabel="number chosen", ylabel=unit, xlim=(sweep.sizes[0] - 1, sweep.sizes[-1] + 1))
     axes.locator_params(axis="x", integer=True)
     axes.grid()
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend()
+    legend_below(axes, columns)
 
 
 def _finite(values: Any) -> Any:

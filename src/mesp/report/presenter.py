@@ -6,7 +6,8 @@ from typing import Any
 
 from mesp.model.plan_results import Assessment, Sweep
 from mesp.model.results import Solution
-from mesp.report import display, plots, wording
+from mesp.planning.validation_results import CrossValidation
+from mesp.report import display, plots, validation, wording
 
 
 def _by_type(views: dict[type, Callable[[Any], Any]]) -> Callable[[Any], Any]:
@@ -21,9 +22,15 @@ text = _by_type(
         Solution: display.solution_text,
         Assessment: lambda assessment: "\n".join(wording.benefits(assessment)),
         Sweep: display.sweep_text,
+        CrossValidation: validation.text,
     }
 )
 html = _by_type(
-    {Solution: display.solution_html, Assessment: display.assessment_html, Sweep: display.sweep_html}
+    {
+        Solution: display.solution_html,
+        Assessment: display.assessment_html,
+        Sweep: display.sweep_html,
+        CrossValidation: validation.html,
+    }
 )
-figure = _by_type({Sweep: plots.sweep_figure})
+figure = _by_type({Sweep: plots.sweep_figure, CrossValidation: plots.validation_figure})

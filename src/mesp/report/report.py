@@ -10,7 +10,8 @@ import numpy as np
 from mesp.model.plan_results import Assessment, Comparison, Sweep
 from mesp.model.results import Solution
 from mesp.planning.plan import Plan
-from mesp.report import display, wording
+from mesp.planning.validation_results import CrossValidation
+from mesp.report import display, validation, wording
 from mesp.text import printable
 
 # Keys may be added within a version. Raise it if one is removed or changes its meaning.
@@ -34,6 +35,7 @@ class SolutionReport:
     size: int  # as asked, for when no choice was found
     assessment: Assessment | None = None
     explain: bool = False
+    validation: CrossValidation | None = None
 
     @property
     def candidate_count(self) -> int:
@@ -59,11 +61,17 @@ class SolutionReport:
         if self.explain and self.assessment:
             tables = self.rules(), display.replacements(self.assessment), display.left_out(self.assessment)
             parts += [table.text() for table in tables if table.rows]
+        if self.validation:
+            parts.append(validation.text(self.validation, in_full=self.explain))
         return "\n\n".join(filter(None, parts))
 
     def record(self) -> dict[str, Any]:
         extras = {"cost": self.plan.total_cost(self.result.indices), "assessment": self.assessment}
-        return _record("mesp-solution", self.result) | extras
+        checked = {"validation": validation.record(self.validation)} if self.validation else {}
+        return _record("mesp-solution", self.result) | extras | checked
+
+    def extra_columns(self) -> dict[str, Any]:
+        return validation.station_columns(self.validation) if self.validation else {}
 
     def columns(self) -> dict[str, list[Any]]:
         """A row for each candidate, the chosen first."""
@@ -77,6 +85,7 @@ class SolutionReport:
                 columns[name] = [getattr(swaps.get(i), name, None) for i in everyone.tolist()]
         for rank, choice in enumerate(self.result.alternatives[1:], 2):
             columns[f"alternative_{rank}"] = np.isin(everyone, choice.indices).astype(int)
+        columns |= self.extra_columns()
         if self.plan.cost is not None:
             columns["cost"] = self.plan.cost
         if places := self.plan.places:
@@ -94,6 +103,7 @@ class SweepReport:
     plan: Plan
     settings: tuple[str, ...]
     present: Comparison | None
+    validation: dict[int, CrossValidation] = dataclasses.field(default_factory=dict)
 
     @property
     def candidate_count(self) -> int:
@@ -110,15 +120,21 @@ class SweepReport:
 
     def text(self) -> str:
         sentences = wording.sweep_standing(self.result), *self.benefits()
-        return "\n".join([self.sizes().text(), *map(wording.wrapped, sentences)])
+        unseen = ["", validation.sizes_text(self.validation)] if self.validation else []
+        return "\n".join([self.sizes().text(), *map(wording.wrapped, sentences), *unseen])
 
     def record(self) -> dict[str, Any]:
-        return _record("mesp-sweep", self.result) | {"costs": self.costs(), "present": self.present}
+        extras = {"costs": self.costs(), "present": self.present}
+        checked = (
+            {"validation": list(map(validation.record, self.validation.values()))} if self.validation else {}
+        )
+        return _record("mesp-sweep", self.result) | extras | checked
 
     def columns(self) -> dict[str, list[Any]]:
         """A row for each size."""
         columns = self.result.to_frame().reset_index().to_dict("list")
         labels = ["; ".join(map(str, own)) for own in columns.pop("labels")]
+        columns |= validation.size_columns(self.validation, self.result.sizes)
         return columns | ({} if self.plan.cost is None else {"cost": self.costs()}) | {"labels": labels}
 
 

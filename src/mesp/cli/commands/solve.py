@@ -12,6 +12,7 @@ from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import FileOptions, Present, Top, hand_over, output_option
 from mesp.cli.options.planning import PlanningOptions, labels_of
 from mesp.cli.options.running import RunOptions
+from mesp.cli.options.validating import ValidationOptions
 from mesp.cli.progress import progress_line
 from mesp.cli.terminal import tell
 from mesp.io.dataset import Dataset
@@ -70,6 +71,7 @@ def solve(
     planning: PlanningOptions,
     files: FileOptions,
     run: RunOptions,
+    validation: ValidationOptions,
     top: Top = 1,
     present: Present = None,
     explain: Annotated[
@@ -90,6 +92,7 @@ def solve(
         dataset, plan = aim.load(source, source.load(), planning, arguments)
         labels = labels_of(dataset)
         today = find_indices(split_names(present), labels, "--present")
+        validator = validation.prepare(source, dataset, arguments)
         with progress_line() as callback:
             solution = mesp.solve(
                 dataset.covariance,
@@ -99,6 +102,9 @@ def solve(
                 callback=callback,
                 **arguments,
             )
+        checks = validator.run(
+            solution, constraints=plan.constraints, present=split_names(present), **arguments
+        )
     kept = find_indices(arguments["keep"], labels, "keep")
     excluded = find_indices([*arguments["exclude"], *arguments["targets"]], labels, "exclude")
     hints = plan.conflict_notes(solution.conflicts, size, kept, excluded)
@@ -119,8 +125,9 @@ def solve(
         size=size,
         assessment=assessment,
         explain=explain,
+        validation=checks.get(size),
     )
-    hand_over(report, files, as_json)
+    hand_over(report, files, as_json, validator.failure)
 
 
 def _advise(instance: "Instance", solution: "Solution") -> None:
@@ -138,7 +145,7 @@ def accepted_instance(covariance: Any, size: int, plan: "Plan", arguments: dict[
 
     stated = {name: arguments.get(name) for name in ("keep", "exclude", "targets", "weights")}
     problem = make_problem(covariance, size, should_stop=lambda: True, **stated)
-    return make_instance(problem, arguments["objective"], plan.constraints)
+    return make_instance(problem, arguments["objective"], arguments.get("constraints", plan.constraints))
 
 
 def noun_for(dataset: Dataset) -> str:

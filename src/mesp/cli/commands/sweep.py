@@ -12,6 +12,7 @@ from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import FileOptions, Present, hand_over
 from mesp.cli.options.planning import PlanningOptions, labels_of
+from mesp.cli.options.validating import ValidationOptions
 from mesp.cli.progress import progress_line
 from mesp.errors import InputError
 
@@ -32,6 +33,7 @@ def sweep(
     options: SearchOptions,
     planning: PlanningOptions,
     files: FileOptions,
+    validation: ValidationOptions,
     threads: Annotated[int | None, typer.Option(metavar="N", help="By default, one for each core.")] = None,
     present: Present = None,
     as_json: AsJson = False,
@@ -51,6 +53,7 @@ def sweep(
     today = find_indices(split_names(present), labels, "--present")
     if (largest := max(own[-1] for own in ranges)) > len(labels):
         raise InputError(f"-s reaches {largest}, but there are only {len(labels)} candidates; end it there")
+    validator = validation.prepare(source, dataset, arguments)
     with progress_line() as draw:
         result = mesp.sweep(
             dataset.covariance,
@@ -60,6 +63,9 @@ def sweep(
             callback=None if draw is None else lambda size, now: draw(now, f"s = {size}  "),
             **arguments,
         )
+    checks = validator.run(
+        result, constraints=plan.constraints, present=split_names(present), threads=threads, **arguments
+    )
     rival = None
     if len(today):
         value = result[len(today)].value if len(today) in result.sizes else float("nan")
@@ -68,9 +74,12 @@ def sweep(
         )
     result = dataclasses.replace(result, notes=dataset.notes + result.notes)
     hand_over(
-        SweepReport(result, labels, noun_for(dataset), plan, aim.settings() + options.settings(), rival),
+        SweepReport(
+            result, labels, noun_for(dataset), plan, aim.settings() + options.settings(), rival, checks
+        ),
         files,
         as_json,
+        validator.failure,
     )
 
 

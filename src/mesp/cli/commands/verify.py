@@ -5,12 +5,13 @@ import os
 import re
 from contextlib import suppress
 from dataclasses import replace
-from typing import Annotated, Any
+from typing import Annotated, Any, NoReturn
 
 import typer
 
 from mesp.cli.commands.pmu import PmuOptions
 from mesp.cli.options.common import AsJson, split_names
+from mesp.cli.options.extending import ExtensionInputs
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.planning import PlanningOptions
@@ -34,12 +35,17 @@ def verify(
     top: Annotated[int | None, typer.Option(metavar="K", help="Insist on a proof of the K best.")] = None,
     gap: Annotated[float | None, typer.Option(metavar="X", help="Insist on a gap of at most this.")] = None,
     pmu: Annotated[bool, typer.Option("--pmu", help="INPUT is a gain matrix, as for `mesp pmu`.")] = False,
+    candidates: Annotated[
+        str | None,
+        typer.Option(metavar="FILE", help="The proof is from `mesp extend`, with these candidates."),
+    ] = None,
+    present: Annotated[_Names, typer.Option(metavar="A,B", help="As given to `mesp extend`.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a proof without trusting the solver, and print the problem that it is about.
 
-    Give INPUT and the options for reading it as for `mesp solve` or `mesp pmu`. If planning options are
-    given, the proof must have exactly their constraints.
+    Give INPUT and the options for reading it as for `mesp solve`, `mesp extend` or `mesp pmu`. If planning
+    options are given, the proof must have exactly their constraints.
     """
     import mesp
     from mesp.blas import one_blas_thread
@@ -51,6 +57,12 @@ def verify(
     planning.check()
     names: dict[str, Any] = {"keep": split_names(keep), "exclude": split_names(exclude)}
     names["time_limit"] = math.inf
+    if candidates is not None:
+        inputs = ExtensionInputs(source, candidates, aim, planning, present)
+        covariance, stated = inputs.insisted(size, names)
+        _conclude(mesp.verify(covariance, proof, recomputed=True, top=top, gap=gap, **stated), as_json)
+    if present:
+        raise InputError("--present belongs to a proof from `mesp extend`; give --candidates too")
     insisted: dict[str, Any]
     with one_blas_thread():
         if pmu or grid != PmuOptions() or _is_network(source.input):
@@ -70,6 +82,10 @@ def verify(
     wanted |= insisted | {"objective": aim.objective}
     wanted |= {"s": size, "top": top, "gap": gap}
     result = mesp.verify(dataset.covariance, proof, recomputed=dataset.kind != "covariance", **wanted)
+    _conclude(result, as_json)
+
+
+def _conclude(result: Any, as_json: bool) -> NoReturn:
     show_result(result, as_json, lambda: str(result))
     raise typer.Exit(ExitCode.ANSWER if result else ExitCode.REFUTED)
 

@@ -4,7 +4,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, fields, replace
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,6 +14,9 @@ from mesp.covariance.options import Estimation, Kernel, Tracker
 from mesp.errors import for_the_command
 from mesp.io.dataset import Dataset
 from mesp.io.options import Format, Layout
+
+if TYPE_CHECKING:
+    from mesp.io.loading import Request
 
 _FILE, _TABLE, _ESTIMATE, _SITES = "Input file", "Input table", "Input of readings", "Input of sites"
 
@@ -117,16 +120,21 @@ class InputOptions:
 
     def load(self) -> Dataset:
         """Read the input, and say on standard error what was read and how."""
-        from mesp.io.loading import Request, load
+        from mesp.io.loading import load
 
-        groups = [self._fill(group) for group in (Format, Layout, Estimation, Kernel)]
-        with _progress_bar() as progress:
-            dataset = load(self.input, Request(self.kind, self.variable, *groups), progress)
+        with progress_bar("Estimating the covariance") as progress:
+            dataset = load(self.input, self.request(), progress)
         dataset = replace(dataset, warnings=tuple(map(for_the_command, dataset.warnings)))
         tell(dataset.description)
         for warning in dataset.warnings:
             tell(f"warning: {warning}")
         return dataset
+
+    def request(self) -> "Request":
+        from mesp.io.loading import Request
+
+        groups = [self._fill(group) for group in (Format, Layout, Estimation, Kernel)]
+        return Request(self.kind, self.variable, *groups)
 
     def kernel_options(self) -> Kernel:
         return self._fill(Kernel)
@@ -142,8 +150,8 @@ class InputOptions:
 
 
 @contextmanager
-def _progress_bar() -> Iterator[Tracker | None]:
-    """On a terminal, a bar that appears when an estimate starts to iterate and is gone afterwards."""
+def progress_bar(title: str) -> Iterator[Tracker | None]:
+    """On a terminal, a bar that appears when the work first reports, and is gone afterwards."""
     if not sys.stderr.isatty():
         yield None
         return
@@ -151,7 +159,7 @@ def _progress_bar() -> Iterator[Tracker | None]:
     from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
 
     columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
-    bar = Progress("Estimating the covariance", *columns, console=Console(stderr=True), transient=True)
+    bar = Progress(title, *columns, console=Console(stderr=True), transient=True)
     task = bar.add_task("", total=1)
 
     def advance(share: float) -> None:

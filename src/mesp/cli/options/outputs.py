@@ -39,19 +39,13 @@ class FileOptions:
         return [(flag, path) for flag, own in zip(_ENDINGS, paths, strict=True) for path in own]
 
     def check(self, inputs: Iterable[str | None]) -> None:
-        read = [path for path in inputs if path is not None and os.path.exists(path)]
+        inputs = list(inputs)
         for flag, path in self.targets():
             if Path(path).suffix.lower() not in _ENDINGS[flag]:
                 raise InputError(
                     f"{flag} cannot write {path!r}; end the name in {' or '.join(_ENDINGS[flag])}"
                 )
-            folder = os.path.dirname(os.path.realpath(path))
-            if not os.path.isdir(folder):
-                raise InputError(f"{flag}: there is no folder {os.path.dirname(path)!r}; make it first")
-            if os.path.isdir(path) or not os.access(folder, os.W_OK):
-                raise InputError(f"{flag} cannot write to {path!r}; choose another place")
-            if os.path.exists(path) and any(os.path.samefile(path, other) for other in read):
-                raise InputError(f"{flag} would overwrite the input {path!r}; choose another name")
+            check_writable(flag, path, inputs)
             for module in _NEEDS[flag]:
                 import_extra(module, "plot")
 
@@ -75,12 +69,23 @@ class FileOptions:
         return succeeded
 
 
+def check_writable(flag: str, path: str, inputs: Iterable[str | None]) -> None:
+    read = [other for other in inputs if other is not None and os.path.exists(other)]
+    folder = os.path.dirname(os.path.realpath(path))
+    if not os.path.isdir(folder):
+        raise InputError(f"{flag}: there is no folder {os.path.dirname(path)!r}; make it first")
+    if os.path.isdir(path) or not os.access(folder, os.W_OK):
+        raise InputError(f"{flag} cannot write to {path!r}; choose another place")
+    if os.path.exists(path) and any(os.path.samefile(path, other) for other in read):
+        raise InputError(f"{flag} would overwrite the input {path!r}; choose another name")
+
+
 def _json(report: "Report") -> bytes:
     return json.dumps(jsonable(report.record()), allow_nan=False, indent=1).encode() + b"\n"
 
 
-def hand_over(report: "Report", files: FileOptions, as_json: bool) -> None:
-    """Print the result, write its files, and exit with its code."""
+def hand_over(report: "Report", files: FileOptions, as_json: bool, failure: ExitCode | None = None) -> None:
+    """Print the result, write its files, and exit with its code, or that of a `failure` beside it."""
     try:
         for note in report.result.notes:
             tell(f"note: {note}")
@@ -91,5 +96,5 @@ def hand_over(report: "Report", files: FileOptions, as_json: bool) -> None:
     finally:  # a closed pipe must not cost the files
         written = files.write(report)
     raise typer.Exit(
-        _EXIT_CODES.get(report.result.status, ExitCode.ANSWER) if written else ExitCode.BAD_INPUT
+        _EXIT_CODES.get(report.result.status, failure or ExitCode.ANSWER) if written else ExitCode.BAD_INPUT
     )

@@ -157,7 +157,7 @@ class PlanningOptions:
                     "name them with --site-coordinates"
                 )
             least = spacing.parse_distance(self.min_distance)
-            found.append(spacing.spacing_rule(places, site_table, least, allowed, kept, log))
+            found.append(spacing.spacing_rule(places, labels, least, allowed, kept, log))
         return Plan(found, places, cost, site_table=site_table)
 
     def _places(self, site_table: "SiteTable", allowed: "Indices", log: ReadLog) -> "Places | None":

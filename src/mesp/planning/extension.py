@@ -1,0 +1,251 @@
+"""New sites for a network, as a choice from one covariance of candidates, existing stations and targets.
+
+The candidates come first, so they have the same indices there. The stations are kept, and s grows by them.
+"""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import pdist
+
+from mesp.covariance.dense import MAX_VARIABLES
+from mesp.covariance.estimation.estimate import Readings
+from mesp.covariance.estimation.kernel_fit import KernelFit
+from mesp.covariance.estimation.prediction import conditional
+from mesp.covariance.kernel import kernel_matrix
+from mesp.covariance.options import Kernel
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.covariance.targets import as_weights
+from mesp.covariance.validation import check_counts, check_targets
+from mesp.errors import InputError, option
+from mesp.io.dataset import labelled
+from mesp.model import tolerances
+from mesp.model.arguments import whole_number
+from mesp.model.arrays import Floats, Indices
+from mesp.model.constraints import Constraints, make_constraints
+from mesp.model.instance import Instance
+from mesp.model.labels import Selection, find_indices, name_some
+from mesp.model.plan_results import Assessment
+from mesp.model.results import Solution
+from mesp.planning.assessment import assessment
+from mesp.planning.positions import Positions
+from mesp.planning.rules import Rule
+from mesp.planning.spacing import Places, distance_unit, spacing_rule
+from mesp.text import amount
+
+_FAR = 0.5  # of the network's width, from the nearest station
+_NONE = np.empty(0, dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Extension(Solution):
+    """The `Solution` of `extend`. It names new sites only; its value is that of the whole network.
+
+    Attributes
+    ----------
+    fit
+        The `KernelFit` from which the covariance came.
+    existing
+        The labels of the stations that were there before.
+    std_before, std_after
+        Series of the standard error of prediction at each candidate and target, without and with the new
+        sites. The unit is that of the square root of `fit.variance`.
+    covariance
+        Of the candidates, the existing stations and the targets, in that order. A proof is about this.
+    """
+
+    fit: KernelFit = field(repr=False)
+    existing: list[Hashable] = field(repr=False)
+    std_before: Any = field(repr=False)
+    std_after: Any = field(repr=False)
+    _covariance: Any = field(repr=False)
+
+    @property
+    def covariance(self) -> Any:
+        return self._covariance
+
+
+def existing_stations(history: Readings, present: Selection) -> Indices:
+    """Those that are named, or else all that have a reading."""
+    named = find_indices(present, history.labels, option("present"))
+    return named if len(named) else np.flatnonzero(~np.isnan(history.values).all(axis=0))
+
+
+def check_sites(stations: Positions, others: Positions, noun: str, log: ReadLog) -> None:
+    """That the candidates or targets lie where the stations can speak for them."""
+    if (others.geographic, others.coordinates.shape[1]) != (
+        stations.geographic,
+        stations.coordinates.shape[1],
+    ):
+        raise InputError(
+            f"the {noun}s and the stations have different kinds of coordinates; give both the same columns"
+        )
+    nearest = KDTree(stations.points).query(others.points)[0]
+    if (
+        len(far := np.flatnonzero(nearest > _FAR * (width := pdist(stations.points).max(initial=0))))
+        and width
+    ):
+        unit, names = " km" * stations.geographic, [others.labels[j] for j in far[np.argsort(-nearest[far])]]
+        log.warnings.append(
+            f"{len(far):,} of the {noun}s lie far beyond the stations, where the kernel is a guess "
+            f"({name_some(names, 3)}): up to {nearest.max():.3g}{unit} from a network that is "
+            f"{width:.3g}{unit} wide; check that both tables have the same coordinates and unit"
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class JointModel:
+    """Turns a question about the candidates into arguments of `solve`, and its answer back."""
+
+    candidates: Positions
+    existing: Positions
+    places: Positions  # targets that are not candidates; there may be none
+    fit: KernelFit
+
+    @cached_property
+    def everything(self) -> Positions:
+        labels, taken = list(self.candidates.labels), set(map(str, self.candidates.labels))
+        for word, own in (("existing", self.existing), ("target", self.places)):
+            while taken.intersection(names := [f"{word} {label}" for label in own.labels]):
+                word += "'"
+            labels += names
+        coordinates = np.vstack([own.coordinates for own in (self.candidates, self.existing, self.places)])
+        return Positions(labels, coordinates, self.candidates.geographic)
+
+    @property
+    def stations(self) -> Indices:
+        """The indices of the existing ones."""
+        return len(self.candidates) + np.arange(len(self.existing))
+
+    @cached_property
+    def covariance(self) -> Any:
+        fit, sites = self.fit, self.everything
+        if len(sites) > MAX_VARIABLES:
+            raise InputError(
+                f"candidates, stations and targets come to {len(sites):,}, above the limit of "
+                f"{MAX_VARIABLES:,}; use a coarser grid"
+            )
+        shape: Any = {"smoothness": fit.smoothness} if fit.smoothness < np.inf else {"kernel": "gaussian"}
+        kernel = Kernel(length_scale=fit.length_scale, nugget=fit.nugget, **shape)
+        matrix = kernel_matrix(sites.coordinates, sites.geographic, sites.labels, kernel, ReadLog())
+        first = len(sites) - len(self.places)
+        np.fill_diagonal(matrix[first:, first:], 1)  # no instrument stands at a target, so it has no nugget
+        matrix *= fit.variance
+        return labelled(matrix, sites.labels)
+
+    @cached_property
+    def _nearest_station(self) -> tuple[Floats, Indices]:
+        return KDTree(self.existing.points).query(self.candidates.points)
+
+    def occupied(self) -> list[Hashable]:
+        """The candidates at which a station stands already."""
+        return self.candidates.only(np.flatnonzero(self._nearest_station[0] == 0)).labels
+
+    def counted_weights(self, weights: Any = None) -> Floats:
+        """For each variable, from those for the places, or else the candidates. A station's is 0."""
+        whole = np.zeros(len(self.everything))
+        if len(self.places):
+            whole[-len(self.places) :] = 1 if weights is None else as_weights(weights, self.places.labels)
+        else:
+            own = (
+                self._nearest_station[0] > 0
+                if weights is None
+                else as_weights(weights, self.candidates.labels)
+            )
+            whole[: len(self.candidates)] = own
+        return whole
+
+    def statement(self, size: int | None, given: dict[str, Any]) -> dict[str, Any]:
+        """Keyword arguments of `solve`, from those that speak of the candidates alone."""
+        labels, own = self.everything.labels, self.candidates.labels
+        keep, exclude, targets = (
+            find_indices(given[name], own, name) for name in ("keep", "exclude", "targets")
+        )
+        exclude = np.union1d(exclude, np.setdiff1d(np.flatnonzero(self._nearest_station[0] == 0), keep))
+        if size is not None:
+            if whole_number(size, "s", 1) > (most := len(own) - len(exclude)):
+                raise InputError(
+                    f"s is {size}, but only {most} candidates are neither excluded nor at a station's place; "
+                    "lower s or add candidates"
+                )
+            check_counts(size, keep, exclude, own)
+            check_targets(size, keep, exclude, targets, own)
+        targets = np.append(targets, np.arange(len(labels) - len(self.places), len(labels)))
+        needs_weights = given["weights"] is not None or (
+            given["objective"] == "variance" and not len(targets)
+        )
+        rules = make_constraints(given["constraints"], len(own))
+        rows = np.pad(rules.rows, [(0, 0), (0, len(labels) - len(own))])
+        return given | {
+            "s": None if size is None else size + len(self.existing),
+            "keep": [labels[j] for j in np.append(keep, self.stations)],
+            "exclude": [labels[j] for j in exclude],
+            "targets": [labels[j] for j in targets],
+            "weights": self.counted_weights(given["weights"]) if needs_weights else None,
+            "constraints": Constraints(rows, rules.limits, rules.names),
+        }
+
+    def spacing_rules(
+        self, places: Places, least: tuple[float, str | None], given: dict[str, Any], log: ReadLog
+    ) -> list[Rule]:
+        """Among the new sites, and from them to the existing stations, which may be as close as they are."""
+        labels, own = self.candidates.labels, ReadLog()
+        keep, exclude, targets = (
+            find_indices(given[name], labels, name) for name in ("keep", "exclude", "targets")
+        )
+        allowed = np.setdiff1d(np.arange(len(labels)), np.append(exclude, targets))
+        among = spacing_rule(places, labels, least, allowed, keep, own)
+        scale, suffix = distance_unit(places, least[1])
+        distances = places.along_surface(self._nearest_station[0]) / scale
+        too_close = distances < least[0] * (1 - tolerances.DISTANCE_SLACK)
+        log.warnings += [] if too_close.any() else own.warnings
+
+        def closest(chosen: Indices) -> str:
+            site = chosen[np.argmin(distances[chosen])]
+            station = self.existing.labels[self._nearest_station[1][site]]
+            return f"{amount(float(f'{distances[site]:.5g}'))}{suffix}, between {labels[site]} and {station}"
+
+        name = f"least distance to a station: {amount(least[0])}{suffix}"
+        return [among, Rule(name, too_close[None].astype(float), -np.inf, 0, closest)]
+
+    def _new(self, choice: Any) -> Any:
+        """A solution, an alternative or a comparison, without the existing stations."""
+        indices = choice.indices[choice.indices < len(self.candidates)]
+        return replace(choice, indices=indices, labels=self.candidates.only(indices).labels)
+
+    def extension(self, solution: Solution) -> Extension:
+        own = replace(self._new(solution), alternatives=list(map(self._new, solution.alternatives)))
+        notes = [
+            f"The covariance is a model ({self.fit}). Values, bounds and any proof are about that model, "
+            f"with the {counted(len(self.existing), 'existing station')} counted in."
+        ]
+        if occupied := self.occupied():
+            notes.append(f"A station stands already at these candidates: {name_some(occupied)}.")
+        return Extension(
+            **vars(own) | {"notes": (*notes, *own.notes)},
+            fit=self.fit,
+            existing=self.existing.labels,
+            std_before=self._standard_errors(_NONE),
+            std_after=self._standard_errors(own.indices),
+            _covariance=self.covariance,
+        )
+
+    def _standard_errors(self, new: Indices) -> Any:
+        import pandas as pd
+
+        given = np.append(new, self.stations)
+        variances = conditional(self.covariance.to_numpy(), given, np.zeros((1, len(given))))[1][0]
+        variances[new] = 0
+        return pd.Series(np.sqrt(variances), self.covariance.index).drop(self.covariance.index[self.stations])
+
+    def assessment(self, instance: Instance, new: Indices) -> Assessment:
+        """Of the whole network, told of the new sites. Its present network is the existing stations."""
+        if instance.problem.weights is None and not len(instance.problem.targets):
+            instance = replace(instance, problem=replace(instance.problem, weights=self.counted_weights()))
+        whole = assessment(instance, np.append(new, self.stations), self.stations)
+        greedy = whole.greedy and self._new(whole.greedy)
+        return replace(self._new(whole), swaps=whole.swaps[: len(new)], greedy=greedy)

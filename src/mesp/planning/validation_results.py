@@ -1,0 +1,70 @@
+"""What `cross_validate` returns."""
+
+from collections.abc import Hashable
+from dataclasses import dataclass, field
+from typing import Any
+
+from mesp.model.arrays import Floats
+from mesp.model.presenter import Presentable, presenter
+from mesp.model.results import Status
+
+
+@dataclass(frozen=True)
+class Fold:
+    """A block of time that was held out, the choice made without it, and that choice's error on it."""
+
+    first: Hashable
+    last: Hashable
+    labels: list[Hashable]
+    status: Status  # of the search
+    rmse: float
+
+
+@dataclass(frozen=True, eq=False)
+class CrossValidation(Presentable):
+    """How well choices predicted readings that played no part in making them.
+
+    Attributes
+    ----------
+    size, objective
+        How many were chosen, and for what.
+    rmse
+        The root mean squared error over all readings of the targets, or else of all stations, by their
+        weights. A chosen station counts with an error of 0, so every choice is scored on the same readings.
+    rmse_left_out
+        The same over only those readings that had to be predicted.
+    standardized
+        Whether these two and `baselines` are in standard deviations of each station, not the readings' unit.
+    baselines
+        The `rmse` of the choice by "entropy"; of the median of "random" choices under the same rules; of the
+        "present" network, if given; and of each station's "mean", which needs no readings. If the objective
+        is entropy, "variance" is there too.
+    random_rmse
+        That of each random choice, in rising order.
+    coverage
+        The share of the predicted readings that lay in their 95% intervals.
+    stations
+        A DataFrame by station. "chosen" is the share of the folds that chose it. "rmse" and "coverage" are
+        over the other folds, in the station's own unit. A column for each baseline has its error likewise,
+        with the random choices pooled.
+    folds
+        Each has the `first` and `last` time of its block, and its choice's `labels`, `status` and `rmse`.
+    notes
+        Such as that the time limit left folds undone.
+    """
+
+    size: int
+    objective: str
+    rmse: float
+    rmse_left_out: float
+    standardized: bool
+    baselines: dict[str, float]
+    random_rmse: Floats = field(repr=False)
+    coverage: float
+    stations: Any = field(repr=False)
+    folds: list[Fold] = field(repr=False)
+    notes: tuple[str, ...] = ()
+
+    def plot(self) -> Any:
+        """A Matplotlib figure of the errors, overall and by station. Needs the `plot` extra."""
+        return presenter().figure(self)

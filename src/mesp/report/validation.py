@@ -1,0 +1,199 @@
+"""A cross-validation in words, tables and a JSON record."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mesp.planning.validation_results import CrossValidation
+from mesp.report import wording
+from mesp.report.display import Listing, notebook_cell, paragraph
+from mesp.text import percent, printable
+
+BySize = Mapping[int, CrossValidation]
+
+_BASELINES = {
+    "entropy": "the choice by entropy",
+    "variance": "the choice by variance",
+    "present": "the present network",
+    "random": "random choices, median",
+    "mean": "no readings, only means",
+}
+_HOLDING = 0.9  # of the 95% intervals; below this they mislead
+_NEAR = 1.05  # an error within this factor of the least is about as good
+_ROUNDING = 1e-9
+_NOTEBOOK_ROWS = 20
+
+
+def error_text(error: float) -> str:
+    return f"{error:#.4g}".rstrip(".") if math.isfinite(error) else "-"
+
+
+def _share(share: float) -> str:
+    return percent(share) if math.isfinite(share) else "-"
+
+
+def unit_of(check: CrossValidation) -> str:
+    return "standard deviations" if check.standardized else "the readings' unit"
+
+
+def baselines_of(check: CrossValidation) -> dict[str, str]:
+    """The title of each baseline that is not the choice itself."""
+    return {
+        name: title
+        for name, title in _BASELINES.items()
+        if name in check.baselines and name != check.objective
+    }
+
+
+def beats_random(check: CrossValidation) -> bool:
+    return check.rmse < check.baselines["random"] * (1 - _ROUNDING)
+
+
+def findings(check: CrossValidation) -> list[str]:
+    """A sentence a point."""
+    folds, random = len(check.folds), check.baselines["random"]
+    if not math.isfinite(check.rmse_left_out):
+        return ["Every station is chosen, so nothing was left to predict."]
+    sentences = [
+        f"On {folds} held-out block{'s' * (folds > 1)} of time, the error (RMSE) is {error_text(check.rmse)} "
+        f"in {unit_of(check)}, and {error_text(check.rmse_left_out)} at the stations left out."
+    ]
+    beaten = f"{(check.rmse < check.random_rmse * (1 - _ROUNDING)).sum()} of {len(check.random_rmse)}"
+    if beats_random(check):
+        sentences.append(
+            f"That is {1 - check.rmse / random:.1%} below the median random choice, and beats {beaten}."
+        )
+    else:
+        sentences.append(f"The choice does no better than a random one: it beats only {beaten}.")
+    if check.baselines.get("variance", math.inf) * _NEAR < check.rmse:
+        sentences.append("The objective variance predicts better.")
+    return [*sentences, _intervals(check.coverage), _steadiness(check)]
+
+
+def _intervals(coverage: float) -> str:
+    verdict = ", so the standard errors are too small" if coverage < _HOLDING else ""
+    return f"The 95% intervals held {_share(coverage)} of the time{verdict}."
+
+
+def _steadiness(check: CrossValidation) -> str:
+    shares = check.stations["chosen"]
+    always = shares.index[shares == 1]
+    names = f" ({wording.listed(always)})" if 0 < len(always) <= 8 else ""
+    unproven = sum(fold.status != "optimal" for fold in check.folds)
+    chosen = f"The folds chose {(shares > 0).sum()} stations in all"
+    doubt = f" Of their {len(check.folds)} choices, {unproven} had no proof yet." if unproven else ""
+    return f"{chosen}, {len(always) or 'none'} of them every time{names}.{doubt}"
+
+
+def comparison(check: CrossValidation) -> Listing:
+    rows = [(f"the choice by {check.objective}", error_text(check.rmse))]
+    rows += [(title, error_text(check.baselines[name])) for name, title in baselines_of(check).items()]
+    return Listing("Error on unseen readings", ("predicted from", "RMSE"), "<>", rows)
+
+
+def by_station(check: CrossValidation) -> Listing:
+    others, folds = list(baselines_of(check)), len(check.folds)
+    table = check.stations.sort_values("rmse", ascending=False, kind="stable")
+    rows = [
+        (
+            printable(label),
+            f"{round(row['chosen'] * folds)} of {folds}",
+            error_text(row["rmse"]),
+            _share(row["coverage"]),
+            *(error_text(row[name]) for name in others),
+        )
+        for label, row in table.to_dict("index").items()
+    ]
+    headings = ("station", "chosen", "RMSE", "held", *others)
+    return Listing(
+        "Unseen error where left out, the largest first", headings, "<" + ">" * (3 + len(others)), rows
+    )
+
+
+def _time(label: Any) -> str:
+    parts = label if isinstance(label, tuple) else (label,)
+    return printable(" ".join(str(part).removesuffix(" 00:00:00") for part in parts))
+
+
+def by_fold(check: CrossValidation) -> Listing:
+    rows = [
+        (f"{_time(fold.first)} to {_time(fold.last)}", error_text(fold.rmse), wording.listed(fold.labels))
+        for fold in check.folds
+    ]
+    return Listing("Each fold", ("held out", "RMSE", "chosen without it"), "<><", rows)
+
+
+def by_size(checks: BySize) -> Listing:
+    others = [name for name in _BASELINES if any(name in baselines_of(one) for one in checks.values())]
+    rows = [
+        (
+            str(size),
+            error_text(check.rmse),
+            error_text(check.rmse_left_out),
+            *(error_text(check.baselines.get(name, math.nan)) for name in others),
+            _share(check.coverage),
+        )
+        for size, check in checks.items()
+    ]
+    headings = ("s", "RMSE", "left out", *others, "intervals held")
+    title = f"Error on unseen readings, in {unit_of(next(iter(checks.values())))}"
+    return Listing(title, headings, ">" * len(headings), rows)
+
+
+def size_findings(checks: BySize) -> list[str]:
+    first, least = next(iter(checks.values())), min(checks.values(), key=lambda check: check.rmse)
+    enough = next(check for check in checks.values() if check.rmse <= _NEAR * least.rmse)
+    near = f" {enough.size} come within {_NEAR - 1:.0%} of that." if enough.size < least.size else ""
+    sentences = [
+        f"On unseen readings the error is least with {least.size}, at {error_text(least.rmse)}.{near}"
+    ]
+    if (present := first.baselines.get("present")) is not None:
+        match = next((size for size, check in checks.items() if check.rmse <= present), None)
+        verdict = (
+            f"The smallest size here that does as well is {match}" if match else "No size here does as well"
+        )
+        sentences.append(f"The present network's is {error_text(present)}. {verdict}.")
+    if poor := [size for size, check in checks.items() if not beats_random(check) and check.rmse > 0]:
+        sentences.append(f"For s = {wording.listed(poor)}, the choice does no better than a random one.")
+    if len(coverages := [check.coverage for check in checks.values() if np.isfinite(check.coverage)]):
+        sentences.append(_intervals(float(np.mean(coverages))))
+    return sentences
+
+
+def text(check: CrossValidation, in_full: bool = False) -> str:
+    tables = [by_station(check).text(), by_fold(check).text()] if in_full else []
+    sentences = wording.wrapped(" ".join([*findings(check), *check.notes]))
+    return "\n\n".join([f"{comparison(check).text()}\n{sentences}", *tables])
+
+
+def sizes_text(checks: BySize) -> str:
+    sentences = [*size_findings(checks), *next(iter(checks.values())).notes]
+    return f"{by_size(checks).text()}\n{wording.wrapped(' '.join(sentences))}"
+
+
+def html(check: CrossValidation) -> str:
+    sentences = map(paragraph, [*findings(check), *check.notes])
+    return notebook_cell([comparison(check).html(), *sentences, by_station(check).html(_NOTEBOOK_ROWS)])
+
+
+def record(check: CrossValidation) -> dict[str, Any]:
+    return vars(check) | {"stations": check.stations.reset_index().to_dict("records")}
+
+
+def station_columns(check: CrossValidation) -> dict[str, Any]:
+    """For a CSV file with a row for each candidate."""
+    names = {"folds_chosen": "chosen", "unseen_rmse": "rmse", "intervals_held": "coverage"}
+    return {title: check.stations[name].to_numpy() for title, name in names.items()}
+
+
+def size_columns(checks: BySize, sizes: list[int]) -> dict[str, list[Any]]:
+    """For a CSV file with a row for each size."""
+    rows = {
+        size: {"unseen_rmse": check.rmse, "intervals_held": check.coverage}
+        | {f"{name}_rmse": check.baselines[name] for name in baselines_of(check)}
+        for size, check in checks.items()
+    }
+    titles = dict.fromkeys(title for row in rows.values() for title in row)
+    return {title: [rows.get(size, {}).get(title) for size in sizes] for title in titles}
