@@ -16,6 +16,7 @@ from scipy.optimize import LinearConstraint
 import mesp
 from mesp.objectives.entropy.strategies import STRATEGIES
 from mesp.objectives.enumeration_policy import EnumerationPolicy
+from mesp.objectives.variance.large.objective import LATENT
 from mesp.search.parallel import cluster as dispatch
 from mesp.search.parallel import remote, vetting
 
@@ -201,6 +202,13 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
             mesp.solve(np.eye(3), 2, client=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
     with pytest.raises(mesp.InputError, match="client must be"):
         mesp.solve(np.eye(3), 2, client=4)
+
+
+def test_workers_take_variance_on_a_factor(client, received, monkeypatch, tmp_path):
+    use_only(monkeypatch, LATENT)
+    C = COMPUTED["low-rank"](np.random.default_rng(0), 7)[0]
+    found = mesp.solve(C, 3, objective="variance", client=client, proof=tmp_path / "proof")
+    assert received and mesp.verify(C, tmp_path / "proof").status == found.status == "optimal"
 
 
 @pytest.mark.parametrize("kind", ["low-rank", "matern-1.5"])

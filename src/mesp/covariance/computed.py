@@ -20,7 +20,7 @@ MAX_ROW_ENTRIES = 25_000_000  # s × n: the search holds about ten arrays of tha
 
 
 class ComputedCovariance(ABC):
-    """The `Computed` protocol, from a subclass's `_shared` part."""
+    """The `Computed` protocol, from a subclass's `shared` part."""
 
     kind: str
     precision: float
@@ -30,7 +30,7 @@ class ComputedCovariance(ABC):
         self.labels = None if labels is None else _checked_labels(labels, len(noise))
 
     @abstractmethod
-    def _shared(self, rows: Indices, columns: Indices | slice) -> Floats:
+    def shared(self, rows: Indices, columns: Indices | slice) -> Floats:
         """A new array with these entries, apart from the noise."""
 
     @abstractmethod
@@ -59,7 +59,7 @@ class ComputedCovariance(ABC):
         ):
             raise IndexError("only rows and blocks can be read; for a block, use np.ix_(rows, columns)")
         is_whole = isinstance(second, slice) and second == slice(None)
-        block = self._shared(rows.ravel(), second if is_whole else columns.ravel())
+        block = self.shared(rows.ravel(), second if is_whole else columns.ravel())
         self._put_variances(block, rows.ravel(), columns.ravel())
         return block if is_outer and columns.ndim else block.reshape(rows.shape + columns.shape)[()]
 
@@ -85,7 +85,7 @@ class ComputedCovariance(ABC):
         matrix = np.empty((n, n))
         with one_blas_thread():
             for start in range(0, n, 256):
-                block = self._shared(np.arange(start, stop := min(start + 256, n)), slice(start, n))
+                block = self.shared(np.arange(start, stop := min(start + 256, n)), slice(start, n))
                 corner = np.triu(block[:, : stop - start])
                 block[:, : stop - start] = corner + np.triu(corner, 1).T
                 matrix[start:stop, start:], matrix[start:, start:stop] = block, block.T

@@ -18,6 +18,7 @@ from mesp.model.arrays import Floats, Indices
 
 _DEFAULT_SMOOTHNESS = 1.5
 _ENTRIES_AT_ONCE = 2**15  # they stay in cache
+_MOST_LANDMARKS, _LANDMARK_ENTRIES = 600, 30_000_000  # the checker relies on getting the solver's
 _UNCORRELATED, _ALIKE = 1e-3, 0.999
 
 
@@ -49,13 +50,22 @@ class KernelCovariance(ComputedCovariance):
             np.minimum(distance, self.FAR * self.length_scale) / self.length_scale, self.smoothness
         )
 
-    def _shared(self, rows: Indices, columns: Indices | slice) -> Floats:
+    def shared(self, rows: Indices, columns: Indices | slice) -> Floats:
         block = cdist(self.points[rows], self.points[columns])
         entries = block.reshape(-1)
         for start in range(0, len(entries), _ENTRIES_AT_ONCE):
             part = entries[start : start + _ENTRIES_AT_ONCE]
             part[:] = self.correlation(part)
         return block
+
+    def landmarks(self, among: Indices) -> Indices:
+        """A few hundred of these sites, each as far as can be from the earlier ones."""
+        points, places = self.points[among], [0]
+        distances = cdist(points[:1], points, "sqeuclidean")[0]
+        while len(places) < min(_MOST_LANDMARKS, _LANDMARK_ENTRIES // len(self)) and distances.max() > 0:
+            places.append(int(np.argmax(distances)))
+            np.minimum(distances, cdist(points[places[-1:]], points, "sqeuclidean")[0], out=distances)
+        return among[places]
 
     def _definition(self) -> list[Floats]:
         return [self.points, np.array([self.length_scale, self.smoothness])]

@@ -74,7 +74,7 @@ class LowRank(ComputedCovariance):
                     f"variable {(self.labels or range(len(self)))[has_it.argmax()]!r} has {fault}"
                 )
 
-    def _shared(self, rows: Indices, columns: Indices | slice) -> Floats:
+    def shared(self, rows: Indices, columns: Indices | slice) -> Floats:
         left = self.factor[rows]
         if isinstance(columns, slice):
             return left @ self.factor[columns].T

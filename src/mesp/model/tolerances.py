@@ -47,6 +47,22 @@ LARGEST_CUT_MARGIN = 0.1
 # times the condition of the factored matrix, so a cut that goes into a proof is raised by this times it.
 LINX_REPLAY_ERROR = 8 * EPS
 
+# A covariance's own noise is used as a bound's shift only above this share of each variance. Below it there
+# is nothing to gain, and the rounding margins grow.
+LEAST_NOISE = 1e-6
+
+# A kernel's factor comes from readings at landmarks with this much noise. Rounding in the kernel's entries
+# then moves a row of the factor by about a thousand EPS.
+LANDMARK_NOISE = 1e-6
+
+# The unit of the margins in variance's cut from a factor. It covers that error, and sums over 500,000
+# targets. The checker adds it once and the solver twice.
+LATENT_ROUNDING = 1e-11
+
+# Up to so many targets, the solver and the checker both bound what a kernel's factor leaves out from all
+# pairs.
+MOST_PAIRED_TARGETS = 6000
+
 # A side constraint counts as met if it is missed by at most this, relative to its largest coefficient:
 # three costs of 0.1 must fit a budget of 0.3.
 FEASIBILITY = 1e-9

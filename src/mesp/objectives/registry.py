@@ -13,12 +13,13 @@ from mesp.model.problem import Problem
 from mesp.objectives.entropy.large import LargeEntropy
 from mesp.objectives.entropy.objective import Entropy
 from mesp.objectives.information.objective import Information
+from mesp.objectives.variance.large.objective import LargeVariance
 from mesp.objectives.variance.objective import Variance
 
 _ALL: list[type[Objective]] = [Entropy, Variance, Information]
 OBJECTIVES = {objective.name: objective for objective in _ALL}
 # Those that take a covariance that is computed on demand. For the others it is formed.
-LARGE_OBJECTIVES: dict[str, type[Objective]] = {objective.name: objective for objective in [LargeEntropy]}
+LARGE_OBJECTIVES: dict[str, type[Objective]] = {"entropy": LargeEntropy, "variance": LargeVariance}
 
 
 def make_instance(

@@ -6,7 +6,7 @@ from mesp.model.arrays import Indices
 from mesp.model.instance import Instance
 from mesp.objectives.heuristics.constrained_greedy import greedy_within
 from mesp.objectives.heuristics.local_search import local_search
-from mesp.objectives.variance.objective import Variance
+from mesp.objectives.registry import make_instance
 
 _QUICK_SEARCH = 1e8  # n·s·(n + s²): about a tenth of a second
 _CLEARLY_MORE = 0.01, 0.05  # of all the variance, and of what is left unexplained
@@ -17,7 +17,7 @@ def better_for_prediction(instance: Instance, chosen: Indices) -> tuple[float, f
     n, size = len(instance.problem.matrix), len(chosen)
     if n * size * (n + size**2) > _QUICK_SEARCH:
         return None
-    predicting = replace(instance, objective=Variance(instance.problem))
+    predicting = replace(instance, objective=make_instance(instance.problem, "variance").objective)
     starts = [start for start in (greedy_within(predicting), chosen) if start is not None]
     own, best = (
         predicting.value(chosen),

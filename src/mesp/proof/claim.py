@@ -9,7 +9,7 @@ from mesp.model.covariance import is_computed, kind_of
 from mesp.model.tolerances import PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL, gap_unit
 from mesp.proof.format import Proof, Statement, matrix_hash, matrix_sketch
 from mesp.proof.rules.protocol import Rejected, Scope
-from mesp.proof.rules.registry import RULES
+from mesp.proof.rules.registry import LARGE_RULES, RULES
 
 _STOPS = ("time_limit", "node_limit", "interrupted")
 
@@ -25,9 +25,10 @@ class Goal:
         self.matrix, self.size, self.top, self.rows = matrix, statement.size, statement.top, statement.rows
         self.limits = statement.limits + PROOF_FEASIBILITY[0]
         scope = _scope(matrix, statement, proof.version)
-        if statement.objective not in RULES:
+        rules = LARGE_RULES if is_computed(matrix) else RULES
+        if statement.objective not in rules:
             raise Rejected(f"the objective {statement.objective!r} needs a later release of mesp")
-        self.keep, self.free, self.rules = scope.keep, scope.free, RULES[statement.objective](scope)
+        self.keep, self.free, self.rules = scope.keep, scope.free, rules[statement.objective](scope)
         self._rounding = self.rules.allowance + (PROOF_ALLOWANCE if self.has_same_bits else ROUNDING_LEVEL)
         self.allowance = self._rounding * self.unit(self._claim.bound)
         self.target = self._claim.bound + self.allowance

@@ -7,6 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from mesp.model.arrays import Indices
+from mesp.model.covariance import is_computed
 from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
 from mesp.model.node import Node
@@ -95,4 +96,7 @@ class Improver:
             keep, free, start = instance.problem.keep, instance.problem.free, best
         longest = [2 + picks // 4, 2 + min(len(free) - picks, 40) // 3]
         tenures = random.integers(1, longest, (_WALK_LENGTH, 2), dtype=np.intp)
-        return self._incumbents.offer(instance.heuristics.swap_walk(keep, free, start, tenures))
+        is_kept = self._incumbents.offer(reached := instance.heuristics.swap_walk(keep, free, start, tenures))
+        if is_kept and is_computed(instance.problem.matrix):  # such a walk has seen only a shortlist
+            self._incumbents.offer(local_search(instance, reached, self._should_stop))
+        return is_kept

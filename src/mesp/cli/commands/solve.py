@@ -144,7 +144,7 @@ def accepted_instance(covariance: Any, size: int, plan: "Plan", arguments: dict[
     from mesp.objectives.registry import make_instance
 
     stated = {name: arguments.get(name) for name in ("keep", "exclude", "targets", "weights")}
-    problem = make_problem(covariance, size, should_stop=lambda: True, **stated)
+    problem = make_problem(covariance, size, should_stop=lambda: True, computed=True, **stated)
     return make_instance(problem, arguments["objective"], arguments.get("constraints", plan.constraints))
 
 

@@ -25,7 +25,6 @@ _SHORTLIST = 1200
 _MOST_TWINS_SOUGHT = 2000  # among more variables, comparing rows costs as much as forming the matrix
 _COLUMN_ENTRIES = 2e7  # the relaxation holds a column for each variable in the support of x
 _HASTY, _HASTY_FROM = 15, 30_000  # evaluations at a root of so many variables
-_LEAST_NOISE = 1e-6  # as a share of each variance; a smaller shift gains nothing over Fact
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -63,7 +62,7 @@ class LargeEntropy(Entropy):
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)
         noise, variances = problem.matrix.noise[problem.free], problem.matrix.diagonal()[problem.free]
-        self._has_noise = bool((noise >= _LEAST_NOISE * variances).all())
+        self._has_noise = bool((noise >= tolerances.LEAST_NOISE * variances).all())
 
     def presolve(self, root: Node, constraints: Constraints, top: int) -> Step | None:
         may_have_twins = not self._has_noise and len(self.matrix) <= _MOST_TWINS_SOUGHT

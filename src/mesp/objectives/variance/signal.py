@@ -8,6 +8,7 @@ from scipy.linalg import qr
 from mesp.covariance.definiteness import first_bad_pivot
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
+from mesp.model.covariance import is_computed
 from mesp.model.problem import Problem, never
 
 _LARGEST_QUICK_TEST = 3000  # variables; a larger part of a singular C is taken to be singular too
@@ -40,6 +41,9 @@ def reading_noise(problem: Problem, variables: Indices) -> float:
     """
     if problem.ridge == 0:
         return 0.0
+    if is_computed(problem.matrix):
+        least = max(2 * problem.ridge, 4 * tolerances.diagonal_lowering(len(problem.matrix)))
+        return 0.0 if (problem.matrix.noise > least * problem.matrix.diagonal())[variables].all() else least
     is_testable = len(variables) <= _LARGEST_QUICK_TEST
     if is_testable and first_bad_pivot(problem.matrix, variables, -problem.rank_threshold, never) is None:
         return 0.0

@@ -3,6 +3,7 @@
 from mesp.proof.rules.entropy.rules import EntropyRules
 from mesp.proof.rules.information.rules import InformationRules
 from mesp.proof.rules.protocol import Rules
+from mesp.proof.rules.variance.large import LargeVarianceRules
 from mesp.proof.rules.variance.rules import VarianceRules
 
 RULES: dict[str, type[Rules]] = {
@@ -10,3 +11,5 @@ RULES: dict[str, type[Rules]] = {
     "variance": VarianceRules,
     "information": InformationRules,
 }
+# Those that take a covariance that is computed on demand.
+LARGE_RULES: dict[str, type[Rules]] = {"entropy": EntropyRules, "variance": LargeVarianceRules}

@@ -33,7 +33,7 @@ class VarianceRules(SignalRules):
             raise Rejected("no target has both a weight and a variance")
         logs = np.log(weights[targets]) + np.log(variances[targets])
         shares = np.exp(logs - logs.max())
-        scaled = np.array([scaled_block(scope.matrix, one, one).item() for one in targets[:, None]])
+        scaled = np.ldexp(variances[targets], -2 * (np.frexp(variances[targets])[1] // 2))
         self._roots = np.sqrt(shares / shares.sum() / scaled)
         self._candidates = np.union1d(scope.keep, scope.free)
 

@@ -1,0 +1,1 @@
+"""Variance on a covariance that is computed on demand."""

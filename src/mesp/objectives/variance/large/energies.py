@@ -1,0 +1,102 @@
+"""Parts of M = C diag(w) C, from which the heuristics tell what a reading would add. It is never formed."""
+
+from typing import Any, Protocol
+
+import numpy as np
+
+from mesp.model.arrays import Floats, Indices
+from mesp.objectives.variance.large.latent import Latent, in_parts
+
+_MOST_STORED = 25_000_000  # covariances between candidates and targets
+_SHORTLIST = 600
+
+
+class Energies(Protocol):
+    diagonal: Floats
+    is_exact: bool  # otherwise only `square` is, and the rest serves to nominate variables for it
+    shortlist: int  # the side of a `square` that is affordable
+
+    def rows(self, variables: Indices) -> tuple[Floats, Floats]:
+        """Of C and of M."""
+
+    def square(self, variables: Indices) -> tuple[Floats, Floats]:
+        """Of C and of M."""
+
+
+def energies_of(matrix: Any, weights: Floats, latent: Latent, candidates: Indices) -> Energies:
+    if hasattr(matrix, "factor"):
+        return FactorEnergies(matrix, weights, latent)
+    if len(candidates) * np.count_nonzero(weights) <= _MOST_STORED:
+        return StoredEnergies(matrix, weights, candidates)
+    return ProjectedEnergies(matrix, weights, latent)
+
+
+class FactorEnergies:
+    """With N the noise, M = F Q Fᵀ + WN C + C WN − WN²."""
+
+    is_exact, shortlist = True, _SHORTLIST
+
+    def __init__(self, matrix: Any, weights: Floats, latent: Latent) -> None:
+        self._matrix, self._factor, self._importance = matrix, latent.factor, latent.importance
+        self._own = weights * matrix.noise
+        self.diagonal = self._own * (2 * matrix.diagonal() - matrix.noise)
+        for part in in_parts(np.arange(len(matrix))):
+            rows = self._factor[part]
+            self.diagonal[part] += np.einsum("ij,ij->i", rows @ self._importance, rows)
+
+    def rows(self, variables: Indices) -> tuple[Floats, Floats]:
+        covariances = self._matrix[variables]
+        energies = (self._factor[variables] @ self._importance) @ self._factor.T
+        for row, own, variable in zip(energies, covariances, variables, strict=True):
+            row += own * (self._own + self._own[variable])
+            row[variable] = self.diagonal[variable]
+        return covariances, energies
+
+    def square(self, variables: Indices) -> tuple[Floats, Floats]:
+        covariances, rows = self._matrix[np.ix_(variables, variables)], self._factor[variables]
+        energies = rows @ self._importance @ rows.T
+        energies += covariances * (self._own[variables] + self._own[variables, None])
+        np.fill_diagonal(energies, self.diagonal[variables])
+        return covariances, energies
+
+
+class ProjectedEnergies(FactorEnergies):
+    """For a kernel on very many sites. Its factor leaves out the finest detail of the targets."""
+
+    is_exact = False
+
+    def __init__(self, matrix: Any, weights: Floats, latent: Latent) -> None:
+        super().__init__(matrix, weights, latent)
+        self._weights, self._targets = weights, np.flatnonzero(weights)
+        self.shortlist = min(_SHORTLIST, _MOST_STORED // len(self._targets))
+
+    def square(self, variables: Indices) -> tuple[Floats, Floats]:
+        energies = np.zeros((len(variables), len(variables)))
+        for part in in_parts(self._targets):
+            signals = self._matrix[np.ix_(variables, part)] * np.sqrt(self._weights[part])
+            energies += signals @ signals.T
+        return self._matrix[np.ix_(variables, variables)], energies
+
+
+class StoredEnergies:
+    """For a kernel with few enough candidates or targets to keep their covariances."""
+
+    is_exact, shortlist = True, _SHORTLIST
+
+    def __init__(self, matrix: Any, weights: Floats, candidates: Indices) -> None:
+        self._matrix, self._candidates, targets = matrix, candidates, np.flatnonzero(weights)
+        self._signals = matrix[np.ix_(candidates, targets)]
+        self._signals *= np.sqrt(weights[targets])
+        self.diagonal = np.zeros(len(matrix))
+        self.diagonal[candidates] = np.einsum("ij,ij->i", self._signals, self._signals)
+
+    def rows(self, variables: Indices) -> tuple[Floats, Floats]:
+        energies = np.zeros((len(variables), len(self._matrix)))
+        energies[:, self._candidates] = (
+            self._signals[self._candidates.searchsorted(variables)] @ self._signals.T
+        )
+        return self._matrix[variables], energies
+
+    def square(self, variables: Indices) -> tuple[Floats, Floats]:
+        signals = self._signals[self._candidates.searchsorted(variables)]
+        return self._matrix[np.ix_(variables, variables)], signals @ signals.T

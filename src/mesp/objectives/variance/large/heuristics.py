@@ -1,0 +1,174 @@
+"""The moves for variance among very many variables: a look at every swap, then a walk on a shortlist."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.linalg import pinvh
+
+from mesp.model import tolerances
+from mesp.model.arrays import Floats, Indices, Mask
+from mesp.model.constraints import Constraints
+from mesp.model.instance import Instance
+from mesp.objectives.heuristics.shortlist import shortlist
+from mesp.objectives.variance.large.energies import Energies
+
+_RIDGE = 1e-9  # of each variance. Without it, a gain may be rounding error over rounding error
+_LONGEST_ASCENT = 400  # swaps on one shortlist
+_LOOKS_A_WALK = 6, 1e6  # at most, and their s × n in all: a walk cannot be interrupted
+_COLUMNS_AT_ONCE = 1024
+_RESTARTS_WORTH = 10  # times their work in the tree, which lowers so large a problem's bound very slowly
+
+
+class LargeGrowth:
+    """Pivoted Cholesky of C, with M eliminated beside it. All is on the correlation scale."""
+
+    def __init__(self, energies: Energies, scale: Floats, size: int) -> None:
+        self._source, self._scale, self._count = energies, scale, 0
+        self._energies, self._left = energies.diagonal * scale * scale, (scale > 0) * (1 + _RIDGE)
+        # With l the new row of the factor, M loses l pᵀ + p lᵀ.
+        self._rows, self._partners = np.empty((2, size, len(scale)))
+
+    @property
+    def scores(self) -> Floats:
+        return np.divide(self._energies, self._left, out=np.zeros(len(self._left)), where=self.is_independent)
+
+    @property
+    def is_independent(self) -> Mask:
+        return self._left > 4 * _RIDGE
+
+    def add(self, variable: int) -> None:
+        if not self.is_independent[variable]:
+            return
+        rows, partners, root = (
+            self._rows[: self._count],
+            self._partners[: self._count],
+            self._left[variable] ** 0.5,
+        )
+        row, energy = (
+            own[0] * self._scale * self._scale[variable] for own in self._source.rows(np.array([variable]))
+        )
+        row = (row - rows[:, variable] @ rows) / root
+        energy -= rows[:, variable] @ partners + partners[:, variable] @ rows
+        partner = energy / root - row * energy[variable] / (2 * root**2)
+        self._rows[self._count], self._partners[self._count] = row, partner
+        self._left -= row**2
+        self._energies -= 2 * row * partner
+        self._count += 1
+
+
+def gains_of(members: Indices, rows: Floats, energies: Floats, own: Floats) -> Floats:
+    """Of swapping each member for each variable, from the members' rows of C and M, and M's diagonal.
+
+    Removing a member returns its share of each variable's energy and variance; then that variable is added.
+    """
+    inverse = pinvh(rows[:, members] + _RIDGE * np.eye(len(members)), rtol=0, check_finite=False)
+    precisions, square = inverse.diagonal()[:, None], energies[:, members]
+    losses = np.einsum("ij,ji->i", inverse @ square, inverse)[:, None] / precisions
+    gains = np.empty(rows.shape)
+    for start in range(0, len(own), _COLUMNS_AT_ONCE):
+        part = slice(start, start + _COLUMNS_AT_ONCE)
+        weights = inverse @ rows[:, part]
+        residuals = energies[:, part] - square @ weights
+        energy = own[part] - np.einsum("ij,ij->j", weights, energies[:, part] + residuals)
+        left = np.maximum(1 + _RIDGE - np.einsum("ij,ij->j", weights, rows[:, part]), _RIDGE)
+        returned = weights * (2 * inverse @ residuals + weights * losses)
+        gains[:, part] = (precisions * energy + returned) / (precisions * left + weights**2) - losses
+    return gains
+
+
+class LargeHeuristics:
+    def __init__(self, instance: Instance, energies: Energies) -> None:
+        self._constraints, self._size, self._energies = instance.constraints, instance.problem.size, energies
+        deviations = np.sqrt(instance.problem.matrix.diagonal())
+        self._scale = np.divide(1, deviations, out=np.zeros(len(deviations)), where=deviations > 0)
+        self._listed = max(energies.shortlist, 3 * self._size)
+
+    def growth(self) -> LargeGrowth:
+        return LargeGrowth(self._energies, self._scale, self._size)
+
+    def swap_gains(self, choice: Indices, outside: Indices) -> Floats:
+        """Where a look at every swap is not exact, only a shortlist is valued, and the others get -inf."""
+        gains = self._look(choice, outside)
+        if not self._energies.is_exact:
+            listed = shortlist(gains, self._listed)
+            square, energies = self._square(np.append(choice, outside[listed]))
+            members, gains[:] = np.arange(len(choice)), -np.inf
+            gains[:, listed] = gains_of(members, square[members], energies[members], energies.diagonal())[
+                :, len(choice) :
+            ]
+        return gains
+
+    def swap_walk(self, keep: Indices, free: Indices, start: Indices, tenures: Indices) -> Indices:
+        """Ascents on fresh shortlists, and the walk itself once they have settled, or on the last."""
+        choice, ascent = np.sort(start), np.zeros((_LONGEST_ASCENT, 2), dtype=np.intp)
+        for _ in range(self._looks(len(free))):
+            outside, is_kept = np.setdiff1d(free, choice), np.isin(choice, keep)
+            if len(outside) > self._listed:
+                outside = outside[shortlist(self._look(choice, outside)[~is_kept], self._listed)]
+            variables = np.append(choice, outside)
+            rows = replace(self._constraints, rows=self._constraints.rows[:, variables])
+            walk = _Walk(*self._square(variables), is_kept, rows)
+            members = walk.run(np.arange(len(choice)), ascent)
+            if tenures.any() and (members == np.arange(len(choice))).all():
+                members, tenures = walk.run(members, tenures), ascent
+            if np.array_equal(choice, reached := np.sort(variables[members])):
+                break
+            choice = reached
+        return choice
+
+    def swap_work(self, free_count: int) -> float:
+        look = 5e4 + 0.06 * self._size * len(self._scale) * (1 if self._energies.is_exact else 5)
+        return self._looks(free_count) * look / 60 / _RESTARTS_WORTH
+
+    def _looks(self, free_count: int) -> int:
+        return int(np.clip(_LOOKS_A_WALK[1] / (self._size * len(self._scale)), 1, _LOOKS_A_WALK[0]))
+
+    def _look(self, choice: Indices, outside: Indices) -> Floats:
+        rows, energies = self._energies.rows(choice)
+        for own in (rows, energies):
+            own *= self._scale
+            own *= self._scale[choice, None]
+        gains = gains_of(choice, rows, energies, self._energies.diagonal * self._scale**2).take(
+            outside, axis=1
+        )
+        if len(self._constraints):
+            gains[~self._constraints.allow_swaps(choice, outside)] = -np.inf
+        return gains
+
+    def _square(self, variables: Indices) -> tuple[Floats, Floats]:
+        scale, (square, energies) = self._scale[variables], self._energies.square(variables)
+        return square * scale * scale[:, None], energies * scale * scale[:, None]
+
+
+class _Walk:
+    """Tabu search on squares of C and M, as `Heuristics.swap_walk` describes it."""
+
+    def __init__(self, square: Floats, energies: Floats, is_kept: Mask, constraints: Constraints) -> None:
+        self._square, self._energies, self._is_kept, self._constraints = (
+            square,
+            energies,
+            is_kept,
+            constraints,
+        )
+
+    def run(self, members: Indices, tenures: Indices) -> Indices:
+        best, members, everyone = members, members.copy(), np.arange(len(self._square))
+        frozen_until, record = np.zeros(len(everyone), dtype=np.intp), tolerances.SMALLEST_GAIN
+        for step, (entering, leaving) in enumerate(tenures.tolist()):
+            gains = gains_of(
+                members, self._square[members], self._energies[members], self._energies.diagonal()
+            )
+            gains[self._is_kept] = gains[:, members] = -np.inf
+            if len(self._constraints):
+                gains[~self._constraints.allow_swaps(members, everyone)] = -np.inf
+            if not gains.max() > record:
+                is_frozen = (frozen_until > step) | (entering == 0)
+                gains[is_frozen[members]] = gains[:, is_frozen] = -np.inf
+            slot, into = divmod(int(np.argmax(gains)), len(everyone))
+            if not np.isfinite(gains[slot, into]):
+                break
+            frozen_until[[into, members[slot]]] = step + 1 + entering, step + 1 + leaving
+            members[slot], record = into, record - gains[slot, into]
+            if record < 0:
+                best, record = members.copy(), tolerances.SMALLEST_GAIN
+        return best
