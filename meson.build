@@ -25,6 +25,8 @@ modules = {
   'objectives/variance/native': {
     'signal_node': [], 'signal_swaps': [], 'subsets': ['objectives/variance/native/pairs.c'], 'trace_cut': [],
   },
+  'objectives/a_optimal/native': {'excess': [], 'trace_envelope': [], 'trace_node': [], 'trace_relaxation': []},
+  'objectives/sparse_pca/native': {'level_node': [], 'level_test': [], 'loading_limits': []},
   'objectives/entropy/native': {
     'aug_fact': [], 'complement': [], 'entropy_node': [], 'enumeration': ['native/sweeps.c'],
     'linx': ['objectives/entropy/native/linx_tiles.c'], 'shift': [], 'swaps': [],

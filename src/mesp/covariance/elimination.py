@@ -4,6 +4,7 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from mesp.errors import InputError, option
+from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.labels import name_some
 from mesp.model.problem import Problem
@@ -69,6 +70,16 @@ def require_candidates(problem: Problem) -> None:
         if (variances[problem.targets if len(problem.targets) else slice(None)] > 0).any():
             raise InputError(f"{option('weights')} are zero for every target that varies; make one positive")
         raise InputError("every target is constant, so there is nothing to predict; name others")
+
+
+def require_moderate_scale(problem: Problem, objective: str) -> None:
+    variables, (least, most) = np.append(problem.keep, problem.free), tolerances.MODERATE_VARIANCES
+    variances = problem.matrix.diagonal()[variables]
+    if len(extreme := variables[(variances < least) | (variances > most)]):
+        raise InputError(
+            f"the objective {objective} needs variances from {least:g} to {most:g}, unlike that of "
+            f"{name_some(problem.labels_of(extreme))}; change the unit"
+        )
 
 
 def require_rank(problem: Problem) -> None:

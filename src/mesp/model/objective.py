@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.constraints import Constraints
@@ -116,6 +116,14 @@ class Fingerprint(NamedTuple):
     targets: list[int]
     weights: Floats  # empty if there are none
     noise: float = 0.0  # the share by which the variances of dependent readings are raised
+
+
+@runtime_checkable
+class Detailed(Protocol):
+    """An objective that has more to say of its answer than the value."""
+
+    def details(self, choice: Indices) -> dict[str, Any]:
+        """Further attributes of the `Solution`, by name."""
 
 
 class Objective(Protocol):

@@ -62,6 +62,10 @@ class Solution(Presentable):
         What to know about the input or the answer, such as a repair or a doubt left by rounding.
     objective
         The name of what was maximised.
+    loadings, variance_share
+        For "sparse-pca", and otherwise None: each member's weight in the component, in the order of
+        `indices`; and the value as a share of the sum of all variances. The loadings' squares add up to 1,
+        and the largest in size is positive.
     """
 
     status: Status
@@ -76,6 +80,8 @@ class Solution(Presentable):
     conflicts: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     objective: str = "entropy"
+    loadings: Floats | None = field(default=None, repr=False)
+    variance_share: float | None = field(default=None, repr=False)
     _targets: tuple[Hashable, ...] = field(default=(), repr=False)
     _weights: Floats | None = field(default=None, repr=False)
     _history: tuple[Progress, ...] = field(default=(), repr=False)

@@ -25,6 +25,10 @@ SINGULAR_SHARE = 1e-20
 # which is twice the rounding level of 20,000 variables in single precision.
 LARGEST_NOISE = 0.01
 
+# Objectives whose values have units need variances in this range: a singular share of the least must still
+# have a reciprocal, and multipliers must fit beside the largest.
+MODERATE_VARIANCES = 1e-250, 1e250
+
 # Unless another is asked for, a choice is optimal once no other can be better by more than this.
 DEFAULT_GAP = 1e-6
 
@@ -149,6 +153,14 @@ def diagonal_lowering(n: int) -> float:
     It covers one elimination of the variables taken and one of the rest. The checker uses half of it.
     """
     return 2 * elimination_error(n)
+
+
+def level_margin(size: int) -> float:
+    """Sparse PCA tests a level that is lower by this share. The solver uses twice as much as the checker.
+
+    It covers the worst backward error of eliminating `size` variables from level·I − C, and the sums after.
+    """
+    return (size + 2) ** 2 * EPS
 
 
 def bound_padding(n: int) -> float:

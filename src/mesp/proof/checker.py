@@ -13,7 +13,7 @@ from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
 from mesp.model.tolerances import entry_error, least_proof_padding
 from mesp.proof.claim import Goal
-from mesp.proof.cut import CheckedCut, sides
+from mesp.proof.cut import CheckedCut, Cut, sides
 from mesp.proof.format import Proof
 from mesp.proof.rules.protocol import Rejected
 
@@ -89,7 +89,7 @@ class _Walk:
             if 0 <= goal.size - len(taken) <= len(free) and not bound <= goal.target:
                 self.open[_key(taken, free)] = min(inherited, bound)
 
-    def cut(self, step: Step, padding: float) -> CheckedCut:
+    def cut(self, step: Step, padding: float) -> Cut:
         """A cut on the values of the node's choices that meet the side constraints."""
         if not len(step.witness):
             return self.rules.cut(step, step.witness, padding)
@@ -97,7 +97,7 @@ class _Walk:
             raise Rejected("its witness has the wrong length")
         cut = self.rules.cut(step, step.witness[:own], padding)
         slack = self.slack(step, step.witness[own:].clip(0, _HIGHEST_MULTIPLIER))
-        return CheckedCut(cut.constant + slack.constant, cut.slopes + slack.slopes, cut.probe)
+        return cut._replace(constant=cut.constant + slack.constant, slopes=cut.slopes + slack.slopes)
 
     def multipliers(self, step: Step) -> Floats:
         count = len(self.goal.limits)
@@ -147,7 +147,7 @@ def _children(step: Step) -> list[Any]:
     return children
 
 
-def _bounds(cut: CheckedCut, picks: int, step: Step, children: list[Any]) -> Floats:
+def _bounds(cut: Cut, picks: int, step: Step, children: list[Any]) -> Floats:
     """A bound on the choices that the step drops, and then one on each child."""
     if_taken, if_left = sides(cut, picks)
     whole = np.maximum(if_taken, if_left).min()

@@ -18,8 +18,21 @@ class CheckedCut(NamedTuple):
     probe: Callable[[Floats, float], Floats] | None = None
 
 
-def sides(cut: CheckedCut, picks: int) -> Floats:
+class LevelCut(NamedTuple):
+    """Every choice S of the node that is worth more than the level has constant + Σ slopes[S] ≥ 0."""
+
+    constant: float
+    slopes: Floats
+    level: float
+
+
+Cut = CheckedCut | LevelCut
+
+
+def sides(cut: Cut, picks: int) -> Floats:
     """Two rows: for each variable, a bound on the choices that take it, and on those that leave it."""
+    if isinstance(cut, LevelCut):
+        return np.where(sides(CheckedCut(cut.constant, cut.slopes), picks) < 0, cut.level, np.inf)
     m, slopes = len(cut.slopes), cut.slopes
     if not (cut.constant < np.inf and np.isfinite(slopes.sum())):
         return np.full((2, m), np.inf)

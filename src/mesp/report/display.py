@@ -71,6 +71,16 @@ def alternatives(solution: Solution) -> Listing:
     return Listing("Alternatives", ("rank", "value", "loss", "change"), ">>><", rows)
 
 
+def loadings(solution: Solution) -> Listing:
+    """Without rows unless the objective has a component."""
+    if solution.loadings is None or solution.variance_share is None:
+        return Listing("", (), "", [])
+    members = sorted(zip(solution.labels, solution.loadings, strict=True), key=lambda pair: -abs(pair[1]))
+    rows = [(printable(label), figure(loading, 4)) for label, loading in members]
+    title = f"The component carries {percent(solution.variance_share)} of the total variance"
+    return Listing(title, ("chosen", "loading"), "<>", rows)
+
+
 def _change(old: list[Hashable], new: list[Hashable]) -> str:
     before, after = set(old), set(new)
     entering = listed(label for label in new if label not in before)
@@ -119,7 +129,8 @@ def sizes(sweep: Sweep, costs: list[float | None] | None = None) -> Listing:
 
 
 def solution_text(solution: Solution, noun: str = "variables") -> str:
-    tables = [alternatives(solution).text()] if len(solution.alternatives) > 1 else []
+    tables = [component.text()] if (component := loadings(solution)).rows else []
+    tables += [alternatives(solution).text()] if len(solution.alternatives) > 1 else []
     return "\n\n".join([wording.describe(solution, noun), *tables])
 
 
@@ -134,6 +145,8 @@ def solution_html(solution: Solution) -> str:
         figures = tuple(figure(number, unit=unit_of(solution)) for number in numbers)
         parts.insert(0, paragraph(f"Chosen ({len(solution.labels)}): {listed(solution.labels)}"))
         parts.append(Listing("", ("value", "bound", "gap"), ">>>", [figures]).html())
+    if (component := loadings(solution)).rows:
+        parts += [paragraph(f"{component.title}."), component.html(_NOTEBOOK_ROWS)]
     if len(solution.alternatives) > 1:
         parts.append(alternatives(solution).html(_NOTEBOOK_ROWS))
     return notebook_cell([*parts, *map(paragraph, (wording.effort(solution), *solution.notes))])

@@ -54,6 +54,7 @@ def _solution_parts(report: SolutionReport, with_map: bool = True) -> dict[str, 
         "explained": assessment and has_rest and _svg("rest", partial(plots.draw_explained, assessment)),
         "replacements": assessment and display.replacements(assessment),
         "left_out": assessment and display.left_out(assessment),
+        "loadings": display.loadings(solution),
         "alternatives": display.alternatives(solution),
         "validation": report.validation and _validation_parts(report.validation),
     }

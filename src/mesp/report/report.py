@@ -78,6 +78,9 @@ class SolutionReport:
         everyone = np.arange(len(self.candidates))
         chosen = np.isin(everyone, self.result.indices)
         columns: dict[str, Any] = {"label": self.candidates, "index": everyone, "chosen": chosen.astype(int)}
+        if self.result.loadings is not None:
+            columns["loading"] = np.zeros(len(everyone))
+            columns["loading"][self.result.indices] = self.result.loadings
         if self.assessment:
             swaps = {swap.index: swap for swap in self.assessment.swaps}
             columns["explained"] = self.assessment.explained

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from mesp.model.objective import Detailed
 from mesp.model.results import Choice, Progress, Solution, Status
 from mesp.model.tolerances import gap_unit
 from mesp.search.driver import Search
@@ -32,6 +33,8 @@ def solution_of(search: Search, snapshot: Snapshot, with_proof: bool) -> Solutio
     notes = _notes(search, snapshot, with_proof)
     gap = bound - best.value if choices else math.inf
     end = Progress(best.value, bound, gap, snapshot.node_count, explorer.control.seconds)
+    objective = instance.objective
+    details = objective.details(best.indices) if choices and isinstance(objective, Detailed) else {}
     return Solution(
         status=Status.INFEASIBLE if is_refuted else status_of(search, snapshot),
         indices=best.indices,
@@ -49,6 +52,7 @@ def solution_of(search: Search, snapshot: Snapshot, with_proof: bool) -> Solutio
         _weights=instance.problem.weights,
         _history=(*explorer.standing.history, end),
         _ranking_gap=max(snapshot.bound - choices[-1].value, 0.0) if len(choices) == instance.top else 0.0,
+        **details,
     )
 
 

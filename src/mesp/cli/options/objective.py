@@ -29,7 +29,8 @@ class ObjectiveOptions:
         _option(
             "NAME",
             "entropy (default): the most informative readings. variance: predict the rest best. "
-            "information: tell most about --targets.",
+            "information: tell most about --targets. a-optimal: the least trace of the inverse. "
+            "sparse-pca: the strongest common pattern.",
         ),
     ] = None
     targets: Annotated[

@@ -7,6 +7,7 @@ import numpy as np
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.instance import Instance
+from mesp.model.objective import Growth
 
 
 class PlainGrowth:
@@ -37,8 +38,9 @@ class PlainHeuristics:
             instance.constraints,
             instance.objective.value,
         )
+        self._is_relative = instance.objective.gap_is_relative
 
-    def growth(self) -> PlainGrowth:
+    def growth(self) -> Growth:
         return PlainGrowth(
             self.value, np.union1d(self.problem.keep, self.problem.free), len(self.problem.matrix)
         )
@@ -48,23 +50,30 @@ class PlainHeuristics:
         own = self.value(choice)
         return np.reshape(values, (len(choice), len(outside))) - (own if own > -np.inf else 0)
 
+    def rough_gains(self, choice: Indices, outside: Indices) -> Floats:
+        """As `swap_gains`, or cheaper estimates that are no higher. The walk steers by them."""
+        return self.swap_gains(choice, outside)
+
     def swap_walk(self, keep: Indices, free: Indices, start: Indices, tenures: Indices) -> Indices:
-        choice, best, behind = start.copy(), np.sort(start), 0.0
+        choice, best = start.copy(), np.sort(start)
+        value = record = self.value(start)
         frozen_until = np.zeros(len(self.problem.matrix), dtype=np.intp)
         for step, tenure in enumerate(tenures):
             outside = np.setdiff1d(free, choice)
-            gains = self.swap_gains(choice, outside)
+            gains = self.rough_gains(choice, outside)
+            needed = record + tolerances.SMALLEST_GAIN * tolerances.gap_unit(record, self._is_relative)
+            sets_record = gains > (needed - value if value > -np.inf else needed)
             is_frozen = np.maximum.outer(frozen_until[choice], frozen_until[outside]) > step
-            gains[(is_frozen | (tenure[0] == 0)) & ~(gains > behind + tolerances.SMALLEST_GAIN)] = -np.inf
+            gains[(is_frozen | (tenure[0] == 0)) & ~sets_record] = -np.inf
             gains[np.isin(choice, keep)] = -np.inf
             gains[~self.constraints.allow_swaps(choice, outside)] = -np.inf
             if not gains.max(initial=-np.inf) > -np.inf:
                 break
             out, into = np.unravel_index(np.argmax(gains), gains.shape)
             frozen_until[[outside[into], choice[out]]] = step + 1 + tenure
-            choice[out], behind = outside[into], behind - gains[out, into]
-            if behind < -tolerances.SMALLEST_GAIN:
-                best, behind = np.sort(choice), 0.0
+            choice[out] = outside[into]
+            if (value := self.value(choice)) > needed:
+                best, record = np.sort(choice), value
         return best
 
     def swap_work(self, free_count: int) -> float:

@@ -5,7 +5,7 @@ from typing import NamedTuple, Protocol
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
-from mesp.proof.cut import CheckedCut
+from mesp.proof.cut import Cut
 
 
 class Rejected(Exception):
@@ -40,7 +40,7 @@ class Rules(Protocol):
     def values(self, choices: Indices) -> Iterable[float]:
         """For each row its value, or more."""
 
-    def cut(self, step: Step, witness: Floats, padding: float) -> CheckedCut:
+    def cut(self, step: Step, witness: Floats, padding: float) -> Cut:
         """From the step's witness without its multipliers. It must hold whatever numbers that has."""
 
     def enumerate(self, step: Step, padding: float, target: float) -> Iterable[Indices]:

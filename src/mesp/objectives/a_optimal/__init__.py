@@ -1,0 +1,1 @@
+"""A-optimal MESP: the least trace of the inverse of C[S,S]."""

@@ -1,0 +1,1 @@
+"""The compiled twins of the cuts in `a_optimal.bounds`."""

@@ -1,0 +1,3 @@
+from mesp.native.schur_node import SchurNode
+
+class TraceNode(SchurNode): ...

@@ -1,0 +1,1 @@
+"""Sparse principal components: the largest eigenvalue of C[S,S]."""

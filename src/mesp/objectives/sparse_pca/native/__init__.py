@@ -1,0 +1,1 @@
+"""The compiled twins of the tests in `sparse_pca.bounds`."""

@@ -1,0 +1,66 @@
+"""Sparse PCA as an `Objective`."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from mesp.covariance.elimination import require_candidates, require_moderate_scale
+from mesp.model import tolerances
+from mesp.model.arrays import Indices
+from mesp.model.constraints import Constraints
+from mesp.model.incumbents import Incumbents
+from mesp.model.instance import Instance
+from mesp.model.node import Node
+from mesp.model.objective import Fingerprint, Lineup, Strategy
+from mesp.model.problem import Problem
+from mesp.objectives.sparse_pca.heuristics import PatternHeuristics
+from mesp.objectives.sparse_pca.strategies import STRATEGIES, LevelSolver, LevelStrategy, lineup
+from mesp.objectives.sparse_pca.words import WORDS
+
+
+class SparsePca:
+    name = "sparse-pca"
+    words = WORDS
+    gap_is_relative = True
+    all_strategies: Mapping[str, Strategy] = STRATEGIES
+
+    def __init__(self, problem: Problem) -> None:
+        require_candidates(problem)
+        require_moderate_scale(problem, self.name)
+        self.matrix, self._padding = problem.matrix, problem.padding
+
+    def value(self, choice: Indices) -> float:
+        return float(np.linalg.eigvalsh(self.matrix[np.ix_(choice, choice)])[-1]) if len(choice) else 0.0
+
+    def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
+        """No entry exceeds the largest padded variance."""
+        variances = self.matrix.diagonal()[np.append(keep, free)]
+        margin = self._padding + tolerances.CUT_ROUNDING * size
+        return float(variances.min() / 2), float(size * variances.max() * (1 + margin))
+
+    def presolve(self, root: Node, constraints: Constraints, top: int) -> None:
+        return None  # twins strengthen each other
+
+    def heuristics(self, instance: Instance) -> PatternHeuristics:
+        return PatternHeuristics(instance)
+
+    def strategies(self, node: Node) -> Lineup:
+        return lineup(len(node.free))
+
+    def node_solver(
+        self, instance: Instance, strategy: LevelStrategy, incumbents: Incumbents, halt: Any, records: bool
+    ) -> LevelSolver:
+        return LevelSolver(instance, strategy, incumbents=incumbents, halt=halt, records=records)
+
+    def doubts(self, choice: Indices, gap: float) -> list[str]:
+        return []  # rounding in the entries moves an eigenvalue by no more than its own size
+
+    def details(self, choice: Indices) -> dict[str, Any]:
+        values, vectors = np.linalg.eigh(self.matrix[np.ix_(choice, choice)])
+        loadings = vectors[:, -1] * np.sign(vectors[np.argmax(np.abs(vectors[:, -1])), -1]) + 0.0
+        share = values[-1] / np.maximum(self.matrix.diagonal(), 0).sum()
+        return {"loadings": loadings, "variance_share": min(float(share), 1.0)}
+
+    def fingerprint(self) -> Fingerprint:
+        return Fingerprint(self.name, [], np.empty(0))

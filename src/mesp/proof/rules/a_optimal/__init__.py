@@ -1,0 +1,1 @@
+"""The checker's rules for the A-optimal objective."""
