@@ -5,6 +5,7 @@ A message carries the options that it names, and each interface spells them: `--
 """
 
 import re
+from collections.abc import Collection
 from importlib import import_module
 from types import ModuleType
 
@@ -34,6 +35,19 @@ def for_python(message: str) -> str:
         return match[1] if match[2] is None else f"{match[1]}={match[2]}"
 
     return _OPTION.sub(argument, _ALTERNATIVES.sub(r"\2", message))
+
+
+def advising_only(message: str, available: Collection[str]) -> str:
+    """A message for the command, without the cures that need options other than these."""
+
+    def is_possible(advice: str) -> bool:
+        return all(found[1] in available for found in _OPTION.finditer(advice))
+
+    if is_possible(message := _ALTERNATIVES.sub(r"\1", message)):
+        return message
+    cause, *clauses = message.split("; ")
+    kept = (", or ".join(filter(is_possible, re.split(r", or,? ", clause))) for clause in clauses)
+    return "; ".join([cause, *(list(filter(None, kept)) or ["save that table alone, as plain CSV"])])
 
 
 class InputError(ValueError):

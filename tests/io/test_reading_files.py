@@ -286,7 +286,7 @@ REFUSED = {
     "binary": (bytes(range(256)) * 9, "not a text file"),
     "unaligned times": (
         LONG.assign(date=LONG.date + pd.to_timedelta(LONG.index, "s")).to_csv(),
-        "--time-column",
+        "--resample hour",
     ),
 }
 

@@ -67,7 +67,8 @@ def test_files_and_frames_give_the_matrix_of_their_coordinates(tmp_path, names, 
         SITES[["lon", "lat"]].to_numpy(), geographic=geographic, length_scale=length
     )
     dataset = load(tmp_path / "s.csv", frame.to_csv(index=False), length_scale=length, **options)
-    assert (dataset.kind, dataset.sites.geographic, dataset.warnings) == ("sites", geographic, ())
+    assert (dataset.kind, dataset.sites.geographic) == ("sites", geographic)
+    assert ["look like degrees" in own for own in dataset.warnings] == [True] * (names[1] in ("X", "a"))
     if "coordinates" in options:
         options = {"coordinates": ["a", "b"]}
     else:

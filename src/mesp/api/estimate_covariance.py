@@ -11,6 +11,7 @@ from mesp.covariance.options import Estimation
 from mesp.errors import InputError
 from mesp.io.dataset import labelled
 from mesp.io.tables.frames import is_frame, readings_of
+from mesp.io.tables.resampling import check_common_times
 
 
 def estimate_covariance(
@@ -23,6 +24,7 @@ def estimate_covariance(
     min_coverage: float = Estimation.min_coverage,
     shrinkage: float | None = None,
     missing: float | Iterable[float] = (),
+    resample: str | None = None,
 ) -> Any:
     """Estimate the covariance of stations from readings with gaps.
 
@@ -47,6 +49,9 @@ def estimate_covariance(
         λ, from 0 to 1. By default the one that best predicts rows that are held out.
     missing
         Numbers that stand for a gap, such as -999.
+    resample
+        "hour", "day", "week", "month" or "year": take each station's mean in each such period, for stations
+        that are read at different moments. Needs dates, in the index or in columns.
 
     Returns
     -------
@@ -73,7 +78,8 @@ def estimate_covariance(
             min_coverage=min_coverage,
             shrinkage=shrinkage,
         )
-        table = readings_of(readings, codes.tolist(), read_log)
+        table = readings_of(readings, codes.tolist(), read_log, resample)
+        check_common_times(table, min_coverage)
         result = estimate(table, options, read_log)
     if not is_frame(readings):
         return result.padded(len(table.labels))

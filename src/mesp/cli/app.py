@@ -11,6 +11,7 @@ from mesp.cli.commands.approximate import approximate
 from mesp.cli.commands.bound import bound
 from mesp.cli.commands.covariance import covariance
 from mesp.cli.commands.extend import extend
+from mesp.cli.commands.inspect import inspect
 from mesp.cli.commands.pmu import pmu
 from mesp.cli.commands.predict import predict
 from mesp.cli.commands.reproduce import reproduce
@@ -41,7 +42,8 @@ def _root(
     """Choose the most informative s of n sensors, stations or variables, and prove the choice best."""
 
 
-_COMMANDS: list = [solve, sweep, predict, extend, bound, approximate, covariance, pmu, verify, reproduce]
+_COMMANDS: list = [solve, sweep, predict, extend, bound, approximate]
+_COMMANDS += [inspect, covariance, pmu, verify, reproduce]
 for _command in _COMMANDS:
     app.command()(with_option_groups(_command))
 

@@ -11,9 +11,9 @@ EARTH_RADIUS_KM = 6371.0088
 
 
 def check_degrees(coordinates: Floats, names: Sequence[Hashable]) -> None:
-    if coordinates.shape[1] != 2:
-        raise InputError("geographic coordinates are two columns, longitude and latitude; give those two")
-    for values, axis, limit in zip(coordinates.T, ("longitude", "latitude"), (360, 90), strict=True):
+    if coordinates.shape[1] not in (2, 3):
+        raise InputError("geographic coordinates are longitude, latitude and perhaps a height; give those")
+    for values, axis, limit in zip(coordinates.T, ("longitude", "latitude"), (360, 90), strict=False):
         if abs(values[worst := int(np.argmax(np.abs(values)))]) > limit:
             raise InputError(
                 f"site {names[worst]!r} has a {axis} of {values[worst]:g}, beyond ±{limit}°; "
@@ -22,13 +22,17 @@ def check_degrees(coordinates: Floats, names: Sequence[Hashable]) -> None:
 
 
 def embed(coordinates: Floats, geographic: bool) -> Floats:
-    """Points in space: the coordinates themselves, or positions on the globe in kilometres."""
+    """Points in space: the coordinates themselves, or positions on the globe in kilometres.
+
+    On the globe, a third coordinate is a height in metres.
+    """
     if not geographic:
         return coordinates
-    longitude, latitude = np.radians(coordinates.T)
+    longitude, latitude = np.radians(coordinates.T[:2])
     ring = np.cos(latitude)
     directions = [ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)]
-    return EARTH_RADIUS_KM * np.column_stack(directions)
+    radius = EARTH_RADIUS_KM + coordinates[:, 2:].sum(axis=1, keepdims=True) / 1000
+    return radius * np.column_stack(directions)
 
 
 def great_circle(chords: Floats) -> Floats:

@@ -11,7 +11,7 @@ from mesp.covariance.computed import MAX_ROW_ENTRIES
 from mesp.covariance.definiteness import Stopped, first_bad_pivot
 from mesp.covariance.dense import DenseCovariance, as_covariance, formed
 from mesp.covariance.targets import as_weights
-from mesp.errors import InputError
+from mesp.errors import InputError, by_interface, option
 from mesp.model import tolerances
 from mesp.model.arrays import Indices
 from mesp.model.covariance import is_computed
@@ -204,5 +204,9 @@ def _indefinite(covariance: DenseCovariance, varying: Indices, culprit: int, lim
         cause = f"the variance of {labels[culprit]!r} given the variables before it is negative"
     return InputError(
         f"C is indefinite (not positive semidefinite): {cause}; correct the entries, or, if C came from "
-        "readings with gaps, estimate it with mesp.estimate_covariance"
+        + by_interface(
+            f"pairs of readings with gaps, give the readings instead, or {option('repair', True)} for the "
+            "nearest semidefinite matrix",
+            "readings with gaps, estimate it with mesp.estimate_covariance",
+        )
     )

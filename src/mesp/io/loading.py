@@ -1,6 +1,5 @@
 """From an input file, of whatever kind, to a covariance matrix."""
 
-import os
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
@@ -12,17 +11,21 @@ from mesp.covariance.options import Estimation, Kernel, Tracker
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
 from mesp.io.dataset import Dataset, labelled
-from mesp.io.files.cells import DATE
-from mesp.io.files.grid import Grid, read_grid
-from mesp.io.files.source import naming, open_source, source_name
+from mesp.io.files.grid import Grid
+from mesp.io.files.source import Source, naming, open_source, source_name
 from mesp.io.options import Format, Layout
+from mesp.io.reading import read_content, read_tables
+from mesp.io.recognition import kind_of_table
+from mesp.io.reshaping.calendar_columns import unfold_calendar
+from mesp.io.reshaping.several_files import combine, find_files
+from mesp.io.reshaping.stacking import as_one_table
 from mesp.io.tables.columns import filter_rows
-from mesp.io.tables.matrices.binary import read_array
-from mesp.io.tables.matrices.rounding import mirror_zero_triangle, repair, rounding_step
+from mesp.io.tables.matrices.printed import find_printed
+from mesp.io.tables.matrices.rounding import make_semidefinite, mirror_zero_triangle, repair, rounding_step
 from mesp.io.tables.matrices.text import Flaw, Matrix, find_matrix
-from mesp.io.tables.names import find_axes
-from mesp.io.tables.sites import Sites, as_sites, find_name_column
-from mesp.io.tables.table import Table, as_table
+from mesp.io.tables.resampling import check_common_times, check_unit
+from mesp.io.tables.sites import Sites, as_sites, seems_to_hold_degrees
+from mesp.io.tables.table import Table
 from mesp.model.arrays import Floats
 
 KINDS = ("covariance", "observations", "sites")
@@ -30,12 +33,11 @@ KINDS = ("covariance", "observations", "sites")
 _ESTIMATION = {option.name for option in fields(Estimation)}
 _KERNEL = {option.name for option in fields(Kernel)}
 _APPLICABLE = {
-    "covariance": {"standardize"},
+    "covariance": {"standardize", "repair"},
     "observations": _ESTIMATION | {option.name for option in fields(Layout)} - {"coordinates", "geographic"},
     "sites": _KERNEL | {"coordinates", "geographic", "station_columns", "where"},
 }
 _NOUNS = {"covariance": "a matrix", "observations": "readings", "sites": "a table of sites"}
-_FEWEST_BARE_ROWS = 10
 _USUAL_ATTRIBUTES = 6  # numeric columns beside the coordinates
 
 
@@ -53,7 +55,8 @@ class Request:
     def given(self) -> set[str]:
         """The options that apply to some kinds only and differ from their defaults."""
         groups: list[Any] = [self.layout, self.estimation, self.kernel]
-        return {f.name for group in groups for f in fields(group) if getattr(group, f.name) != f.default}
+        changed = {f.name for group in groups for f in fields(group) if getattr(group, f.name) != f.default}
+        return changed | ({"repair"} if self.form.repair else set())
 
     def implied_kind(self) -> str | None:
         fitting = [kind for kind in KINDS if self.given() <= _APPLICABLE[kind]]
@@ -74,9 +77,9 @@ class Request:
 
 
 def load(
-    path: str | os.PathLike[str], request: Request | None = None, progress: Tracker | None = None
+    path: Source, request: Request | None = None, progress: Tracker | None = None, log: ReadLog | None = None
 ) -> Dataset:
-    request, log, sites = request or Request(), ReadLog(), None
+    request, log, sites = request or Request(), log or ReadLog(), None
     readings = estimated = None
     if request.kind not in (None, *KINDS):
         raise InputError(f"{option('kind')} must be covariance, observations or sites, not {request.kind!r}")
@@ -86,11 +89,12 @@ def load(
         if kind == "covariance":
             what, covariance = _from_matrix(content, request, log)
         elif kind == "observations":
-            readings = _as_readings(content, request, log)
+            log.readings = readings = _as_readings(content, request, log)
+            check_common_times(readings, request.estimation.min_coverage)
             estimated = estimate(readings, request.estimation, log, progress)
             what, covariance = "readings", _labelled_estimate(estimated, readings)
         else:
-            sites = as_sites(content, request.layout)
+            sites = as_sites(content, request.layout, log, drop_unplaced=True)
             what, covariance = "sites", _from_sites(sites, request, log)
     description = "; ".join([f"Read {source_name(path)} as {what}", *log.details]) + "."
     notes, warnings = tuple(log.notes), tuple(log.warnings)
@@ -98,7 +102,7 @@ def load(
 
 
 def load_readings(
-    path: str | os.PathLike[str],
+    path: Source,
     request: Request,
     log: ReadLog,
     adapt: Callable[[Table, Layout], Layout] | None = None,
@@ -121,12 +125,18 @@ def readings_needed(kind: str, purpose: str) -> InputError:
     )
 
 
-def _read(path: str | os.PathLike[str], request: Request, log: ReadLog) -> tuple[str, Any]:
+def _read(path: Source, request: Request, log: ReadLog) -> tuple[str, Any]:
     """The kind of input, and its Matrix or Table."""
-    with open_source(path) as stream:
-        array = read_array(stream, request.variable, log)
-        if array is None:
-            return _recognise(read_grid(stream, request.form, log), request, log)
+    check_unit(request.layout.resample)
+    if len(files := find_files(path, log)) > 1:
+        if request.implied_kind() == "covariance":
+            raise InputError("a matrix is read from one file; give only that")
+        tables = read_tables(files, request.form, request.variable, log)
+        return _settle_kind(combine(tables, request.layout, log), request, None, log)
+    with open_source(files[0]) as stream:
+        array = read_content(stream, request.form, request.variable, log)
+    if isinstance(array, Grid):
+        return _recognise(array, request, log)
     if request.kind == "sites":
         raise InputError("an array has no named coordinates; save the sites as CSV, with a header")
     if request.kind == "observations":
@@ -141,62 +151,54 @@ def _read(path: str | os.PathLike[str], request: Request, log: ReadLog) -> tuple
 
 
 def _recognise(grid: Grid, request: Request, log: ReadLog) -> tuple[str, Matrix | Table]:
-    found = find_matrix(grid, log) if request.kind in (None, "covariance") else None
+    log.grid, kind, flaw = grid, request.implied_kind(), None
+    found = (
+        _find_any_matrix(grid, log) if request.kind in (None, "covariance") and not grid.geometry else None
+    )
     if isinstance(found, Matrix):
         return "covariance", found
-    kind = request.implied_kind()
-    flaw = None
     if isinstance(found, Flaw) and kind in (None, "covariance"):
-        flaw = InputError(
-            found.message
-            + ("" if kind else f", or, if these are readings, give {option('kind')} observations")
-        )
+        other_cure = f", or, if these are readings, give {option('kind')} observations"
+        flaw = InputError(found.message + other_cure * (not kind and found.could_be_readings))
     try:
-        table = filter_rows(as_table(grid, request.form.header, log), request.layout.where, log)
+        table = as_one_table(grid, request.form.header, log)
     except InputError as error:
         raise flaw or error from None
-    if kind is None and _looks_like_sites(table, flaw is None):
-        kind = "sites"
-    elif flaw:
+    return _settle_kind(table, request, flaw, log)
+
+
+def _find_any_matrix(grid: Grid, log: ReadLog) -> Matrix | Flaw | None:
+    """The last panel of a printed table may pass for a matrix by itself."""
+    plain, printed = ReadLog(), ReadLog()
+    found, whole = find_matrix(grid, plain), find_printed(grid, printed)
+    if whole and not (isinstance(found, Matrix) and len(found.values) >= len(whole.values)):
+        found, plain = whole, printed
+    log.details += plain.details
+    log.warnings += plain.warnings
+    return found
+
+
+def _settle_kind(table: Table, request: Request, flaw: InputError | None, log: ReadLog) -> tuple[str, Table]:
+    """`flaw` says why the table, which looks like a matrix, is none."""
+    log.table, kind = table, request.implied_kind()
+    try:
+        unfolded = None if flaw or kind == "sites" else unfold_calendar(table, request.layout, log)
+        log.table = table = unfolded or filter_rows(table, request.layout.where, log)
+    except InputError as error:
+        raise flaw or error from None
+    kind = kind or kind_of_table(table, flaw is None, log)
+    if flaw and kind != "sites":
         raise flaw
-    shape = f"{len(table)} rows and {len(table.names)} columns"
     if kind == "covariance":
         raise InputError(
-            f"with {shape} it is not a square matrix; if it holds readings, give {option('kind')} "
-            "observations"
+            f"with {len(table)} rows and {len(table.names)} columns it is not a square matrix; if it holds "
+            f"readings, give {option('kind')} observations"
         )
-    is_bare = not table.has_header and not (table.body.kinds >= DATE).any()
-    if kind is None and is_bare and len(table) < max(_FEWEST_BARE_ROWS, 2 * len(table.names)):
-        raise InputError(
-            f"with {shape} of bare numbers it is not square; if they are readings, give {option('kind')} "
-            "observations"
-        )
-    return kind or "observations", table
-
-
-def _looks_like_sites(table: Table, may_ask: bool) -> bool:
-    from mesp.io.tables.observations import has_dates_across
-
-    axes, geographic = find_axes(table.names)
-    if not axes or has_dates_across(table):
-        return False
-    column = find_name_column(table, axes)
-    dated = ((table.body.kinds == DATE).mean(axis=0) > 0.5).any()
-    if column is not None and len(set(table.text(column))) <= len(table) / 2:
-        return False  # a long table that repeats each station's coordinates
-    named = column is not None and (not table.is_numeric(column) or bool(table.names[column]))
-    if named or (not dated and (geographic or len(table.names) - (column is not None) == 2)):
-        return True
-    if may_ask and not dated:
-        raise InputError(
-            f"{table.title(axes[0])} and {table.title(axes[1])} may be coordinates or stations; "
-            f"give {option('kind')} sites or {option('kind')} observations"
-        )
-    return False
+    return kind, table
 
 
 def _from_matrix(found: Matrix, request: Request, log: ReadLog) -> tuple[str, Any]:
-    matrix = repair(found.values, log)
+    matrix = (make_semidefinite if request.form.repair else repair)(found.values, log)
     if matrix.dtype == np.float64 and _is_single_precision(matrix):
         matrix = matrix.astype(np.float32)
     noun = "correlation" if (found.values.diagonal() == 1).all() else "covariance"
@@ -233,6 +235,20 @@ def _labelled_estimate(result: Estimate, readings: Readings) -> Any:
     return labelled(result.matrix, [readings.labels[j] for j in result.kept])
 
 
+def _check_planar(sites: Sites, request: Request, log: ReadLog) -> None:
+    """Degrees taken as planar distort every distance, and make nonsense of a length scale in kilometres."""
+    if request.layout.geographic is not None or not seems_to_hold_degrees(sites):
+        return
+    doubt = f"{sites.axes[0]!r} and {sites.axes[1]!r} look like degrees"
+    cure = (
+        f"give {option('geographic', True)} if they are longitude and latitude, in that order, or else "
+        f"{option('planar', True)}"
+    )
+    if (request.kernel.length_scale or 0) > np.linalg.norm(np.ptp(np.asarray(sites.coordinates), axis=0)):
+        raise InputError(f"{doubt}, and the length scale like kilometres; {cure}")
+    log.warnings.append(f"{doubt}, but were taken as planar; {cure}")
+
+
 def _from_sites(sites: Sites, request: Request, log: ReadLog) -> Any:
     from mesp.covariance.kernel import kernel_matrix
 
@@ -240,6 +256,8 @@ def _from_sites(sites: Sites, request: Request, log: ReadLog) -> Any:
         raise InputError(
             f"no columns are named lon and lat, or x and y; name the coordinates with {option('coordinates')}"
         )
+    log.roles |= dict.fromkeys(sites.axes, "coordinate") | dict.fromkeys(sites.named_by, "name")
+    _check_planar(sites, request, log)
     unused = sum(map(sites.table.is_numeric, range(len(sites.table.names)))) - len(sites.axes)
     if unused > _USUAL_ATTRIBUTES and request.implied_kind() is None:
         log.warnings.append(

@@ -12,6 +12,9 @@ class Format:
     separator: str | None = None
     decimal: str | None = None
     header: bool | None = None
+    header_line: int | None = None  # from 1
+    skip_lines: int = 0  # from the top; the header's line is spared
+    repair: bool = False  # of a matrix that is indefinite
 
 
 @dataclass(frozen=True)
@@ -28,3 +31,4 @@ class Layout:
     value_column: str | None = None
     coordinates: tuple[str, ...] = ()
     geographic: bool | None = None
+    resample: str | None = None

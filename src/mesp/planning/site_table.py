@@ -9,8 +9,10 @@ import numpy as np
 
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError
+from mesp.io.files.cells import GAP
 from mesp.io.files.grid import clean
 from mesp.io.options import Layout
+from mesp.io.tables.coordinates import axes_of
 from mesp.io.tables.names import find_axes
 from mesp.io.tables.sites import Sites, as_sites, find_name_column
 from mesp.io.tables.table import Table, check_distinct
@@ -39,8 +41,21 @@ class SiteTable:
         rows = np.isin(self.members, candidates)
         return replace(self, table=self.table.rows(rows), members=self.members[rows])
 
+    def placed(self, axes: tuple[str, ...]) -> "SiteTable":
+        """Without the rows that lack a coordinate, unless all do."""
+        columns = [self.table.find(name, "coordinates") for name in axes] or axes_of(self.table)[0]
+        rows = (self.table.body.kinds[:, columns] > GAP).all(axis=1)
+        return self.only(self.members[rows]) if rows.any() else self
+
     def sites(self, axes: tuple[str, ...]) -> Sites:
         return as_sites(self.table, Layout(coordinates=axes, station_columns=self.named_by))
+
+
+def of_stations(table: Table, labels: Sequence[Hashable]) -> SiteTable:
+    """From the table that readings give of their own stations, whose names are in its last column."""
+    row_of = {name: row for row, name in enumerate(table.text(-1))}
+    rows = np.array([row_of[str(label)] for label in labels])
+    return SiteTable(table.rows(rows), np.arange(len(labels)), labels, (table.names[-1],))
 
 
 def match_names(names: list[str], labels: Sequence[Hashable]) -> dict[int, int]:

@@ -39,6 +39,7 @@ class Places:
     geographic: bool
     axes: tuple[str, ...]
     unit: str | None  # of distances
+    system: str | None = None  # of planar coordinates, where a GIS file states it
 
     def along_surface(self, straight: Floats) -> Floats:
         return great_circle(straight) if self.geographic else straight
@@ -69,7 +70,7 @@ def find_places(site_table: SiteTable, sites: Sites) -> Places | None:
     if sites.coordinates is None:
         return None
     unit = "km" if sites.geographic else planar_unit(sites.axes[0], sites.coordinates)
-    return Places(site_table.spread(sites.coordinates), sites.geographic, sites.axes, unit)
+    return Places(site_table.spread(sites.coordinates), sites.geographic, sites.axes, unit, sites.system)
 
 
 def planar_unit(axis: str, coordinates: Floats) -> str | None:

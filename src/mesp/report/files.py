@@ -18,6 +18,10 @@ def render(report: Report, ending: str) -> tuple[bytes, list[str]]:
     """The file's content, and warnings about it."""
     if ending == "csv":
         return csv_of(list(columns := report.columns()), list(columns.values())), []
+    if ending == "geojson":
+        from mesp.report.geojson import geojson
+
+        return geojson(report)
     if ending in ("html", "htm"):
         from mesp.report.page import page
 

@@ -32,7 +32,11 @@ def covariance(
     from mesp.io.files.writing import write_csv, writer_for
 
     write = write_csv if output is None else writer_for(output)
-    if output and output.is_file() and Path(source.input).exists() and output.samefile(source.input):
+    if (
+        output
+        and output.is_file()
+        and any(Path(own).exists() and output.samefile(own) for own in source.files())
+    ):
         raise InputError(f"{output} is the input, which would be lost; choose another name")
     dataset = source.load()
     require_rank(problem := make_problem(dataset.covariance, 1))

@@ -66,6 +66,7 @@ def extend(
     with run.applied([*inputs.files(), *(path for _, path in files.targets())]):
         arguments = aim.arguments() | options.arguments() | run.arguments()
         model, plan = inputs.load(arguments)
+        files.check_places(plan)
         joint = model.statement(size, arguments)
         with progress_line() as callback:
             result = model.extension(mesp.solve(model.covariance, top=top, callback=callback, **joint))

@@ -7,6 +7,7 @@ import typer
 
 from mesp.cli.commands.solve import SearchOptions, accepted_instance
 from mesp.cli.options.common import AsJson, Size, split_names
+from mesp.cli.options.inputs import SEE_INSPECT
 from mesp.cli.options.outputs import FileOptions, Top, hand_over
 from mesp.cli.options.running import RunOptions
 from mesp.cli.progress import progress_line
@@ -91,7 +92,7 @@ class PmuOptions:
             f"The value is {_VALUES[arguments['objective']]}.",
             *(f"warning: {for_the_command(warning)}" for warning in log.warnings),
         )
-        tell("\n".join(reading))
+        tell("\n".join([f"{reading[0]} {SEE_INSPECT}", *reading[1:]]))
         information = pd.DataFrame(gain, index=buses, columns=buses)
         candidates = pd.DataFrame(np.diag(1 / sigma), index=buses, columns=buses)
         return PmuProblem(information, candidates, log.notes, reading)
@@ -128,6 +129,8 @@ def pmu(
     from mesp.report.report import SolutionReport
 
     files.check([network, grid.deviations, grid.meters])
+    if any(path.lower().endswith(".geojson") for path in files.output or []):
+        raise InputError("a network has no coordinates for a .geojson file; write .csv or .json")
     arguments = options.arguments() | run.arguments() | {"objective": objective}
     with run.applied([network, grid.deviations, grid.meters, *(path for _, path in files.targets())]):
         information, candidates, notes, reading = grid.load(network, arguments)

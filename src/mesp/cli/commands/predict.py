@@ -47,7 +47,7 @@ def predict(
     from mesp.io.loading import readings_needed
     from mesp.planning.filling import prediction
 
-    _check_paths({"--output": output, "--std-output": std_output}, [source.input, new])
+    _check_paths({"--output": output, "--std-output": std_output}, [*source.files(), new])
     dataset = source.load()
     if dataset.readings is None or dataset.estimate is None:
         raise readings_needed(dataset.kind, "prediction")

@@ -86,10 +86,13 @@ def solve(
     from mesp.report.report import SolutionReport
 
     planning.check()
-    files.check([source.input, *planning.files(), *aim.files()])
-    with run.applied([source.input, *planning.files(), *aim.files(), *(path for _, path in files.targets())]):
+    files.check([*source.files(), *planning.files(), *aim.files()])
+    with run.applied(
+        [*source.files(), *planning.files(), *aim.files(), *(path for _, path in files.targets())]
+    ):
         arguments = aim.arguments() | options.arguments() | run.arguments()
         dataset, plan = aim.load(source, source.load(), planning, arguments)
+        files.check_places(plan)
         labels = labels_of(dataset)
         today = find_indices(split_names(present), labels, "--present")
         validator = validation.prepare(source, dataset, arguments)

@@ -46,9 +46,10 @@ def sweep(
 
     ranges = _parse_sizes(sizes)
     planning.check()
-    files.check([source.input, *planning.files(), *aim.files()])
+    files.check([*source.files(), *planning.files(), *aim.files()])
     arguments = aim.arguments() | options.arguments()
     dataset, plan = aim.load(source, source.load(), planning, arguments)
+    files.check_places(plan)
     labels = labels_of(dataset)
     today = find_indices(split_names(present), labels, "--present")
     if (largest := max(own[-1] for own in ranges)) > len(labels):

@@ -34,7 +34,7 @@ class ExtensionInputs:
     present: list[str] | None
 
     def files(self) -> list[str | None]:
-        return [self.source.input, self.candidates, *self.planning.files(), *self.aim.files()]
+        return [*self.source.files(), self.candidates, *self.planning.files(), *self.aim.files()]
 
     def load(self, arguments: dict[str, Any]) -> "tuple[JointModel, Plan]":
         """The model and the plan. It completes `arguments`, which speak of the candidates."""
@@ -89,7 +89,7 @@ class ExtensionInputs:
 
         request, log = self.source.request(), ReadLog()
         layout = replace(request.layout, coordinates=(), geographic=None)
-        history = load_readings(self.source.input, replace(request, layout=layout, kernel=Kernel()), log)
+        history = load_readings(self.source.paths(), replace(request, layout=layout, kernel=Kernel()), log)
         present = existing_stations(history, split_names(self.present))
         sites = self._read(
             str(self.planning.sites), "stations", lines, lambda *read: self._stations(history, *read)
@@ -97,7 +97,7 @@ class ExtensionInputs:
         stations = replace(_positions(sites), labels=list(history.labels))
         candidates = self._places(self.candidates, "candidate", sites, lines)
         places = self._places(self.aim.files()[0], "target", sites, lines) if self.aim.files() else None
-        with naming(self.source.input):
+        with naming(self.source.paths()):
             fit = fit_matern(
                 history,
                 stations.coordinates,
@@ -106,7 +106,7 @@ class ExtensionInputs:
                 fixed=_fixed(request.kernel),
                 log=log,
             )
-        _say(lines, f"Read {source_name(self.source.input)} as readings", log)
+        _say(lines, f"Read {source_name(self.source.paths())} as readings", log)
         targets = _positions(places) if places else stations.only(np.empty(0, dtype=np.intp))
         return JointModel(_positions(candidates), stations.only(present), targets, fit), candidates, places
 

@@ -11,12 +11,14 @@ import typer
 from mesp.cli.options.common import split_names
 from mesp.cli.terminal import tell
 from mesp.covariance.options import Estimation, Kernel, Tracker
+from mesp.covariance.read_log import ReadLog
 from mesp.errors import for_the_command
 from mesp.io.dataset import Dataset
 from mesp.io.options import Format, Layout
 
 if TYPE_CHECKING:
     from mesp.io.loading import Request
+SEE_INSPECT = "See mesp inspect."
 
 _FILE, _TABLE, _ESTIMATE, _SITES = "Input file", "Input table", "Input of readings", "Input of sites"
 
@@ -35,6 +37,14 @@ class InputOptions:
             show_default=False,
         ),
     ]
+    more: Annotated[
+        list[str] | None,
+        typer.Argument(
+            metavar="[MORE]...",
+            help="Further files, one a station or one a year. INPUT may also be their folder, or a pattern.",
+            show_default=False,
+        ),
+    ] = None
     kind: Annotated[
         str | None,
         _option(_FILE, "--kind", "KIND", "covariance, observations or sites, where that is not recognised."),
@@ -42,9 +52,10 @@ class InputOptions:
     sheet: Annotated[
         str | None, _option(_FILE, "--sheet", "NAME", "A workbook's sheet, by name or number.")
     ] = None
-    variable: Annotated[str | None, _option(_FILE, "--variable", "NAME", "The matrix in a .mat or .npz.")] = (
-        None
-    )
+    variable: Annotated[
+        str | None,
+        _option(_FILE, "--variable", "NAME", "The matrix, table or layer, where a file holds several."),
+    ] = None
     encoding: Annotated[str | None, _option(_FILE, "--encoding", "NAME", "Such as cp1250.")] = None
     separator: Annotated[str | None, _option(_FILE, "--separator", "MARK", "A character, tab or space.")] = (
         None
@@ -53,6 +64,15 @@ class InputOptions:
     header: Annotated[
         bool | None, _option(_FILE, "--header/--no-header", None, "Whether a row names the columns.")
     ] = None
+    header_line: Annotated[
+        int | None, _option(_FILE, "--header-line", "N", "The line that names the columns, from 1.")
+    ] = None
+    skip_lines: Annotated[
+        int, _option(_FILE, "--skip-lines", "N", "Leave out the first N lines, except a --header-line.")
+    ] = 0
+    repair: Annotated[
+        bool, _option(_FILE, "--repair", None, "Use the semidefinite matrix nearest to an indefinite one.")
+    ] = False
 
     columns: Annotated[
         list[str] | None, _option(_TABLE, "--columns", "A,B", "Use only these stations; * is a wildcard.")
@@ -77,6 +97,9 @@ class InputOptions:
         str | None, _option(_TABLE, "--value-column", "COL", "The readings, if each has its own row.")
     ] = None
 
+    resample: Annotated[
+        str | None, _option(_ESTIMATE, "--resample", "PERIOD", "Average by hour, day, week, month or year.")
+    ] = None
     standardize: Annotated[
         bool, _option(_ESTIMATE, "--standardize", None, "Use correlations, as when units differ.")
     ] = False
@@ -118,14 +141,26 @@ class InputOptions:
         bool | None, _option(_SITES, "--geographic/--planar", None, "Whether they are lon/lat degrees.")
     ] = None
 
-    def load(self) -> Dataset:
+    def paths(self) -> str | tuple[str, ...]:
+        """The input as it was given."""
+        return (self.input, *self.more) if self.more else self.input
+
+    def files(self) -> list[str]:
+        """Every file that is read, so that none is overwritten."""
+        from mesp.io.files.source import naming
+        from mesp.io.reshaping.several_files import find_files
+
+        with naming(self.paths()):
+            return find_files(self.paths(), ReadLog())
+
+    def load(self, log: ReadLog | None = None) -> Dataset:
         """Read the input, and say on standard error what was read and how."""
         from mesp.io.loading import load
 
         with progress_bar("Estimating the covariance") as progress:
-            dataset = load(self.input, self.request(), progress)
+            dataset = load(self.paths(), self.request(), progress, log)
         dataset = replace(dataset, warnings=tuple(map(for_the_command, dataset.warnings)))
-        tell(dataset.description)
+        tell(f"{dataset.description} {SEE_INSPECT}" if log is None else dataset.description)
         for warning in dataset.warnings:
             tell(f"warning: {warning}")
         return dataset

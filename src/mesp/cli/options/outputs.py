@@ -13,9 +13,14 @@ from mesp.cli.terminal import ExitCode, jsonable, show, show_json, tell
 from mesp.errors import InputError, import_extra
 
 if TYPE_CHECKING:
+    from mesp.planning.plan import Plan
     from mesp.report.report import Report
 
-_ENDINGS = {"--output": (".csv", ".json"), "--plot": (".png", ".svg", ".pdf"), "--report": (".html", ".htm")}
+_ENDINGS = {
+    "--output": (".csv", ".json", ".geojson"),
+    "--plot": (".png", ".svg", ".pdf"),
+    "--report": (".html", ".htm"),
+}
 _NEEDS = {"--output": (), "--plot": ("matplotlib",), "--report": ("matplotlib", "jinja2")}
 _EXIT_CODES = {"infeasible": ExitCode.REFUTED, "interrupted": ExitCode.INTERRUPTED}
 
@@ -30,7 +35,9 @@ Top = Annotated[int, typer.Option("--top", metavar="K", min=1, help="Find and pr
 
 @dataclass(frozen=True)
 class FileOptions:
-    output: Annotated[list[str] | None, output_option("FILE", "Write the answer as .csv or .json.")] = None
+    output: Annotated[
+        list[str] | None, output_option("FILE", "Write the answer as .csv, .json or .geojson.")
+    ] = None
     plot: Annotated[list[str] | None, output_option("FILE", "Draw it as .png, .svg or .pdf.")] = None
     report: Annotated[str | None, output_option("FILE.html", "Write one self-contained page.")] = None
 
@@ -48,6 +55,13 @@ class FileOptions:
             check_writable(flag, path, inputs)
             for module in _NEEDS[flag]:
                 import_extra(module, "plot")
+
+    def check_places(self, plan: "Plan") -> None:
+        """What a file for a GIS needs is known only once the input is read."""
+        if any(path.lower().endswith(".geojson") for path in self.output or []):
+            from mesp.report.geojson import check_places
+
+            check_places(plan.places)
 
     def write(self, report: "Report") -> bool:
         """Write each file that can be written. False if one could not."""

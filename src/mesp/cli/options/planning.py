@@ -16,6 +16,7 @@ from mesp.io.dataset import Dataset
 from mesp.io.options import Format
 
 if TYPE_CHECKING:
+    from mesp.io.files.source import Source
     from mesp.io.tables.table import Table
     from mesp.model.arrays import Indices
     from mesp.planning.plan import Plan
@@ -89,7 +90,7 @@ class PlanningOptions:
         kept, excluded = (find_indices(arguments[name], labels, name) for name in ("keep", "exclude"))
         allowed = np.setdiff1d(np.arange(len(labels)), excluded)
 
-        def read(path: str, what: str, reader: Callable[[ReadLog], _Read]) -> _Read:
+        def read(path: "Source", what: str, reader: Callable[[ReadLog], _Read]) -> _Read:
             log, name = ReadLog(), source_name(path)
             with naming(path):
                 result = reader(log)
@@ -101,9 +102,9 @@ class PlanningOptions:
             return result
 
         plan = Plan()
-        if self.sites is not None or dataset.sites is not None:
+        if self.sites is not None or dataset.sites is not None or _own_sites(dataset) is not None:
             plan = read(
-                source.input if self.sites is None else self.sites,
+                source.paths() if self.sites is None else self.sites,
                 "" if self.sites is None else "sites",
                 lambda log: self._from_sites(source, dataset, kept, allowed, log),
             )
@@ -134,17 +135,25 @@ class PlanningOptions:
         from mesp.io.files.source import open_source
         from mesp.planning import rules, spacing
         from mesp.planning.plan import Plan
-        from mesp.planning.site_table import SiteTable, join
+        from mesp.planning.site_table import SiteTable, join, of_stations
 
         labels, places = labels_of(dataset), None
         if dataset.sites is not None:
             site_table = SiteTable(dataset.sites.table, np.arange(len(labels)), labels)
             places = spacing.find_places(site_table, dataset.sites)
+        if (own := _own_sites(dataset)) is not None:
+            site_table = of_stations(own, labels)
+            if self.sites is None:
+                self._check_columns(own)
+                places = self._places(site_table, allowed, log)
         if self.sites is not None:
             with open_source(self.sites) as stream:
                 table = read_side_table(stream, source, log)
-            site_table = join(table, labels, allowed if self._site_flags() else allowed[:0], log)
-            places = self._places(site_table, allowed, log) or places
+            joined = join(table, labels, allowed if self._site_flags() else allowed[:0], log)
+            places = self._places(joined, allowed, log) or places
+            if places is None and own is not None and not self.site_coordinates:
+                places = self._places(site_table, allowed, ReadLog())
+            site_table = joined
         cost, found = None, []
         if self.cost is not None:
             cost = rules.costs(site_table, self.cost, allowed)
@@ -160,18 +169,32 @@ class PlanningOptions:
             found.append(spacing.spacing_rule(places, labels, least, allowed, kept, log))
         return Plan(found, places, cost, site_table=site_table)
 
+    def _check_columns(self, own: "Table") -> None:
+        """Readings may tell too little of their stations for what is asked."""
+        from mesp.io.tables.coordinates import axes_of
+
+        flags = self._site_flags()
+        if flags and not axes_of(own)[0] and (self.min_distance is not None or len(own.names) < 3):
+            raise InputError(f"{flags[-1]} needs a table of sites; give it with --sites FILE")
+
     def _places(self, site_table: "SiteTable", allowed: "Indices", log: ReadLog) -> "Places | None":
+        from mesp.io.tables.sites import seems_to_hold_degrees
         from mesp.planning.spacing import find_places
 
         axes = tuple(split_names(self.site_coordinates))
-        if axes and len(axes) != 2:
-            raise InputError("--site-coordinates takes two columns, east and north, as in x,y")
+        if axes and len(axes) not in (2, 3):
+            raise InputError("--site-coordinates takes two columns, east and north, as in x,y; or three")
         for axis in axes:
             site_table.table.find(axis, "--site-coordinates")
         if self.min_distance is not None:
-            places = find_places(site_table.only(allowed), site_table.only(allowed).sites(axes))
+            places = find_places(site_table.only(allowed), sites := site_table.only(allowed).sites(axes))
+            if seems_to_hold_degrees(sites):
+                log.warnings.append(
+                    f"{sites.axes[0]!r} and {sites.axes[1]!r} look like degrees, but were taken as planar; "
+                    f"if they are degrees, name the columns lon and lat"
+                )
         try:
-            places = find_places(site_table, site_table.sites(axes))
+            places = find_places(placed := site_table.placed(axes), placed.sites(axes))
         except InputError as error:
             if self.min_distance is None:
                 log.warnings.append(f"there will be no map, as {unspelled(error)}")
@@ -182,19 +205,24 @@ class PlanningOptions:
         return places
 
 
+def _own_sites(dataset: Dataset) -> "Table | None":
+    return None if dataset.readings is None else dataset.readings.sites
+
+
 def labels_of(dataset: Dataset) -> list[Hashable]:
     return list(getattr(dataset.covariance, "columns", range(len(dataset.covariance))))
 
 
 def read_side_table(stream: IO[bytes], source: InputOptions, log: ReadLog) -> "Table":
     """INPUT's format options reach a second table only where it leaves doubt: it may be saved otherwise."""
-    from mesp.io.files.grid import read_grid
-    from mesp.io.tables.table import as_table
+    from mesp.io.files.source import with_few_options
+    from mesp.io.reading import read_table
 
     def read(form: Format) -> "tuple[Table, ReadLog]":
         own = ReadLog()
         stream.seek(0)
-        return as_table(read_grid(stream, form, own), True, own), own
+        with with_few_options(own, "encoding", "separator", "decimal"):
+            return read_table(stream, form, None, own), own
 
     plain = Format(header=True)
     hinted = Format(encoding=source.encoding, separator=source.separator, decimal=source.decimal, header=True)

@@ -8,8 +8,12 @@ import numpy as np
 
 from mesp.blas import one_blas_thread
 from mesp.covariance.dense import MAX_VARIABLES
+from mesp.covariance.estimation.doubts import (
+    warn_of_erased_correlations,
+    warn_of_sentinels,
+    warn_of_strangers,
+)
 from mesp.covariance.estimation.seasons import remove_cycle
-from mesp.covariance.estimation.sentinels import likely_sentinels
 from mesp.covariance.estimation.shrinkage import shrunk_covariance
 from mesp.covariance.estimation.transform import Transform
 from mesp.covariance.options import Estimation, Tracker
@@ -36,6 +40,7 @@ class Readings:
     labels: Sequence[Hashable]
     phase: Floats | None = None  # the share of the year that had passed at each row
     times: Any = None  # a pandas index of the rows' times or labels, if they have any
+    sites: Any = None  # a mesp.io.tables.table.Table of what is known of the stations, with their names last
 
     def stations(self, chosen: Indices) -> Self:
         return replace(self, values=self.values[:, chosen], labels=[self.labels[j] for j in chosen])
@@ -79,11 +84,8 @@ def estimate(
     readings = readings.stations(kept)
     readings = readings.rows(_row_order(readings.values))
     _check_size(readings, options)
-    if codes := ",".join(f"{code:.12g}" for code in likely_sentinels(readings.values)):
-        log.warnings.append(
-            f"{codes} looks like a code for a missing value, but was taken as a reading; "
-            f"if it is a code, give {option('missing', by_interface(codes, f'[{codes}]'))}"
-        )
+    warn_of_sentinels(readings.values, log)
+    warn_of_strangers(readings.values, readings.labels, log)
 
     with one_blas_thread():
         values, cycle = _transform(readings, options, log)
@@ -93,6 +95,8 @@ def estimate(
         values /= scale
         shift, matrix, shrinkage = shrunk_covariance(values, options.shrinkage, progress or (lambda _: None))
         mean += shift * scale
+        if options.shrinkage is None:
+            warn_of_erased_correlations(values, matrix, shrinkage, readings.labels, log)
         has_gaps = bool(np.isnan(values).any())
         if has_gaps and shrinkage < _SINGULAR and np.linalg.eigvalsh(matrix)[0] < _SINGULAR:
             raise InputError(
@@ -177,7 +181,12 @@ def _check_size(readings: Readings, options: Estimation) -> None:
             f"if each row is a station, {TRANSPOSE}"
         )
     if stations > 1 and seen.sum(axis=1).max() < 2:
-        raise InputError("no two stations have a reading at the same time; round the times to common ones")
+        cure = (
+            "round the times to common ones"
+            if readings.times is None
+            else f"average them with {option('resample')}"
+        )
+        raise InputError(f"no two stations have a reading at the same time; {cure}")
     if options.shrinkage == 0 and not seen.all() and len(seen) <= stations:
         raise InputError(
             f"with gaps and no more rows than stations, shrinkage is needed; leave out {option('shrinkage')}"

@@ -24,25 +24,30 @@ _MONTH_NAMES = (
 MONTHS = {name: month for month, names in enumerate(_MONTH_NAMES, 1) for name in names.split()}
 
 _CLOCK = r"\d{1,2}(?::\d\d){1,2}(?:[.,]\d+)?\s*(?:[ap]m)?\s*(?:z|[a-z]{3,4})?\s*(?:[-+]\d\d:?(?:\d\d)?)?"
-_TIME = rf"(?:[t\s,_]+(?:{_CLOCK}|\d\d?(?:\.\d\d){{0,2}}|\d{{4,6}}z?))?"
+_TIME = rf"(?:[t\s,_]+(?P<clock>{_CLOCK}|\d\d?(?:\.\d\d){{0,2}}|\d{{4,6}}z?))?"
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\s+)?"
-_YEAR = r"(?:1[5-9]|2[0-2])\d\d"
+_YEAR = r"(?P<year>(?:1[5-9]|2[0-2])\d\d)"
+_ANY_YEAR = r"(?P<year>\d\d|\d{4})"
 _NAME = f"(?P<name>{'|'.join(MONTHS)})"
 _FORMS = [
     re.compile(f"{_WEEKDAY}{form}{_TIME}")
     for form in (
         rf"x?{_YEAR}[-/._m年](?P<month>0?[1-9]|1[0-2])月?(?:[-/._]?(?P<day>\d\d?)日?)?",
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
-        r"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?(?:\d\d|\d{4})",
+        rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?{_ANY_YEAR}",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
-        rf"(?P<day>\d\d?)[-/.\s]*{_NAME}[-/.,\s]*(?:\d\d|\d{{4}})",
-        rf"{_NAME}\.?\s(?P<day>\d\d?),?\s\d{{4}}",
-        rf"{_NAME}(?:[-/.\s]+\d\d|[-/.\s]*{_YEAR})",
+        rf"(?P<day>\d\d?)[-/.\s]*{_NAME}[-/.,\s]*{_ANY_YEAR}",
+        rf"{_NAME}\.?\s(?P<day>\d\d?),?\s(?P<year>\d{{4}})",
+        rf"{_NAME}[-/.\s]+(?P<year>\d\d)",
+        rf"{_NAME}[-/.\s]*{_YEAR}",
         rf"{_YEAR}[-/\s]{_NAME}(?:[-/\s](?P<day>\d\d?))?",
         rf"{_YEAR}[-\s]?[qw]\d\d?",
-        _CLOCK,
+        rf"(?P<clock_alone>{_CLOCK})",
     )
 ]
+_CLOCK_PARTS = re.compile(
+    r"(\d\d?)[:.]?(\d\d)?[:.]?(\d\d)?(?:[.,]\d+)?\s*([ap]m)?[a-z\s]*(?:([-+]\d\d):?(\d\d)?)?"
+)
 _DAYS_BEFORE = np.cumsum([0, 31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _MID_MONTH = 15
 
@@ -67,16 +72,44 @@ def year_phase(month: Floats, day: Floats | None = None) -> Floats:
 
 def phase_of_dates(texts: Sequence[str]) -> Floats:
     """`year_phase` of each date; NaN where the text has no month, or month and day cannot be told apart."""
-    parts = np.full((len(texts), 4), np.nan)
-    for row, text in zip(parts, texts, strict=True):
+    parts = date_parts(texts, trust_dots=False)
+    return year_phase(parts["month"], parts["day"])
+
+
+def date_parts(texts: Sequence[str], *, trust_dots: bool = True) -> dict[str, Floats]:
+    """The year, month, day and seconds of each text, with NaN for what it does not tell.
+
+    Seconds are in the time zone of the first text that states one. With `trust_dots`, 01.02.2024 is in
+    February.
+    """
+    keys = "year", "month", "day", "first", "second"
+    parts, clocks = np.full((len(texts), len(keys)), np.nan), np.full((len(texts), 2), np.nan)
+    dotted = trust_dots
+    for row, clock, text in zip(parts, clocks, texts, strict=True):
         fields = _fields(text) or {"name": text.casefold()}
-        row[:] = [float(fields.get(key) or "nan") for key in ("month", "day", "first", "second")]
+        row[:] = [float(fields.get(key) or "nan") for key in keys]
+        dotted &= fields.get("mark", ".") == "."
         if "name" in fields:
-            row[0] = MONTHS.get(fields["name"], np.nan)
-    month, day, first, second = parts.T
+            row[1] = MONTHS.get(fields["name"], np.nan)
+        if written := fields.get("clock") or fields.get("clock_alone"):
+            clock[:] = _seconds_and_offset(written)
+    year, month, day, first, second = parts.T
     if (either := ~np.isnan(first)).any():
         for months, days in ((second[either], first[either]), (first[either], second[either])):
             could_be = months.min() >= 1 and months.max() <= 12
-            if could_be and (days.max() > 12 or np.ptp(days) == 0 < np.ptp(months)):
+            if could_be and (days.max() > 12 or np.ptp(days) == 0 < np.ptp(months) or dotted):
                 month[either], day[either] = months, days
-    return year_phase(month, day)
+            dotted = False
+    seconds, offsets = clocks.T
+    if len(zoned := np.flatnonzero(~np.isnan(offsets))):
+        seconds[zoned] += offsets[zoned[0]] - offsets[zoned]
+    return {"year": year, "month": month, "day": day, "seconds": seconds}
+
+
+def _seconds_and_offset(clock: str) -> tuple[float, float]:
+    found = _CLOCK_PARTS.match(clock)
+    assert found
+    hours, minutes, seconds, half, zone, zone_minutes = found.groups()
+    hour = int(hours) % 12 + 12 * (half == "pm") if half else int(hours)
+    offset = 3600 * int(zone) + 60 * int(zone[0] + (zone_minutes or "0")) if zone else np.nan
+    return 3600 * hour + 60 * int(minutes or 0) + int(seconds or 0), 0 if clock.endswith("z") else offset

@@ -21,6 +21,9 @@ _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][\x80-\x9f¡-¯±³¶-¹¼-�
 _UNDECODED = re.compile("[\udc80-\udcff]")
 _OTHER_FORMATS = {
     b"PAR1": "a Parquet file",
+    b"ARROW1": "an Arrow or Feather file",
+    b"$FL2": "an SPSS file",
+    b"<stata_dta>": "a Stata file",
     b"\x89HDF": "an HDF5 or netCDF file",
     b"CDF\x01": "a netCDF file",
     b"CDF\x02": "a netCDF file",

@@ -3,47 +3,64 @@
 import csv
 import re
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 
 from mesp.errors import InputError, option
 from mesp.io.files.cells import is_number
 from mesp.io.files.limits import check_cells, check_lines
+from mesp.io.options import Format
 
 Row = tuple[int, list[str]]  # the line where it starts, and its cells
 
 SPACES = " "
+ALIGNED = ""  # stands for the separator where cells were cut by position
 SEPARATOR_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", SPACES: "space"}
 
 _COMMENT = re.compile(r"\s*(?:[#%]+(?:\s|$)|##|%%|//|```)")
-_RULE = re.compile(r"\s*[|+=][-=+|:\s]*[-=]{3}[-=+|:\s]*|\s*-{3}[-\s]*")
+_MARK_OF_COMMENT = re.compile(r"^\s*(?:[#%]+|//)")
+_RULE = re.compile(r"\s*[|+=][-=+|:\s]*[-=]{3}[-=+|:\s]*|\s*-{3}[-+\s]*")
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
 _QUOTED = re.compile(r'"[^"]*"|\[\d*,\d*\]')  # or R's [,1]
 _ONE_DECIMAL_COMMA = re.compile(r"\s*-?\d+(,\d+)?([eE][-+]?\d+)?\s*")
 _SAMPLE_LINES = 60
 _SAMPLE_WIDTH = 2000
+_LAST_HEADER_LINE = 2000
 
 
-def split_text(text: str, separator: str | None) -> tuple[Iterator[Row], str, Row | None]:
-    """The rows, the separator, and the comment just above the rows, which may be a header."""
+@dataclass(frozen=True)
+class SplitText:
+    rows: Iterator[Row]
+    separator: str
+    comment: list[str]  # the cells of the comment just above the rows, which may be a header
+    comments: dict[int, list[str]]  # those of the early comments, by their lines
+    lines: list[str]  # as written, but empty for comments and rules
+
+
+def split_text(text: str, form: Format) -> SplitText:
     check_lines(text.count("\n"))
-    lines = text.split("\n")
-    _check_extent(lines)
+    lines, separator = text.split("\n"), form.separator
     if declared := _DECLARATION.fullmatch(lines[0]):
         separator, lines[0] = separator or declared[1], ""
-    comment, started = None, False
+    for position in range(min(max(form.skip_lines, form.header_line or 0), len(lines))):
+        is_header = position + 1 == form.header_line
+        lines[position] = (
+            _MARK_OF_COMMENT.sub(lambda mark: " " * len(mark[0]), lines[position]) if is_header else ""
+        )
+    _check_extent(lines)
+    comments, above, started = {}, 0, False
     for position, line in enumerate(lines):
         if opening := _COMMENT.match(line):
             lines[position] = ""
-            if not started:
-                comment = position + 1, line[opening.end() :]
+            if (not started or position < _LAST_HEADER_LINE) and line.count('"') % 2 == 0:
+                comments[position + 1] = line[opening.end() :]
+            above = above if started else position + 1
         elif len(line) < _SAMPLE_WIDTH and _RULE.fullmatch(line):
             lines[position] = ""
         else:
             started = started or bool(line.strip())
     separator = _named_separator(separator) if separator else _find_separator(lines)
-    header = None
-    if comment and comment[1].count('"') % 2 == 0:
-        header = comment[0], next(_rows([comment[1]], separator))[1]
-    return _rows(lines, separator), separator, header
+    cells = {line: next(_rows([comment], separator))[1] for line, comment in comments.items()}
+    return SplitText(_rows(lines, separator), separator, cells.get(above, []), cells, lines)
 
 
 def _check_extent(lines: list[str]) -> None:

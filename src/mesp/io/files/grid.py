@@ -5,8 +5,8 @@ import re
 import unicodedata
 from array import array
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import IO, Any, Self
 
@@ -14,10 +14,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mesp.covariance.read_log import ReadLog
-from mesp.errors import InputError, option
+from mesp.errors import InputError, by_interface, option
 from mesp.io.files import cells
 from mesp.io.files.decoding import decode
-from mesp.io.files.delimited import SEPARATOR_NAMES, Row, split_text
+from mesp.io.files.delimited import ALIGNED, SEPARATOR_NAMES, SPACES, Row, split_text
 from mesp.io.files.limits import check_cells
 from mesp.io.files.source import read_all
 from mesp.io.files.workbook import is_workbook, workbook_rows
@@ -46,6 +46,16 @@ _POWER_CASES = {
     ): "a MATPOWER case; give it to mesp pmu, under a name that ends in .m",
 }
 _TELLING_START = 1 << 16  # characters
+LINES_A_FILE = 10**9  # in a stack of files, the lines of file k count from k times this
+
+
+@dataclass(frozen=True)
+class Geometry:
+    """The columns that a GIS file's points were put in."""
+
+    axes: tuple[str, str]
+    geographic: bool
+    system: str | None  # of planar coordinates, as PROJ names it
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +70,11 @@ class Grid:
     value_of: Floats
     separator: str | None  # None for a spreadsheet
     comment: tuple[str, ...] = ()  # the cells of a comment just above the first row
+    comments: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # the early ones, by line
+    written: Sequence[str] = ()  # the file's lines, where spaces separate and so may also align
+    header_line: int | None = None  # where the user or the format says that the first row is the header
+    geometry: Geometry | None = None
+    files: tuple[str, ...] = ()  # where the rows come from several
 
     @cached_property
     def kinds(self) -> cells.Kinds:
@@ -73,6 +88,11 @@ class Grid:
         found = self.texts[self.codes[rows, columns]]
         return found if isinstance(found, str) else found.tolist()
 
+    def place(self, row: Any) -> str:
+        """How a message names a row."""
+        file, line = divmod(int(self.lines[row]), LINES_A_FILE)
+        return f"line {line} of {self.files[file]}" if self.files else f"{by_interface('line', 'row')} {line}"
+
     def rows(self, chosen: Any) -> Self:
         return replace(self, codes=self.codes[chosen], lines=self.lines[chosen], widths=self.widths[chosen])
 
@@ -82,17 +102,34 @@ class Grid:
 
 def read_grid(stream: IO[bytes], form: Format, log: ReadLog) -> Grid:
     """The rows that are not empty, from text or from a spreadsheet."""
-    if form.decimal is not None and form.decimal not in _DECIMAL_MARKS:
-        raise InputError(f"{option('decimal')} takes point or comma, not {form.decimal!r}")
-    separator = comment = None
+    _check_format(form)
     if is_workbook(stream):
+        first = max(form.skip_lines + 1, form.header_line or 0)
         rows = workbook_rows(stream, form.sheet, log)
+        kept = (row for row in rows if row[0] >= first or row[0] == form.header_line)
+        grid = grid_of(kept, None, form.decimal, log)
     elif form.sheet is not None:
         raise InputError(f"it is not a workbook, so it has no sheets; leave out {option('sheet')}")
     else:
-        rows, separator, comment = _text_rows(stream, form, log)
-    grid = grid_of(rows, separator, form.decimal, log)
-    return replace(grid, comment=tuple(map(clean, comment[1]))) if comment else grid
+        text = split_text(_table_text(stream, form, log), form)
+        grid = replace(
+            grid_of(text.rows, text.separator, form.decimal, log),
+            comment=tuple(map(clean, text.comment)),
+            comments={line: tuple(map(clean, own)) for line, own in text.comments.items() if any(own)},
+            written=text.lines if text.separator == SPACES else (),
+        )
+    if form.header_line not in (None, grid.lines[0]):
+        raise InputError(f"{option('header_line')}: line {form.header_line} is empty; lines count from 1")
+    return replace(grid, header_line=form.header_line)
+
+
+def _check_format(form: Format) -> None:
+    if form.decimal is not None and form.decimal not in _DECIMAL_MARKS:
+        raise InputError(f"{option('decimal')} takes point or comma, not {form.decimal!r}")
+    if form.header_line is not None and (form.header_line < 1 or form.header is False):
+        raise InputError(f"{option('header_line')} takes a line from 1, in a file that has a header")
+    if form.skip_lines < 0:
+        raise InputError(f"{option('skip_lines')} takes a number of lines, not {form.skip_lines}")
 
 
 def grid_of(rows: Iterable[Row], separator: str | None, decimal: str | None, log: ReadLog) -> Grid:
@@ -100,7 +137,7 @@ def grid_of(rows: Iterable[Row], separator: str | None, decimal: str | None, log
     if not len(codes):
         raise InputError("it is empty; give a matrix, a table of readings or a table of sites")
     mark = _DECIMAL_MARKS[decimal] if decimal else cells.find_decimal_mark(texts, separator, log)
-    if separator not in (None, ",", " "):
+    if separator not in (None, ",", SPACES, ALIGNED):
         log.details.append(f"{SEPARATOR_NAMES.get(separator or '', repr(separator))}-separated")
     if mark == ",":
         log.details.append("decimal commas")
@@ -115,14 +152,14 @@ def clean(text: str) -> str:
     return unicodedata.normalize("NFC", text.replace("\xa0", " ").replace("\u200b", "")).strip()
 
 
-def _text_rows(stream: IO[bytes], form: Format, log: ReadLog) -> tuple[Iterator[Row], str, Row | None]:
+def _table_text(stream: IO[bytes], form: Format, log: ReadLog) -> str:
     text = decode(read_all(stream), form.encoding, log)
     for mark, what in _POWER_CASES.items():
         if mark.search(text, 0, _TELLING_START):
             raise InputError(f"it is {what}")
-    if _NOT_A_TABLE.match(text):
+    if _NOT_A_TABLE.match(text) and not (form.skip_lines or form.header_line):
         raise InputError(f"it is not a table, as it begins {text.lstrip()[:24]!r}; save the data as CSV")
-    return split_text(text, form.separator)
+    return text
 
 
 def _encode(rows: Iterable[Row]) -> tuple[NDArray[np.intc], Indices, Indices, list[str]]:

@@ -10,9 +10,10 @@ MAX_TEXT_MATRIX = 4500  # variables whose full digits stay within MAX_BYTES
 _CURE = "keep fewer rows or columns, or save a large matrix as .npy"
 
 
-def check_size(size: int) -> None:
+def check_size(size: int, *, together: bool = False) -> None:
     if size > MAX_BYTES:
-        raise InputError(f"it holds more than {MAX_BYTES // 10**6} MB (unpacked), the limit; {_CURE}")
+        what = "the files together hold" if together else "it holds"
+        raise InputError(f"{what} more than {MAX_BYTES // 10**6} MB (unpacked), the limit; {_CURE}")
 
 
 def check_cells(count: int) -> None:

@@ -12,8 +12,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from mesp.errors import InputError, unspelled
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, advising_only, unspelled
 from mesp.io.files.limits import check_size
+
+Source = str | os.PathLike[str] | tuple[str, ...]  # a file, a folder, a pattern, or several of them
 
 ZIP_MARK = b"PK\x03\x04"
 DAMAGE = (EOFError, OSError, RuntimeError, zlib.error, lzma.LZMAError, zipfile.BadZipFile)
@@ -26,17 +29,29 @@ _PACKINGS: dict[tuple[bytes, ...], tuple[str, Any]] = {
 }
 
 
-def source_name(path: str | os.PathLike[str]) -> str:
+def source_name(path: Source) -> str:
+    if isinstance(path, tuple):
+        return f"{source_name(path[0])} and {len(path) - 1} more"
     return "standard input" if path == "-" else os.fspath(path)
 
 
 @contextmanager
-def naming(path: str | os.PathLike[str]) -> Iterator[None]:
+def naming(path: Source) -> Iterator[None]:
     """Put the file's name before the message of any InputError."""
     try:
         yield
     except InputError as error:
         raise InputError(f"{source_name(path)}: {unspelled(error)}") from None
+
+
+@contextmanager
+def with_few_options(log: ReadLog, *available: str) -> Iterator[None]:
+    """For a file that only these options reach: no error or warning advises any other."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(advising_only(unspelled(error), available)) from None
+    log.warnings[:] = [advising_only(warning, available) for warning in log.warnings]
 
 
 @contextmanager

@@ -23,19 +23,22 @@ _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 def is_workbook(stream: IO[bytes]) -> bool:
     names = [member.filename for member in zip_members(stream)]
     if names and _WORKBOOK_PARTS.isdisjoint(names):
-        raise InputError(f"it is a zip archive of {name_some(names)}; unpack it and give one file")
+        raise InputError(
+            f"it is a zip archive of {name_some(names)}; unpack it, and give the folder or one file"
+        )
     return bool(names) or peek(stream, 4) == _XLS_MARK
 
 
 def workbook_rows(stream: IO[bytes], sheet: str | None, log: ReadLog) -> Iterator[Row]:
     """The rows of the chosen sheet, or of the only one that holds a table of numbers."""
-    from python_calamine import CalamineError, CalamineWorkbook
+    from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
         _check_extent(stream)
         book = CalamineWorkbook.from_filelike(io.BytesIO(read_all(stream)))
-        names = book.sheet_names if sheet is None else [_find_sheet(sheet, book.sheet_names)]
-        sheets = {name: book.get_sheet_by_name(name).to_python(skip_empty_area=False) for name in names}
+        shown = [own.name for own in book.sheets_metadata if own.visible == SheetVisibleEnum.Visible]
+        names = shown if sheet is None else [_find_sheet(sheet, book.sheet_names)]
+        sheets = {name: _unmerged(book.get_sheet_by_name(name)) for name in names}
     except (CalamineError, *DAMAGE) as error:
         raise InputError(
             f"the workbook cannot be read ({error}); save it again without a password, or as CSV"
@@ -44,10 +47,27 @@ def workbook_rows(stream: IO[bytes], sheet: str | None, log: ReadLog) -> Iterato
     tables = tables or [name for name in sheets if sheets[name]]
     if len(tables) > 1:
         raise InputError(f"the sheets {name_some(tables)} all hold tables; choose one with {option('sheet')}")
+    hidden = [name for name in book.sheet_names if name not in shown and sheet is None]
+    if hidden and not any(_holds_numbers(sheets[name]) for name in tables):
+        raise InputError(
+            f"no visible sheet holds a table of numbers, and {name_some(hidden)} is hidden; choose a sheet "
+            f"with {option('sheet')}"
+        )
     if not tables:
         return iter(())
-    log.details.append(f"sheet {tables[0]!r}")
+    log.details.append(f"sheet {tables[0]!r}" + (f", not the hidden {name_some(hidden)}" if hidden else ""))
     return ((line, [_as_text(cell) for cell in row]) for line, row in enumerate(sheets[tables[0]], 1))
+
+
+def _unmerged(sheet: Any) -> list[list[Any]]:
+    """The rows, with a cell that is merged over several repeated in each."""
+    rows = sheet.to_python(skip_empty_area=False)
+    merged = [(top, bottom, left) for (top, left), (bottom, _) in sheet.merged_cell_ranges or ()]
+    check_cells(sum(len(range(len(rows))[top:bottom]) for top, bottom, _ in merged))
+    for top, bottom, left in merged:
+        for row in rows[top + 1 : bottom + 1]:
+            row[left : left + 1] = rows[top][left : left + 1]
+    return rows
 
 
 def _check_extent(stream: IO[bytes]) -> None:

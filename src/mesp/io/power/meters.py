@@ -11,7 +11,7 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
 from mesp.io.files.cells import GAP, NUMBER, TEXT
 from mesp.io.files.grid import Grid, read_grid
-from mesp.io.files.source import naming, open_source
+from mesp.io.files.source import naming, open_source, with_few_options
 from mesp.io.options import Format
 from mesp.io.tables.names import name_words
 from mesp.model.labels import name_some
@@ -51,7 +51,7 @@ def checked_deviation(value: float, what: str) -> float:
 def read_meters(path: str, network: Network, default: float, log: ReadLog) -> Meters:
     """`default` is the standard deviation of a meter that has none listed."""
     with naming(path):
-        with open_source(path) as stream:
+        with with_few_options(log), open_source(path) as stream:
             grid = read_grid(stream, Format(), log)
             if grid.codes.shape[1] == 1:  # 4,5 is two buses, not a decimal fraction
                 grid = read_grid(stream, Format(separator=","), ReadLog())

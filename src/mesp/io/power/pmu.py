@@ -13,7 +13,7 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
 from mesp.io.files.cells import NUMBER
 from mesp.io.files.grid import Grid, read_grid
-from mesp.io.files.source import naming, open_source, source_name
+from mesp.io.files.source import naming, open_source, source_name, with_few_options
 from mesp.io.loading import Request, load
 from mesp.io.options import Format
 from mesp.io.power.cases import case_names, named_case, read_case, read_saved_case
@@ -57,26 +57,30 @@ class Estimator:
             )
 
 
+def find_network(source: str, log: ReadLog) -> Network | None:
+    """A PYPOWER case by its name, or a MATPOWER file; None for anything else."""
+    if source in case_names():
+        return named_case(source)
+    if source.lower().removesuffix(".gz").endswith(".m"):
+        return read_case(source, log)
+    return read_saved_case(source) if os.path.isfile(source) else None
+
+
 def load_estimator(source: str, meters: str | None, deviation: float | None, log: ReadLog) -> Estimator:
     """From the name of a PYPOWER case, a MATPOWER file, or a file that holds a gain matrix."""
-    if source in case_names():
-        return _from_network(source, named_case(source), meters, deviation, log)
-    if source != "-" and not os.path.exists(source):
+    if source not in ("-", *case_names()) and not os.path.exists(source):
         raise InputError(
             f"{source} is neither a file nor a known case; the cases are {', '.join(case_names())}"
         )
-    if source.lower().removesuffix(".gz").endswith(".m"):
-        return _from_network(source, read_case(source, log), meters, deviation, log)
-    if os.path.isfile(source) and (network := read_saved_case(source)):
+    if network := find_network(source, log):
         return _from_network(source, network, meters, deviation, log)
     if meters is not None or deviation is not None:
         raise InputError(
             f"a gain matrix already includes its meters; leave out {option('meters')} and "
             f"{option('meter_deviation')}"
         )
-    dataset = load(source, Request(kind="covariance"))
-    log.warnings.extend(dataset.warnings)
-    log.notes.extend(dataset.notes)
+    with with_few_options(log):
+        dataset = load(source, Request(kind="covariance"), log=log)
     gain = as_information(dataset.covariance)
     description = f"Read {source_name(source)} as the gain matrix of {len(gain.labels):,} buses."
     return Estimator(gain.matrix, gain.labels, [], description)
@@ -85,7 +89,7 @@ def load_estimator(source: str, meters: str | None, deviation: float | None, log
 def read_deviations(path: str, estimator: Estimator, default: float, log: ReadLog) -> Floats:
     """From rows of bus and deviation, or from deviations alone in the order of the buses."""
     with naming(path):
-        with open_source(path) as stream:
+        with with_few_options(log), open_source(path) as stream:
             grid = read_grid(stream, Format(), log)
         grid = _without_header(grid.columns(grid.codes.any(axis=0)), estimator)
         if len(wrong := np.flatnonzero(grid.kinds[:, -1] != NUMBER)):

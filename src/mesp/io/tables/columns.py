@@ -13,7 +13,8 @@ from mesp.io.files.cells import CENSORED, DATE, GAP, NUMBER, TEXT, read_cells
 from mesp.io.files.dates import phase_of_dates
 from mesp.io.files.grid import clean
 from mesp.io.options import Layout
-from mesp.io.tables.names import find_axes, name_words
+from mesp.io.tables.coordinates import axes_of
+from mesp.io.tables.names import name_words
 from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part, find_counters, phase_of_numbers
 from mesp.model.arrays import Floats, Mask
@@ -37,11 +38,11 @@ def find_roles(table: Table, layout: Layout) -> Roles:
     kinds = table.body.kinds
     times = [table.find(name, option("time_column")) for name in layout.time_columns]
     insisted = {j for j, name in enumerate(table.names) if name in (*layout.columns, layout.value_column)}
-    axes, geographic = find_axes(table.names)
+    axes, geographic = axes_of(table)
     numbers: list[int] = []
     words: list[int] = []
     for j, name in enumerate(table.names):
-        if j in times:
+        if j in times or (geographic and j in axes and j not in insisted):
             continue
         if 2 * (kinds[:, j] == DATE).sum() > (kinds[:, j] > GAP).sum():
             times.append(j)
@@ -52,7 +53,7 @@ def find_roles(table: Table, layout: Layout) -> Roles:
             numbers.append(j)
         elif calendar_part(name, values := table.body.values(columns=j)):
             times.append(j)
-        elif (name or j) and not _is_flag(name, values) and not (geographic and j in axes):
+        elif (name or j) and not _is_flag(name, values):
             numbers.append(j)
     counters = find_counters(table.body.values(columns=numbers), in_front=not times and numbers[:1] == [0])
     times += [numbers[i] for i in counters if numbers[i] not in insisted]

@@ -8,12 +8,13 @@ import numpy as np
 
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog, counted
-from mesp.errors import InputError, unspelled
+from mesp.errors import InputError
 from mesp.io.files.grid import grid_of
 from mesp.io.options import Layout
 from mesp.io.tables.columns import find_phase, find_roles, read_values
 from mesp.io.tables.long_form import find_long_form, pivot
 from mesp.io.tables.names import find_axes, naming_strength
+from mesp.io.tables.resampling import check_unit, resampled
 from mesp.io.tables.row_labels import as_index
 from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
@@ -44,8 +45,11 @@ def as_rows(given: Any, argument: str) -> Floats:
     return np.asarray(rows)
 
 
-def readings_of(given: Any, missing: Sequence[float], log: ReadLog) -> Readings:
+def readings_of(given: Any, missing: Sequence[float], log: ReadLog, resample: str | None = None) -> Readings:
+    check_unit(resample)
     if is_frame(given):
+        if resample and (long := _long_readings(given, missing, resample, log)) is not None:
+            return long
         readings = _frame_readings(given, log)
     else:
         values = as_rows(given, "readings")
@@ -56,7 +60,8 @@ def readings_of(given: Any, missing: Sequence[float], log: ReadLog) -> Readings:
     if (infinite := np.isinf(values)).any():
         label = readings.labels[np.argwhere(infinite)[0, 1]]
         raise InputError(f"{label!r} has {counted(infinite.sum(), 'infinite reading')}; mark a gap with NaN")
-    return replace(readings, values=values)
+    readings = replace(readings, values=values)
+    return resampled(readings, resample, log) if resample else readings
 
 
 def _as_table(frame: Any, log: ReadLog) -> Table:
@@ -75,8 +80,8 @@ def _frame_readings(frame: Any, log: ReadLog) -> Readings:
     if any(dtype.kind == "c" for dtype in frame.dtypes):
         raise InputError("readings must be real numbers, not complex ones")
     numeric = np.array([dtype.kind in "biuf" for dtype in frame.dtypes])
-    index = frame.index.to_frame(index=False).iloc[:, : 0 if isinstance(frame.index, pd.RangeIndex) else None]
-    if (long := _long_readings(frame, index, log)) is not None:
+    index = _index_columns(frame)
+    if (long := _long_readings(frame, (), None, log)) is not None:
         return long
 
     values = np.full(frame.shape, np.nan)
@@ -114,29 +119,40 @@ def _frame_times(frame: Any, timed: Sequence[Any]) -> Any:
     return frame.index
 
 
-def _long_readings(frame: Any, index: Any, log: ReadLog) -> Readings | None:
+def _index_columns(frame: Any) -> Any:
+    import pandas as pd
+
+    return frame.index.to_frame(index=False).iloc[:, : 0 if isinstance(frame.index, pd.RangeIndex) else None]
+
+
+def _long_readings(
+    frame: Any, missing: Sequence[float], resample: str | None, log: ReadLog
+) -> Readings | None:
     import pandas as pd
 
     if frame.shape[1] > _WIDEST_LONG_FRAME:
         return None
-    whole = pd.concat([index, frame.reset_index(drop=True)], axis=1)
+    whole = pd.concat([_index_columns(frame), frame.reset_index(drop=True)], axis=1)
     suspects = [
         column
         for name, column in whole.items()
         if column.dtype.kind not in "biufMm" or (isinstance(name, str) and naming_strength(name))
     ]
+    suspects += [whole.iloc[:, j] for j in find_axes([str(name) for name in whole.columns])[0]]
     if not any(1 < column.astype(str).nunique() <= len(frame) / 2 for column in suspects):
         return None
     table = _as_table(whole, log)
     roles = find_roles(table, Layout())
-    try:
-        form = find_long_form(table, roles, Layout())
-        if form is None:
-            return None
-        readings = pivot(table, form, roles, Layout(), log)
-    except InputError as error:
-        cause = unspelled(error).rpartition("; ")[0]
-        raise InputError(f"{cause}; pivot the readings to a column a station, or drop that column") from None
+    # Codes for a gap must go before means are taken.
+    codes = [repr(float(own)) for code in missing for own in (code, np.float32(code))]
+    layout = Layout(
+        missing=tuple(code for code in codes if float(code) in table.body.value_of), resample=resample
+    )
+    if (form := find_long_form(table, roles, layout)) is None:
+        return None
+    readings = pivot(table, form, roles, layout, log)
+    if resample:
+        return readings
     levels = []
     for level, j in enumerate(form.times):  # the times as they were given, not as text
         row_of = dict(zip(table.text(j), range(len(table)), strict=True))
@@ -166,7 +182,8 @@ def sites_of(
         )
     found, geographic = find_axes([str(name) for name in wanted])
     if geographic or (found and coordinates is None):
-        wanted = [wanted[j] for j in found]
+        height = [name for j, name in enumerate(wanted) if j not in found and coordinates is not None]
+        wanted = [wanted[j] for j in found] + height
     elif coordinates is None and columns != list(range(len(columns))):
         raise InputError("no columns are named lon and lat, or x and y; name them with coordinates=")
     names = given.index.tolist()

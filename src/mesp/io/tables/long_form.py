@@ -4,21 +4,28 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from mesp.covariance.estimation.doubts import warn_of_sentinels
 from mesp.covariance.estimation.estimate import Readings
-from mesp.covariance.read_log import ReadLog, counted
-from mesp.errors import InputError, option
-from mesp.io.files.cells import DATE
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, by_interface, option, unspelled
+from mesp.io.files.cells import DATE, GAP
 from mesp.io.files.limits import check_cells
 from mesp.io.options import Layout
 from mesp.io.tables.columns import Roles, find_phase, read_values
-from mesp.io.tables.names import name_words, naming_strength
+from mesp.io.tables.coordinates import axes_of
+from mesp.io.tables.moments import known_moments
+from mesp.io.tables.names import name_words, names_a_quantity, naming_strength
+from mesp.io.tables.plausibility import account_for_repeats, check_one_quantity, choose_one, is_identifier
+from mesp.io.tables.resampling import periods_of
 from mesp.io.tables.row_labels import written_labels
-from mesp.io.tables.sites import joined_names
+from mesp.io.tables.sites import joined_names, station_table
 from mesp.io.tables.table import Table
+from mesp.io.tables.timekeeping import calendar_part
 from mesp.model.arrays import Indices
 from mesp.model.labels import name_some
 
 _VALUE_NAMES = {"value", "values", "val", "reading", "measurement", "result", "wert", "valeur", "valor"}
+_SAME_PLACE = 1e-4  # relative; agencies round coordinates differently from year to year
 _WIDEST_UNNAMED = 12  # columns; a wider table whose titles give no sign is not searched for a long form
 
 
@@ -31,10 +38,36 @@ class LongForm:
 def find_long_form(table: Table, roles: Roles, layout: Layout) -> LongForm | None:
     """The columns that say where and when, if the table is long."""
     times = [table.find(name, option("time_column")) for name in layout.time_columns] or roles.times
-    if layout.station_columns:
-        stations = [table.find(name, option("station_column")) for name in layout.station_columns]
-        return LongForm(stations, _time_key(table, stations, times, roles) or _no_time(table, stations))
+    stations = [
+        table.find(name, option("station_column")) for name in layout.station_columns or table.named_by
+    ]
+    if not (stations := stations or _find_stations(table, times, roles)):
+        if layout.value_column is not None:
+            raise InputError(
+                f"{option('value_column')} is for a table with one reading a row; give "
+                f"{option('station_column')} too"
+            )
+        return None
+    clocks = [j for j in times if j not in stations and not _counts_rows(table, j)]
+    if layout.resample and clocks:
+        return LongForm(stations, clocks)
+    # Stations that never share a moment are told so later, with the period that would bring them together.
+    key = _time_key(table, stations, times, roles)
+    if not key and known_moments(written_labels(table, clocks)) is None:
+        raise InputError(
+            f"{table.title(stations[0])} names a station on each row, but no column has times that stations "
+            "share; " + by_interface(f"name one with {option('time_column')}", "add one, or drop that column")
+        )
+    return LongForm(stations, key or clocks)
 
+
+def _counts_rows(table: Table, column: int) -> bool:
+    values = table.body.values(columns=column)
+    part = calendar_part(table.names[column], values) if table.is_numeric(column) else "moment"
+    return part == "counter" or (part is None and not values.min() > 1e5)
+
+
+def _find_stations(table: Table, times: list[int], roles: Roles) -> list[int]:
     def variety(j: int) -> int:
         return len(np.unique(table.body.codes[:, j]))
 
@@ -42,40 +75,37 @@ def find_long_form(table: Table, roles: Roles, layout: Layout) -> LongForm | Non
         values = table.body.values(columns=j)
         return (j in roles.words or not (values % 1 > 0).any()) and 1 < variety(j) <= len(table) / 2
 
+    def rank(j: int) -> tuple[int, ...]:
+        return names_a_quantity(table.names[j]), -strengths[j], j not in roles.words, -variety(j)
+
     strengths = {j: naming_strength(table.names[j]) for j in (*roles.words, *roles.numbers)}
     searched = [
         j for j in strengths if strengths[j] or j in roles.words or len(table.names) <= _WIDEST_UNNAMED
     ]
-    candidates = sorted(
-        filter(could_name, searched), key=lambda j: (-strengths[j], j not in roles.words, -variety(j))
-    )
+    candidates, axes = sorted(filter(could_name, searched), key=rank), sorted(axes_of(table)[0])
+    places = _groups(table, axes).max() + 1
+    by_place = bool(times) and 1 < places <= len(table) / 2
     for j in candidates:
-        if not (times or strengths[j] or j in roles.words):
+        if not (times or strengths[j] or j in roles.words) or (
+            by_place and variety(j) < places and strengths[j] < 3
+        ):
             continue
         key = _time_key(table, [j], times, roles)
         if strengths[j] > 1 or (strengths[j] and key):
-            return LongForm([j], key or _no_time(table, [j]))
+            return [j]
         if key and _fills_a_grid(table, key, [j], 0.9 if j in roles.words else 1):
-            return LongForm([j], key)
-    # The same time and station on several rows, as with several quantities.
-    for j in candidates:
-        key = _time_key(table, [j], times, roles) if times and j in roles.words else []
-        if key and _fills_a_grid(table, key, roles.words, 1):
-            return LongForm([j], key)
-    if layout.value_column is not None:
-        raise InputError(
-            f"{option('value_column')} is for a table with one reading a row; give "
-            f"{option('station_column')} too"
-        )
-    return None
-
-
-def _no_time(table: Table, stations: list[int]) -> list[int]:
-    raise InputError(
-        f"{table.title(stations[0])} names a station on each row, but no column has times that stations "
-        f"share; name one with {option('time_column')} (rounding the times if need be), or give "
-        f"{option('ignore')} for that column"
-    )
+            return [j]
+    if by_place:
+        return axes
+    for j in (j for j in candidates if times and j in roles.words):
+        # The same time and station on several rows, as with several quantities; or no time in common.
+        key = _time_key(table, [j], times, roles)
+        codes = [k for k in roles.numbers if is_identifier(table, k)]
+        if key and _fills_a_grid(table, key, roles.words + codes, 1):
+            return [j]
+        if len(roles.numbers) - len(codes) == 1 or (strengths[j] and not key):
+            return [j]
+    return []
 
 
 def _groups(table: Table, columns: list[int]) -> Indices:
@@ -125,68 +155,105 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadL
     position = {name: column for column, name in enumerate(dict.fromkeys(names))}
     columns, rows = np.array([position[name] for name in names]), _groups(table, form.times)
     if len(undated := np.flatnonzero(~table.body.codes[:, form.times].any(axis=1))):
-        raise InputError(f"line {table.body.lines[undated[0]]} has no time; fill it in or remove the row")
+        raise InputError(f"{table.body.place(undated[0])} has no time; fill it in or remove the row")
     if len(form.times) == 1 and set(table.text(form.times[0])) == set(names):
         raise InputError(
             "it lists pairs of stations, not readings; save a matrix as a square, or as Matrix Market"
         )
-    shape = rows.max() + 1, len(position)
-    check_cells(shape[0] * shape[1])
     value = _value_column(table, form, roles, layout)
-    used = [*form.stations, *form.times, value]
+    others = _describe(table, form, value, log)
+    values = read_values(table, [value], layout.missing, log)[:, 0]
+    known = ~np.isnan(values)
+    check_one_quantity(table.rows(known), others, columns[known], log)
+    exact = rows[known] * len(position) + columns[known]
+    account_for_repeats(
+        table.rows(known), exact, values[known], [j for j in others if j not in roles.times], log
+    )
+
+    firsts = table.rows(np.unique(rows, return_index=True)[1])
+    times = written_labels(firsts, form.times)
+    if layout.resample:
+        warn_of_sentinels(values[:, None], log)  # a mean would hide them
+        periods, times, phase = periods_of(times, layout.resample, log)
+        rows = periods[rows]
+    else:
+        phase = find_phase(firsts, sorted({*form.times, *roles.times}))
+    shape = len(times), len(position)
+    try:
+        check_cells(shape[0] * shape[1])
+    except InputError as error:
+        raise InputError(f"{unspelled(error)}, or average the readings with {option('resample')}") from None
+    cells = np.ravel_multi_index((rows[known], columns[known]), shape)
+    counts = np.bincount(cells, minlength=shape[0] * shape[1])
+    means = np.bincount(cells, values[known], len(counts)) / np.where(counts, counts, np.nan)
+    sites = _sites_of_stations(table, columns, list(position), log)
+    return Readings(means.reshape(shape), list(position), phase, times, sites)
+
+
+def _describe(table: Table, form: LongForm, value: int, log: ReadLog) -> list[int]:
+    """Note the columns' roles, and return those that are set aside."""
     log.details.append(
         f"one a row ({table.title(value)} by {', '.join(map(table.title, form.stations))} "
         f"and {', '.join(map(table.title, form.times))})"
     )
-    if aside := [name for j, name in enumerate(table.names) if j not in used and name]:
+    roles = {
+        "coordinate": axes_of(table)[0],
+        "station": form.stations,
+        "time": form.times,
+        "readings": [value],
+    }
+    log.roles |= {table.names[j]: role for role, columns in roles.items() for j in columns}
+    others = [j for j in range(len(table.names)) if j not in (*form.stations, *form.times, value)]
+    if aside := [table.names[j] for j in others if table.names[j]]:
         log.details.append(f"set aside {name_some(aside)}")
-
-    values = read_values(table, [value], layout.missing, log)[:, 0]
-    known = ~np.isnan(values)
-    cells = np.ravel_multi_index((rows[known], columns[known]), shape)
-    counts = np.bincount(cells, minlength=shape[0] * shape[1])
-    if counts.max() > 1:
-        _account_for_repeats(table.rows(known), cells, [j for j in roles.words if j not in used], log)
-    means = np.bincount(cells, values[known], len(counts)) / np.where(counts, counts, np.nan)
-    firsts = table.rows(np.unique(rows, return_index=True)[1])
-    phase = find_phase(firsts, sorted({*form.times, *roles.times}))
-    return Readings(means.reshape(shape), list(position), phase, written_labels(firsts, form.times))
+    return others
 
 
 def _value_column(table: Table, form: LongForm, roles: Roles, layout: Layout) -> int:
     if layout.value_column is not None:
         return table.find(layout.value_column, option("value_column"))
-    stations = _groups(table, form.stations).max()
-    numbers = [j for j in roles.numbers if j not in form.stations + form.times]
-    varying = [j for j in numbers if _groups(table, [*form.stations, j]).max() > stations]
-    named = [j for j in varying if "".join(name_words(table.names[j])) in _VALUE_NAMES]
-    if len(found := named or varying) == 1:
+    if len(found := _value_candidates(table, form.stations, form.times, roles)) == 1:
         return found[0]
-    which = f"{name_some(table.names[j] for j in found)} could all" if found else "no column seems to"
+    station = form.stations[0]
+    if not found:
+        raise InputError(
+            f"{table.title(station)} seems to name a station on each row, and no column seems to hold the "
+            f"readings; " + by_interface(f"choose with {option('value_column')}", "add one of numbers")
+        )
+    is_named = naming_strength(table.names[station]) == 3 or layout.station_columns or table.named_by
     raise InputError(
-        f"{table.title(form.stations[0])} seems to name a station on each row, and {which} hold the "
-        f"readings; choose with {option('value_column')}, or, if the columns are the stations, give "
-        f"{option('ignore')} for that "
-        "column"
+        f"{table.title(station)} seems to name a {'station' if is_named else 'station or a quantity'} on "
+        f"each row, and {name_some(table.names[j] for j in found)} could all hold the readings; "
+        + by_interface(f"choose with {option('value_column')}", "keep one of them, or pivot the readings")
+        + ("" if is_named else f", or, if those are the stations, {choose_one(table, station)}")
     )
 
 
-def _account_for_repeats(table: Table, cells: Indices, others: list[int], log: ReadLog) -> None:
-    """Repeated readings are averaged, unless another column shows them to be of different things."""
-    distinct, first = np.unique(cells, return_index=True)
-    repeats = len(cells) - len(distinct)
-    for j in others:
-        told_apart = len(np.unique(cells * len(table.body.texts) + table.body.codes[:, j])) - len(distinct)
-        if 2 * told_apart > repeats:
-            name, texts = table.names[j], dict.fromkeys(table.text(j))
-            raise InputError(
-                f"a station has several readings at one time, which differ in {name!r} "
-                f"({name_some(texts, 4)}); choose one, as with {option('where')} "
-                f"'{name}={next(iter(texts))}', or "
-                f"average them with {option('ignore')} '{name}'"
-            )
-    line = table.body.lines[np.setdiff1d(np.arange(len(cells)), first)[0]]
-    log.warnings.append(
-        f"{counted(repeats, 'row')} repeated a station and a time, first line {line}; such readings were "
-        "averaged"
-    )
+def _value_candidates(table: Table, stations: list[int], times: list[int], roles: Roles) -> list[int]:
+    count = _groups(table, stations).max()
+    numbers = [j for j in roles.numbers if j not in stations + times]
+    varying = [j for j in numbers if _groups(table, [*stations, j]).max() > count]
+    named = [j for j in varying if "".join(name_words(table.names[j])) in _VALUE_NAMES]
+    return named or [j for j in varying if not is_identifier(table, j)] or varying
+
+
+def _sites_of_stations(table: Table, stations: Indices, labels: list[str], log: ReadLog) -> Table:
+    """What the rows say of each station alone, such as its coordinates."""
+    axes, _ = axes_of(table)
+    is_placed = (table.body.kinds[:, axes] > GAP).all(axis=1)
+    order = np.lexsort([~is_placed, stations])
+    firsts = order[np.unique(stations[order], return_index=True)[1]]
+    values = table.body.values(columns=axes)
+    with np.errstate(invalid="ignore"):
+        moved = (np.abs(values - values[firsts][stations]) > _SAME_PLACE * np.abs(values)).any(axis=1)
+    if moved.any():
+        row = int(np.argmax(moved))
+        log.warnings.append(
+            f"{labels[stations[row]]!r} has other coordinates on {table.body.place(row)} than at first; each "
+            "station's first are used"
+        )
+    codes = table.body.codes
+    fixed = [
+        j for j in range(len(table.names)) if j in axes or (codes[firsts, j][stations] == codes[:, j]).all()
+    ]
+    return station_table(table.columns(fixed), firsts, labels)

@@ -5,9 +5,9 @@ import unicodedata
 from collections.abc import Sequence
 
 _DEGREES = (
-    r"lon|long|lng|longitud(?:e|ine|o)?|lange|laenge|langengrad|laengengrad|lengte(?:graad)?|"
+    r"longitud(?:e|ine|o)?|long|lon|lng|lange|laenge|langengrad|laengengrad|lengte(?:graad)?|"
     r"l[eæ]ngdegrad|dlugosc|długosc|boylam|долгота|经度|経度",
-    r"lat|latitud(?:e|ine|o)?|breite|breitengrad|breedte(?:graad)?|breddegrad|szerokosc|enlem|широта|纬度|緯度",
+    r"latitud(?:e|ine|o)?|lat|breite|breitengrad|breedte(?:graad)?|breddegrad|szerokosc|enlem|широта|纬度|緯度",
 )
 _PLANE = (
     r"(?:utm\w*|coords?)?x(?:coord|km|m|utm)?|(?:utm)?east(?:ing)?|rechtswert|ostwert|utme",
@@ -18,7 +18,7 @@ _QUALIFIER = re.compile(
     r"utm\w*|wgs\d*|etrs\d*|nad\d*|epsg\d*|\d*[a-z]?|km|dd|deg\w*|dec\w*|co?ords?|coordinates?|"
     r"geo\w*|gps|site|station|sensor|point|pos\w*|loc\w*|grid|proj\w*|met(er|re)s|east|north"
 )
-_GLUED = r"(?:[a-z]|dd|dec|deg|geo|gps|stn|site|wgs)*\d*"  # to an axis, as in XLONG or LATDD83
+_GLUED = r"(?:|[a-z]|dd|dec|deg|geo|gps|stn|site|wgs)\d*"  # to an axis, as in XLONG or LATDD83
 _UPWARD = re.compile(r"(?:coords?)?z(?:coord|km|m)?")
 _HEIGHT = re.compile(r"elev(ation)?|alt(itude?|itudine)?|height|depth|\w*h(o|oe)he|tiefe|hoogte")
 _NAME_WORDS = re.compile(

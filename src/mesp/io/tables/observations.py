@@ -13,16 +13,23 @@ from mesp.io.files.cells import NUMBER, TEXT, read_cells
 from mesp.io.files.dates import looks_like_date, phase_of_dates
 from mesp.io.options import Layout
 from mesp.io.tables.columns import Roles, find_phase, find_roles, matching, read_values, without_summaries
+from mesp.io.tables.coordinates import axes_of
 from mesp.io.tables.long_form import find_long_form, pivot
 from mesp.io.tables.matrices.text import Matrix
-from mesp.io.tables.names import find_axes, name_words, naming_strength
+from mesp.io.tables.names import find_axes, is_height, naming_strength
+from mesp.io.tables.plausibility import (
+    check_one_quantity,
+    check_station_names,
+    is_identifier,
+    warn_of_repeated_times,
+)
+from mesp.io.tables.resampling import merged, resampled
 from mesp.io.tables.row_labels import as_index, written_labels
-from mesp.io.tables.sites import find_name_column, joined_names
+from mesp.io.tables.sites import find_name_column, joined_names, station_table
 from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
 from mesp.model.labels import name_some
 
-_HEIGHT = re.compile(r"elev(ation)?|alt(itude)?|height")
 _STARTS_WITH_A_NUMBER = re.compile(r"\W{0,2}\d")
 
 
@@ -35,14 +42,14 @@ def as_readings(table: Table, layout: Layout, log: ReadLog) -> Readings:
     if ignored:
         log.details.append(f"ignored {name_some(whole.names[j] for j in sorted(ignored))}")
     if layout.stations_in_rows or has_dates_across(table):
-        readings = _stations_in_rows(table, layout, log)
+        readings = _on_common_times(_stations_in_rows(table, layout, log), table, layout, log)
     else:
         table = without_summaries(table, log)
         roles = find_roles(table, layout)
         if form := find_long_form(table, roles, layout):
             readings = pivot(table, form, roles, layout, log)
         else:
-            readings = _stations_in_columns(table, roles, layout, log)
+            readings = _on_common_times(_stations_in_columns(table, roles, layout, log), table, layout, log)
     wanted = tuple(
         pattern
         for pattern in layout.columns
@@ -51,9 +58,21 @@ def as_readings(table: Table, layout: Layout, log: ReadLog) -> Readings:
     return _select(readings, replace(layout, ignore=unmatched, columns=wanted or layout.columns))
 
 
+def _on_common_times(readings: Readings, table: Table, layout: Layout, log: ReadLog) -> Readings:
+    if layout.resample:
+        return resampled(readings, layout.resample, log)
+    return merged(readings, log) if table.is_stack else readings
+
+
 def array_readings(array: Matrix, layout: Layout, log: ReadLog) -> Readings:
     """The readings in a NumPy or MATLAB array."""
-    if layout.where or layout.station_columns or layout.time_columns or layout.value_column:
+    if (
+        layout.where
+        or layout.station_columns
+        or layout.time_columns
+        or layout.value_column
+        or layout.resample
+    ):
         raise InputError(
             f"an array has no named columns; it takes a row a time, or {option('stations_in_rows')}"
         )
@@ -95,12 +114,16 @@ def _select(readings: Readings, layout: Layout) -> Readings:
 
 
 def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLog) -> Readings:
-    stations = roles.numbers
+    stations = numbers = [
+        j for j in roles.numbers if table.names[j] in layout.columns or not is_identifier(table, j)
+    ]
     if layout.columns:
         wanted = {j for pattern in layout.columns for j in matching(table.names, pattern)}
         stations = [j for j in stations if j in wanted] or stations
     else:
         _check_words(table, roles, log)
+    others = [j for j in range(len(table.names)) if j not in numbers]
+    check_one_quantity(table, [j for j in others if j not in roles.times], None, log)
     if table.body.codes[:, stations].any(axis=0).sum() < 2 and not (stations and layout.columns):
         raise InputError(
             f"fewer than two columns hold readings among {name_some(table.names)}; give a column to each "
@@ -110,7 +133,10 @@ def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLo
         )
     labels = [table.names[j] or f"column {j + 1}" for j in stations]
     check_distinct(labels, "column")
-    if aside := [table.title(j) for j in range(len(table.names)) if j not in roles.numbers]:
+    check_station_names(table, labels, log)
+    warn_of_repeated_times(table, roles.times, log)
+    log.roles |= {table.names[j]: "time" for j in roles.times} | {table.names[j]: "station" for j in stations}
+    if aside := list(map(table.title, others)):
         more = f" and {len(aside) - 8} more" if len(aside) > 8 else ""
         log.details.append(f"set aside {', '.join(aside[:8])}{more}")
     if not table.has_header:
@@ -121,7 +147,18 @@ def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLo
     values = read_values(table, stations, layout.missing, log)
     labels_rows = 0 in roles.words or not (table.names[0] or 0 in roles.numbers)
     times = written_labels(table, roles.times or ([0] if labels_rows else []))
-    return Readings(values, labels, find_phase(table, roles.times), times)
+    return Readings(
+        values, labels, find_phase(table, roles.times), times, _sites_above(table, stations, labels)
+    )
+
+
+def _sites_above(table: Table, stations: list[int], labels: list[str]) -> Table | None:
+    """The rows above the readings as a table of sites, if two of them give the stations' coordinates."""
+    if table.heading is None or not find_axes(titles := table.heading.text(slice(None), 0))[0]:
+        return None
+    lines = np.full(len(stations), table.heading.lines[find_axes(titles)[0][0]])
+    turned = replace(table.heading, codes=table.heading.codes[:, stations].T, lines=lines, widths=0 * lines)
+    return station_table(Table(titles, turned), np.arange(len(stations)), labels)
 
 
 def _check_words(table: Table, roles: Roles, log: ReadLog) -> None:
@@ -134,24 +171,28 @@ def _check_words(table: Table, roles: Roles, log: ReadLog) -> None:
                 f"{table.title(j)} was set aside for cells such as {table.cell(row, j)}; "
                 "if it is a station, leave only numbers in it"
             )
-    if table.body.codes[:, 0].all() and len(set(table.text(0))) == len(table) and 0 not in roles.times:
-        if naming_strength(table.names[0]) == 3 and (
-            0 in roles.words or all(map(str.isdecimal, table.text(0)))
-        ):
+    for j in (j for j, name in enumerate(table.names) if naming_strength(name) == 3 and j not in roles.times):
+        if _labels_each_row(table, j) and (j in roles.words or all(map(str.isdecimal, table.text(j)))):
             raise InputError(
-                f"{table.title(0)} names a station on each row; for readings give "
-                f"{option('stations_in_rows')}, and "
-                f"for sites name the coordinates with {option('coordinates')}"
+                f"{table.title(j)} names a station on each row; if the other columns are times, give "
+                f"{option('stations_in_rows')}, and for sites name the coordinates with "
+                f"{option('coordinates')}"
             )
-        if 0 in roles.words and not roles.times:
-            log.warnings.append(
-                f"the rows are labelled {name_some(table.text(0), 2)} and were taken as times; "
-                f"if they are stations, give {option('stations_in_rows')}"
-            )
+    if 0 in roles.words and not roles.times and _labels_each_row(table, 0):
+        log.warnings.append(
+            f"the rows are labelled {name_some(table.text(0), 2)} and were taken as times; "
+            f"if they are stations, give {option('stations_in_rows')}"
+        )
+
+
+def _labels_each_row(table: Table, column: int) -> bool:
+    return bool(table.body.codes[:, column].all()) and len(np.unique(table.body.codes[:, column])) == len(
+        table
+    )
 
 
 def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
-    axes, _ = find_axes(table.names)
+    axes, _ = axes_of(table)
     named_by = [table.find(name, option("station_column")) for name in layout.station_columns]
     dated = [j for j, name in enumerate(table.names) if looks_like_date(name)]
     dated = dated if 2 * len(dated) > len(table.names) else []
@@ -161,7 +202,7 @@ def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
     check_distinct(labels, "row")
 
     def holds_readings(j: int) -> bool:
-        describes = naming_strength(table.names[j]) or any(map(_HEIGHT.fullmatch, name_words(table.names[j])))
+        describes = naming_strength(table.names[j]) or is_height(table.names[j])
         return (
             j not in axes + named_by and not describes and table.is_numeric(j) and bool(j or table.names[j])
         )
@@ -181,4 +222,14 @@ def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
     else:
         phase = phase_of_numbers({part: values[:, j] for j, part in parts.items()})  # type: ignore[assignment]
     titles = as_index([[table.names[j] for j in times]], [None]) if table.has_header else None
-    return Readings(values, labels, phase, titles).stations(np.setdiff1d(np.arange(len(labels)), list(parts)))
+    log.roles |= {
+        table.names[j]: role
+        for role, own in [("coordinate", axes), ("station", named_by), ("readings", times)]
+        for j in own
+    }
+    sites = station_table(
+        table.columns(sorted({*range(len(table.names))} - {*times})), np.arange(len(table)), labels
+    )
+    return Readings(values, labels, phase, titles, sites).stations(
+        np.setdiff1d(np.arange(len(labels)), list(parts))
+    )

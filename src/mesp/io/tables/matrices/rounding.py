@@ -4,13 +4,15 @@ import numpy as np
 
 from mesp.blas import one_blas_thread
 from mesp.covariance.definiteness import first_bad_pivot
+from mesp.covariance.nearest import nearest_correlation
 from mesp.covariance.read_log import ReadLog
-from mesp.errors import InputError
+from mesp.errors import InputError, option
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
 
 _MOST_DIGITS = 10  # with more, what rounding does is within the solver's own tolerance
 _LARGEST_REPAIRED = 5000  # the eigenvalues of a larger matrix take minutes
+_LARGEST_PROJECTED = 2000  # the nearest correlation matrix needs them dozens of times
 _SAMPLE = 10_000
 
 
@@ -61,6 +63,46 @@ def mirror_zero_triangle(matrix: Floats, log: ReadLog) -> Floats:
     return matrix
 
 
+def make_semidefinite(matrix: Floats, log: ReadLog) -> Floats:
+    """The least change of the correlations that leaves no negative eigenvalue. Variances are kept."""
+    matrix = np.asarray(matrix, float)
+    varying = np.flatnonzero(matrix.diagonal() > 0)
+    square, deviations = np.ix_(varying, varying), np.sqrt(matrix.diagonal()[varying])
+    scale = np.outer(deviations, deviations)
+    given = matrix[square] / scale
+    if (
+        not len(varying)
+        or not np.isfinite(given).all()
+        or np.abs(given - given.T).max() > tolerances.LAST_DIGIT
+    ):
+        return matrix  # to be refused for that
+    given = (given + given.T) / 2
+    with one_blas_thread():
+        accepted = tolerances.rounding_level(len(matrix), tolerances.EPS)
+        if first_bad_pivot(given, np.arange(len(given)), accepted / 2, lambda: False) is None:
+            log.details.append("in no need of repair")
+            return repair(matrix, log)
+        if len(varying) > _LARGEST_PROJECTED:
+            raise InputError(f"{option('repair')} takes up to {_LARGEST_PROJECTED:,} variables; keep fewer")
+        lowest, nearest = np.linalg.eigvalsh(given)[0], nearest_correlation(given)
+        rank = np.count_nonzero(np.linalg.eigvalsh(nearest) > accepted)
+    change, variances, matrix = np.abs(nearest - given).max(), matrix.diagonal(), matrix.copy()
+    matrix[square] = nearest * scale
+    np.fill_diagonal(matrix, variances)
+    log.details.append(f"repaired, by at most {change:.2g} a correlation")
+    log.notes.append(
+        f"The matrix was indefinite (an eigenvalue of {lowest:.2g} as a correlation). It was replaced by the "
+        f"nearest semidefinite one with the same variances, which moves no correlation by more than "
+        f"{change:.2g} ({np.linalg.norm(nearest - given):.2g} in the Frobenius norm) and has rank {rank}. "
+        f"Values, bounds and any proof are about that one."
+    )
+    if change > tolerances.LARGEST_REPAIR:
+        log.warnings.append(
+            f"the repair moves a correlation by {change:.2g}, which is much; check the entries"
+        )
+    return matrix
+
+
 def repair(matrix: Floats, log: ReadLog) -> Floats:
     """Undo the asymmetry and the negative eigenvalues that rounding explains. All else is left as it is."""
     variances = matrix.diagonal()
@@ -94,7 +136,7 @@ def repair(matrix: Floats, log: ReadLog) -> Floats:
         if -eigenvalues[0] <= explained and np.median(step) < tolerances.LARGEST_REPAIR:
             raise InputError(
                 f"the matrix is indefinite (an eigenvalue of {eigenvalues[0]:.2g} as a correlation), and has "
-                "too few digits to repair; save it with more"
+                f"too few digits to repair; save it with more, or give {option('repair', True)}"
             )
         return matrix
     matrix = matrix.copy()

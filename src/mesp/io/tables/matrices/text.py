@@ -15,9 +15,11 @@ from mesp.io.tables.matrices.rounding import mirror_zero_triangle
 from mesp.io.tables.table import check_distinct
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
+from mesp.model.labels import name_some
 
 _AUTOMATIC_NAME = re.compile(r"(?:V|X|Var|\[,?)?(\d+)(?:,?\])?")
 _GUARDED_FORMULA = re.compile(r"^'(?='*[-=+@])")
+_BRACKETED = re.compile(r"[(\[]\s*[\d.,]*\d\s*[)\]]")
 _WINDOW = 30  # rows and columns, enough to see a symmetry
 _SMALLEST_PACKED = 5  # a smaller rectangle of readings might pass for a triangle by chance
 
@@ -33,10 +35,50 @@ class Flaw:
     """Why something that looks like a matrix is not one."""
 
     message: str
+    could_be_readings: bool = True
 
 
 def find_matrix(grid: Grid, log: ReadLog) -> Matrix | Flaw | None:
     """None if the cells do not even look like a matrix."""
+    found = _find_alone(grid, log)
+    return found if isinstance(found, Matrix) else _find_beside_remarks(grid, log) or _bracketed(grid, found)
+
+
+def _find_beside_remarks(grid: Grid, log: ReadLog) -> Matrix | None:
+    """A labelled square, with further columns of text."""
+    first = int(np.argmax((grid.kinds == NUMBER).any(axis=1)))
+    below = grid.kinds[first:]
+    worded = np.flatnonzero((below == TEXT).any(axis=0) & ~(below == NUMBER).any(axis=0))
+    if not first or len(worded) < 2 or len(below) > below.shape[1] + _WINDOW:
+        return None
+    above = set(grid.text(first - 1))
+    labels = max(worded, key=lambda j: len(above.intersection(grid.text(slice(first, None), j))))
+    remarks = [j for j in worded if j != labels]
+    kept = [labels, *(j for j in range(below.shape[1]) if j not in worded)]
+    found = _find_alone(grid.columns(kept), own := ReadLog())
+    if not isinstance(found, Matrix) or not above.issuperset(found.labels or [None]):
+        return None
+    log.details += [*own.details, f"set aside {name_some(grid.text(first - 1, remarks))}"]
+    log.warnings += own.warnings
+    return found
+
+
+def _bracketed(grid: Grid, flaw: Flaw | None) -> Flaw | None:
+    """The likelier cause, where numbers stand in brackets as accountants write them."""
+    if flaw is None:
+        return None
+    is_bracketed = grid.kind_of == TEXT
+    is_bracketed[is_bracketed] = [bool(_BRACKETED.fullmatch(text)) for text in grid.texts[is_bracketed]]
+    if not len(cells := np.argwhere(is_bracketed[grid.codes])):
+        return flaw
+    return Flaw(
+        f"it looks like a matrix, but has numbers in brackets, first {grid.text(*cells[0])!r} on line "
+        f"{grid.lines[cells[0, 0]]}; if they are negative, write them with a minus sign",
+        could_be_readings=False,
+    )
+
+
+def _find_alone(grid: Grid, log: ReadLog) -> Matrix | Flaw | None:
     numbers = (grid.kinds == NUMBER).sum(axis=1)
     words = (grid.kinds >= DATE).sum(axis=1)
     plain = np.flatnonzero((numbers > 0) & (words <= 1))

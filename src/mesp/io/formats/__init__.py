@@ -1,0 +1,1 @@
+"""Formats that say themselves what their columns are. Most need the extra `formats`."""

@@ -1,0 +1,188 @@
+"""Points in GeoJSON, shapefiles and GeoPackage, with their coordinate system.
+
+GDAL is handed only a copy of a file whose format is certain, since other formats of its can fetch or run
+things. GeoJSON, whose coordinate system may be a link, is read as plain JSON.
+"""
+
+import json
+import os
+import re
+import sqlite3
+import struct
+import tempfile
+import zipfile
+from contextlib import closing
+from dataclasses import replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, import_extra, option
+from mesp.io.files.damage import blaming_the_file
+from mesp.io.files.decoding import decode
+from mesp.io.files.grid import Geometry, Grid
+from mesp.io.files.limits import check_cells, check_size
+from mesp.io.files.source import peek, read_all, zip_members
+from mesp.io.formats.frame_cells import choose_part, frame_grid
+from mesp.model.arrays import Floats
+
+SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
+
+_SHAPEFILE_MARK, _SQLITE_MARK = b"\0\0\x27\x0a\0\0\0\0", b"SQLite format 3\0"
+_GEOJSON_START = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*\{\s*"')
+_WGS84 = re.compile(r".*(CRS:?84|EPSG:[\d.:]*\b4326)")
+_POINT, _MULTIPOINT = 1, 4
+_UNITS = {"metre": "_m", "kilometre": "_km", "foot": "_ft", "US survey foot": "_ft"}
+_ONLY_POINTS = "it holds lines, areas or groups of points; save their centroids as single points"
+
+
+def read_points(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid | None:
+    start = peek(stream, 128)
+    if _GEOJSON_START.match(start.replace(b"\0", b"")):
+        if b'"FeatureCollection"' not in read_all(stream).replace(b"\0", b""):
+            return None
+        with blaming_the_file("GeoJSON"):
+            return _read_geojson(decode(read_all(stream), None, log), variable, log)
+    if start.startswith(_SQLITE_MARK):
+        return _read_layer({".gpkg": read_all(stream)}, variable, log)
+    if start.startswith(_SHAPEFILE_MARK):
+        return _read_layer(_parts_beside(stream), variable, log)
+    if any(member.filename.lower().endswith(".shp") for member in zip_members(stream)):
+        return _read_layer(_parts_in_archive(stream, variable, log), None, log)
+    return None
+
+
+def _read_geojson(text: str, variable: str | None, log: ReadLog) -> Grid:
+    import pandas as pd
+
+    if variable is not None:
+        raise InputError(f"it holds no named variables; leave out {option('variable')}")
+    content = json.loads(text)
+    features = content["features"]
+    rows = [({"id": one["id"]} if "id" in one else {}) | (one.get("properties") or {}) for one in features]
+    check_cells(len(rows) * len({name for row in rows for name in row}))
+    points = np.full((len(features), 3), np.nan)
+    for point, shape in zip(points, (one.get("geometry") for one in features), strict=True):
+        if shape:
+            places = [shape["coordinates"]] if shape["type"] == "Point" else shape.get("coordinates", ())
+            if shape["type"] not in ("Point", "MultiPoint") or len(places) != 1:
+                raise InputError(_ONLY_POINTS)
+            point[: len(places[0])] = places[0][:3]
+    named = content["crs"].get("properties", {}).get("name") if content.get("crs") else "CRS84"
+    log.details.append("GeoJSON")
+    return _with_points(pd.DataFrame(rows, dtype=object), points, named, log)
+
+
+def _parts_beside(stream: IO[bytes]) -> dict[str, bytes]:
+    if not isinstance(name := getattr(stream, "name", None), str):
+        raise InputError("a shapefile is several files; give its .shp file by name, or a zip of them all")
+    paths = {
+        ending: path
+        for ending in SHAPEFILE_PARTS
+        for path in (Path(name).with_suffix(ending.upper()), Path(name).with_suffix(ending))
+        if path.is_file()
+    } | {".shp": Path(name)}
+    check_size(sum(path.stat().st_size for path in paths.values()))
+    return {ending: path.read_bytes() for ending, path in paths.items()}
+
+
+def _parts_in_archive(stream: IO[bytes], variable: str | None, log: ReadLog) -> dict[str, bytes]:
+    members = [(*os.path.splitext(member.filename), member) for member in zip_members(stream)]
+    layer = choose_part((stem for stem, ending, _ in members if ending.lower() == ".shp"), variable, log)
+    parts = {e.lower(): one for stem, e, one in members if stem == layer and e.lower() in SHAPEFILE_PARTS}
+    check_size(sum(member.file_size for member in parts.values()))
+    with blaming_the_file("zip"), zipfile.ZipFile(stream) as archive:
+        return {ending: archive.read(member) for ending, member in parts.items()}
+
+
+def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> Grid:
+    import pandas as pd
+
+    pyogrio = import_extra("pyogrio", "formats")
+    ending, what = (".gpkg", "GeoPackage") if ".gpkg" in parts else (".shp", "ESRI shape")
+    with tempfile.TemporaryDirectory() as folder, blaming_the_file(what):
+        for own, content in parts.items():
+            Path(folder, "points" + own).write_bytes(content)
+        path, layer = Path(folder, "points" + ending), None
+        if ending == ".gpkg":
+            layer = choose_part(_point_layers(path), variable, log)
+        elif absent := {".shx", ".dbf"} - {*parts}:
+            raise InputError(f"its {' and '.join(sorted(absent))} file is not beside it; fetch all its files")
+        elif not parts[".shp"].startswith(_SHAPEFILE_MARK):
+            raise ValueError("it does not begin as one")
+        about = pyogrio.read_info(path, layer=layer, force_feature_count=True)
+        check_cells(about["features"] * (len(about["fields"]) + 3))
+        about, _, shapes, columns = pyogrio.raw.read(path, layer=layer, datetime_as_string=True)
+        points = np.array([_point(shape) for shape in shapes]).reshape(-1, 3)
+        frame = pd.DataFrame(dict(zip(about["fields"], columns, strict=True)), index=range(len(points)))
+        log.details.append(what if layer else "shapefile")
+        return _with_points(frame, points, about["crs"], log)
+
+
+def _point_layers(path: Path) -> list[str]:
+    """Those that are stored tables. A view is a query, which would have to be run."""
+    with closing(sqlite3.connect(path)) as database:
+        listing = database.execute("SELECT lower(name), type, sql FROM sqlite_master").fetchall()
+        views = {name for name, kind, _ in listing if kind == "view"}
+        stored = {name for name, kind, sql in listing if kind == "table" and "VIRTUAL" not in sql.upper()}
+        if "gpkg_geometry_columns" not in stored or any(name.startswith("gpkg") for name in views):
+            raise InputError("it is an SQLite database, but no GeoPackage of points; export the table as CSV")
+        layers = database.execute(
+            "SELECT table_name, geometry_type_name FROM gpkg_geometry_columns"
+        ).fetchall()
+    kinds = "POINT", "MULTIPOINT", "GEOMETRY"
+    return [name for name, kind in layers if name.lower() in stored and kind.upper() in kinds]
+
+
+def _point(shape: bytes | None) -> tuple[float, ...]:
+    """x, y and z from well-known binary."""
+    if shape is None:
+        return np.nan, np.nan, np.nan
+    order = "<" if shape[0] else ">"
+    code, count = struct.unpack_from(f"{order}II", shape, 1)
+    extras, kind = divmod(code & 0xFFFF, 1000)
+    if kind == _MULTIPOINT and count == 1:
+        return _point(shape[9:])
+    if kind != _POINT:
+        raise InputError(_ONLY_POINTS)
+    has_z = code >> 31 or extras in (1, 3)
+    return (*struct.unpack_from(order + ("3d" if has_z else "2d"), shape, 5), np.nan)[:3]
+
+
+def _with_points(frame: Any, points: Floats, system: str | None, log: ReadLog) -> Grid:
+    geometry = _geometry(points, system, log)
+    added = dict(zip(geometry.axes, points.T, strict=False))
+    if np.nan_to_num(points[:, 2]).any():
+        added["z" + geometry.axes[0][1:] * (not geometry.geographic)] = points[:, 2]
+    frame = frame.rename(columns=lambda name: f"{name} (attribute)" if name in added else name)
+    return replace(frame_grid(frame.assign(**added), log), geometry=geometry)
+
+
+def _geometry(points: Floats, system: str | None, log: ReadLog) -> Geometry:
+    """What the coordinates are. Those that would misstate distances are turned into degrees, in place."""
+    if system is None or re.search(r"undefined|LOCAL_CS|ENGCRS", system[:60], re.IGNORECASE):
+        log.details.append("no coordinate system")
+        return Geometry(("x", "y"), False, None)
+    if _WGS84.fullmatch(system):
+        return Geometry(("lon", "lat"), True, None)
+    pyproj = import_extra("pyproj", "formats")
+    try:
+        found = pyproj.CRS.from_user_input(system)
+    except pyproj.exceptions.CRSError:
+        raise InputError(f"its coordinate system {system[:60]!r} is not known; save it in WGS 84") from None
+    log.details.append(f"coordinate system {found.name}")
+    method = found.coordinate_operation.method_name if found.coordinate_operation else ""
+    if found.is_geographic or re.match(r"Mercator|Popular Visual|Equidistant Cyl", method):
+        points[:, :2] = to_degrees(points[:, :2], system)
+        return Geometry(("lon", "lat"), True, None)
+    unit = _UNITS.get(found.axis_info[0].unit_name, "")
+    return Geometry(("x" + unit, "y" + unit), False, system)
+
+
+def to_degrees(points: Floats, system: str) -> Floats:
+    """Longitude and latitude in WGS 84."""
+    transformer = import_extra("pyproj", "formats").Transformer.from_crs(system, "OGC:CRS84", always_xy=True)
+    degrees = np.column_stack(transformer.transform(*points.T))
+    return np.where(np.isfinite(degrees), degrees, np.nan)

@@ -1,0 +1,99 @@
+"""R's .rds and .rda files, through rdata, which reads data and evaluates nothing."""
+
+import re
+from collections.abc import Iterator
+from typing import IO, Any
+
+import numpy as np
+
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import import_extra
+from mesp.io.files.damage import blaming_the_file
+from mesp.io.files.grid import Grid
+from mesp.io.files.limits import check_cells
+from mesp.io.files.source import peek, read_all
+from mesp.io.formats.frame_cells import choose_part, frame_grid
+
+_MARK = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
+_SEQUENCES = b"compact_intseq", b"compact_realseq"
+
+
+def read_r_data(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid | None:
+    if not (mark := _MARK.match(peek(stream, 32))):
+        return None
+    rdata = import_extra("rdata", "formats")
+    with blaming_the_file("R data"):
+        parsed = rdata.parser.parse_data(
+            read_all(stream),
+            extension=".rda" if mark[1] else ".rds",
+            altrep_constructor_dict=_within_limits(rdata.parser.DEFAULT_ALTREP_MAP),
+        )
+        classes = {"Date": _dates, "POSIXct": _moments, "zoo": _dated_series, "ts": _regular_series}
+        content = rdata.conversion.convert(parsed, {**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
+        tables = dict(_tables(content, ""))
+    log.details.append("R data")
+    frame = tables[choose_part(tables, variable, log)]
+    return frame_grid(frame, log, named=list(frame.columns) != list(range(frame.shape[1])))
+
+
+def _within_limits(constructors: Any) -> dict[bytes, Any]:
+    """R saves 1:n as three numbers, whatever n is."""
+    total = 0
+
+    def checked(expand: Any) -> Any:
+        def construct(state: Any) -> Any:
+            nonlocal total
+            check_cells(total := total + abs(int(state.value[0])))
+            return expand(state)
+
+        return construct
+
+    return {name: checked(own) if name in _SEQUENCES else own for name, own in constructors.items()}
+
+
+def _tables(content: Any, name: str) -> Iterator[tuple[str, Any]]:
+    """Each data frame and matrix, also inside named lists, as R would address it."""
+    import pandas as pd
+
+    if isinstance(content, dict):
+        for key, part in content.items():
+            yield from _tables(part, f"{name}${key}" if name else str(key))
+    elif isinstance(content, pd.DataFrame):
+        yield name, content
+    elif getattr(content, "ndim", 0) == 2:
+        yield name, _as_frame(content)
+
+
+def _as_frame(matrix: Any) -> Any:
+    import pandas as pd
+
+    return matrix.to_pandas().rename_axis(None) if hasattr(matrix, "to_pandas") else pd.DataFrame(matrix)
+
+
+def _dates(days: Any, attributes: Any) -> Any:
+    return _moments(days * 86400.0, {})
+
+
+def _moments(seconds: Any, attributes: Any) -> Any:
+    import pandas as pd
+
+    moments = pd.to_datetime(np.ma.filled(np.ma.asarray(seconds, float), np.nan).round(3), unit="s")
+    if zone := str(next(iter(attributes.get("tzone", ())), "")):
+        moments = moments.tz_localize("UTC").tz_convert(zone)
+    return moments.array
+
+
+def _dated_series(values: Any, attributes: Any) -> Any:
+    """zoo's and xts's matrices; the second keep bare seconds."""
+    times = attributes["index"]
+    is_seconds = "xts" in attributes["class"] and times.dtype.kind != "M"
+    return _as_frame(values).set_axis(_moments(times, {}) if is_seconds else times).rename_axis("time")
+
+
+def _regular_series(values: Any, attributes: Any) -> Any:
+    if values.ndim != 2:
+        return values
+    start, _, frequency = attributes["tsp"]
+    steps = round(start * frequency) + np.arange(len(values))
+    months = [f"{step // 12}-{step % 12 + 1:02}" for step in steps]
+    return _as_frame(values).set_axis(months if frequency == 12 else steps / frequency).rename_axis("time")

@@ -1,0 +1,97 @@
+"""Telling whether a table holds readings or sites, and asking where it could be either."""
+
+import numpy as np
+
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, option
+from mesp.io.files.cells import DATE
+from mesp.io.options import Layout
+from mesp.io.tables.columns import find_roles
+from mesp.io.tables.coordinates import axes_of, likely_axes, order_is_clear
+from mesp.io.tables.names import naming_strength
+from mesp.io.tables.observations import has_dates_across
+from mesp.io.tables.sites import find_name_column
+from mesp.io.tables.table import Table
+
+_FEWEST_BARE_ROWS = 10
+_MOST_SITE_COLUMNS = 6  # of numbers, in a list whose titles do not tell
+
+
+def kind_of_table(table: Table, may_ask: bool, log: ReadLog) -> str:
+    if _looks_like_sites(table, may_ask):
+        return "sites"
+    is_bare = not table.has_header and not (table.body.kinds >= DATE).any()
+    if may_ask and is_bare and len(table) < max(_FEWEST_BARE_ROWS, 2 * len(table.names)):
+        _doubt_unnamed_sites(table, log)
+        raise InputError(
+            f"with {len(table)} rows and {len(table.names)} columns of bare numbers it is not square; if "
+            f"they are readings, give {option('kind')} observations"
+        )
+    if may_ask:
+        _doubt_unnamed_sites(table, log)
+    return "observations"
+
+
+def _is_dated(table: Table, axes: list[int]) -> bool:
+    return bool((np.delete((table.body.kinds == DATE).mean(axis=0), axes) > 0.5).any())
+
+
+def _looks_like_sites(table: Table, may_ask: bool) -> bool:
+    axes, geographic = axes_of(table)
+    if not axes or has_dates_across(table) or _places_recur_in_time(table, axes):
+        return False
+    column, dated = find_name_column(table, axes), _is_dated(table, axes)
+    if column is not None and len(set(table.text(column))) <= len(table) / 2:
+        return False  # a long table that repeats each station's coordinates
+    named = column is not None and (not table.is_numeric(column) or bool(table.names[column]))
+    is_plain = len(table.names) - (column is not None) == 2
+    if named or table.body.geometry or (not dated and (geographic or is_plain)):
+        return True
+    if may_ask and not dated:
+        raise InputError(
+            f"{table.title(axes[0])} and {table.title(axes[1])} may be coordinates or stations; "
+            f"give {option('kind')} sites or {option('kind')} observations"
+        )
+    return False
+
+
+def _places_recur_in_time(table: Table, axes: list[int]) -> bool:
+    def variety(columns: list[int]) -> int:
+        return len(np.unique(table.body.codes[:, columns], axis=0))
+
+    if (places := variety(axes)) > len(table) / 3:
+        return False
+    times = [j for j in find_roles(table, Layout()).times if variety([j]) < len(table)]
+    return bool(times) and variety(axes + times) >= 3 * places
+
+
+def _doubt_unnamed_sites(table: Table, log: ReadLog) -> None:
+    """An id and two coordinates would pass for three stations."""
+    numeric = [j for j in range(len(table.names)) if table.is_numeric(j)]
+    if not 2 <= len(numeric) <= _MOST_SITE_COLUMNS or _is_dated(table, []):
+        return
+    if any(naming_strength(name) == 3 for name in table.names) and table.has_header:
+        return  # such a table is long, or is refused for its column of names
+    first = table.body.values(columns=0)
+    is_listed = len(set(table.text(0))) == len(table) and not (first % 1 > 0).any()
+    roles = find_roles(table, Layout())
+    has_ids = (
+        is_listed
+        and 0 in roles.numbers
+        and (table.body.values(columns=numeric[1:]) % 1 > 0).any(axis=0).sum() > 1
+    )
+    found = likely_axes(table, [j for j in numeric if j or not is_listed])
+    if len(roles.times) > (is_listed and 0 in roles.times) or not (
+        found or (has_ids and not table.has_header)
+    ):
+        return
+    axes, geographic = found or (numeric[1:3], False)
+    is_clear = not geographic or order_is_clear(table, axes)
+    columns = ",".join(table.names[j] for j in axes) if is_clear else "LONGITUDE,LATITUDE"
+    cure = f"{option('kind')} sites {option('coordinates', columns)}"
+    cure += f" {option('geographic', True)}" * geographic
+    doubt = f"the columns {table.title(axes[0])} and {table.title(axes[1])} look like coordinates"
+    if table.has_header and not (is_listed and 0 not in roles.times):
+        log.warnings.append(f"{doubt}, but were taken as stations; for sites give {cure}")
+    else:
+        raise InputError(f"{doubt}; for sites give {cure}, and for readings {option('kind')} observations")

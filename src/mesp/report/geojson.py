@@ -1,0 +1,64 @@
+"""The candidates as points for a GIS, with the columns of the CSV file as their properties."""
+
+import json
+import math
+from typing import Any
+
+import numpy as np
+
+from mesp.covariance.read_log import counted
+from mesp.errors import InputError
+from mesp.io.formats.points import to_degrees
+from mesp.planning.spacing import Places
+from mesp.report.report import Report, SweepReport
+
+
+def check_places(places: Places | None) -> Places:
+    if places is None:
+        raise InputError(
+            "a .geojson file needs the candidates' coordinates; give a table of them with --sites"
+        )
+    return places
+
+
+def geojson(report: Report) -> tuple[bytes, list[str]]:
+    """The file's content, and warnings about it."""
+    places, warnings = check_places(report.plan.places), []
+    points = places.coordinates[:, :3].copy()
+    if places.system:
+        points[:, :2] = to_degrees(points[:, :2], places.system)
+    elif places.geographic:
+        points[:, 0] -= 360 * (points[:, 0] > 180)
+    else:
+        warnings.append("the coordinates are planar and their system is not known; assign it in the GIS")
+    features = [
+        {"type": "Feature", "geometry": _point(points[row["index"]]), "properties": row}
+        for row in _rows(report)
+    ]
+    if unplaced := sum(feature["geometry"] is None for feature in features):
+        warnings.append(f"{counted(unplaced, 'candidate')} had no coordinates, and so no point")
+    content = {"type": "FeatureCollection", "features": features}
+    return json.dumps(content, allow_nan=False, ensure_ascii=False).encode() + b"\n", warnings
+
+
+def _point(coordinates: Any) -> dict[str, Any] | None:
+    return {"type": "Point", "coordinates": coordinates.tolist()} if np.isfinite(coordinates).all() else None
+
+
+def _rows(report: Report) -> list[dict[str, Any]]:
+    columns: dict[str, Any]
+    if isinstance(report, SweepReport):
+        everyone = np.arange(len(report.candidates))
+        columns = {"label": report.candidates, "index": everyone}
+        for size in report.result.sizes:
+            columns[f"chosen_{size}"] = np.isin(everyone, report.result[size].indices).astype(int)
+    else:
+        columns = {
+            name: own for name, own in report.columns().items() if name not in ("lon", "lat", "x", "y", "z")
+        }
+    return [dict(zip(columns, map(_plain, row), strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _plain(value: Any) -> Any:
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value
