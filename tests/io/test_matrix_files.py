@@ -245,8 +245,8 @@ def test_the_command_reads_standard_input_and_writes_standard_output():
     result = run_mesp("covariance", "-", input=lines(LOWER))
     assert result.stdout == lines(C, ",")
     assert (
-        result.stderr
-        == "Read standard input as a 6 × 6 covariance matrix without labels; lower triangle. See mesp inspect.\n"
+        result.stderr == "Read standard input as a 6 × 6 covariance matrix without labels; lower triangle. "
+        "See mesp inspect.\n"
     )
 
 

@@ -135,7 +135,7 @@ def test_a_matrix_without_labels_is_joined_by_index_or_else_by_order(net, tmp_pa
 def test_a_missing_coordinate_matters_only_to_what_needs_it(net, capsys):
     net.sites.loc[0, "x_m"] = np.nan
     net.sites.to_csv(net.table, index=False)
-    assert "no map" in solve(capsys, net, "--cost", "price").err
+    assert "which no map will show" in solve(capsys, net, "--cost", "price").err
     assert "site 'A'" in solve(capsys, net, "--min-distance", "5km").err
     assert solve(capsys, net, "--min-distance", "5km", "--exclude", "A").code == 0
 

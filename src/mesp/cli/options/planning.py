@@ -14,6 +14,7 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, for_the_command, unspelled
 from mesp.io.dataset import Dataset
 from mesp.io.options import Format
+from mesp.model.labels import name_some
 
 if TYPE_CHECKING:
     from mesp.io.files.source import Source
@@ -195,6 +196,10 @@ class PlanningOptions:
                 )
         try:
             places = find_places(placed := site_table.placed(axes), placed.sites(axes))
+            if unplaced := [site_table.labels[i] for i in sorted({*site_table.members} - {*placed.members})]:
+                log.warnings.append(
+                    f"it has no coordinates for {name_some(unplaced)}, which no map will show"
+                )
         except InputError as error:
             if self.min_distance is None:
                 log.warnings.append(f"there will be no map, as {unspelled(error)}")

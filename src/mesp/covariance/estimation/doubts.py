@@ -10,7 +10,7 @@ from mesp.errors import by_interface, option
 from mesp.model.arrays import Floats, Mask
 
 FEWEST_SHARED = 3  # rows; any two points lie on a line
-_STRONG, _ERASED = 0.9, 0.3  # an observed correlation, and how much of it may be lost without a word
+_STRONG, _ERASED = 0.9, 0.4  # an observed correlation, and how much of it may be lost without a word
 _BEYOND_CHANCE = 2.0  # standard errors above the largest correlation that chance gives among all pairs
 _MOST_NAMED = 5
 _ROWS_AT_ONCE = 256
