@@ -56,7 +56,7 @@ def test_a_sweep_validates_each_size_that_has_a_choice(capsys, tmp_path):
     rules = "--sites", "sites.csv", "--cost", "price", "--budget", 4
     outputs = "--report", "r.html", "--output", "r.csv"
     done = call(capsys, "sweep", "past.csv", "-s", "2:4", "--validate", "--folds", 2, *rules, *outputs)
-    assert "On unseen readings the error is least with" in done.words
+    assert "On unseen readings the error falls from" in done.words
     assert pd.read_csv("r.csv").unseen_rmse.notna().tolist() == [True, True, False]
     assert "Error on unseen readings" in (tmp_path / "r.html").read_text()
 

@@ -8,9 +8,10 @@ import numpy as np
 from mesp.model.arrays import Floats
 from mesp.planning.extension import Extension, JointModel
 from mesp.report import wording
+from mesp.report.display import Listing
 from mesp.report.report import SolutionReport
 from mesp.report.validation import error_text
-from mesp.text import percent
+from mesp.text import percent, printable
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,19 @@ class ExtensionReport(SolutionReport):
                 *wording.benefits(replace(assessment, present=None))[1:],
             ]
         return sentences + self.plan.cost_sentences(self.result.indices)
+
+    def new_sites(self) -> Listing:
+        """Where they are, since the cells of a grid have only numbers for names."""
+        axes, before = self.plan.places.axes if self.plan.places else (), self.result.std_before.to_numpy()
+        rows = [
+            (printable(self.candidates[j]), *(f"{x:.10g}" for x in self.coordinates()[j]), error_text(before[j]))
+            for j in self.result.indices
+        ]
+        headings = ("site", *map(printable, axes), "error before")
+        return Listing("The new sites", headings, "<" + ">" * (len(headings) - 1), rows)
+
+    def text(self) -> str:
+        return super().text() + (f"\n\n{self.new_sites().text()}" if self.result.labels else "")
 
     def record(self) -> dict[str, Any]:
         errors = {name: getattr(self.result, name).to_dict() for name in ("std_before", "std_after")}

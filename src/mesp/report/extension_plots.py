@@ -53,7 +53,7 @@ def draw_errors(report: ExtensionReport, is_after: bool, axes: Any) -> None:
     dots = axes.scatter(
         *sites[predicted].T,
         c=(after if is_after else before)[predicted],
-        s=float(np.clip(12000 / predicted.sum(), 5, 45)),
+        s=float(np.clip(20000 / predicted.sum(), 5, 80)),
         cmap="viridis_r",
         vmin=least,
         vmax=before[predicted].max(),

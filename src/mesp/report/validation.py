@@ -127,17 +127,18 @@ def by_fold(check: CrossValidation) -> Listing:
 
 def by_size(checks: BySize) -> Listing:
     others = [name for name in _BASELINES if any(name in baselines_of(one) for one in checks.values())]
+    others.remove("mean")  # it is the same at every size
     rows = [
         (
             str(size),
             error_text(check.rmse),
-            error_text(check.rmse_left_out),
             *(error_text(check.baselines.get(name, math.nan)) for name in others),
+            error_text(check.rmse_left_out),
             _share(check.coverage),
         )
         for size, check in checks.items()
     ]
-    headings = ("s", "RMSE", "left out", *others, "intervals held")
+    headings = ("s", "RMSE", *others, "left out", "held")
     title = f"Error on unseen readings, in {unit_of(next(iter(checks.values())))}"
     return Listing(title, headings, ">" * len(headings), rows)
 
@@ -146,9 +147,8 @@ def size_findings(checks: BySize) -> list[str]:
     first, least = next(iter(checks.values())), min(checks.values(), key=lambda check: check.rmse)
     enough = next(check for check in checks.values() if check.rmse <= _NEAR * least.rmse)
     near = f" {enough.size} come within {_NEAR - 1:.0%} of that." if enough.size < least.size else ""
-    sentences = [
-        f"On unseen readings the error is least with {least.size}, at {error_text(least.rmse)}.{near}"
-    ]
+    start = f"falls from {error_text(first.rmse)} with {first.size} to" if least is not first else "is at best"
+    sentences = [f"On unseen readings the error {start} {error_text(least.rmse)} with {least.size}.{near}"]
     if (present := first.baselines.get("present")) is not None:
         match = next((size for size, check in checks.items() if check.rmse <= present), None)
         verdict = (

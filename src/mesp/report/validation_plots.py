@@ -47,7 +47,7 @@ def draw_stations(check: CrossValidation, axes: Any) -> None:
     shown = slice(None, None, len(table) // 1000 + 1)
     size = 4 if len(table) <= _MOST_NAMED else 2
     axes.plot(
-        places[shown], table["mean"][shown], "o", color=GREY, markersize=size, label="from its mean alone"
+        places[shown], table["mean"][shown], "o", color=ORANGE, markersize=size, label="from its mean alone"
     )
     axes.set(title="Each station, when left out", ylabel="RMSE", ylim=(0, None))
     axes.grid(axis="y")
