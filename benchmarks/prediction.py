@@ -18,7 +18,7 @@ import mesp
 from mesp.covariance.estimation.prediction import conditional
 
 TABLES = {"Midwest ozone": "midwest_ozone_1987", "German PM10": "german_pm10_2005"}
-SEARCH = {"node_limit": 200, "time_limit": None, "threads": 1}
+SEARCH = {"node_limit": 20, "time_limit": None, "threads": 1}
 EXISTING, ADDED, NETWORKS, RANDOM_CHOICES = 15, 8, 6, 50
 
 
