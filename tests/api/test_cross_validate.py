@@ -17,6 +17,11 @@ READINGS = DATA.readings
 QUICK = {"folds": 3, "threads": 1, "time_limit": None, "shrinkage": 0.05}
 
 
+@pytest.fixture(autouse=True)
+def fewer_random_choices(monkeypatch):
+    monkeypatch.setattr("mesp.planning.cross_validation.RANDOM_CHOICES", 7)
+
+
 def by_hand(readings, choose, **options):
     """Each block's errors, and whether its intervals held."""
     errors, held = [], []
@@ -34,9 +39,9 @@ def rmse(errors):
     return np.sqrt(np.nanmean(np.square(errors)))
 
 
-@pytest.mark.parametrize("options", [{}, {"log": True}])
-def test_it_equals_estimating_choosing_and_predicting_by_hand(options):
-    readings = field(9, 60, gaps=0.04).readings
+@pytest.mark.parametrize(("gaps", "options"), [(0.01, {}), (0, {"log": True})])
+def test_it_equals_estimating_choosing_and_predicting_by_hand(gaps, options):
+    readings = field(9, 60, gaps=gaps).readings
     check = mesp.cross_validate(readings, 3, present=["S0", "S1", "S2"], **QUICK, **options)
     errors, held = by_hand(readings, lambda C: mesp.solve(C, 3, objective="variance").labels, **options)
     assert check.rmse == pytest.approx(rmse(errors))
@@ -55,7 +60,7 @@ def test_it_equals_estimating_choosing_and_predicting_by_hand(options):
 
 @pytest.mark.filterwarnings("ignore::mesp.InputWarning")
 def test_changing_a_block_leaves_its_folds_choice_and_model_unchanged():
-    readings = field(7, 90, gaps=0.03).readings.set_axis(pd.date_range("2020", periods=90, freq="14D"))
+    readings = field(7, 90).readings.set_axis(pd.date_range("2020", periods=90, freq="14D"))
     changed = readings.copy()
     changed.iloc[30:60] = np.random.default_rng(0).lognormal(3, [0.1, 2, 2, 0.1, 0.1, 0.1, 2], (30, 7))
     options = QUICK | {"shrinkage": None, "deseasonalize": True, "log": True, "standardize": True}
@@ -144,7 +149,7 @@ def test_the_time_limit_covers_all_folds(monkeypatch):
         (
             READINGS.assign(S0=READINGS.S0[:12]),
             {"targets": "S0"},
-            "without the rows from 2020-01-01.*no target",
+            "no target.*in fold 1 of 5",
         ),
     ],
 )

@@ -48,6 +48,7 @@ def test_it_adds_the_sites_that_predict_the_candidates_best_and_proves_it(tmp_pa
     np.testing.assert_allclose(result.std_after**2, variances_left(result.fit, best[0]))
     whole = result.fit.variance * (1 + result.fit.nugget)
     assert result.value == pytest.approx(1 - (result.std_after**2).mean() / whole)
+    assert mesp.assess(result.covariance, result).value == pytest.approx(result.value)
     proven = mesp.verify(result.covariance, tmp_path / "p")
     assert proven.value == pytest.approx(result.value)
     assert proven.keep == [f"existing {name}" for name in DATA.names]

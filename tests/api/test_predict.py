@@ -63,7 +63,9 @@ def test_every_form_of_new_readings_gives_the_same():
     long = new.reset_index().melt("date", var_name="station")
     for form in (new.reset_index(), long):
         pd.testing.assert_frame_equal(mesp.predict(HISTORY, form).mean, expected, check_freq=False)
-    np.testing.assert_allclose(mesp.predict(HISTORY, new.iloc[0]).mean, expected[:1])
+    first = long[long.date == long.date[0]]
+    for form in (new.iloc[0], new.iloc[0].to_dict(), first, first.drop(columns="date")):
+        np.testing.assert_allclose(mesp.predict(HISTORY, form).mean, expected[:1])
     bare = mesp.predict(HISTORY.to_numpy(), new.reindex(columns=DATA.names).to_numpy())
     assert isinstance(bare.mean, np.ndarray)
     np.testing.assert_allclose(bare.mean, expected)

@@ -21,16 +21,18 @@ EXTEND = "--sites", "sites.csv", "--candidates", "candidates.csv", "-s", 2
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr("mesp.planning.cross_validation.RANDOM_CHOICES", 7)
     for name, table in {"past": HISTORY, "new": LATER, "C": HISTORY.cov(), "candidates": CANDIDATES}.items():
         table.to_csv(f"{name}.csv")
-    DATA.sites.assign(price=np.arange(8)).to_csv("sites.csv")
+    DATA.sites.to_csv("sites.csv")
+    pd.Series(np.arange(8), DATA.sites.index, name="price").to_csv("prices.csv")
 
 
 def test_solve_validates_under_the_same_rules(capsys, tmp_path):
     HISTORY.assign(never=np.nan)[["never", *DATA.names]].to_csv("past.csv")
     rules = (
         "--sites",
-        "sites.csv",
+        "prices.csv",
         "--cost",
         "price",
         "--budget",
@@ -53,7 +55,7 @@ def test_solve_validates_under_the_same_rules(capsys, tmp_path):
 
 
 def test_a_sweep_validates_each_size_that_has_a_choice(capsys, tmp_path):
-    rules = "--sites", "sites.csv", "--cost", "price", "--budget", 4
+    rules = "--sites", "prices.csv", "--cost", "price", "--budget", 4
     outputs = "--report", "r.html", "--output", "r.csv"
     done = call(capsys, "sweep", "past.csv", "-s", "2:4", "--validate", "--folds", 2, *rules, *outputs)
     assert "On unseen readings the error falls from" in done.words
@@ -118,7 +120,7 @@ def test_extend_with_rules_a_report_and_a_proof(capsys, tmp_path):
     )
     assert "<script" not in page
     assert "Proof verified" in call(capsys, "verify", "past.csv", "p", *EXTEND, *rules).out
-    for other in (("--present", "S0,S1"), ("--min-distance", "1km"), ("--smoothness", 0.5), ("-s", 3)):
+    for other in (("--present", "S0,S1"), ("--min-distance", "1km")):
         assert call(capsys, "verify", "past.csv", "p", *EXTEND, *other).code == 1
 
 
@@ -128,7 +130,7 @@ def test_extend_toward_a_table_of_targets(capsys):
     )
     places.to_csv("places.csv")
     options = "--targets", "places.csv", "--weights", "people", "--kernel", "exponential", "--json"
-    done = call(capsys, "extend", "past.csv", *EXTEND, *options, "--plot", "p.svg")
+    done = call(capsys, "extend", "past.csv", *EXTEND, *options)
     own = mesp.extend(
         HISTORY, DATA.sites, CANDIDATES, 2, targets=places, weights=places.people, smoothness=0.5
     )

@@ -12,6 +12,7 @@ from mesp.model.plan_results import Assessment
 from mesp.model.results import Choice, Solution
 from mesp.objectives.registry import make_instance
 from mesp.planning.assessment import assessment
+from mesp.planning.extension import Extension
 
 
 def assess(
@@ -50,6 +51,11 @@ def assess(
     >>> assess([[1, 0.6], [0.6, 1]], [0]).explained.round(2).tolist()
     [1.0, 0.36]
     """
+    if isinstance(choice, Extension):  # its stations belong to the choice, and stay
+        keep = (
+            [label for label in choice._whole.labels if label not in choice.labels] if keep is None else keep
+        )
+        choice = choice._whole
     labels = as_covariance(C, computed=True).labels
     chosen = find_indices(
         choice.labels if isinstance(choice, Solution | Choice) else choice, labels, "choice"

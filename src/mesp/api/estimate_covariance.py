@@ -8,10 +8,10 @@ import numpy as np
 from mesp.api._warnings import warning_the_caller
 from mesp.covariance.estimation.estimate import estimate
 from mesp.covariance.options import Estimation
-from mesp.errors import InputError
 from mesp.io.dataset import labelled
 from mesp.io.tables.frames import is_frame, readings_of
 from mesp.io.tables.resampling import check_common_times
+from mesp.planning.history import missing_codes
 
 
 def estimate_covariance(
@@ -62,13 +62,7 @@ def estimate_covariance(
     Warns with `mesp.InputWarning` of dropped stations, likely codes for gaps, very unequal scales and a
     dominant seasonal cycle. Whatever `mesp.solve` then proves is about this estimated matrix.
     """
-    try:
-        codes = np.array(
-            list(missing) if isinstance(missing, Iterable) and not isinstance(missing, str) else [missing],
-            float,
-        )
-    except (TypeError, ValueError):
-        raise InputError(f"missing must be a number or several, not {missing!r}") from None
+    codes = missing_codes(missing)
     with warning_the_caller() as read_log:
         options = Estimation(
             standardize=standardize,
@@ -78,7 +72,7 @@ def estimate_covariance(
             min_coverage=min_coverage,
             shrinkage=shrinkage,
         )
-        table = readings_of(readings, codes.tolist(), read_log, resample)
+        table = readings_of(readings, codes, read_log, resample)
         check_common_times(table, min_coverage)
         result = estimate(table, options, read_log)
     if not is_frame(readings):

@@ -1,10 +1,10 @@
 """What an input file comes to."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from mesp.covariance.computed import ComputedCovariance
-from mesp.covariance.estimation.estimate import Estimate, Readings
+if TYPE_CHECKING:  # `mesp --help` must not wait for SciPy
+    from mesp.covariance.estimation.estimate import Estimate, Readings
 
 
 @dataclass(frozen=True, eq=False)
@@ -17,14 +17,16 @@ class Dataset:
     notes: tuple[str, ...] = ()  # sentences that belong with any answer
     warnings: tuple[str, ...] = ()  # doubts about the reading, each with its cure
     sites: Any = None  # the mesp.io.tables.sites.Sites, when the input was a table of sites
-    readings: Readings | None = None  # when the input was readings
-    estimate: Estimate | None = None  # and what was made of them
+    readings: "Readings | None" = None  # when the input was readings
+    estimate: "Estimate | None" = None  # and what was made of them
 
 
 def labelled(matrix: Any, labels: Any) -> Any:
     """A DataFrame that shares the matrix's memory; the matrix itself if there are no labels."""
     if labels is None:
         return matrix
+    from mesp.covariance.computed import ComputedCovariance
+
     if isinstance(matrix, ComputedCovariance):
         return matrix._with_labels(labels)
     import pandas as pd

@@ -111,8 +111,8 @@ class Study:
             try:
                 trials = self._fold(block)
             except InputError as error:
-                first, last = self._ends(block)
-                raise InputError(f"without the rows from {first} to {last}, {unspelled(error)}") from None
+                fold = f"fold {len(self._done) + 1} of {len(self.blocks)}"
+                raise InputError(f"{unspelled(error)} (in {fold}, which lacks one block of rows)") from None
             if self._done and self.clock.seconds_left <= 0 and self._done[-1].keys() - trials.keys():
                 break
             self._done.append(trials)

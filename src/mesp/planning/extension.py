@@ -63,6 +63,7 @@ class Extension(Solution):
     std_before: Any = field(repr=False)
     std_after: Any = field(repr=False)
     _covariance: Any = field(repr=False)
+    _whole: Solution = field(repr=False)  # with the existing stations
 
     @property
     def covariance(self) -> Any:
@@ -232,6 +233,7 @@ class JointModel:
             std_before=self._standard_errors(_NONE),
             std_after=self._standard_errors(own.indices),
             _covariance=self.covariance,
+            _whole=solution,
         )
 
     def _standard_errors(self, new: Indices) -> Any:

@@ -1,6 +1,6 @@
 """Reading a table of new readings. It may be too short to show its layout, but its stations are known."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +11,7 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError
 from mesp.io.options import Layout
 from mesp.io.tables.columns import find_roles, matching
-from mesp.io.tables.frames import is_frame, readings_of
+from mesp.io.tables.frames import as_rows, is_frame, readings_of
 from mesp.io.tables.observations import has_dates_across
 from mesp.io.tables.table import Table
 from mesp.model.labels import name_some
@@ -19,15 +19,45 @@ from mesp.planning.site_table import match_names
 
 
 def new_readings_of(given: Any, labels: Sequence[Hashable], missing: list[float], log: ReadLog) -> Readings:
-    """From a DataFrame, a Series for one time or one station, or an array with all the `labels`' columns."""
+    """From a DataFrame, a Series or a dict by station, or an array with all the `labels`' columns."""
+    if isinstance(given, Mapping):
+        import pandas as pd
+
+        given = pd.Series(given) if all(map(np.isscalar, given.values())) else pd.DataFrame(given)
     if hasattr(given, "to_frame") and not is_frame(given):
         given = given.to_frame() if given.name in list(labels) else given.to_frame().T.infer_objects()
     if is_frame(given):
-        if not len(given.columns):
+        if given.empty:
             raise no_station(labels)
+        given = _widened(given, labels)
         return _with_overlooked(readings_of(given, missing, log), given, labels, missing)
     is_one_row = isinstance(given, list | tuple | np.ndarray) and len(given) and np.isscalar(given[0])
-    return by_position(readings_of([given] if is_one_row else given, missing, log), labels)
+    return by_position(
+        readings_of(as_rows([given] if is_one_row else given, "new_readings"), missing, log), labels
+    )
+
+
+def _widened(frame: Any, labels: Sequence[Hashable]) -> Any:
+    """With a column a station, if it has one row a station. Longer tables show their own layout."""
+    known, numeric = set(labels), frame.select_dtypes("number").columns
+    if known.intersection(frame.columns) or not frame.columns.is_unique:
+        return frame
+    for name, column in frame.items():
+        values = numeric.drop(name, errors="ignore")
+        if column.is_unique and column.isin(known).mean() > 0.5 and len(values) == 1:
+            times = frame.columns.drop([name, *values]).tolist()
+            if times:
+                return frame.pivot(index=times, columns=name, values=values[0])
+            return frame.set_index(name)[values].T.reset_index(drop=True)
+    return frame
+
+
+def without_blank_rows(new: Readings) -> Readings:
+    """A row with neither a time nor a reading, such as one of units, asks for no estimate."""
+    if new.times is None:
+        return new
+    has_time = (new.times.to_frame().to_numpy() != "").any(axis=1)
+    return new.rows(np.flatnonzero(has_time | ~np.isnan(new.values).all(axis=1)))
 
 
 def no_station(labels: Sequence[Hashable]) -> InputError:

@@ -13,6 +13,8 @@ from mesp.io.tables.frames import sites_of
 from mesp.model.arrays import Floats, Indices
 from mesp.planning.site_table import match_names, with_nearest
 
+_LARGEST = 1e150
+
 
 @dataclass(frozen=True, eq=False)
 class Positions:
@@ -59,6 +61,8 @@ def positions_of(
         raise InputError(
             f"{argument} has no coordinates for {with_nearest(names, [])}; fill them in, or drop those"
         )
+    if np.abs(found.coordinates).max() > _LARGEST:
+        raise InputError(f"the coordinates in {argument} are too large to square; rescale them")
     if found.geographic:
         check_degrees(found.coordinates, found.labels)
     return found

@@ -53,7 +53,11 @@ class ExtensionReport(SolutionReport):
         """Where they are, since the cells of a grid have only numbers for names."""
         axes, before = self.plan.places.axes if self.plan.places else (), self.result.std_before.to_numpy()
         rows = [
-            (printable(self.candidates[j]), *(f"{x:.10g}" for x in self.coordinates()[j]), error_text(before[j]))
+            (
+                printable(self.candidates[j]),
+                *(f"{x:.10g}" for x in self.coordinates()[j]),
+                error_text(before[j]),
+            )
             for j in self.result.indices
         ]
         headings = ("site", *map(printable, axes), "error before")

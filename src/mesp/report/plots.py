@@ -59,7 +59,7 @@ def figure_of(panels: list[Panel], height: float = HEIGHT, title: str | None = N
         if title:
             figure.suptitle(title, wrap=True)
         # Each panel has a part of the figure to itself, so that its legend can stand below it.
-        parts = figure.subfigures(1, len(panels), squeeze=False)[0] if panels else []
+        parts: Any = figure.subfigures(1, len(panels)) if len(panels) > 1 else [figure] * len(panels)
         for part, panel in zip(parts, panels, strict=True):
             panel(part.add_subplot())
     return figure

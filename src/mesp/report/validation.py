@@ -147,7 +147,9 @@ def size_findings(checks: BySize) -> list[str]:
     first, least = next(iter(checks.values())), min(checks.values(), key=lambda check: check.rmse)
     enough = next(check for check in checks.values() if check.rmse <= _NEAR * least.rmse)
     near = f" {enough.size} come within {_NEAR - 1:.0%} of that." if enough.size < least.size else ""
-    start = f"falls from {error_text(first.rmse)} with {first.size} to" if least is not first else "is at best"
+    start = (
+        f"falls from {error_text(first.rmse)} with {first.size} to" if least is not first else "is at best"
+    )
     sentences = [f"On unseen readings the error {start} {error_text(least.rmse)} with {least.size}.{near}"]
     if (present := first.baselines.get("present")) is not None:
         match = next((size for size, check in checks.items() if check.rmse <= present), None)

@@ -87,7 +87,7 @@ def _check_paths(outputs: dict[str, str | None], inputs: list[str]) -> None:
 def _load_new(path: str, source: InputOptions, history: "Readings") -> "Readings":
     from mesp.io.files.source import source_name
     from mesp.io.loading import load_readings
-    from mesp.planning.new_readings import by_position, new_layout
+    from mesp.planning.new_readings import by_position, new_layout, without_blank_rows
 
     request, log, names = (
         replace(source.request(), kind="observations"),
@@ -98,6 +98,7 @@ def _load_new(path: str, source: InputOptions, history: "Readings") -> "Readings
     if request.form.header is None and not is_counted:  # a few rows may not show that they have a header
         request = replace(request, form=replace(request.form, header=True))
     new = load_readings(path, request, log, partial(new_layout, labels=history.labels))
+    new = without_blank_rows(new)
     shape = f"{counted(len(new.values), 'row')}, {counted(len(new.labels), 'station')}"
     tell("; ".join([f"Read {source_name(path)} as new readings", *log.details, shape]) + ".")
     for warning in log.warnings:

@@ -81,7 +81,7 @@ def fit_matern(
     own = ReadLog()
     marginal = estimate(readings, replace(options, shrinkage=1), own)
     log.details += own.details[:-1]
-    log.warnings += own.warnings
+    log.warnings += [one for one in own.warnings if "scale will decide" not in one]  # see `_warn_of_spreads`
     readings, points = readings.stations(marginal.kept), embed(coordinates[marginal.kept], geographic)
     if (places := len(np.unique(points, axis=0))) < _FEWEST_PLACES:
         raise InputError(
