@@ -8,6 +8,7 @@ import numpy as np
 
 from mesp.api._warnings import warning_the_caller
 from mesp.api.sweep import checked_sizes, sweep
+from mesp.covariance.cells import area_weights, some_labels
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.options import Estimation
 from mesp.covariance.read_log import ReadLog
@@ -109,7 +110,11 @@ def validate_readings(
     readings: Readings, sizes: Iterable[int], options: Estimation, log: ReadLog, **given: Any
 ) -> dict[int, CrossValidation]:
     """`given` holds the other arguments of `cross_validate`, as the command has them too."""
-    clock, labels, progress = Clock(given["time_limit"]), list(readings.labels), given["progress"]
+    clock, labels, progress = (
+        Clock(given["time_limit"]),
+        some_labels(readings.labels, np.arange(len(readings.labels))),
+        given["progress"],
+    )
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function that takes a share from 0 to 1, not {progress!r}")
     not_negative(given["gap"], "gap")
@@ -142,6 +147,8 @@ def _question(labels: list[Hashable], sizes: list[int], given: dict[str, Any]) -
         keep=keep,
         exclude=np.setdiff1d(exclude, targets),
         targets=targets,
-        weights=as_weights(given["weights"], labels),
+        weights=area_weights(labels, given["objective"])
+        if given["weights"] is None
+        else as_weights(given["weights"], labels),
         constraints=make_constraints(given["constraints"], len(labels)),
     )

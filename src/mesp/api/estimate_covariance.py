@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from mesp.api._warnings import warning_the_caller
+from mesp.covariance.cells import some_labels
 from mesp.covariance.estimation.estimate import estimate
 from mesp.covariance.options import Estimation
 from mesp.io.dataset import labelled
+from mesp.io.fields.readings import is_field
 from mesp.io.tables.frames import is_frame, readings_of
 from mesp.io.tables.resampling import check_common_times
 from mesp.planning.history import missing_codes
@@ -25,6 +27,7 @@ def estimate_covariance(
     shrinkage: float | None = None,
     missing: float | Iterable[float] = (),
     resample: str | None = None,
+    dense: bool = True,
 ) -> Any:
     """Estimate the covariance of stations from readings with gaps.
 
@@ -37,6 +40,8 @@ def estimate_covariance(
     readings
         A row a time and a column a station, with NaN for gaps; never modified. In a DataFrame, dates and
         calendar columns are set aside, and one reading a row (time, station, value) is recognised.
+        Or a field: an `xarray.DataArray`, or an array of shape (time, …). Its cells are the stations, each
+        labelled by its coordinates; those that are always missing are left out.
     standardize
         Return correlations, for stations whose units differ.
     log, log_offset
@@ -52,10 +57,14 @@ def estimate_covariance(
     resample
         "hour", "day", "week", "month" or "year": take each station's mean in each such period, for stations
         that are read at different moments. Needs dates, in the index or in columns.
+    dense
+        If False, return the estimate as a `LowRank`, at a cost that grows only with the number of stations.
+        Gaps are then filled by regression on the other rows, not by EM.
 
     Returns
     -------
-    For a DataFrame, a labelled DataFrame without the dropped stations; its `attrs` hold "shrinkage",
+    For a DataFrame or a field, a labelled DataFrame or `LowRank` without the dropped stations; its `attrs`
+    hold "shrinkage",
     "dropped" and "description". For an array, an array in which a dropped station has zeros, so that it keeps
     its position and is never chosen.
 
@@ -74,10 +83,10 @@ def estimate_covariance(
         )
         table = readings_of(readings, codes, read_log, resample)
         check_common_times(table, min_coverage)
-        result = estimate(table, options, read_log)
-    if not is_frame(readings):
+        result = estimate(table, options, read_log, dense=bool(dense))
+    if not (is_frame(readings) or is_field(readings)):
         return result.padded(len(table.labels))
-    frame = labelled(result.matrix, [table.labels[j] for j in result.kept])
+    frame = labelled(result.matrix, some_labels(table.labels, result.kept))
     frame.attrs.update(
         shrinkage=result.shrinkage,
         dropped=[table.labels[j] for j in np.setdiff1d(np.arange(len(table.labels)), result.kept)],

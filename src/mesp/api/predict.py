@@ -4,8 +4,10 @@ from collections.abc import Iterable
 from typing import Any
 
 from mesp.api._warnings import warning_the_caller
+from mesp.covariance.cells import Cells
 from mesp.covariance.estimation.estimate import estimate
 from mesp.covariance.options import Estimation
+from mesp.io.fields.writing import as_field
 from mesp.planning.filling import Prediction, prediction
 from mesp.planning.history import history_of, missing_codes
 from mesp.planning.new_readings import new_readings_of
@@ -35,7 +37,8 @@ def predict(
         The history of all stations, as for `estimate_covariance`.
     new_readings
         A DataFrame with some of those stations, or a Series for one time. An array needs all the columns of
-        `readings`, with NaN where there is no reading. Each row uses the readings that it has.
+        `readings`, with NaN where there is no reading. Each row uses the readings that it has. For a field,
+        another on its grid, with NaN where there is no sensor; the results are then such fields too.
     standardize, log, log_offset, deseasonalize, min_coverage, shrinkage, missing
         As for `estimate_covariance`.
 
@@ -51,5 +54,7 @@ def predict(
         history = history_of(readings, codes, read_log)
         new = new_readings_of(new_readings, history.labels, codes, read_log)
         result = prediction(history, estimate(history, options, read_log), new, read_log)
+    if isinstance(history.labels, Cells):
+        return Prediction(*(as_field(values, history.labels, new) for values in vars(result).values()))
     is_bare = history.times is None and new.times is None
     return result if is_bare else result._labelled(new.times, history.labels)

@@ -22,6 +22,7 @@ from mesp.search.driver import Search
 from mesp.search.parallel.explorer import Explorer
 from mesp.search.parallel.vetting import connected
 from mesp.search.parallel.worker_pool import affordable_threads, usable_cores
+from mesp.search.storage.checkpoint import is_of_a_matrix
 from mesp.search.storage.run_files import RunFiles
 
 _LARGEST_TOP = 2**63 - 1  # the most that proofs and checkpoints can state
@@ -123,7 +124,14 @@ def solve(
 
     def prepare() -> tuple[Search, Any]:
         problem = make_problem(
-            C, s, keep, exclude, control.should_stop, targets=targets, weights=weights, computed=True
+            C,
+            s,
+            keep,
+            exclude,
+            control.should_stop,
+            targets=targets,
+            weights=weights,
+            computed=not is_of_a_matrix(checkpoint),
         )
         wish = find_indices(start, problem.labels, "start")
         instance = make_instance(problem, objective, constraints, gap=gap, top=top, start=wish)

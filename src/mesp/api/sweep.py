@@ -1,6 +1,6 @@
 """The best choice of every size, under one time limit."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any
 
 from mesp.api.solve import solve
@@ -67,7 +67,8 @@ def sweep(
     problem = make_problem(
         C, wanted[-1], keep, exclude, clock.should_stop, targets=targets, weights=weights, computed=True
     )
-    make_instance(problem, objective)  # what the objective refuses at the largest size is refused at once
+    # What the objective refuses at the largest size is refused at once.
+    problem = make_instance(problem, objective).problem
     options = {"keep": keep, "exclude": exclude, "constraints": constraints, "gap": gap, "seed": seed}
     options |= {"objective": objective, "targets": targets, "weights": problem.weights}
     schedule = Schedule(
@@ -104,6 +105,4 @@ def checked_sizes(sizes: Any, n: int) -> list[int]:
 
 
 def _reusable(selection: Selection) -> Selection:
-    return (
-        list(selection) if isinstance(selection, Iterable) and not isinstance(selection, str) else selection
-    )
+    return list(selection) if isinstance(selection, Iterator) else selection

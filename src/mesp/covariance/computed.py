@@ -10,6 +10,7 @@ from typing import Any, Self
 import numpy as np
 
 from mesp.blas import one_blas_thread
+from mesp.covariance.cells import Cells
 from mesp.errors import InputError
 from mesp.model.arrays import Floats, Indices
 from mesp.model.labels import name_some
@@ -125,7 +126,9 @@ def _checked_labels(given: Any, count: int) -> list[Hashable]:
     try:
         if isinstance(given, str):
             raise TypeError
-        labels = given.tolist() if hasattr(given, "tolist") else list(given)
+        labels = (
+            given if isinstance(given, Cells) else given.tolist() if hasattr(given, "tolist") else list(given)
+        )
         counts = Counter(labels)
     except TypeError:
         raise InputError("labels must be a list of names or numbers, one for each variable") from None

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from mesp.covariance.cells import Cells
 from mesp.covariance.computed import MAX_VARIABLES, ComputedCovariance
 from mesp.errors import InputError
 from mesp.model import tolerances
@@ -41,7 +42,9 @@ def as_covariance(given: Any, computed: bool = False) -> DenseCovariance:
         _check_shape(tuple(given.shape))
     labels = None
     if hasattr(given, "columns") and hasattr(given, "index"):
+        cells = getattr(given, "attrs", {}).get("cells")
         given, labels = _align_frame(given)
+        labels = cells if isinstance(cells, Cells) and cells == labels else labels
     matrix, precision = _as_floats(given)
     _check_shape(matrix.shape)
     labels = labels or list(range(len(matrix)))

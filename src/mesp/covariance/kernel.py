@@ -18,6 +18,7 @@ from mesp.model.arrays import Floats, Indices
 
 _DEFAULT_SMOOTHNESS = 1.5
 _ENTRIES_AT_ONCE = 2**15  # they stay in cache
+_MOST_FORMED = 2000  # sites, unless the caller insists
 _MOST_LANDMARKS, _LANDMARK_ENTRIES = 600, 30_000_000  # the checker relies on getting the solver's
 _UNCORRELATED, _ALIKE = 1e-3, 0.999
 
@@ -77,15 +78,17 @@ def kernel_matrix(
     names: Sequence[Hashable],
     options: Kernel,
     log: ReadLog,
-    dense: bool = True,
+    dense: bool | None = True,
 ) -> Any:
-    """Unit variance plus the nugget: an array, or else a `KernelCovariance` without labels.
+    """Unit variance plus the nugget: an array, or else a `KernelCovariance` without labels. With
+    `dense=None`, the number of sites decides.
 
     On the globe the distance is the chord through it. A kernel that is valid in space stays valid there,
     whereas the Gaussian and the smoother Matérn kernels are indefinite in great-circle distance.
     """
     count = len(coordinates)
     check_count(count, "sites")
+    dense = count <= _MOST_FORMED if dense is None else dense
     if dense and count > MAX_VARIABLES:
         raise InputError(
             f"there are {count:,} sites, above the limit of {MAX_VARIABLES:,} for a dense matrix; "

@@ -1,5 +1,6 @@
 """What an input file comes to."""
 
+from collections.abc import Hashable
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -31,4 +32,17 @@ def labelled(matrix: Any, labels: Any) -> Any:
         return matrix._with_labels(labels)
     import pandas as pd
 
-    return pd.DataFrame(matrix, index=labels, columns=labels, copy=False)
+    frame = pd.DataFrame(matrix, index=labels, columns=labels, copy=False)
+    if hasattr(labels, "grid"):
+        frame.attrs["cells"] = labels
+    return frame
+
+
+def labels_in(covariance: Any) -> list[Hashable]:
+    """Of what `labelled` gives."""
+    own = (
+        getattr(covariance, "attrs", {}).get("cells")
+        if hasattr(covariance, "iloc")
+        else getattr(covariance, "labels", None)
+    )
+    return own or list(getattr(covariance, "columns", range(len(covariance))))

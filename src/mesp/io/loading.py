@@ -6,11 +6,13 @@ from typing import Any
 
 import numpy as np
 
+from mesp.covariance.cells import Cells, some_labels
 from mesp.covariance.estimation.estimate import Estimate, Readings, estimate
 from mesp.covariance.options import Estimation, Kernel, Tracker
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
 from mesp.io.dataset import Dataset, labelled
+from mesp.io.fields.files import read_field, read_fields
 from mesp.io.files.grid import Grid
 from mesp.io.files.source import Source, naming, open_source, source_name
 from mesp.io.options import Format, Layout
@@ -128,12 +130,19 @@ def readings_needed(kind: str, purpose: str) -> InputError:
 def _read(path: Source, request: Request, log: ReadLog) -> tuple[str, Any]:
     """The kind of input, and its Matrix or Table."""
     check_unit(request.layout.resample)
-    if len(files := find_files(path, log)) > 1:
+    files = find_files(path, log)
+    if len(files) > 1 and (found := read_fields(files, request.variable, request.layout, log)):
+        return "observations", found
+    if len(files) > 1:
         if request.implied_kind() == "covariance":
             raise InputError("a matrix is read from one file; give only that")
         tables = read_tables(files, request.form, request.variable, log)
         return _settle_kind(combine(tables, request.layout, log), request, None, log)
     with open_source(files[0]) as stream:
+        if found := read_field(stream, request.variable, request.layout, log):
+            if request.kind not in (None, "observations"):
+                raise InputError(f"it is a field of readings; leave out {option('kind')}")
+            return "observations", found
         array = read_content(stream, request.form, request.variable, log)
     if isinstance(array, Grid):
         return _recognise(array, request, log)
@@ -222,17 +231,19 @@ def _is_single_precision(matrix: Floats) -> bool:
     return bool(uses_last_bits) and rounding_step(sample[None]) is None
 
 
-def _as_readings(content: Matrix | Table, request: Request, log: ReadLog) -> Readings:
+def _as_readings(content: Matrix | Table | Readings, request: Request, log: ReadLog) -> Readings:
     from mesp.io.tables.observations import array_readings, as_readings
 
+    if isinstance(content, Readings):
+        return content
     read = as_readings if isinstance(content, Table) else array_readings
     return read(content, request.layout, log)  # type: ignore[arg-type]
 
 
 def _labelled_estimate(result: Estimate, readings: Readings) -> Any:
-    if list(readings.labels) == list(range(len(readings.labels))):
+    if not isinstance(readings.labels, Cells) and list(readings.labels) == list(range(len(readings.labels))):
         return result.padded(len(readings.labels))
-    return labelled(result.matrix, [readings.labels[j] for j in result.kept])
+    return labelled(result.matrix, some_labels(readings.labels, result.kept))
 
 
 def _check_planar(sites: Sites, request: Request, log: ReadLog) -> None:
@@ -266,5 +277,5 @@ def _from_sites(sites: Sites, request: Request, log: ReadLog) -> Any:
         )
     axes = ", ".join(map(repr, sites.axes))
     log.details.append(f"{'longitude and latitude' if sites.geographic else 'planar coordinates'} {axes}")
-    matrix = kernel_matrix(sites.coordinates, sites.geographic, sites.names, request.kernel, log)
+    matrix = kernel_matrix(sites.coordinates, sites.geographic, sites.names, request.kernel, log, dense=None)
     return labelled(matrix, sites.names)

@@ -1,7 +1,9 @@
 """The objectives by name."""
 
+from dataclasses import replace
 from typing import Any
 
+from mesp.covariance.cells import area_weights
 from mesp.covariance.validation import formed_problem
 from mesp.errors import InputError, option
 from mesp.model.arguments import one_of
@@ -29,6 +31,8 @@ def make_instance(
 ) -> Instance:
     """`options` are the other fields of `Instance`."""
     name = one_of(objective, OBJECTIVES, "objective")
+    if problem.weights is None and (area := area_weights(problem.labels, name)) is not None:
+        problem = replace(problem, weights=area, notes=(*problem.notes, "Each cell is weighted by its area."))
     if is_computed(problem.matrix) and name not in LARGE_OBJECTIVES:
         problem = formed_problem(problem, name)
     made = (LARGE_OBJECTIVES if is_computed(problem.matrix) else OBJECTIVES)[name](problem)

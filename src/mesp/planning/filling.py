@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mesp.covariance.cells import check_same_field
 from mesp.covariance.estimation.estimate import Estimate, Readings
 from mesp.covariance.estimation.prediction import fill_in
 from mesp.covariance.estimation.sentinels import likely_sentinels
@@ -70,6 +71,7 @@ def prediction(history: Readings, estimate: Estimate, new: Readings, log: ReadLo
 
 def _aligned(new: Readings, labels: Sequence[Hashable], log: ReadLog) -> Floats:
     """The new readings with the history's columns."""
+    check_same_field(new.labels, labels)
     names = [str(label) for label in new.labels]
     found = match_names(names, labels)
     if unknown := [name for column, name in enumerate(names) if column not in found]:

@@ -9,6 +9,7 @@ import numpy as np
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError
+from mesp.io.fields.readings import is_field
 from mesp.io.options import Layout
 from mesp.io.tables.columns import find_roles, matching
 from mesp.io.tables.frames import as_rows, is_frame, readings_of
@@ -20,6 +21,8 @@ from mesp.planning.site_table import match_names
 
 def new_readings_of(given: Any, labels: Sequence[Hashable], missing: list[float], log: ReadLog) -> Readings:
     """From a DataFrame, a Series or a dict by station, or an array with all the `labels`' columns."""
+    if is_field(given):
+        return readings_of(given, missing, log)
     if isinstance(given, Mapping):
         import pandas as pd
 

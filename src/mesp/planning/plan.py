@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from mesp.model.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.constraints import Constraints
 from mesp.planning.rules import Rule, as_constraints, span
 from mesp.planning.site_table import SiteTable
@@ -20,6 +20,7 @@ class Plan:
     cost: Floats | None = None
     reading: tuple[str, ...] = ()  # what was read and how, with the warnings
     site_table: SiteTable | None = None
+    mask: Mask | None = None  # the cells of a field in which sensors may stand
 
     @cached_property
     def constraints(self) -> Constraints | None:

@@ -28,6 +28,7 @@ _UNIT_WORDS = {
 }
 _METRIC_GRIDS = re.compile(r"utm|rechtswert|hochwert")
 _SMALLEST_GRID_METRES = 1e5  # eastings on those grids have six digits or more, unless they were rescaled
+_MOST_SPACED = 20_000  # every pair of them has a byte
 _MOST_COEFFICIENTS = 100_000_000
 
 
@@ -40,6 +41,11 @@ class Places:
     axes: tuple[str, ...]
     unit: str | None  # of distances
     system: str | None = None  # of planar coordinates, where a GIS file states it
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        """Of the coordinates, in what is written."""
+        return ("lon", "lat") if self.geographic else ("x", "y", "z")
 
     def along_surface(self, straight: Floats) -> Floats:
         return great_circle(straight) if self.geographic else straight
@@ -71,6 +77,13 @@ def find_places(site_table: SiteTable, sites: Sites) -> Places | None:
         return None
     unit = "km" if sites.geographic else planar_unit(sites.axes[0], sites.coordinates)
     return Places(site_table.spread(sites.coordinates), sites.geographic, sites.axes, unit, sites.system)
+
+
+def places_of_cells(cells: Any) -> Places:
+    """For the `Cells` of a field that has coordinates."""
+    grid = cells.grid
+    stated = planar_unit(str(grid.variables[grid.axes[0]].attrs.get("units")), grid.points)
+    return Places(grid.points[cells.flat], grid.geographic, grid.axes, "km" if grid.geographic else stated)
 
 
 def planar_unit(axis: str, coordinates: Floats) -> str | None:
@@ -111,6 +124,11 @@ def spacing_rule(
     log: ReadLog,
 ) -> Rule:
     number, unit = least
+    if len(allowed) > _MOST_SPACED:
+        raise InputError(
+            f"--min-distance takes at most {_MOST_SPACED:,} candidates, not {len(allowed):,}; leave it out, "
+            "or allow fewer"
+        )
     scale, suffix = distance_unit(places, unit)
     name = f"least distance: {amount(number)}{suffix}"
 

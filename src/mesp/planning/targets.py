@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from mesp.covariance.geometry import embed
-from mesp.covariance.kernel import guessed_length_scale, kernel_matrix
+from mesp.covariance.kernel import KernelCovariance, guessed_length_scale, kernel_matrix
 from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
@@ -65,9 +65,18 @@ def joint_covariance(sites: Sites, places: Sites, kernel: Kernel) -> Any:
         prefix = f"target {prefix}"
     labels = [*sites.names, *(prefix + name for name in places.names)]
     points = np.vstack([sites.coordinates, places.coordinates])
-    matrix = kernel_matrix(points, sites.geographic, labels, kernel, ReadLog())
-    np.fill_diagonal(matrix[len(sites.names) :, len(sites.names) :], 1)
-    return labelled(matrix, labels)
+    matrix = kernel_matrix(points, sites.geographic, labels, kernel, ReadLog(), dense=None)
+    noise = kernel.nugget * (np.arange(len(labels)) < len(sites.names))
+    if isinstance(matrix, np.ndarray):
+        np.fill_diagonal(matrix, 1 + noise)
+        return labelled(matrix, labels)
+    return KernelCovariance(
+        matrix.points,
+        length_scale=matrix.length_scale,
+        smoothness=matrix.smoothness,
+        noise=noise,
+        labels=labels,
+    )
 
 
 def widened(plan: Plan, sites: Sites, places: Sites) -> Plan:

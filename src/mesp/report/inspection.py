@@ -11,7 +11,7 @@ from mesp.covariance.estimation.estimate import MAX_STATIONS_WITH_GAPS, Readings
 from mesp.covariance.power.network import Network
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import for_the_command
-from mesp.io.dataset import Dataset
+from mesp.io.dataset import Dataset, labels_in
 from mesp.io.files.cells import DATE, GAP, NUMBER
 from mesp.io.files.grid import Grid
 from mesp.io.files.writing import write_csv
@@ -116,8 +116,8 @@ def _cells(table: Table, column: int) -> list[Any]:
 
 
 def _corner(covariance: Any) -> Columns:
-    labels = list(getattr(covariance, "columns", range(len(covariance))))
-    return ["", *labels], [labels, *np.asarray(covariance)[:_FIRST_ROWS, :].T]
+    labels, rows = labels_in(covariance), getattr(covariance, "values", covariance)[:_FIRST_ROWS]
+    return ["", *labels], [labels, *np.asarray(rows).T]
 
 
 def _listing(title: str, headings: Sequence[Any], alignment: str, rows: Iterable[Sequence[Any]]) -> str:

@@ -13,6 +13,7 @@ BLUE, ORANGE, GREY = "#1f6396", "#d1541b", "#6b7280"
 
 _LONGEST_NAME = 22
 _MOST_NAMES = 60
+_MOST_DOTS = 2000  # more are drawn as an image, which keeps a page small
 _NAME_POINTS = 8
 _WORST_NAMED = 3
 _DIRECTIONS = ((1, 0), (-1, 0), (0, 1), (0, -1), (1, 1), (-1, 1), (1, -1), (-1, -1))
@@ -22,6 +23,12 @@ def short(label: Hashable) -> str:
     text = printable(label)
     half = _LONGEST_NAME // 2
     return text if len(text) <= _LONGEST_NAME else f"{text[: half - 1]}…{text[-half:]}"
+
+
+def thinned(values: Any) -> tuple[Any, Any]:
+    """Enough of many sorted values to draw them as steps, and the steps' edges."""
+    shown = np.arange(0, len(values), len(values) // 1000 + 1)
+    return np.asarray(values)[shown], np.append(shown, len(values)) + 0.5
 
 
 def legend_below(axes: Any, columns: int = 3) -> None:
@@ -38,6 +45,8 @@ def draw_map(report: Any, axes: Any) -> None:
     others = np.setdiff1d(np.arange(len(points)), chosen)
     area = float(np.clip(3000 / len(points), 4, 30))
     style = {"s": area, "edgecolors": GREY, "linewidths": 0.4, "label": "left out"}
+    if len(points) > _MOST_DOTS:
+        style |= {"linewidths": 0, "rasterized": True}
     worst = assessment._left_out() if assessment else others[:0]
     if len(worst):
         shares = 100 * np.nan_to_num(assessment.explained[others], nan=1)

@@ -7,9 +7,8 @@ from typing import Any
 
 from mesp.errors import import_extra
 from mesp.planning.validation_results import CrossValidation
-from mesp.report import display, plots, validation, wording
+from mesp.report import display, field, plots, validation, wording
 from mesp.report.extension import ExtensionReport
-from mesp.report.map import draw_map
 from mesp.report.report import Report, SolutionReport, SweepReport
 from mesp.report.validation_plots import draw_comparison, draw_sizes, draw_stations
 from mesp.text import percent, printable
@@ -47,9 +46,8 @@ def _solution_parts(report: SolutionReport, with_map: bool = True) -> dict[str, 
         "verdict": wording.verdict(solution),
         "standing": wording.standing(solution),
         "effort": wording.effort(solution),
-        "map": with_map
-        and report.plan.places
-        and _svg("map", partial(draw_map, report), plots.MAP_HEIGHT + 0.6),
+        "map": with_map and (panel := plots.map_panel(report)) and _svg("map", *panel),
+        "is_image": field.is_image(report.candidates),
         "course": solution.labels and _svg("course", partial(plots.draw_course, solution), _WITH_LEGEND),
         "explained": assessment and has_rest and _svg("rest", partial(plots.draw_explained, assessment)),
         "replacements": assessment and display.replacements(assessment),

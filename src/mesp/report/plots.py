@@ -13,10 +13,10 @@ from mesp.errors import import_extra
 from mesp.model.plan_results import Assessment, Comparison, Sweep
 from mesp.model.results import Solution
 from mesp.planning.validation_results import CrossValidation
-from mesp.report import wording
+from mesp.report import field, wording
 from mesp.report.extension import ExtensionReport
 from mesp.report.extension_plots import draw_errors, draw_kernel
-from mesp.report.map import BLUE, GREY, ORANGE, draw_map, legend_below, short
+from mesp.report.map import BLUE, GREY, ORANGE, draw_map, legend_below, short, thinned
 from mesp.report.report import Report, SweepReport
 from mesp.report.validation_plots import draw_comparison, draw_sizes, draw_stations
 
@@ -74,6 +74,13 @@ def save(figure: Any, ending: str) -> tuple[bytes, list[str]]:
     return stream.getvalue(), ["its font lacks letters of some labels; write .svg instead"] * lacks_letters
 
 
+def map_panel(report: "Report") -> tuple[Panel, float] | None:
+    """An image of a field or a map of sites, with its height on a page. None if nothing has a place."""
+    if field.is_image(report.candidates):
+        return partial(field.draw_field, report), field.HEIGHT
+    return (partial(draw_map, report), MAP_HEIGHT + 0.6) if report.plan.places else None
+
+
 def overview(report: Report) -> Any:
     if isinstance(report, SweepReport):
         unseen: list[Panel] = [partial(draw_sizes, report.validation)] if report.validation else []
@@ -83,7 +90,7 @@ def overview(report: Report) -> Any:
             list(extension_panels(report).values()), MAP_HEIGHT, wording.verdict(report.result).capitalize()
         )
     solution, assessment = report.result, report.assessment
-    panels: list[Panel] = [partial(draw_map, report)] if report.plan.places else []
+    panels: list[Panel] = [own[0]] if (own := map_panel(report)) else []
     if assessment and len(assessment._left_out()):
         panels.append(partial(draw_explained, assessment))
     if report.validation:
@@ -117,7 +124,7 @@ def draw_explained(assessment: Assessment, axes: Any) -> None:
         axes.bar(places, shares, color=BLUE)
         axes.set_xticks(places, [short(assessment.candidates[j]) for j in left_out], rotation=90, fontsize=8)
     else:
-        axes.stairs(shares, np.append(places, len(places) + 1) - 0.5, fill=True, color=BLUE)
+        axes.stairs(*thinned(shares), fill=True, color=BLUE)
         axes.set(xlabel="those left out, the least explained first", xlim=(0.5, len(places) + 0.5))
     axes.set(title="How well the rest are explained", ylabel="variance explained (%)", ylim=(0, 100))
     axes.grid(axis="y")

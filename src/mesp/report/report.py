@@ -66,8 +66,15 @@ class SolutionReport:
         return "\n\n".join(filter(None, parts))
 
     def record(self) -> dict[str, Any]:
-        extras = {"cost": self.plan.total_cost(self.result.indices), "assessment": self.assessment}
+        extras: dict[str, Any] = {
+            "cost": self.plan.total_cost(self.result.indices),
+            "assessment": self.assessment,
+        }
         checked = {"validation": validation.record(self.validation)} if self.validation else {}
+        if places := self.plan.places:
+            extras["coordinates"] = dict(
+                zip(places.names, places.coordinates[self.result.indices].T, strict=False)
+            )
         return _record("mesp-solution", self.result) | extras | checked
 
     def extra_columns(self) -> dict[str, Any]:
@@ -92,8 +99,7 @@ class SolutionReport:
         if self.plan.cost is not None:
             columns["cost"] = self.plan.cost
         if places := self.plan.places:
-            axes = ("lon", "lat") if places.geographic else ("x", "y", "z")
-            columns |= dict(zip(axes, places.coordinates.T, strict=False))
+            columns |= dict(zip(places.names, places.coordinates.T, strict=False))
         order = np.argsort(~chosen, kind="stable")
         return {name: [values[row] for row in order] for name, values in columns.items()}
 

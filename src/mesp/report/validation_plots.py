@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mesp.planning.validation_results import CrossValidation
-from mesp.report.map import BLUE, GREY, ORANGE, legend_below, short
+from mesp.report.map import BLUE, GREY, ORANGE, legend_below, short, thinned
 from mesp.report.validation import BySize, baselines_of, error_text, unit_of
 
 _MOST_NAMED = 24
@@ -41,8 +41,7 @@ def draw_stations(check: CrossValidation, axes: Any) -> None:
         axes.bar(places, table["rmse"], color=BLUE, label="from the chosen")
         axes.set_xticks(places, list(map(short, table.index)), rotation=90, fontsize=8)
     else:
-        edges = np.append(places, len(places) + 1) - 0.5
-        axes.stairs(table["rmse"], edges, fill=True, color=BLUE, label="from the chosen")
+        axes.stairs(*thinned(table["rmse"]), fill=True, color=BLUE, label="from the chosen")
         axes.set(xlabel="stations, the largest error first", xlim=(0.5, len(places) + 0.5))
     shown = slice(None, None, len(table) // 1000 + 1)
     size = 4 if len(table) <= _MOST_NAMED else 2

@@ -39,9 +39,10 @@ def covariance(
     ):
         raise InputError(f"{output} is the input, which would be lost; choose another name")
     dataset = source.load()
-    require_rank(problem := make_problem(dataset.covariance, 1))
     matrix = np.asarray(dataset.covariance)
-    labels = [str(label) for label in problem.labels] if hasattr(dataset.covariance, "columns") else None
+    require_rank(problem := make_problem(dataset.covariance, 1))
+    has_labels = hasattr(dataset.covariance, "columns") or getattr(dataset.covariance, "labels", None)
+    labels = [str(label) for label in problem.labels] if has_labels else None
     if write is write_csv and len(matrix) > MAX_TEXT_MATRIX:
         tell(
             f"warning: a CSV of more than {MAX_TEXT_MATRIX:,} variables may be too large to read back; use "

@@ -32,10 +32,13 @@ def predict(
     output: Annotated[
         str | None,
         output_option(
-            "FILE.csv", "Write the filled-in table here, not to standard output.", "--output", "-o"
+            "FILE",
+            "Write the filled-in table to this .csv, or a field to this .nc, not to standard output.",
+            "--output",
+            "-o",
         ),
     ] = None,
-    std_output: Annotated[str | None, output_option("FILE.csv", "Write the standard errors too.")] = None,
+    std_output: Annotated[str | None, output_option("FILE", "Write the standard errors too.")] = None,
 ) -> None:
     """Estimate every station from new readings of some. INPUT holds the past readings of all.
 
@@ -44,6 +47,8 @@ def predict(
     import numpy as np
 
     from mesp.atomic import atomic_write
+    from mesp.covariance.cells import Cells
+    from mesp.io.fields.writing import as_netcdf
     from mesp.io.loading import readings_needed
     from mesp.planning.filling import prediction
 
@@ -51,6 +56,9 @@ def predict(
     dataset = source.load()
     if dataset.readings is None or dataset.estimate is None:
         raise readings_needed(dataset.kind, "prediction")
+    cells = dataset.readings.labels
+    if not isinstance(cells, Cells) and any(map(_is_netcdf, (output, std_output))):
+        raise InputError("only a field can be written as NetCDF, and INPUT is a table; end the name in .csv")
     later, log = _load_new(new, source, dataset.readings), ReadLog()
     result = prediction(dataset.readings, dataset.estimate, later, log)
     for warning in log.warnings:
@@ -60,11 +68,18 @@ def predict(
     # Enough digits for the error, even if the level is a million times larger.
     with np.errstate(all="ignore"):
         digits = _DIGITS + np.clip(np.nan_to_num(np.log10(np.abs(result.mean) / result.std)) - 2, 0, 11)
-    table = as_csv(result.mean, np.where(estimated, digits, 0))
-    for path, content in ((output, table), (std_output, std_output and as_csv(result.std, _DIGITS))):
-        if path and content:
+
+    def content(path: str | None, is_error: bool) -> bytes:
+        values = result.std if is_error else result.mean
+        if isinstance(cells, Cells) and _is_netcdf(path):
+            return as_netcdf(values, cells, later, is_error)
+        return as_csv(values, _DIGITS if is_error else np.where(estimated, digits, 0))
+
+    table = content(output, is_error=False)
+    for path, written in ((output, table), (std_output, std_output and content(std_output, is_error=True))):
+        if path and written:
             with atomic_write(path) as stream:
-                stream.write(content)
+                stream.write(written)
             tell(f"Wrote {path}.")
     if output is None and sys.stdout.isatty():
         show(table.decode("utf-8-sig").rstrip("\n"))
@@ -72,13 +87,17 @@ def predict(
         sys.stdout.buffer.write(table)
 
 
+def _is_netcdf(path: str | None) -> bool:
+    return path is not None and Path(path).suffix.lower() == ".nc"
+
+
 def _check_paths(outputs: dict[str, str | None], inputs: list[str]) -> None:
     if inputs == ["-", "-"]:
         raise InputError("only one table can come from standard input; give the other as a file")
     paths = {flag: path for flag, path in outputs.items() if path is not None}
     for flag, path in paths.items():
-        if Path(path).suffix.lower() != ".csv":
-            raise InputError(f"{flag} cannot write {path!r}; end the name in .csv")
+        if Path(path).suffix.lower() not in (".csv", ".nc"):
+            raise InputError(f"{flag} cannot write {path!r}; end the name in .csv, or for a field in .nc")
         check_writable(flag, path, inputs)
     if len(set(map(os.path.realpath, paths.values()))) < len(paths):
         raise InputError("--output and --std-output name the same file; give each its own")

@@ -152,4 +152,8 @@ def accepted_instance(covariance: Any, size: int, plan: "Plan", arguments: dict[
 
 
 def noun_for(dataset: Dataset) -> str:
-    return {"observations": "stations", "sites": "sites"}.get(dataset.kind, "variables")
+    from mesp.covariance.cells import noun_of
+
+    return {"observations": f"{noun_of(labels_of(dataset))}s", "sites": "sites"}.get(
+        dataset.kind, "variables"
+    )

@@ -73,12 +73,14 @@ def verify(
             dataset, insisted = Dataset(fused.covariance, "grid", ""), {"targets": fused.state, "weights": []}
         else:
             dataset, insisted = source.load(), {}
-        if planning != PlanningOptions() or aim.targets or aim.weights:
+        if planning != PlanningOptions() or aim.targets or aim.weights or aim.mask:
             dataset, plan = aim.load(source, dataset, planning, names)
             insisted |= {name: names[name] for name in ("targets", "weights") if getattr(aim, name)}
             if replace(planning, sites=None) != PlanningOptions() or (planning.sites and not aim.weights):
                 insisted["constraints"] = plan.constraints or []
-    wanted = {name: names[name] for name, given in (("keep", keep), ("exclude", exclude)) if given}
+    wanted = {
+        name: names[name] for name, given in (("keep", keep), ("exclude", exclude or aim.mask)) if given
+    }
     wanted |= insisted | {"objective": aim.objective}
     wanted |= {"s": size, "top": top, "gap": gap}
     result = mesp.verify(dataset.covariance, proof, recomputed=dataset.kind != "covariance", **wanted)

@@ -33,7 +33,7 @@ class InputOptions:
         str,
         typer.Argument(
             metavar="INPUT",
-            help="A covariance matrix, a table of readings or a table of sites; - for standard input.",
+            help="A covariance matrix, readings, a NetCDF field or a table of sites; - for standard input.",
             show_default=False,
         ),
     ]

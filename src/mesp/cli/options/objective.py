@@ -11,7 +11,7 @@ from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.planning import PlanningOptions, labels_of, read_side_table
 from mesp.cli.terminal import tell
 from mesp.errors import InputError, for_the_command
-from mesp.io.dataset import Dataset
+from mesp.io.dataset import Dataset, labels_in
 
 if TYPE_CHECKING:
     from mesp.io.tables.sites import Sites
@@ -38,7 +38,14 @@ class ObjectiveOptions:
         _option("A,B|FILE", "To be predicted, never chosen: labels, or for sites a second table of places."),
     ] = None
     weights: Annotated[
-        str | None, _option("COLUMN", "How much each target counts: a column of the sites' table.")
+        str | None,
+        _option(
+            "COLUMN",
+            "How much each target counts: a column of the sites' table; for a field, a variable, or equal.",
+        ),
+    ] = None
+    mask: Annotated[
+        str | None, _option("VARIABLE", "In a field's file: sensors may stand only where it is not 0.")
     ] = None
 
     def arguments(self) -> dict[str, Any]:
@@ -58,6 +65,7 @@ class ObjectiveOptions:
             "Objective": self.objective,
             "Targets": ", ".join(self.targets or []),
             "Weights": self.weights,
+            "Mask": self.mask,
         }
         return tuple(f"{title}: {text}." for title, text in given.items() if text)
 
@@ -71,13 +79,20 @@ class ObjectiveOptions:
         named = (
             [] if path else [labels[i] for i in find_indices(split_names(self.targets), labels, "--targets")]
         )
+        mask = None if self.mask is None else _allowed(labels, self.mask)
+        if mask is not None:
+            arguments["exclude"] = [*arguments["exclude"], *(labels[i] for i in (~mask).nonzero()[0])]
         # A target needs no cost, and keeps no distance.
         barred = arguments | {"exclude": [*arguments["exclude"], *named]}
-        plan = planning.load_on_the_clock(source, dataset, barred)
+        plan = replace(planning.load_on_the_clock(source, dataset, barred), mask=mask)
         arguments |= {"time_limit": barred["time_limit"], "targets": named, "weights": None}
         if path:
             return self._with_places(path, source, dataset, plan, arguments)
-        if self.weights is not None:
+        if self.weights is not None and hasattr(labels, "grid") and plan.site_table is None:
+            arguments["weights"] = (
+                [1.0] * len(labels) if self.weights == "equal" else _map(labels, self.weights, "--weights")
+            )
+        elif self.weights is not None:
             from mesp.planning.targets import weights_in
 
             if plan.site_table is None:
@@ -110,7 +125,7 @@ class ObjectiveOptions:
         with naming(path):
             places, lines = _read_places(path, source, dataset.sites)
             covariance = joint_covariance(dataset.sites, places, source.kernel_options())
-            labels = list(covariance.columns)
+            labels = labels_in(covariance)
             arguments["targets"] = labels[count:]
             if self.weights is not None:
                 table = SiteTable(places.table, np.arange(count, len(labels)), labels)
@@ -118,6 +133,29 @@ class ObjectiveOptions:
         tell("\n".join(lines))
         plan = replace(widened(plan, dataset.sites, places), reading=(*plan.reading, *lines))
         return replace(dataset, covariance=covariance), plan
+
+
+def _map(cells: Any, name: str, flag: str) -> Any:
+    """A variable of the field's file that does not change with time, at each cell."""
+    from mesp.model.labels import name_some
+
+    if not hasattr(cells, "grid"):
+        raise InputError(f"{flag} names a variable of a field's file; for other input, give --exclude")
+    if name not in cells.grid.maps:
+        others = (
+            f"choose one of {name_some(cells.grid.maps, 30)}" if cells.grid.maps else "add one to the file"
+        )
+        raise InputError(
+            f"{flag}: there is no variable {name!r} on the field's grid and without time; {others}"
+        )
+    return cells.grid.maps[name][cells.flat]
+
+
+def _allowed(cells: Any, name: str) -> Any:
+    if not (allowed := abs(_map(cells, name, "--mask")) > 0).any():
+        raise InputError(f"--mask: {name!r} is 0 or missing in every cell that has readings; turn it round")
+    tell(f"Sensors may stand in {allowed.sum():,} of the {len(allowed):,} cells, where {name!r} is not 0.")
+    return allowed
 
 
 def _read_places(path: str, source: InputOptions, sites: "Sites") -> "tuple[Sites, list[str]]":

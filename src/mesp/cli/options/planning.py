@@ -12,7 +12,7 @@ from mesp.cli.options.inputs import InputOptions
 from mesp.cli.terminal import tell
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, for_the_command, unspelled
-from mesp.io.dataset import Dataset
+from mesp.io.dataset import Dataset, labels_in
 from mesp.io.options import Format
 from mesp.model.labels import name_some
 
@@ -103,7 +103,8 @@ class PlanningOptions:
             return result
 
         plan = Plan()
-        if self.sites is not None or dataset.sites is not None or _own_sites(dataset) is not None:
+        has_own = dataset.sites is not None or _own_sites(dataset) is not None
+        if self.sites is not None or has_own or getattr(labels, "is_placed", False):
             plan = read(
                 source.paths() if self.sites is None else self.sites,
                 "" if self.sites is None else "sites",
@@ -139,6 +140,11 @@ class PlanningOptions:
         from mesp.planning.site_table import SiteTable, join, of_stations
 
         labels, places = labels_of(dataset), None
+        site_table: Any = None
+        if getattr(labels, "is_placed", False):
+            places = spacing.places_of_cells(labels)
+            if self.sites is None and (self.cost or self.quota):
+                raise InputError(f"{self._site_flags()[0]} needs a table of sites; give it with --sites FILE")
         if dataset.sites is not None:
             site_table = SiteTable(dataset.sites.table, np.arange(len(labels)), labels)
             places = spacing.find_places(site_table, dataset.sites)
@@ -159,7 +165,8 @@ class PlanningOptions:
         if self.cost is not None:
             cost = rules.costs(site_table, self.cost, allowed)
             found += [] if self.budget is None else [rules.budget_rule(cost, self.cost, self.budget)]
-        found += rules.quota_rules(site_table, [rules.parse_quota(text) for text in self.quota or []], log)
+        if self.quota:
+            found += rules.quota_rules(site_table, [rules.parse_quota(text) for text in self.quota], log)
         if self.min_distance is not None:
             if places is None:
                 raise InputError(
@@ -215,7 +222,7 @@ def _own_sites(dataset: Dataset) -> "Table | None":
 
 
 def labels_of(dataset: Dataset) -> list[Hashable]:
-    return list(getattr(dataset.covariance, "columns", range(len(dataset.covariance))))
+    return labels_in(dataset.covariance)
 
 
 def read_side_table(stream: IO[bytes], source: InputOptions, log: ReadLog) -> "Table":

@@ -7,15 +7,19 @@ from typing import Any, Self
 import numpy as np
 
 from mesp.blas import one_blas_thread
+from mesp.covariance.cells import Cells, noun_of, some_labels
+from mesp.covariance.computed import check_count
 from mesp.covariance.dense import MAX_VARIABLES
 from mesp.covariance.estimation.doubts import (
     warn_of_erased_correlations,
     warn_of_sentinels,
     warn_of_strangers,
 )
+from mesp.covariance.estimation.factor import shrunk_factor
 from mesp.covariance.estimation.seasons import remove_cycle
 from mesp.covariance.estimation.shrinkage import shrunk_covariance
 from mesp.covariance.estimation.transform import Transform
+from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES, LowRank
 from mesp.covariance.options import Estimation, Tracker
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, by_interface, option
@@ -23,6 +27,8 @@ from mesp.model.arrays import Floats, Indices
 from mesp.model.labels import name_some
 
 MAX_STATIONS_WITH_GAPS = 3000
+MOST_FACTORED_ROWS = 10_000
+_FEWEST_FACTORED_CELLS, _FEWEST_FACTORED_STATIONS = 1000, 4000
 _FEWEST_READINGS = 3
 _MAGNITUDES = 1e-150, 1e150  # squares must neither vanish nor overflow
 _CONSTANT = 1e-13  # a smaller spread, relative to the readings, is rounding
@@ -43,7 +49,7 @@ class Readings:
     sites: Any = None  # a mesp.io.tables.table.Table of what is known of the stations, with their names last
 
     def stations(self, chosen: Indices) -> Self:
-        return replace(self, values=self.values[:, chosen], labels=[self.labels[j] for j in chosen])
+        return replace(self, values=self.values[:, chosen], labels=some_labels(self.labels, chosen))
 
     def rows(self, chosen: Indices) -> Self:
         phase = None if self.phase is None else self.phase[chosen]
@@ -53,24 +59,35 @@ class Readings:
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    matrix: Floats
+    matrix: Any  # an array, or a `LowRank`
     kept: Indices  # the stations in the matrix, in their first order
     shrinkage: float
     transform: Transform  # of the kept stations
 
-    def padded(self, stations: int) -> Floats:
+    def padded(self, stations: int) -> Any:
         """With rows and columns of zeros for the dropped stations, so that positions keep their meaning."""
         if len(self.kept) == stations:
             return self.matrix
+        if isinstance(self.matrix, LowRank):
+            factor, noise = np.zeros((stations, self.matrix.factor.shape[1])), np.zeros(stations)
+            factor[self.kept], noise[self.kept] = self.matrix.factor, self.matrix.noise
+            return LowRank(factor, noise)
         matrix = np.zeros((stations, stations))
         matrix[np.ix_(self.kept, self.kept)] = self.matrix
         return matrix
 
 
 def estimate(
-    readings: Readings, options: Estimation, log: ReadLog, progress: Tracker | None = None
+    readings: Readings,
+    options: Estimation,
+    log: ReadLog,
+    progress: Tracker | None = None,
+    dense: bool | None = None,
 ) -> Estimate:
-    """The same readings give the same bits, in any order of rows and columns and on any number of threads."""
+    """The same readings give the same bits, in any order of rows and columns and on any number of threads.
+
+    Unless `dense`, it is a `LowRank`. With None, the sizes decide.
+    """
     count, stations = readings.values.shape
     if count < 2:
         raise InputError(
@@ -78,11 +95,13 @@ def estimate(
         )
     gaps = np.isnan(readings.values).mean()
     missing = f"{gaps:.1%} missing" if gaps >= 0.0005 else "under 0.1% missing" if gaps else "none missing"
-    log.details.append(f"{counted(count, 'row')}, {counted(stations, 'station')}, {missing}")
+    log.details.append(f"{counted(count, 'row')}, {counted(stations, noun_of(readings.labels))}, {missing}")
     kept = _usable_stations(readings, options, log)
     kept = kept[_station_order(readings.values[:, kept])]
     readings = readings.stations(kept)
     readings = readings.rows(_row_order(readings.values))
+    if not (_suits_a_matrix(readings, len(kept), gaps > 0) if dense is None else dense):
+        return _factored(readings, kept, options, log)
     _check_size(readings, options)
     warn_of_sentinels(readings.values, log)
     warn_of_strangers(readings.values, readings.labels, log)
@@ -119,6 +138,46 @@ def estimate(
     return Estimate(matrix, kept[order], shrinkage, transform.stations(order))
 
 
+def _suits_a_matrix(readings: Readings, stations: int, has_gaps: bool) -> bool:
+    """Few stations, or many rows, make a factor no smaller. And where EM can fill gaps, it does it best."""
+    if stations > (MAX_STATIONS_WITH_GAPS if has_gaps else MAX_VARIABLES):
+        return 2 * len(readings.values) > stations  # then it is refused
+    fewest = _FEWEST_FACTORED_CELLS if isinstance(readings.labels, Cells) else _FEWEST_FACTORED_STATIONS
+    return has_gaps or stations < max(fewest, 2 * len(readings.values))
+
+
+def _factored(readings: Readings, kept: Indices, options: Estimation, log: ReadLog) -> Estimate:
+    check_count(len(kept), "stations")
+    _check_factor_size(*readings.values.shape)
+    warn_of_sentinels(readings.values, log)
+    with one_blas_thread():
+        values, cycle = _transform(readings, options, log)
+        has_gaps, mean = bool(np.isnan(values).any()), np.nanmean(values, axis=0)
+        values -= mean
+        scale = np.sqrt(np.nanmean(values**2, axis=0))
+        values /= scale
+        shift, rows, diagonal, shrinkage = shrunk_factor(values, options.shrinkage)
+    mean += shift * scale
+    scale *= np.sqrt(len(rows) / (len(rows) - 1))
+    unit = scale if options.standardize else np.ones(len(scale))
+    if not options.standardize:
+        _warn_of_units(scale, readings.labels, log)
+    rows *= scale / unit
+    _describe(options, False, shrinkage, len(kept), log)
+    log.details.append(f"{'gaps filled from the other rows; ' * has_gaps}kept as a factor and a diagonal")
+    transform = Transform(mean, unit, cycle, options.log_offset if options.log else None)
+    order, noise = np.argsort(kept), diagonal * (scale / unit) ** 2
+    return Estimate(LowRank(rows.T[order], noise[order]), kept[order], shrinkage, transform.stations(order))
+
+
+def _check_factor_size(rows: int, stations: int) -> None:
+    if rows > MOST_FACTORED_ROWS or rows * stations > MAX_FACTOR_ENTRIES:
+        raise InputError(
+            f"there are {rows:,} rows of {stations:,} stations, and a factor takes at most "
+            f"{MOST_FACTORED_ROWS:,} rows and {MAX_FACTOR_ENTRIES:,} values; keep fewer, or average over time"
+        )
+
+
 def _usable_stations(readings: Readings, options: Estimation, log: ReadLog) -> Indices:
     values = readings.values
     seen = ~np.isnan(values)
@@ -142,14 +201,15 @@ def _usable_stations(readings: Readings, options: Estimation, log: ReadLog) -> I
     for reason, fails in reasons.items():
         if len(dropped := np.flatnonzero(fails & usable)):
             names = name_some(
-                (readings.labels[j] for j in dropped.tolist()), most=50 if (usable & ~fails).any() else 8
+                (readings.labels[j] for j in dropped.tolist()),
+                most=50 if (usable & ~fails).any() and len(dropped) < 200 else 8,
             )
-            findings.append(f"{counted(len(dropped), 'station')} {reason}: {names}")
+            findings.append(f"{counted(len(dropped), noun_of(readings.labels))} {reason}: {names}")
         usable &= ~fails
     if not usable.any():
         raise InputError(f"no station has usable readings; there are only {'; '.join(findings)}")
     if findings:
-        log.details.append(f"{counted(int((~usable).sum()), 'station')} dropped")
+        log.details.append(f"{counted(int((~usable).sum()), noun_of(readings.labels))} dropped")
     log.warnings.extend(f"dropped {finding}" for finding in findings)
     return np.flatnonzero(usable)
 
@@ -178,7 +238,7 @@ def _check_size(readings: Readings, options: Estimation) -> None:
     if stations > limit:
         raise InputError(
             f"there are {stations:,} stations, above the limit of {limit:,}{which}; keep fewer, or, "
-            f"if each row is a station, {TRANSPOSE}"
+            f"if each row is a station, {TRANSPOSE}{by_interface('', '; or pass dense=False')}"
         )
     if stations > 1 and seen.sum(axis=1).max() < 2:
         cure = (
@@ -237,7 +297,7 @@ def _still_varying(values: Floats, readings: Readings, step: str) -> Floats:
 
 def _warn_of_units(deviations: Floats, labels: Sequence[Hashable], log: ReadLog) -> None:
     most, least = int(np.argmax(deviations)), int(np.argmin(deviations))
-    if deviations[most] > _UNIT_RATIO * deviations[least]:
+    if deviations[most] > _UNIT_RATIO * deviations[least] and not isinstance(labels, Cells):  # one unit
         log.warnings.append(
             f"the standard deviation of {labels[most]!r} is {deviations[most]:.3g} and that of "
             f"{labels[least]!r} is {deviations[least]:.3g}, so scale will decide the choice; "

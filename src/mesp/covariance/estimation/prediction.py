@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import lapack
 
 from mesp.covariance.estimation.estimate import Estimate
+from mesp.covariance.low_rank import LowRank
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
 
@@ -26,12 +27,14 @@ class Filled:
 def conditional(matrix: Any, given: Indices, anomalies: Floats) -> tuple[Floats, Floats]:
     """Each variable's mean and variance in each row, given the `anomalies` of some. NaN marks a gap.
 
-    Prediction reads a covariance only here, and only by its diagonal and the rows of `given`.
+    Prediction reads a covariance only here: its diagonal and the rows of `given`, or else its factor.
     """
     variances = matrix.diagonal()
     mean, left = np.zeros((len(anomalies), len(variances))), np.tile(variances, (len(anomalies), 1))
     if not len(given):
         return mean, left
+    if isinstance(matrix, LowRank) and len(given) > matrix.factor.shape[1]:
+        return _through_factors(matrix, given, anomalies)
     deviations = np.sqrt(variances[given])
     cross = matrix[np.ix_(given, np.arange(len(variances)))] / deviations[:, None]
     correlations, scores = cross[:, given] / deviations, anomalies / deviations
@@ -45,6 +48,26 @@ def conditional(matrix: Any, given: Indices, anomalies: Floats) -> tuple[Floats,
         loadings = lapack.dtrtrs(factor, cross[used], lower=True)[0]
         mean[rows] = lapack.dtrtrs(factor, scores[rows][:, used].T, lower=True)[0].T @ loadings
         left[rows] = np.maximum(variances - np.einsum("ij,ij->j", loadings, loadings), 0)
+    return mean, left
+
+
+def _through_factors(matrix: LowRank, given: Indices, anomalies: Floats) -> tuple[Floats, Floats]:
+    """With more readings than factors, as in a map with holes, it is cheaper to estimate those factors."""
+    factor, noise = (
+        matrix.factor,
+        np.maximum(matrix.noise, tolerances.rank_threshold(len(given), matrix.precision) * matrix.diagonal()),
+    )
+    mean, left = np.empty((2, len(anomalies), len(matrix)))
+    for rows in _rows_by_gaps(anomalies):
+        seen = np.flatnonzero(~np.isnan(anomalies[rows[0]]))
+        deviations, read = np.sqrt(noise[given[seen]]), np.ix_(np.array(rows), given[seen])
+        loadings = factor[given[seen]] / deviations[:, None]
+        strengths, directions = np.linalg.eigh(loadings.T @ loadings)
+        root = directions / np.sqrt(1 + np.maximum(strengths, 0))  # of the factors' covariance, given these
+        doubts = factor @ root
+        mean[rows] = (anomalies[rows][:, seen] / deviations) @ loadings @ root @ doubts.T
+        left[rows] = np.einsum("ij,ij->i", doubts, doubts) + matrix.noise
+        mean[read], left[read] = anomalies[rows][:, seen], 0
     return mean, left
 
 

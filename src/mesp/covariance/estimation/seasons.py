@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from mesp.model.arrays import Floats
+from mesp.model.arrays import Floats, Indices
 
 _MOST_HARMONICS = 3
 _READINGS_A_HARMONIC = 8
+_MOST_FITTED_ALONE = 4000
 
 
 def cycle_basis(phase: Floats) -> Floats:
@@ -20,17 +21,31 @@ def remove_cycle(readings: Floats, phase: Floats) -> tuple[Floats, Floats, Float
     basis, month = cycle_basis(phase), (12 * phase).astype(int)
     cycles = np.zeros((readings.shape[1], basis.shape[1]))
     anomalies, shares = np.full_like(readings, np.nan), np.zeros(readings.shape[1])
-    for station, column in enumerate(readings.T):
-        seen = ~np.isnan(column)
-        values = column[seen] - column[seen].mean()
+    for stations in _fitted_together(readings):
+        seen = ~np.isnan(readings[:, stations[0]])
+        cells = np.ix_(np.flatnonzero(seen), stations)
+        mean = readings[cells].mean(axis=0)
+        values = readings[cells] - mean
         months = len(np.unique(month[seen]))
         # A short record would be fitted away altogether by more waves.
         harmonics = min(_MOST_HARMONICS, max(1, min(len(values) // _READINGS_A_HARMONIC, (months - 1) // 2)))
         own = basis[seen, : 1 + 2 * harmonics]
         coefficients, _, rank, _ = np.linalg.lstsq(own, values, rcond=1e-6)
-        anomalies[seen, station] = left = values - own @ coefficients
-        cycles[station, : len(coefficients)] = coefficients
-        cycles[station, 0] += column[seen].mean()
+        anomalies[cells] = left = values - own @ coefficients
+        cycles[stations, : len(coefficients)] = coefficients.T
+        cycles[stations, 0] += mean
         if len(values) > rank:
-            shares[station] = 1 - (left @ left / (len(values) - rank)) / values.var(ddof=1)
+            shares[stations] = 1 - np.square(left).sum(axis=0) / (len(values) - rank) / values.var(
+                axis=0, ddof=1
+            )
     return anomalies, shares, cycles
+
+
+def _fitted_together(readings: Floats) -> list[Indices]:
+    """Among very many stations, those with the same gaps. Otherwise each alone, which no order can affect."""
+    groups: dict[object, list[int]] = {}
+    for station, gaps in enumerate(np.isnan(readings.T)):
+        groups.setdefault(gaps.tobytes() if readings.shape[1] > _MOST_FITTED_ALONE else station, []).append(
+            station
+        )
+    return [np.array(group) for group in groups.values()]

@@ -21,6 +21,7 @@ _NEGLIGIBLE_DEVIANCE = 0.5  # over all held-out rows; a likelihood-ratio test ne
 _FOLD_BUDGET, _FINAL_BUDGET, _SPECTRUM_BUDGET = 3e8, 2e10, 5e10
 _TRIAL_STEPS, _TRIAL_GAIN = 8, 1e-3
 _FINAL_STEPS, _FINAL_GAIN = (20, 400), 1e-12
+_LEAST_ENERGY = 1e-13  # of the largest; a weaker axis is rounding
 _SEARCH_SHARE, _USUAL_TRIALS = 0.6, 20  # only for the progress bar
 
 
@@ -30,7 +31,7 @@ def shrunk_covariance(
     """The mean, the covariance with divisor N, and the shrinkage. Columns have mean 0 and mean square 1."""
     if not np.isnan(readings).any():
         if shrinkage is None:
-            shrinkage = _choose_without_gaps(readings)
+            shrinkage = choose_without_gaps(readings)
         covariance = readings.T @ readings
         covariance *= (1 - shrinkage) / len(readings)
         np.fill_diagonal(covariance, 1)
@@ -63,7 +64,7 @@ def _held_out(readings: Floats, affordable: float) -> list[Mask]:
     return [(rank + folds // 2) % folds == fold for fold in range(int(np.clip(affordable, 1, folds)))]
 
 
-def _choose_without_gaps(readings: Floats) -> float:
+def choose_without_gaps(readings: Floats) -> float:
     """One decomposition of a fold's rows gives the held-out deviance at every strength."""
     count, stations = readings.shape
     odds = _RUNG ** np.linspace(_LOWEST_RUNG, _HIGHEST_RUNG, 8 * (_HIGHEST_RUNG - _LOWEST_RUNG) + 1)
@@ -75,11 +76,15 @@ def _choose_without_gaps(readings: Floats) -> float:
         kept, test = readings[~held] - mean, readings[held] - mean
         if len(kept) > stations:
             energy, axes = np.linalg.eigh(kept.T @ kept)
+            along = ((test @ axes) ** 2).sum(axis=0)
         else:
-            axes, singular, _ = np.linalg.svd(kept.T, full_matrices=False)
-            energy = singular**2
+            energy, mixes = np.linalg.eigh(kept @ kept.T)
+            is_real = energy > _LEAST_ENERGY * energy[-1]
+            energy, along = (
+                energy[is_real],
+                ((test @ kept.T @ mixes[:, is_real]) ** 2).sum(axis=0) / energy[is_real],
+            )
         variances = (1 - shrinkage) * np.maximum(energy, 0) / len(kept) + shrinkage
-        along = ((test @ axes) ** 2).sum(axis=0)
         across = max((test**2).sum() - along.sum(), 0)
         deviance += (len(test) * np.log(variances) + along / variances).sum(axis=1)
         deviance += (len(test) * (stations - len(energy)) * np.log(shrinkage) + across / shrinkage).ravel()

@@ -9,6 +9,7 @@ import numpy as np
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError
+from mesp.io.fields.readings import field_readings, is_field
 from mesp.io.files.grid import grid_of
 from mesp.io.options import Layout
 from mesp.io.tables.columns import find_phase, find_roles, read_values
@@ -47,6 +48,10 @@ def as_rows(given: Any, argument: str) -> Floats:
 
 def readings_of(given: Any, missing: Sequence[float], log: ReadLog, resample: str | None = None) -> Readings:
     check_unit(resample)
+    if is_field(given):
+        if resample:
+            raise InputError("resample does not apply to a field; use xarray's own resample first")
+        return field_readings(given, missing, log)
     if is_frame(given):
         if resample and (long := _long_readings(given, missing, resample, log)) is not None:
             return long

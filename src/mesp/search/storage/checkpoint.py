@@ -1,6 +1,7 @@
 """The checkpoint file: the proof format's statement, the state of the search, and its open nodes."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -69,6 +70,15 @@ def write_checkpoint(path: Path, statement: Statement, checkpoint: Checkpoint) -
         for start in range(0, len(nodes or []), _NODES_IN_A_FRAME):
             batch = (nodes or [])[start : start + _NODES_IN_A_FRAME]
             stream.write(pack({"frame": "nodes", **pack_nodes(batch, start_type="<f4")}))
+
+
+def is_of_a_matrix(path: Path | None) -> bool:
+    """Whether a search on a dense matrix was saved there. To go on with it, C must be formed again."""
+    if path is not None and path.is_file():
+        with suppress(OSError, ValueError, LookupError), open(path, "rb") as stream:  # reading it says more
+            first = read_frame(stream, find_frames(stream, "checkpoint", VERSION)[1][0])
+            return bool(first.get("covariance", "dense") == "dense")
+    return False
 
 
 def read_checkpoint(path: Path, statement: Statement, gap: float) -> Checkpoint:

@@ -1,0 +1,133 @@
+"""The variables of a field: labels that know where on its grid each one lies."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mesp.errors import InputError
+from mesp.model.arrays import Floats, Indices
+
+
+class Variable(NamedTuple):
+    """As xarray takes one."""
+
+    dims: tuple[str, ...]
+    values: Any
+    attrs: dict[str, Any]
+
+
+@dataclass(frozen=True, eq=False)
+class FieldGrid:
+    """One time of a field, without its values. Arrays have an entry for every cell, land included."""
+
+    dims: tuple[str, ...]
+    shape: tuple[int, ...]
+    name: str | None = None  # None for a bare array
+    attrs: dict[str, Any] = field(default_factory=dict)
+    variables: dict[str, Variable] = field(default_factory=dict)  # coordinates, their bounds, the projection
+    maps: dict[str, Floats] = field(default_factory=dict)  # what else the file knows of each cell
+    time: tuple[str, Variable] | None = None  # as the source has it, with its name
+    points: Floats | None = None  # east and north
+    axes: tuple[str, ...] = ()  # their names
+    geographic: bool = False
+    area: Floats | None = None
+
+    @property
+    def long_dims(self) -> dict[str, int]:
+        return {dim: length for dim, length in zip(self.dims, self.shape, strict=True) if length > 1}
+
+    def spread(self, dims: Iterable[str], values: Any) -> Any:
+        """An array over some of the dimensions, and any others of length one, as an entry for each cell."""
+        lengths = dict(zip(dims, np.shape(values), strict=True))
+        own = [dim for dim in lengths if dim in self.dims]
+        values = np.reshape(values, [lengths[dim] for dim in own])
+        values = values.transpose([own.index(dim) for dim in self.dims if dim in own])
+        return np.broadcast_to(values.reshape([lengths.get(dim, 1) for dim in self.dims]), self.shape).ravel()
+
+
+class Cells(list[Hashable]):
+    """The labels of some cells, and their `flat` positions on the grid."""
+
+    def __init__(self, labels: Iterable[Hashable], grid: FieldGrid, flat: Indices) -> None:
+        super().__init__(labels)
+        self.grid, self.flat = grid, flat
+
+    def __deepcopy__(self, memo: Any) -> "Cells":
+        return self  # pandas copies a frame's attrs at every step
+
+    @property
+    def is_placed(self) -> bool:
+        return self.grid.points is not None
+
+    def values_of(self, given: Any, argument: str) -> Any:
+        """A map's value at each of these cells. None if `given` is no map, but a list of some kind."""
+        grid = self.grid
+        if hasattr(given, "dims") and hasattr(given, "coords"):
+            for dim in given.dims:
+                if not _is_same_axis(given, dim, grid):
+                    raise InputError(
+                        f"{argument} is not on the field's grid: its {dim!r} differs; give a map over "
+                        f"{', '.join(grid.long_dims)}, with the field's coordinates in the field's order"
+                    )
+            return grid.spread(given.dims, given.values)[self.flat]
+        if (
+            isinstance(given, np.ndarray)
+            and given.ndim > 1
+            and given.shape in (grid.shape, (*grid.long_dims.values(),))
+        ):
+            return given.ravel()[self.flat]
+        return None
+
+    def on_grid(self, values: Floats) -> Floats:
+        """From a last axis over these cells to the grid's axes, with NaN elsewhere."""
+        whole = np.full((*values.shape[:-1], int(np.prod(self.grid.shape))), np.nan)
+        whole[..., self.flat] = values
+        return whole.reshape(*values.shape[:-1], *self.grid.shape)
+
+
+def _is_same_axis(given: Any, dim: str, grid: FieldGrid) -> bool:
+    if given.sizes[dim] != dict(zip(grid.dims, grid.shape, strict=True)).get(dim, 1):
+        return False
+    if dim not in given.coords or dim not in grid.variables or dim not in grid.dims:
+        return True
+    theirs, ours = given[dim].values, grid.variables[dim].values
+    is_real = theirs.dtype.kind == "f" and ours.dtype.kind in "iuf"
+    return bool(np.allclose(theirs, ours, rtol=2e-7, atol=0) if is_real else np.array_equal(theirs, ours))
+
+
+def some_labels(labels: Any, chosen: Indices) -> list[Hashable]:
+    """Those at these positions. Cells stay cells."""
+    own = [labels[j] for j in chosen.tolist()]
+    return Cells(own, labels.grid, labels.flat[chosen]) if isinstance(labels, Cells) else own
+
+
+def area_weights(labels: Any, objective: str) -> Floats | None:
+    """What the variables weigh unless the caller says: for variance on the globe, each cell's area."""
+    if objective != "variance" or not isinstance(labels, Cells) or labels.grid.area is None:
+        return None
+    return labels.grid.area[labels.flat]
+
+
+def noun_of(labels: Any) -> str:
+    is_grid = isinstance(labels, Cells) and (len(labels.grid.long_dims) > 1 or labels.grid.area is not None)
+    return "cell" if is_grid else "station"
+
+
+def check_same_field(new: Any, old: Any) -> None:
+    """Labels that happen to agree do not show that new readings are of the same field."""
+    if not (isinstance(new, Cells) and isinstance(old, Cells)):
+        return
+    units = [own.grid.attrs.get("units") for own in (new, old)]
+    if None not in units and units[0] != units[1]:
+        raise InputError(
+            f"the new readings are in {units[0]!r}, and the history in {units[1]!r}; convert one"
+        )
+    sizes = [own.grid.long_dims for own in (new, old)]
+    if old.grid.points is None and len(sizes[1]) > 1 and list(sizes[0].items()) != list(sizes[1].items()):
+        raise InputError(
+            f"the new readings have the dimensions {sizes[0]}, and the history has {sizes[1]}; give the "
+            "whole "
+            "grid, with NaN where there is no reading"
+        )

@@ -1,0 +1,1 @@
+"""Fields: NetCDF files, xarray objects and arrays of shape (time, …), as readings of cells."""

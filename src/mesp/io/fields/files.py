@@ -1,0 +1,219 @@
+"""The field in a NetCDF file, or in a NumPy file of shape (time, …)."""
+
+import io
+import os
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import fields
+from typing import IO, Any
+
+import numpy as np
+
+from mesp.covariance.estimation.estimate import Readings
+from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, import_extra, option
+from mesp.io.fields.geography import is_degrees
+from mesp.io.fields.joining import check_joinable, joined
+from mesp.io.fields.readings import array_readings, check_extent, field_readings
+from mesp.io.fields.stations import on_common_times, own_times
+from mesp.io.fields.times import is_time, time_dims
+from mesp.io.files.source import naming, open_source, peek
+from mesp.io.options import Layout
+from mesp.model.labels import name_some
+
+_CLASSIC, _LARGE_CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
+_NPY = b"\x93NUMPY"
+_POINTERS = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "cell_measures", "formula_terms")
+_DAMAGED = "it is a damaged or incomplete NetCDF file ({}); fetch or save it again"
+
+
+def read_field(stream: IO[bytes], variable: str | None, layout: Layout, log: ReadLog) -> Readings | None:
+    """None if the file is of another kind."""
+    mark = peek(stream, 6)
+    if mark.startswith((*_CLASSIC, _LARGE_CLASSIC, _HDF5)):
+        _check_layout(layout, ("missing", "where", "time_columns"))
+        with _opened(stream) as dataset:
+            return _readings_in(dataset, variable, layout, log)
+    if mark == _NPY and len(shape := _npy_shape(stream)) > 2:
+        _check_layout(layout, ("missing",))
+        check_extent(shape[0], int(np.prod(shape[1:], dtype=object)))
+        try:
+            array = np.load(stream, allow_pickle=False)
+        except (ValueError, EOFError) as error:
+            raise InputError(f"its array cannot be read ({error}); save it again, as numbers") from None
+        log.details.append("its first axis taken as time")
+        return field_readings(array, _codes(layout), log, as_text=True)
+    return None
+
+
+def read_fields(paths: list[str], variable: str | None, layout: Layout, log: ReadLog) -> Readings | None:
+    """Several files of one field, one a year say, joined in time. None if the first is of another kind."""
+    parts: list[Readings] = []
+    for path in paths:
+        with naming(path), open_source(path) as stream:
+            part = read_field(stream, variable, layout, own := ReadLog())
+            if part is None and not parts:
+                return None
+            if part is None:
+                raise InputError("it is no field, as the first file is; leave it out")
+            parts.append(part)
+            check_joinable(parts)
+        log.details += own.details[:2] * (len(parts) == 1)
+        log.warnings += [f"{path}: {warning}" for warning in own.warnings if len(log.warnings) < 3]
+    return joined(parts)
+
+
+def _npy_shape(stream: IO[bytes]) -> tuple[int, ...]:
+    formats = np.lib.format
+    try:
+        is_first = formats.read_magic(stream) == (1, 0)
+        return (formats.read_array_header_1_0 if is_first else formats.read_array_header_2_0)(stream)[0]
+    except Exception:  # the reader of matrices says what is wrong
+        return ()
+    finally:
+        stream.seek(0)
+
+
+def _check_layout(layout: Layout, usable: tuple[str, ...]) -> None:
+    for own in fields(layout):
+        if own.name not in usable and getattr(layout, own.name) != own.default:
+            raise InputError(
+                f"it is a field, to which {option(own.name.replace('_columns', '_column'))} does not apply; "
+                f"leave it out. {option('mask')} and {option('exclude')} choose among the cells"
+            )
+
+
+def _codes(layout: Layout) -> list[float]:
+    try:
+        return [float(code) for text in layout.missing for code in text.split(",")]
+    except ValueError:
+        raise InputError(f"{option('missing')} takes only numbers for a field; correct it") from None
+
+
+@contextmanager
+def _opened(stream: IO[bytes]) -> Iterator[Any]:
+    """As a Dataset that is neither loaded nor decoded."""
+    xarray, netcdf = (import_extra(module, "fields") for module in ("xarray", "netCDF4"))
+    try:
+        if isinstance(stream, io.BytesIO):
+            # The library reads a classic header in blocks, which may reach past the end.
+            file = netcdf.Dataset("in memory", memory=stream.getvalue() + bytes(2**16))
+        else:
+            file = netcdf.Dataset(os.path.abspath(stream.name))
+        with file, warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # xarray's, of conventions that are not kept
+            _check_header(file, stream)
+            store = xarray.backends.NetCDF4DataStore(file)
+            yield xarray.open_dataset(
+                store, mask_and_scale=False, decode_times=False, decode_timedelta=False, cache=False
+            )
+    except InputError:
+        raise
+    except (OSError, RuntimeError, ValueError, LookupError, AttributeError) as error:
+        raise InputError(_DAMAGED.format(getattr(error, "strerror", None) or error)) from None
+
+
+def _check_header(file: Any, stream: IO[bytes]) -> None:
+    if (longest := max(map(len, file.dimensions.values()), default=0)) > MAX_FACTOR_ENTRIES:
+        raise InputError(
+            f"a dimension has {longest:,} entries, above the limit of {MAX_FACTOR_ENTRIES:,}; keep fewer"
+        )
+    if file.groups and not any(own.ndim for own in file.variables.values()):
+        raise InputError(f"its variables are in groups, {name_some(file.groups)}; save one group as a file")
+    if file.data_model.startswith("NETCDF3") and stream.seek(0, os.SEEK_END) < _classic_size(file):
+        # The library would give zeros for what is cut off.
+        raise InputError(_DAMAGED.format("it is shorter than its header says"))
+
+
+def _classic_size(file: Any) -> int:
+    """The least that a classic file with this header takes."""
+    word, offset = {"NETCDF3_CLASSIC": (4, 4), "NETCDF3_64BIT_OFFSET": (4, 8)}.get(file.data_model, (8, 8))
+
+    def padded(length: int) -> int:
+        return word + -(-length // 4) * 4
+
+    def attributes(owner: Any) -> int:
+        values = {name: owner.getncattr(name, encoding="latin-1") for name in owner.ncattrs()}
+        lengths = (
+            len(own) if isinstance(own, str | bytes) else np.asarray(own).nbytes for own in values.values()
+        )
+        return 4 + word + sum(padded(len(name)) + 4 for name in values) + sum(map(padded, lengths))
+
+    size = 12 + 3 * word + attributes(file) + sum(padded(len(name)) + word for name in file.dimensions)
+    for name, own in file.variables.items():
+        size += padded(len(name)) + word * (2 + own.ndim) + attributes(own) + 4 + offset
+        size += int(np.prod(own.shape, dtype=object)) * own.dtype.itemsize
+    return size
+
+
+def _readings_in(dataset: Any, variable: str | None, layout: Layout, log: ReadLog) -> Readings:
+    if len(layout.time_columns) > 1:
+        raise InputError(f"{option('time_column')} takes one dimension of a field; give only that")
+    dataset = dataset.set_coords([name for name, own in dataset.data_vars.items() if _is_coordinate(own)])
+    for condition in layout.where:
+        dataset = _selected(dataset, condition, log)
+    array = _chosen(dataset, variable)
+    unit = f" in {array.attrs['units']}" if "units" in array.attrs else ""
+    log.details.append(f"the field {array.name!r}{unit}")
+    others = {str(name): dataset[name] for name in dataset.variables if name != array.name}
+    if (times := own_times(dataset, array)) is not None:
+        array = on_common_times(dataset, array, times, log)
+    time = next(iter(layout.time_columns), None)
+    return array_readings(array, others, missing=_codes(layout), log=log, as_text=True, time=time)
+
+
+def _is_coordinate(variable: Any) -> bool:
+    """Many files do not declare theirs."""
+    is_name = variable.ndim == 1 and (variable.dtype.kind in "OSU" or "cf_role" in variable.attrs)
+    is_place = any(is_degrees(str(variable.name), variable.attrs, axis) for axis in ("longitude", "latitude"))
+    return is_name or is_place or (variable.ndim == 1 and is_time(variable))
+
+
+def _selected(dataset: Any, condition: str, log: ReadLog) -> Any:
+    dim, equals, wanted = (part.strip() for part in condition.partition("="))
+    if not equals or dim not in dataset.dims:
+        raise InputError(
+            f"{option('where')} takes DIMENSION=VALUE for a field, not {condition!r}; the dimensions are "
+            f"{name_some(dataset.dims)}"
+        )
+    values = dataset[dim].values
+    try:
+        matches = np.isclose(values, float(wanted), rtol=1e-6, atol=0)
+    except (TypeError, ValueError):
+        matches = values.astype(str) == wanted
+    if not matches.any():
+        raise InputError(
+            f"{option('where')}: there is no {condition}; the values are {name_some(values.tolist(), 40)}"
+        )
+    log.details.append(f"only {condition}")
+    return dataset.isel({dim: np.flatnonzero(matches)})
+
+
+def _chosen(dataset: Any, name: str | None) -> Any:
+    """The one that is named, or else the only one that could be meant."""
+    pointed_to = " ".join(
+        str(own.attrs.get(key, "")) for own in dataset.variables.values() for key in _POINTERS
+    )
+    found = [
+        own
+        for key, own in dataset.data_vars.items()
+        if own.dtype.kind in "biuf"
+        and (own.ndim > 1 or own_times(dataset, own) is not None)
+        and key not in pointed_to.split()
+        and not (str(key).endswith(("bnds", "bounds")) or is_time(own) or "instance_dimension" in own.attrs)
+    ]
+    found = [
+        own for own in found if own.ndim == 1 or any(own.sizes[dim] > 1 for dim in time_dims(own))
+    ] or found
+    if name in dataset.data_vars or (name is None and len(found) == 1):
+        return found[0] if name is None else dataset[name]
+    listed = [f"{own.name!r} ({', '.join(map(str, own.dims))})" for own in found[:30]]
+    if not found:
+        raise InputError(
+            f"it holds no variable over both time and places, only {name_some(dataset.variables)}; give "
+            "another file"
+        )
+    doubt = "it holds several fields" if name is None else f"it has no variable {name!r}"
+    raise InputError(f"{doubt}; with {option('variable')}, choose one of {', '.join(listed)}")

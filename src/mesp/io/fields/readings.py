@@ -1,0 +1,166 @@
+"""From a field in memory to readings, with a column for each cell that ever has one."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from mesp.covariance.cells import Cells, FieldGrid, Variable
+from mesp.covariance.computed import check_count
+from mesp.covariance.estimation.estimate import Readings
+from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, by_interface, option
+from mesp.io.fields.geography import is_level, located
+from mesp.io.fields.naming import cell_labels
+from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
+from mesp.io.fields.times import find_time, is_time, read_times, time_coordinate
+from mesp.model.arrays import Floats
+from mesp.model.labels import name_some
+
+MAX_GRID_CELLS = 2_000_000  # land included
+
+
+def is_field(given: Any) -> bool:
+    return (hasattr(given, "dims") and hasattr(given, "coords")) or getattr(given, "ndim", 0) > 2
+
+
+def check_extent(times: int, cells: int) -> None:
+    if cells > MAX_GRID_CELLS or times * cells > MAX_FACTOR_ENTRIES:
+        raise InputError(
+            f"it has {counted(times, 'time')} of {counted(cells, 'cell')}, above the limit of "
+            f"{MAX_GRID_CELLS:,} "
+            f"cells or {MAX_FACTOR_ENTRIES:,} values; keep a region, a level or fewer times"
+        )
+
+
+def field_readings(given: Any, missing: Any, log: ReadLog, as_text: bool = False) -> Readings:
+    """From a DataArray, or an array whose first axis is time."""
+    if hasattr(given, "data_vars"):
+        raise InputError(f"readings is a Dataset; pass one of its variables: {name_some(given.data_vars)}")
+    if hasattr(given, "dims"):
+        return array_readings(given, {}, missing=missing, log=log, as_text=as_text)
+    check_extent(len(given), int(np.prod(given.shape[1:])))
+    if given.dtype.kind not in "biuf":
+        raise InputError(f"readings must be real numbers, not {given.dtype}")
+    values: Any = np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
+    dims = tuple("ijklmn"[k] if k < 6 else f"i{k}" for k in range(given.ndim - 1))
+    return _of_cells(values, FieldGrid(dims, given.shape[1:]), missing, log, as_text)
+
+
+def array_readings(
+    array: Any,
+    others: Mapping[str, Any],
+    *,
+    missing: Any,
+    log: ReadLog,
+    as_text: bool,
+    time: str | None = None,
+) -> Readings:
+    """`others` are the other variables of its file. Nothing large is loaded before the size is checked."""
+    lone = [
+        name
+        for name, own in array.coords.items()
+        if not own.ndim and is_time(own) and "reference" not in name
+    ]
+    if time is None and len(lone) == 1 and not any(is_time(own) for own in array.coords.values() if own.ndim):
+        array = array.expand_dims(lone)  # a single map with its date
+    time = find_time(array, time)
+    array = array.transpose(time, ...)
+    if array.ndim < 2:
+        raise InputError(f"{array.name!r} is a single series; give a variable with several cells or stations")
+    check_extent(len(array), int(np.prod(array.shape[1:])))
+    grid, coordinate = _grid_of(array, others), time_coordinate(array, time)
+    times, phase = read_times(coordinate, log)
+    if times is not None and not times.is_unique:
+        log.warnings.append(f"the time {times[times.duplicated()][0]} occurs more than once; each was kept")
+    stamps = (
+        Variable((time,), None, {})
+        if coordinate is None
+        else Variable((time,), coordinate.values, dict(coordinate.attrs))
+    )
+    grid = replace(grid, time=(time if coordinate is None else str(coordinate.name), stamps))
+    readings = _of_cells(unpacked(array, log), grid, missing, log, as_text)
+    return replace(readings, phase=phase, times=times)
+
+
+def _grid_of(array: Any, others: Mapping[str, Any]) -> FieldGrid:
+    time, *dims = array.dims
+    variables = {str(name): _static(own, time) for name, own in array.coords.items() if own.dims != (time,)}
+    named = [array.attrs.get("grid_mapping"), *(own.attrs.get("bounds") for own in variables.values())]
+    variables |= {
+        name: _static(others[name], time)
+        for name in map(str, named)
+        if name in others and time not in others[name].dims
+    }
+    attrs = {key: value for key, value in array.attrs.items() if key not in STORAGE_ATTRIBUTES}
+    name = "field" if array.name is None else str(array.name)
+    grid = FieldGrid(tuple(map(str, dims)), array.shape[1:], name, attrs, variables)
+    maps = {
+        str(name): grid.spread(own.dims, unpacked(own))
+        for name, own in {**array.coords, **others}.items()
+        if own.dtype.kind in "biuf" and name not in dims and _is_map(own, grid)
+    }
+    grid = located(replace(grid, maps=maps))
+    _check_dims(grid)
+    return grid
+
+
+def _is_map(variable: Any, grid: FieldGrid) -> bool:
+    long_dims = {dim for dim, length in variable.sizes.items() if length > 1}
+    return bool(long_dims) and long_dims <= set(grid.dims)
+
+
+def _static(variable: Any, time: str) -> Variable:
+    """A coordinate, unpacked. Some models repeat theirs at every time."""
+    is_coded = variable.dtype.kind in "iuf" and STORAGE_ATTRIBUTES & variable.attrs.keys()
+    values, dims = unpacked(variable) if is_coded else np.asarray(variable.values), list(variable.dims)
+    if is_coded and np.array_equal(values, variable.values, equal_nan=True):
+        values = np.asarray(variable.values)
+    if time in dims:
+        values = np.moveaxis(values, dims.index(time), 0)
+        if values.dtype.kind == "f" and not np.allclose(values, values[0], rtol=1e-6, atol=0, equal_nan=True):
+            raise InputError(
+                f"its coordinate {variable.name!r} changes with time; give cells that stay in place"
+            )
+        values, dims = values[0], [dim for dim in dims if dim != time]
+    attrs = {key: value for key, value in variable.attrs.items() if key not in STORAGE_ATTRIBUTES}
+    return Variable(tuple(map(str, dims)), values, attrs)
+
+
+def _check_dims(grid: FieldGrid) -> None:
+    """On the globe, any further dimension must be a level: the members of an ensemble are not places."""
+    placed = {dim for name in grid.axes for dim in grid.variables[name].dims}
+    for dim in grid.long_dims if grid.geographic else ():
+        own = grid.variables.get(dim, Variable((dim,), np.arange(grid.long_dims[dim]), {}))
+        if dim not in placed and not is_level(dim, own.attrs):
+            cure = by_interface(f"with {option('where', f'{dim}={own.values[0]}')}", "with sel or isel")
+            raise InputError(
+                f"its dimension {dim!r} is neither the time, a place nor a level; choose one of "
+                f"{name_some(own.values.tolist())} {cure}"
+            )
+
+
+def _of_cells(values: Floats, grid: FieldGrid, missing: Any, log: ReadLog, as_text: bool) -> Readings:
+    if not values.size:
+        raise InputError(f"it holds no readings, as its shape is {values.shape}; give a field with some")
+    values = values.reshape(len(values), -1)
+    for code in missing:  # single precision and packing move a code a little
+        values[np.abs(values - code) <= 2e-7 * abs(code)] = np.nan
+    flat = np.flatnonzero(~np.isnan(values).all(axis=0))
+    if not len(flat):
+        raise InputError("every value is missing; check the variable and its fill value")
+    check_count(len(flat), "cells with readings")
+    cells = Cells(cell_labels(grid, flat, as_text), grid, flat)
+    if grid.points is not None and len(lost := np.flatnonzero(np.isnan(grid.points[flat]).any(axis=1))):
+        raise InputError(f"{counted(len(lost), 'cell')} with readings lack coordinates; fill those in")
+    if (infinite := np.isinf(values).sum(axis=0)[flat] > 0).any():
+        raise InputError(f"{cells[int(infinite.argmax())]!r} has an infinite reading; mark a gap with NaN")
+    if len(grid.long_dims) > 1:
+        log.details.append(
+            f"a grid of {' × '.join(f'{length} {dim}' for dim, length in grid.long_dims.items())}"
+        )
+    if empty := values.shape[1] - len(flat):
+        log.details.append(f"{counted(empty, 'cell')} always missing, and left out")
+    return Readings(values[:, flat] if empty else values, cells)
