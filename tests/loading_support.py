@@ -29,3 +29,7 @@ def assert_sample_covariance(dataset, frame):
     assert dataset.kind == "observations"
     assert list(dataset.covariance.columns) == list(dataset.covariance.index) == list(frame.columns)
     np.testing.assert_allclose(dataset.covariance, frame.cov(), rtol=1e-10)
+
+
+def long_form(frame):
+    return frame.rename_axis(columns="station").stack().rename("value").reset_index()

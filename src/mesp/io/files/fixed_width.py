@@ -35,7 +35,7 @@ def column_spans(body: Sequence[str], header: str | None) -> list[Span] | None:
     for start, end in pieces[1:]:
         left, right = cut_column(body, spans[-1]), cut_column(body, (start, end))
         filled = inked[:, start:end].any(axis=1)
-        follows_a_word = start - spans[-1][1] == 1 and not any(map(is_number, filter(None, left)))
+        follows_a_word = start - spans[-1][1] == 1 and not any(map(_is_datum, filter(None, left)))
         runs_on = not filled.all() and inked[filled, start - 2].all() and not all(map(_is_datum, right))
         untitled = spare > 0 and not any(spans[-1][1] <= first < end for first, _ in titles)
         if follows_a_word and (runs_on or untitled):
@@ -64,11 +64,12 @@ def cut_heading(line: str, spans: list[Span]) -> list[str] | None:
 
 
 def _is_datum(cell: str) -> bool:
-    return not cell or is_number(cell)
+    return not cell or is_number(cell) or looks_like_date(cell)
 
 
 def _holds_two_columns(cell: str) -> bool:
-    words = cell.split()
-    is_data = [is_number(word) or looks_like_date(word) for word in words]
+    if len(words := cell.split()) < 2:
+        return False
+    is_data = map(_is_datum, words)
     fractions = any("." in word and is_number(word) for word in words)
-    return len(words) > 1 and (fractions or all(is_data)) and not looks_like_date(cell)
+    return (fractions or all(is_data)) and not looks_like_date(cell)

@@ -1,0 +1,138 @@
+"""Parquet, R and GIS files, written by their own libraries."""
+
+import json
+import sqlite3
+import struct
+import sys
+import zipfile
+from contextlib import closing
+
+import numpy as np
+import pandas as pd
+import pytest
+from loading_support import assert_sample_covariance, load, long_form, readings
+from plan_support import call
+
+import mesp
+from mesp.errors import MissingExtraError
+from mesp.io.files import limits
+
+rdata, pyproj, raw, _ = map(pytest.importorskip, ["rdata", "pyproj", "pyogrio.raw", "pyarrow"])
+
+FRAME = readings(names=["Zürich", "007", "12", "Elm"]) / 7
+NAMES, DEGREES = ["Aue", "Bühl", "007", "Dorf"], np.array([[8.1, 50.2], [8.9, 50.4], [9.3, 51], [8.4, 50.9]])
+SITES = pd.DataFrame({"name": pd.array(NAMES, "string[python]"), "lon": DEGREES[:, 0], "lat": DEGREES[:, 1]})
+
+
+def projected(system):
+    return np.column_stack(pyproj.Transformer.from_crs(4326, system, always_xy=True).transform(*DEGREES.T))
+
+
+def write_layer(path, system="EPSG:4326", **options):
+    shapes = np.array([struct.pack("<BI2d", 1, 1, *point) for point in projected(system)], object)
+    columns = [np.array(NAMES, object), np.array([3, 1, 2, 9])]
+    raw.write(path, shapes, columns, ["name", "cost"], geometry_type="Point", crs=system, **options)
+    return path
+
+
+@pytest.mark.parametrize("table", [FRAME, FRAME.reset_index(drop=True), long_form(FRAME)], ids=range(3))
+def test_readings_in_parquet(tmp_path, table):
+    table.to_parquet(tmp_path / "a")
+    assert_sample_covariance(load(tmp_path / "a", shrinkage=0), FRAME)
+
+
+def test_matrices_keep_every_bit(tmp_path):
+    FRAME.cov().to_parquet(tmp_path / "a")
+    rdata.write_rds(tmp_path / "b", FRAME.cov().to_numpy())
+    assert load(tmp_path / "a").covariance.equals(FRAME.cov())
+    np.testing.assert_array_equal(load(tmp_path / "b").covariance, FRAME.cov())
+
+
+def test_r_files_with_dates_and_several_tables(tmp_path):
+    from rdata.conversion import convert_python_to_r_data, convert_python_to_r_object
+
+    days = (FRAME.index - pd.Timestamp(0)).days.to_numpy(float)
+    table = FRAME.assign(when=days).set_axis(pd.RangeIndex(1, 41))
+    content = convert_python_to_r_data(table)
+    column, marked = content.object.value[-1], convert_python_to_r_object(pd.Categorical(["Date"]))
+    column.info.attributes = column.info.object = True
+    column.attributes = marked.attributes.value[1]  # the class of a factor, renamed
+    column.attributes.value[0].value[0].value = b"Date"
+    rdata.unparser.unparse_file(tmp_path / "a.rds", content)
+    dataset = load(tmp_path / "a.rds", shrinkage=0)
+    assert_sample_covariance(dataset, FRAME)
+    assert dataset.readings.times[0] == "2021-01-03"
+
+    rdata.write_rda(tmp_path / "a.rda", {"pm": table.drop(columns="when"), "more": {"sites": SITES}, "n": 3})
+    with pytest.raises(mesp.InputError, match=r"'pm', 'more\$sites'; choose one with --variable"):
+        load(tmp_path / "a.rda")
+    assert load(tmp_path / "a.rda", variable="more$sites").sites.names == NAMES
+
+
+@pytest.mark.parametrize("ending", ["geojson", "shp", "gpkg", "zip"])
+@pytest.mark.parametrize("system", ["EPSG:4326", "EPSG:3857", "EPSG:25832"])
+def test_points_with_their_coordinate_system(tmp_path, ending, system):
+    path = write_layer(tmp_path / f"a.{ending}".replace("zip", "shp"), system)
+    if ending == "zip":
+        parts = list(tmp_path.iterdir())
+        with zipfile.ZipFile(path := tmp_path / "a.zip", "w") as archive:
+            for part in parts:
+                archive.write(part, f"folder/{part.name}")
+    sites = load(path).sites
+    assert (sites.names, sites.geographic) == (NAMES, system != "EPSG:25832")
+    np.testing.assert_allclose(sites.coordinates, DEGREES if sites.geographic else projected(system))
+
+
+@pytest.mark.parametrize("command", [("solve", "-s", 2), ("sweep", "-s", "2:3")])
+def test_a_projected_layer_gives_constraints_and_comes_back_in_degrees(tmp_path, capsys, command):
+    readings(names=NAMES).to_csv(tmp_path / "a.csv")
+    layer, output = write_layer(tmp_path / "s.gpkg", "EPSG:25832"), tmp_path / "choice.geojson"
+    asked = "--sites", layer, "--cost", "cost", "--budget", 3, "--min-distance", "10km", "--output", output
+    call(capsys, *command, tmp_path / "a.csv", *asked)
+    about, _, shapes, columns = raw.read(output)
+    found = pd.DataFrame(dict(zip(about["fields"], columns, strict=True))).sort_values("index")
+    assert found.filter(like="chosen").iloc[:, 0].tolist() == [0, 1, 1, 0]
+    np.testing.assert_allclose([struct.unpack("<2d", shapes[i][5:]) for i in found.index], DEGREES)
+
+
+def test_only_stored_points_are_read(tmp_path):
+    path = write_layer(write_layer(tmp_path / "a.gpkg", layer="wells"), layer="gauges")
+    with pytest.raises(mesp.InputError, match="--variable"):
+        load(path)
+    with closing(sqlite3.connect(path)) as database:
+        database.executescript("DROP TABLE gauges; CREATE VIEW gauges AS SELECT * FROM wells")
+    with pytest.raises(mesp.InputError, match="there is no 'gauges'"):
+        load(path, variable="gauges")
+    line = {"type": "Feature", "geometry": {"type": "LineString", "coordinates": DEGREES.tolist()}}
+    with pytest.raises(mesp.InputError, match="centroids"):
+        load(tmp_path / "a.json", json.dumps({"type": "FeatureCollection", "features": [line]}))
+    write_layer(tmp_path / "b.shp").with_suffix(".dbf").unlink()
+    with pytest.raises(mesp.InputError, match=r"\.dbf file is not beside it"):
+        load(tmp_path / "b.shp")
+
+
+@pytest.fixture(params=["pyarrow", "rdata", "pyogrio"])
+def written(request, tmp_path):
+    writers = {
+        "pyarrow": SITES.to_parquet,
+        "rdata": lambda path: rdata.write_rds(path, SITES, compression=None),
+        "pyogrio": write_layer,
+    }
+    writers[request.param](tmp_path / "a.gpkg")
+    return request.param, tmp_path / "a.gpkg"
+
+
+@pytest.mark.parametrize("limit", ["MAX_BYTES", "MAX_CELLS"])
+def test_limits_hold(written, monkeypatch, limit):
+    monkeypatch.setattr(limits, limit, 10)
+    with pytest.raises(mesp.InputError, match="the limit"):
+        load(written[1])
+
+
+def test_damage_and_a_missing_library_are_named(written, monkeypatch):
+    library, path = written
+    with pytest.raises(mesp.InputError, match="damaged"):
+        load(path, path.read_bytes()[:150])
+    monkeypatch.setitem(sys.modules, library, None)
+    with pytest.raises(MissingExtraError, match=r"\[formats\]"):
+        load(path)
