@@ -60,6 +60,10 @@ RIGHT = {
     f"Latitude,51.1,51.4,52\nLongitude,-1,0.7,2\nDate,NO2,NO2,NO2\n{BODY}",
     "descriptions above the names": f"Latitude,51.1,51.4,52.3\nHeight,3,7,4\n{HEAD}\n{BODY}",
     "blocks with their own headers": blocks(),
+    "dates for each series": pd.concat(
+        [FRAME[name].sample(frac=1, random_state=k).reset_index() for k, name in enumerate(FRAME)], axis=1
+    ).to_csv(index=False),
+    "prose above a comment": "Quality is good, fair, poor, bad\n\n# " + FRAME.to_csv(index_label="k"),
     "a serial number": FRAME.assign(logger_id=4471, record_id=np.arange(24) ** 2 + 500).to_csv(),
     "merged cells": saved(LONG.set_index(["station", "date"]).sort_index().to_excel),
     "merged dates": saved(LONG.set_index(["date", "station"]).to_excel),
@@ -98,6 +102,10 @@ DOUBTFUL = {
     "at other times": (LATER, "pollutant=a"),
     "in a wide table": (two_quantities("kind", ["a", "b"], FRAME.reset_index()), "kind=a"),
     "a code in a wide table": (two_quantities("param", [7, 8], FRAME.reset_index()), "param=7"),
+    "among many columns": (
+        two_quantities("k", [7, 8], FRAME.reset_index()).assign(**dict.fromkeys("lmnopqrst", "x")),
+        "k=7",
+    ),
     "placeholders": (by_days("N").reset_index(names="station"), "V=V"),
 }
 
@@ -182,6 +190,20 @@ def test_rows_with_only_coordinates_are_named_by_them(tmp_path):
     for own in (table, table.assign(date=table.date.dt.day + 1990).rename(columns={"date": "year"})):
         text = own.drop(columns="station").to_csv(index=False)
         assert_sample_covariance(load(tmp_path / "a.csv", text, shrinkage=0), expected)
+
+
+def test_a_third_coordinate_parts_stations_too(tmp_path):
+    places = LONG.station.map({"Ash Lane": "1,2,0", "Box": "1,2,5", "Yew": "3,2,0"})
+    text = "t,x,y,z,c\n" + "".join(map("{},{},{}\n".format, LONG.date.dt.day, places, LONG.value))
+    expected = FRAME.set_axis(["1/2/0", "1/2/5", "3/2/0"], axis=1)
+    assert_sample_covariance(load(tmp_path / "a.csv", text, shrinkage=0), expected)
+
+
+def test_attributes_beside_years_are_no_readings(tmp_path):
+    table = FRAME.T.set_axis(range(1990, 2014), axis=1).assign(area=[3.5, 90.1, 7.2])
+    with pytest.raises(mesp.InputError, match="--stations-in-rows"):
+        load(tmp_path / "a.csv", table.to_csv(index_label="gauge"))
+    assert_sample_covariance(load(tmp_path / "a.csv", stations_in_rows=True, shrinkage=0), FRAME)
 
 
 def test_columns_of_months_and_hours(tmp_path):

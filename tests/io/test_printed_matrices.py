@@ -54,6 +54,7 @@ PRINTED = {
     "as text": SPSS.replace(",", "  "),
     "a triangle": ",,age,N,displacement\nage,r,--\n"
     "N,r,.512**,--\n,p-value,.001\ndisplacement,r,.200,-.310*,--\n",
+    "a journal's": ",M,SD,1,2\n1. age,30.1,4.2,-,\n2. N,3.2,1.1,.512**,-\n3. displacement,2,.9,.2,-.31*\n",
     "Stata": STATA,
     "Stata, plain": "  |  age N displa~t\n----+----\n"
     "age | 1.0000\nN | 0.5120 1.0000\ndisplacement | 0.2000 -0.3100 1.0000\n",

@@ -20,7 +20,7 @@ from mesp.io.reading import read_content, read_tables
 from mesp.io.recognition import kind_of_table
 from mesp.io.reshaping.calendar_columns import unfold_calendar
 from mesp.io.reshaping.several_files import combine, find_files
-from mesp.io.reshaping.stacking import as_one_table
+from mesp.io.reshaping.stacking import as_one_table, stack_series
 from mesp.io.tables.columns import filter_rows
 from mesp.io.tables.matrices.printed import find_printed
 from mesp.io.tables.matrices.rounding import make_semidefinite, mirror_zero_triangle, repair, rounding_step
@@ -191,6 +191,7 @@ def _settle_kind(table: Table, request: Request, flaw: InputError | None, log: R
     """`flaw` says why the table, which looks like a matrix, is none."""
     log.table, kind = table, request.implied_kind()
     try:
+        table = stack_series(table, log)
         unfolded = None if flaw or kind == "sites" else unfold_calendar(table, request.layout, log)
         log.table = table = unfolded or filter_rows(table, request.layout.where, log)
     except InputError as error:

@@ -57,7 +57,7 @@ def _looks_like_sites(table: Table, may_ask: bool) -> bool:
 
 def _places_recur_in_time(table: Table, axes: list[int]) -> bool:
     def variety(columns: list[int]) -> int:
-        return len(np.unique(table.body.codes[:, columns], axis=0))
+        return int(table.groups(columns).max()) + 1
 
     if (places := variety(axes)) > len(table) / 3:
         return False
@@ -72,18 +72,15 @@ def _doubt_unnamed_sites(table: Table, log: ReadLog) -> None:
         return
     if any(naming_strength(name) == 3 for name in table.names) and table.has_header:
         return  # such a table is long, or is refused for its column of names
-    first = table.body.values(columns=0)
-    is_listed = len(set(table.text(0))) == len(table) and not (first % 1 > 0).any()
     roles = find_roles(table, Layout())
-    has_ids = (
-        is_listed
-        and 0 in roles.numbers
-        and (table.body.values(columns=numeric[1:]) % 1 > 0).any(axis=0).sum() > 1
-    )
-    found = likely_axes(table, [j for j in numeric if j or not is_listed])
-    if len(roles.times) > (is_listed and 0 in roles.times) or not (
-        found or (has_ids and not table.has_header)
-    ):
+    is_listed = len(set(table.text(0))) == len(table) and not (table.body.values(columns=0) % 1 > 0).any()
+    if len(roles.times) > (is_listed and 0 in roles.times):
+        return
+    has_ids = is_listed and 0 not in roles.times
+    others = [j for j in numeric if j or not is_listed]
+    found = likely_axes(table, others, decimals=1 if has_ids and not table.has_header else 2)
+    fractional = np.count_nonzero((table.body.values(columns=others) % 1 > 0).any(axis=0))
+    if not found and not (has_ids and 0 in roles.numbers and fractional > 1 and not table.has_header):
         return
     axes, geographic = found or (numeric[1:3], False)
     is_clear = not geographic or order_is_clear(table, axes)
@@ -91,7 +88,7 @@ def _doubt_unnamed_sites(table: Table, log: ReadLog) -> None:
     cure = f"{option('kind')} sites {option('coordinates', columns)}"
     cure += f" {option('geographic', True)}" * geographic
     doubt = f"the columns {table.title(axes[0])} and {table.title(axes[1])} look like coordinates"
-    if table.has_header and not (is_listed and 0 not in roles.times):
+    if table.has_header and not has_ids:
         log.warnings.append(f"{doubt}, but were taken as stations; for sites give {cure}")
     else:
         raise InputError(f"{doubt}; for sites give {cure}, and for readings {option('kind')} observations")

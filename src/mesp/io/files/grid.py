@@ -72,7 +72,7 @@ class Grid:
     comment: tuple[str, ...] = ()  # the cells of a comment just above the first row
     comments: Mapping[int, tuple[str, ...]] = field(default_factory=dict)  # the early ones, by line
     written: Sequence[str] = ()  # the file's lines, where spaces separate and so may also align
-    header_line: int | None = None  # where the user or the format says that the first row is the header
+    header_line: int | None = None  # of the first row, if the user or the format says so; 0 for none
     geometry: Geometry | None = None
     files: tuple[str, ...] = ()  # where the rows come from several
 

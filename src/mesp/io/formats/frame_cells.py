@@ -28,7 +28,7 @@ def frame_grid(frame: Any, log: ReadLog, *, named: bool = True) -> Grid:
         names = ["" if name is None else str(name) for name in frame.index.names] + names
         columns = [_texts(index.iloc[:, j]) for j in range(index.shape[1])] + columns
     rows = enumerate(itertools.chain([names] * named, map(list, zip(*columns, strict=True))), 1)
-    return replace(grid_of(rows, None, "point", log), header_line=1 if named else None)
+    return replace(grid_of(rows, None, "point", log), header_line=int(named))
 
 
 def _texts(column: Any) -> list[str]:

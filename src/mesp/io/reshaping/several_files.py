@@ -135,7 +135,7 @@ def _lists_sites(table: Table) -> bool:
     axes, _ = axes_of(table)
     return (
         bool(axes)
-        and 2 * len(np.unique(table.body.codes[:, axes], axis=0)) > len(table) > 1
+        and 2 * (table.groups(axes).max() + 1) > len(table) > 1
         and (find_name_column(table, axes) is not None)
         and not _one_moment(table)
     )

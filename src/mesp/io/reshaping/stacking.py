@@ -14,8 +14,10 @@ from mesp.io.files.cells import DATE, NUMBER, TEXT
 from mesp.io.files.grid import LINES_A_FILE, Grid
 from mesp.io.files.limits import check_cells
 from mesp.io.tables.header import find_header
+from mesp.io.tables.moments import Moments, known_moments
 from mesp.io.tables.names import naming_strength
-from mesp.io.tables.table import Table, as_table
+from mesp.io.tables.row_labels import written_labels
+from mesp.io.tables.table import Table, as_table, check_distinct
 
 _SERIES_NUMBER = re.compile(r"^\d+_(?=.)")
 
@@ -79,6 +81,34 @@ def _common_names(tables: Sequence[Table]) -> list[list[str]]:
     names_stations = all(any(naming_strength(name) == 3 for name in names) for names in titles)
     is_clear = all(len({*short}) == len({*names}) for short, names in zip(bare, titles, strict=True))
     return bare if names_stations and is_clear and any(own != titles[0] for own in titles) else titles
+
+
+def stack_series(table: Table, log: ReadLog) -> Table:
+    """Series that stand side by side, each with dates of its own, below one another. Else the table."""
+    dated = 2 * (table.body.kinds == DATE).sum(axis=0) > np.count_nonzero(table.body.codes, axis=0)
+    starts = np.flatnonzero(np.diff(dated, prepend=False) & dated).tolist()
+    if len(starts) < 2 or len({*np.diff([*starts, len(dated)])}) > 1 or dated[-1] or starts[0]:
+        return table
+    width = int(np.argmin(dated))
+    clocks = table.body.codes[:, np.add.outer(starts, range(width))]
+    if (clocks == clocks[:, :1]).all() or any(naming_strength(name) == 3 for name in table.names):
+        return table
+    if _are_in_step([known_moments(written_labels(table, range(j, j + width))) for j in starts]):
+        return table
+    check_distinct((name for j, name in enumerate(table.names) if table.is_numeric(j)), "column")
+    parts = [table.columns(list(range(*span))) for span in itertools.pairwise([*starts, len(dated)])]
+    titles = table.names[:width]
+    log.details.append(f"{len(parts)} series, each with its own dates")
+    parts = [replace(part, names=titles + part.names[width:]) for part in parts]
+    return stack([part.rows(part.body.codes[:, 0] > 0) for part in parts])
+
+
+def _are_in_step(series: list[Moments | None]) -> bool:
+    """Whether the clocks on each row differ by far less than those of two rows."""
+    instants = np.array([own.instants() for own in series if own is not None]).astype(float)
+    if len(instants) < len(series) or instants.shape[1] < 2:
+        return False
+    return bool(np.ptp(instants, axis=0).max() < np.median(np.abs(np.diff(instants[0]))) / 2)
 
 
 def as_one_table(grid: Grid, has_header: bool | None, log: ReadLog) -> Table:

@@ -68,8 +68,7 @@ def looks_like_degrees(points: Floats) -> bool:
         return False
     largest, nearest = np.abs(points).max(axis=0), np.abs(points).min(axis=0)
     is_far = (nearest > np.maximum(5, np.ptp(points, axis=0) / 2)).any()
-    is_fine = (np.abs(points * 10 - np.round(points * 10)) > 1e-6).mean() > 0.5
-    return bool(largest.min() <= 90 and largest.max() <= 360 and is_far and is_fine)
+    return bool(largest.min() <= 90 and largest.max() <= 360 and is_far and _is_finer(points, 1))
 
 
 def order_is_clear(table: Table, axes: list[int]) -> bool:
@@ -77,16 +76,20 @@ def order_is_clear(table: Table, axes: list[int]) -> bool:
     return bool(np.nanmax(np.abs(table.body.values(columns=axes[0]))) > 90)
 
 
-def likely_axes(table: Table, columns: list[int]) -> tuple[list[int], bool] | None:
-    """Two adjacent columns whose numbers look like coordinates, and whether like degrees."""
+def likely_axes(table: Table, columns: list[int], decimals: int = 2) -> tuple[list[int], bool] | None:
+    """Two adjacent columns that look like coordinates, and whether like degrees: with more `decimals`."""
     for pair in map(list, itertools.pairwise(columns)):
         points = table.body.values(columns=pair)[(table.body.kinds[:, pair] == NUMBER).all(axis=1)]
         if len(points) < 3 or (table.body.kinds[:, pair] > GAP).sum() > 2.2 * len(points):
             continue
         if points.min(axis=0).max() <= points.max(axis=0).min():
             continue  # the two ranges overlap, as those of like stations do
-        if looks_like_degrees(points) and (np.abs(points * 100 - np.round(points * 100)) > 1e-6).mean() > 0.5:
+        if looks_like_degrees(points) and _is_finer(points, decimals):
             return pair[:: -1 if np.abs(points[:, 1]).max() > 90 else 1], True
         if points.min() > _GRID_METRES and not (np.diff(points[:, 0]) > 0).all():
             return pair, False
     return None
+
+
+def _is_finer(points: Floats, decimals: int) -> bool:
+    return bool((np.abs(points - np.round(points, decimals)) > 1e-9).mean() > 0.5)

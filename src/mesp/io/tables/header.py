@@ -35,6 +35,8 @@ class Header:
 def find_header(grid: Grid, has_header: bool | None, log: ReadLog) -> Header:
     lower = grid.rows(slice(len(grid.codes) // 2, None, len(grid.codes) // _SAMPLE_ROWS + 1))
     numeric = (lower.kinds == NUMBER).sum(axis=0) > (lower.kinds >= DATE).sum(axis=0)
+    if grid.header_line == 0 and not has_header:
+        return _header_at(grid, None, 0)
     if grid.header_line is not None:
         kinds = grid.kinds[1:_MOST_LEVELS]
         is_units = (kinds[:, numeric] == TEXT).any(axis=1) & ~np.isin(kinds, (NUMBER, DATE)).any(axis=1)
@@ -89,7 +91,7 @@ def _in_a_comment(grid: Grid, header: Header, width: int) -> Header | None:
     after = grid.lines[header.start - 1] if header.start else 0
     lines = [line for line in grid.comments if after < line < grid.lines[header.start]][-_MOST_COMMENTS:]
     fitting = []
-    for line in reversed(lines):
+    for line in lines:
         names = grid.comments[line]
         names = names[:width] if not any(names[width:]) else names
         is_plain = not any(":" in name for name in names) and not looks_like_a_legend(names)
@@ -100,13 +102,16 @@ def _in_a_comment(grid: Grid, header: Header, width: int) -> Header | None:
             or (grid.separator != SPACES and not any(map(is_number, names)))
         )
         if len({*names}) == len(names) == width and is_plain and is_near:
-            fitting.append((names_dates, Header(list(names), line, None, header.start)))
+            fitting.append((names_dates, line, names))
     if not fitting:
         return None
-    names_dates, commented = max(fitting, key=lambda own: own[0])
-    if header.names is None or looks_like_a_legend(header.names):
+    names_dates, line, names = max(fitting)
+    commented = Header(list(names), line, None, header.start)
+    if header.names is None or header.line is None or looks_like_a_legend(header.names):
         return commented
-    return commented if names_dates and not any(map(NAMES_DATES.match, header.names)) else None
+    is_set_apart = header.line + 1 not in {*grid.comments, *grid.lines[: header.start + 1]}
+    is_better = names_dates or is_set_apart
+    return commented if is_better and not any(map(NAMES_DATES.match, header.names)) else None
 
 
 def _with_levels(grid: Grid, header: Header, numeric: Mask, log: ReadLog) -> Header:
@@ -195,7 +200,14 @@ def _guess_header(grid: Grid, has_header: bool | None, log: ReadLog) -> tuple[in
 def _likeliest(grid: Grid, rows: Indices, log: ReadLog) -> int:
     """Among rows that could each name every column: one that names the dates, and not one set apart."""
     following = np.diff(grid.lines, append=grid.lines[-1] + 1)
-    signs = [(any(map(NAMES_DATES.match, grid.text(row, slice(3)))), -following[row]) for row in rows]
+    signs = [
+        (
+            any(map(NAMES_DATES.match, grid.text(row, slice(3)))),
+            not _mixes_in_numbers(grid, row),
+            -following[row],
+        )
+        for row in rows
+    ]
     likeliest = [int(row) for row, sign in zip(rows, signs, strict=True) if sign == max(signs)]
     if len(likeliest) > 1:
         used, other = grid.lines[likeliest[:2]]
@@ -204,6 +216,11 @@ def _likeliest(grid: Grid, rows: Indices, log: ReadLog) -> int:
             f"{option('header_line', other)}"
         )
     return likeliest[0]
+
+
+def _mixes_in_numbers(grid: Grid, row: int) -> bool:
+    """As a logger's line does, with its model and serial numbers."""
+    return bool(NUMBER in grid.kinds[row] and np.count_nonzero(grid.kinds[row] == TEXT) > 2)
 
 
 def _is_numeric_header(grid: Grid, row: int, numeric: Mask) -> bool:

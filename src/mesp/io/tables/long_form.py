@@ -14,14 +14,14 @@ from mesp.io.options import Layout
 from mesp.io.tables.columns import Roles, find_phase, read_values
 from mesp.io.tables.coordinates import axes_of
 from mesp.io.tables.moments import known_moments
-from mesp.io.tables.names import name_words, names_a_quantity, naming_strength
+from mesp.io.tables.names import is_upward, name_words, names_a_quantity, naming_strength
 from mesp.io.tables.plausibility import account_for_repeats, check_one_quantity, choose_one, is_identifier
 from mesp.io.tables.resampling import periods_of
 from mesp.io.tables.row_labels import written_labels
 from mesp.io.tables.sites import joined_names, station_table
 from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part
-from mesp.model.arrays import Indices
+from mesp.model.arrays import Floats, Indices
 from mesp.model.labels import name_some
 
 _VALUE_NAMES = {"value", "values", "val", "reading", "measurement", "result", "wert", "valeur", "valor"}
@@ -96,7 +96,9 @@ def _find_stations(table: Table, times: list[int], roles: Roles) -> list[int]:
         if key and _fills_a_grid(table, key, [j], 0.9 if j in roles.words else 1):
             return [j]
     if by_place:
-        return axes
+        upward = [j for j, name in enumerate(table.names) if is_upward(name) and variety(j) <= len(table) / 3]
+        is_layered = _groups(table, axes + times).max() < _groups(table, axes + times + upward).max()
+        return axes + upward * bool(is_layered)
     for j in (j for j in candidates if times and j in roles.words):
         # The same time and station on several rows, as with several quantities; or no time in common.
         key = _time_key(table, [j], times, roles)
@@ -164,11 +166,7 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadL
     others = _describe(table, form, value, log)
     values = read_values(table, [value], layout.missing, log)[:, 0]
     known = ~np.isnan(values)
-    check_one_quantity(table.rows(known), others, columns[known], log)
-    exact = rows[known] * len(position) + columns[known]
-    account_for_repeats(
-        table.rows(known), exact, values[known], [j for j in others if j not in roles.times], log
-    )
+    _check_readings(table.rows(known), rows[known], columns[known], values[known], others, roles, log)
 
     firsts = table.rows(np.unique(rows, return_index=True)[1])
     times = written_labels(firsts, form.times)
@@ -188,6 +186,22 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadL
     means = np.bincount(cells, values[known], len(counts)) / np.where(counts, counts, np.nan)
     sites = _sites_of_stations(table, columns, list(position), log)
     return Readings(means.reshape(shape), list(position), phase, times, sites)
+
+
+def _check_readings(
+    table: Table,
+    rows: Indices,
+    columns: Indices,
+    values: Floats,
+    others: list[int],
+    roles: Roles,
+    log: ReadLog,
+) -> None:
+    if len(values):
+        check_one_quantity(table, others, columns, log)
+        means = np.bincount(columns, values) / np.maximum(np.bincount(columns), 1)
+        untimed = [j for j in others if j not in roles.times]
+        account_for_repeats(table, rows * len(means) + columns, values - means[columns], untimed, log)
 
 
 def _describe(table: Table, form: LongForm, value: int, log: ReadLog) -> list[int]:

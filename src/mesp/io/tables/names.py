@@ -33,7 +33,10 @@ _QUANTITY = re.compile(
     r"measurand|messgrosse"
 )
 _UNIT = re.compile(r"units?|uom|unite|einheit|unidad")
-NAMES_DATES = re.compile(r"\W*(date|time|datetime|timestamp|datum|fecha|yyyy\w*)(?![a-z])", re.IGNORECASE)
+NAMES_DATES = re.compile(
+    r"\W*(date|time|datetime|timestamp|datum|fecha|zeit\w*|tijd\w*|horodat\w*|yyyy\w*)(?![a-z])",
+    re.IGNORECASE,
+)
 
 
 def name_words(name: str) -> list[str]:

@@ -19,9 +19,9 @@ from mesp.io.tables.matrices.text import Matrix
 from mesp.io.tables.names import find_axes, is_height, naming_strength
 from mesp.io.tables.plausibility import (
     check_one_quantity,
+    check_repeated_times,
     check_station_names,
     is_identifier,
-    warn_of_repeated_times,
 )
 from mesp.io.tables.resampling import merged, resampled
 from mesp.io.tables.row_labels import as_index, written_labels
@@ -121,20 +121,20 @@ def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLo
         wanted = {j for pattern in layout.columns for j in matching(table.names, pattern)}
         stations = [j for j in stations if j in wanted] or stations
     else:
-        _check_words(table, roles, log)
+        _check_words(table, roles, layout, log)
     others = [j for j in range(len(table.names)) if j not in numbers]
     check_one_quantity(table, [j for j in others if j not in roles.times], None, log)
     if table.body.codes[:, stations].any(axis=0).sum() < 2 and not (stations and layout.columns):
         raise InputError(
-            f"fewer than two columns hold readings among {name_some(table.names)}; give a column to each "
-            f"station, name the columns of a long table with {option('station_column')} and "
+            f"fewer than two columns hold readings among {name_some(table.names)}; give a column or a file "
+            f"to each station, name the columns of a long table with {option('station_column')} and "
             f"{option('value_column')}, or check "
             f"{option('separator')} and {option('decimal')}"
         )
     labels = [table.names[j] or f"column {j + 1}" for j in stations]
     check_distinct(labels, "column")
     check_station_names(table, labels, log)
-    warn_of_repeated_times(table, roles.times, log)
+    check_repeated_times(table, roles.times, stations, log)
     log.roles |= {table.names[j]: "time" for j in roles.times} | {table.names[j]: "station" for j in stations}
     if aside := list(map(table.title, others)):
         more = f" and {len(aside) - 8} more" if len(aside) > 8 else ""
@@ -161,7 +161,7 @@ def _sites_above(table: Table, stations: list[int], labels: list[str]) -> Table 
     return station_table(Table(titles, turned), np.arange(len(stations)), labels)
 
 
-def _check_words(table: Table, roles: Roles, log: ReadLog) -> None:
+def _check_words(table: Table, roles: Roles, layout: Layout, log: ReadLog) -> None:
     """Text is set aside, but it may be readings with units, or show that the table lies on its side."""
     for j in roles.words:
         texts = [text for text in table.text(j)[:50] if text]
@@ -171,7 +171,9 @@ def _check_words(table: Table, roles: Roles, log: ReadLog) -> None:
                 f"{table.title(j)} was set aside for cells such as {table.cell(row, j)}; "
                 "if it is a station, leave only numbers in it"
             )
-    for j in (j for j, name in enumerate(table.names) if naming_strength(name) == 3 and j not in roles.times):
+    # Stations that are numbered in turn pass for a counter of time, unless there is a better one.
+    times = roles.times if len(roles.times) > 1 or layout.time_columns else []
+    for j in (j for j, name in enumerate(table.names) if naming_strength(name) == 3 and j not in times):
         if _labels_each_row(table, j) and (j in roles.words or all(map(str.isdecimal, table.text(j)))):
             raise InputError(
                 f"{table.title(j)} names a station on each row; if the other columns are times, give "
@@ -208,6 +210,8 @@ def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
         )
 
     times = dated or list(filter(holds_readings, range(len(table.names))))
+    numbered = [j for j in times if table.names[j].isdecimal()]  # as years are, beside a station's attributes
+    times = numbered if 2 * len(numbered) > len(times) else times
     if not times:
         raise InputError(f"no column holds readings; check {option('separator')} and {option('decimal')}")
     log.details.append("stations in rows")

@@ -25,7 +25,8 @@ _UNITS = re.compile(
 )
 _STATISTICS = {"avg", "smp", "tot", "min", "max", "mean", "std", "float", "double", "int", "real"}
 _LEGEND_CURE = f"give the header's line with {option('header_line')}, which mesp inspect helps to find"
-_REPLICATES = 0.1  # the share of the variance by which two instruments at one station may disagree
+_REPLICATES = 0.25  # the share of a station's variance by which its two instruments may disagree
+_LEADING, _FEWEST_ROWS = 12, 6  # columns among which a code may stand, and rows enough to tell
 
 
 def check_station_names(table: Table, labels: Sequence[str], log: ReadLog) -> None:
@@ -109,28 +110,36 @@ def choose_one(table: Table, column: int) -> str:
 def account_for_repeats(
     table: Table, cells: Indices, values: Floats, others: Sequence[int], log: ReadLog
 ) -> None:
-    """Repeated readings are averaged, unless another column shows them to be of different things."""
+    """Repeated readings are averaged, unless another column shows them to be of different things.
+
+    `values` are departures from each station's mean.
+    """
     _, first, cells, counts = np.unique(cells, return_index=True, return_inverse=True, return_counts=True)
     if not (repeats := len(cells) - len(first)):
         return
     deviations = values - (np.bincount(cells, values) / counts)[cells]
     agree = deviations @ deviations / repeats <= _REPLICATES * values.var()
     variety = {j: len(np.unique(table.body.codes[:, j])) for j in others}
+    cause = ""
     for j in sorted(others, key=variety.__getitem__):
         is_code = names_a_code(table.names[j]) and 2 * variety[j] <= len(first)
         is_level = variety[j] <= 4 * counts.max() and 20 * repeats > len(cells)
-        if table.is_numeric(j) and (agree or not (is_code or is_level)):
+        if table.is_numeric(j) and not (is_code or is_level):
             continue
         told_apart = len(np.unique(cells * len(table.body.texts) + table.body.codes[:, j])) - len(first)
-        if 2 * told_apart > repeats:
+        if 2 * told_apart <= repeats:
+            continue
+        if not (agree and table.is_numeric(j)):
             raise InputError(
                 f"a station has several readings at one time, which differ in {_listing(table, j)}; "
                 f"{choose_one(table, j)}"
                 + by_interface(_other_cure(table.names[j], agree), ", or pivot them to a column a station")
             )
+        cause = cause or f", with another {_listing(table, j)}"
     place = table.body.place(np.setdiff1d(np.arange(len(cells)), first)[0])
     log.warnings.append(
-        f"{counted(repeats, 'row')} repeated a station and a time, first {place}; such readings were averaged"
+        f"{counted(repeats, 'row')} repeated a station and a time{cause}, first {place}; such readings were "
+        "averaged"
     )
 
 
@@ -140,11 +149,19 @@ def _other_cure(name: str, agree: bool) -> str:
     return f", or, if it tells stations apart, name both columns with {option('station_column')}"
 
 
-def warn_of_repeated_times(table: Table, times: Sequence[int], log: ReadLog) -> None:
-    """In a wide table, times that start over show that the rows are of several stations or quantities."""
+def check_repeated_times(table: Table, times: Sequence[int], stations: Sequence[int], log: ReadLog) -> None:
+    """In a wide table, times that recur show that the rows are of several stations or quantities."""
     if not times or table.is_stack:
         return
-    keys = np.unique(table.body.codes[:, times], axis=0, return_inverse=True)[1].ravel()
+    keys = table.groups(times)
+    for j in stations[:_LEADING] if 2 * (count := keys.max() + 1) <= len(table) >= _FEWEST_ROWS else ():
+        variety = table.groups([j]).max() + 1
+        if variety * count <= 1.5 * len(table) and table.groups([*times, j]).max() + 1 == len(table):
+            raise InputError(
+                f"{_listing(table, j)} tells apart the rows of one time, so it is no station's readings; if "
+                f"it names stations, give {option('station_column')}, if it is a time, "
+                f"{option('time_column')}, and otherwise {choose_one(table, j)}"
+            )
     runs = np.flatnonzero(np.diff(keys, prepend=-1))
     is_dated = any(looks_like_date(text) and len(text) > 8 for text in table.body.text(0, list(times)))
     if is_dated and len(runs) > 1.5 * (keys.max() + 1):

@@ -81,7 +81,7 @@ def as_sites(
 def _choose_axes(table: Table, layout: Layout) -> tuple[list[int], bool]:
     axes, geographic = axes_of(table)
     if not (axes or layout.coordinates or table.has_header):
-        guess = likely_axes(table, [j for j in range(len(table.names)) if table.is_numeric(j)])
+        guess = likely_axes(table, [j for j in range(len(table.names)) if table.is_numeric(j)], decimals=1)
         if guess and guess[1] and order_is_clear(table, guess[0]):
             axes, geographic = guess
     if layout.coordinates:

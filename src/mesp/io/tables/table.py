@@ -2,7 +2,7 @@
 
 import difflib
 from collections import Counter
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -61,6 +61,13 @@ class Table:
         kinds, codes = self.body.kinds[:, column], self.body.codes[:, column]
         numbers, words = codes[(kinds > GAP) & (kinds < DATE)], codes[kinds >= DATE]
         return len(numbers) > len(words) or len(np.unique(numbers)) > 2 * len(np.unique(words))
+
+    def groups(self, columns: Sequence[int]) -> Indices:
+        """A number for each row, the same where these columns are written the same."""
+        groups = np.zeros(len(self), np.intp)
+        for j in columns:
+            groups = np.unique(groups * len(self.body.texts) + self.body.codes[:, j], return_inverse=True)[1]
+        return groups
 
     def title(self, column: int) -> str:
         """How a message names a column."""

@@ -57,6 +57,9 @@ def calendar_part(name: str, values: Floats) -> str | None:
     if part:
         fits = whole and known.min() >= 0 and (known.max() <= _CALENDAR[part][1] or known.min() > 150000)
         return part if fits else "moment" if ordered and len(known) >= _FEWEST_ROWS else None
+    recurrences = np.unique(known, return_counts=True)[1]
+    if name in ("t", "step") and recurrences.min() == recurrences.max() > 1:
+        return "moment"  # once for each station
     if is_counter:
         return "counter" if whole and (ordered or len(np.unique(known)) == len(known)) else None
     return "moment" if _MOMENT.fullmatch(core) or ordered or (name != "t" and known.min() > 1e7) else None

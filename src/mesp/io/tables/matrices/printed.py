@@ -1,6 +1,7 @@
 """Correlations as statistics programs print them: with stars, rows of significance, or in panels."""
 
 import fnmatch
+import itertools
 import re
 
 import numpy as np
@@ -10,20 +11,55 @@ from mesp.errors import InputError
 from mesp.io.files.delimited import SPACES
 from mesp.io.files.grid import Grid
 from mesp.io.tables.matrices.text import Matrix
+from mesp.io.tables.table import check_distinct
 from mesp.model import tolerances
 
 _COEFFICIENT = re.compile(
     r"([-−]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][-+]?\d+)?)\s*(?:[*†]+(?:,?[a-d])?|[a-d])?|(--|—)"
 )
 _SIGNIFICANCE = re.compile(r"sig(\.|nifi[ck])|p[- ]value", re.IGNORECASE)
+_NUMBERED = re.compile(r"\(?(\d+)[.)]\s*(\D.*)")
 _MOST_CELLS = 250_000
 _FIRST_ROWS = 40  # the first coefficient stands within these
 
 
 def find_printed(grid: Grid, log: ReadLog) -> Matrix | None:
-    """From the rows whose label also stands in the header above them. All other rows are passed over."""
+    """The coefficients alone; all other rows and columns are passed over."""
     if grid.codes.size > _MOST_CELLS:
         return None
+    return _find_named(grid, log) or _find_numbered(grid, log)
+
+
+def _find_numbered(grid: Grid, log: ReadLog) -> Matrix | None:
+    """As journals print them: rows such as "2. Pay", numbers for titles, and nothing on the diagonal."""
+    numbered = {
+        row: found
+        for row, text in enumerate(grid.text(slice(None), 0))
+        if (found := _NUMBERED.fullmatch(text))
+    }
+    rows, numbers = list(numbered), [found[1] for found in numbered.values()]
+    if len(rows) < 2 or not rows[0] or numbers != [str(k + 1) for k in range(len(rows))]:
+        return None
+    titles = [title.rstrip(".") for title in grid.text(rows[0] - 1)]
+    values = np.full((len(rows), len(rows)), np.nan)
+    for (i, row), (j, number) in itertools.product(enumerate(rows), enumerate(numbers)):
+        found = _COEFFICIENT.fullmatch(grid.text(row, titles.index(number)) if number in titles else "")
+        values[i, j] = _value(found) if found and found[1] else np.nan
+    values = np.where(np.isnan(values), values.T, values)
+    np.fill_diagonal(values, np.where(np.isnan(values.diagonal()), 1, values.diagonal()))
+    if not (np.abs(values) <= 1).all() or not (values.diagonal() == 1).all() or (values != values.T).any():
+        return None
+    log.details.append("the columns numbered like its rows")
+    check_distinct(labels := [found[2] for found in numbered.values()], "variable")
+    return Matrix(values, labels)
+
+
+def _value(coefficient: re.Match[str]) -> float:
+    return float(coefficient[1].replace(",", ".").replace("−", "-")) if coefficient[1] else 1.0
+
+
+def _find_named(grid: Grid, log: ReadLog) -> Matrix | None:
+    """From the rows whose label also stands in the header above them."""
     entries: dict[tuple[str, str], float] = {}
     pending: list[str] = []  # the last row of words alone, which may head a panel
     header: list[str] = []
@@ -60,7 +96,7 @@ def _split_row(grid: Grid, row: int) -> tuple[list[str], list[float]]:
         cells = " ".join(cells).replace("|", " ").split()
     numbers: list[float] = []
     while cells and (found := _COEFFICIENT.fullmatch(cells[-1])):
-        numbers.insert(0, float(found[1].replace(",", ".").replace("−", "-")) if found[1] else 1.0)
+        numbers.insert(0, _value(found))
         cells.pop()
     return cells, numbers
 
