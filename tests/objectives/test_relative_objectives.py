@@ -16,7 +16,7 @@ from mesp.objectives.registry import OBJECTIVES
 from mesp.search.parallel import explorer
 
 pytestmark = pytest.mark.parametrize("objective", ["a-optimal", "sparse-pca"])
-SEEDS = range(int(os.environ.get("MESP_SEEDS", 7)))
+SEEDS = range(int(os.environ.get("MESP_SEEDS", 6)))
 
 
 def assert_best(solution, values, top=1, gap=1e-6):

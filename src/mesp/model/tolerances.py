@@ -181,6 +181,15 @@ def inversion_margin(n: int, spread: float) -> float:
     return 4 * n * EPS * spread**0.5
 
 
+def inverse_error(n: int, spread: float) -> float:
+    """A computed inverse is within this share of the true one, in every direction.
+
+    `spread`, the trace of the scaled inverse, exceeds its largest eigenvalue, which magnifies the backward
+    error. The solver allows three times as much as the checker.
+    """
+    return elimination_error(n) * spread
+
+
 def summation_margin(n: int, magnitude: float) -> float:
     """What a reported cut is raised by, for rounding in sums of n terms whose sizes add up to `magnitude`."""
     return 4 * (n + 8) * EPS * (magnitude + n)

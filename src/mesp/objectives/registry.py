@@ -12,15 +12,14 @@ from mesp.model.covariance import is_computed
 from mesp.model.instance import Instance
 from mesp.model.objective import Objective
 from mesp.model.problem import Problem
-from mesp.objectives.a_optimal.objective import AOptimal
 from mesp.objectives.entropy.large import LargeEntropy
 from mesp.objectives.entropy.objective import Entropy
 from mesp.objectives.information.objective import Information
+from mesp.objectives.inverse.objectives import RacingAOptimal, RacingVariance
 from mesp.objectives.sparse_pca.objective import SparsePca
 from mesp.objectives.variance.large.objective import LargeVariance
-from mesp.objectives.variance.objective import Variance
 
-_ALL: list[type[Objective]] = [Entropy, Variance, Information, AOptimal, SparsePca]
+_ALL: list[type[Objective]] = [Entropy, RacingVariance, Information, RacingAOptimal, SparsePca]
 OBJECTIVES = {objective.name: objective for objective in _ALL}
 # Those that take a covariance that is computed on demand. For the others it is formed.
 LARGE_OBJECTIVES: dict[str, type[Objective]] = {"entropy": LargeEntropy, "variance": LargeVariance}

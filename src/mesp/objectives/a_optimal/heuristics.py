@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.linalg import lapack
 
-from mesp.covariance.elimination import Elimination, Regression
+from mesp.covariance.elimination import Elimination
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.problem import Problem
 from mesp.objectives.heuristics.plain import PlainHeuristics
@@ -39,22 +39,23 @@ class TraceHeuristics(PlainHeuristics):
 
     def swap_gains(self, choice: Indices, outside: Indices) -> Floats:
         """Border the inverse with j, then eliminate i from it; all on the correlation scale."""
-        regression, variances = Regression(self.problem, choice), self.problem.matrix.diagonal()
-        gains = np.full((len(choice), len(outside)), -np.inf)
-        if len(regression.members) < len(choice):
+        matrix, gains = self.problem.matrix, np.full((len(choice), len(outside)), -np.inf)
+        if not (variances := matrix.diagonal()[choice]).min() > 0:
             return gains
-        precisions, weights = regression.coefficients(outside)
-        root = lapack.dtrtri(regression.factor, lower=True)[0]
-        inverse, left = root.T @ root, 1 - regression.explained[outside]
-        worth = 1 / variances[regression.members]
+        own, other, rows = 1 / np.sqrt(variances), 1 / np.sqrt(matrix.diagonal()[outside]), matrix[choice]
+        factor, failed = lapack.dpotrf(rows[:, choice] * own * own[:, None], lower=True)
+        if failed:
+            return gains
         with np.errstate(over="ignore", invalid="ignore"):
-            added = 1 / variances[outside] + worth @ weights**2
-            falls = np.outer(worth @ inverse**2, left) - np.outer(precisions, added)
+            root = lapack.dtrtri(factor, lower=True)[0]
+            whitened = root @ (rows[:, outside] * other * own[:, None])
+            inverse, weights, left = root.T @ root, root.T @ whitened, 1 - (whitened**2).sum(axis=0)
+            precisions, worth, squares = inverse.diagonal()[:, None], own**2, weights**2
+            falls = (worth @ inverse**2)[:, None] * left - precisions * (other**2 + worth @ squares)
             falls += 2 * weights * ((inverse * worth) @ weights)
-            ratios = np.outer(precisions, left) + weights**2
-            has_value = (ratios > self.problem.rank_threshold * precisions[:, None]) & np.isfinite(falls)
-            np.divide(falls, ratios, out=gains, where=has_value)
-        return gains[np.argsort(regression.order)]
+            ratios = precisions * left + squares
+            has_value = (ratios > self.problem.rank_threshold * precisions) & np.isfinite(falls)
+            return np.divide(falls, ratios, out=gains, where=has_value)
 
     def swap_work(self, free_count: int) -> float:
         return 250 + self.problem.size * free_count * (0.02 + 2e-4 * self.problem.size)

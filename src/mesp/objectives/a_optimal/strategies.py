@@ -56,7 +56,7 @@ def _cold_start(instance: Instance, node: Node, guess: Floats) -> Floats:
 
 
 FACT = TraceStrategy(name="fact")
-AUG_FACT = TraceStrategy(name="aug-fact", barrier=0.2, warm_up_barriers=(0.5,) * 6)
+AUG_FACT = TraceStrategy(name="aug-fact", barrier=0.1, warm_up_barriers=(0.5,) * 6)
 STRATEGIES = {strategy.name: strategy for strategy in (FACT, AUG_FACT)}
 
 

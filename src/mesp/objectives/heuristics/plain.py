@@ -58,20 +58,20 @@ class PlainHeuristics:
         choice, best = start.copy(), np.sort(start)
         value = record = self.value(start)
         frozen_until = np.zeros(len(self.problem.matrix), dtype=np.intp)
+        outside, is_kept = np.setdiff1d(free, choice), np.isin(choice, keep)
         for step, tenure in enumerate(tenures):
-            outside = np.setdiff1d(free, choice)
             gains = self.rough_gains(choice, outside)
             needed = record + tolerances.SMALLEST_GAIN * tolerances.gap_unit(record, self._is_relative)
             sets_record = gains > (needed - value if value > -np.inf else needed)
             is_frozen = np.maximum.outer(frozen_until[choice], frozen_until[outside]) > step
             gains[(is_frozen | (tenure[0] == 0)) & ~sets_record] = -np.inf
-            gains[np.isin(choice, keep)] = -np.inf
+            gains[is_kept] = -np.inf
             gains[~self.constraints.allow_swaps(choice, outside)] = -np.inf
             if not gains.max(initial=-np.inf) > -np.inf:
                 break
-            out, into = np.unravel_index(np.argmax(gains), gains.shape)
+            out, into = divmod(gains.argmax(), len(outside))
             frozen_until[[outside[into], choice[out]]] = step + 1 + tenure
-            choice[out] = outside[into]
+            choice[out], outside[into] = outside[into], choice[out]
             if (value := self.value(choice)) > needed:
                 best, record = np.sort(choice), value
         return best

@@ -5,7 +5,7 @@ The state's layers are x, the weights with which the positive part is taken, and
 level, where it is of size 1; the state, the cuts and the estimate are in the caller's.
 """
 
-from libc.math cimport INFINITY, exp, isfinite, pow
+from libc.math cimport INFINITY, exp, isfinite
 from libc.string cimport memcpy, memset
 
 from mesp.native.dense cimport cholesky, dot, invert_triangle, largest_first, solve_factored
@@ -17,6 +17,7 @@ from mesp.objectives.a_optimal.native.trace_envelope cimport TraceEnvelope
 import numpy as np
 
 cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
+cdef double CAUTION = 0.15  # too high a shift loses far more than too low a one
 
 
 cdef class TraceRelaxation(Relaxation):
@@ -73,7 +74,7 @@ cdef class TraceRelaxation(Relaxation):
                 break
         memcpy(self.x, x, m * sizeof(double))
         if self.has_model and self.barrier > 0:
-            shift = self.envelope.shift * exp(self.barrier * self.advice)
+            shift = self.envelope.shift * exp(self.barrier * (self.advice - CAUTION))
             shift = min(max(shift, 0.02 * self.envelope.level), self.envelope.level)
             self.set_shift(shift if self.envelope.shift > 0 else 0.4 * self.envelope.level)
 
@@ -188,7 +189,7 @@ cdef class TraceRelaxation(Relaxation):
         """The model's fall when one x goes to 0 or 1, and the other fractional ones make up for it."""
         cdef int n = self.model.size, count = 0, i, j
         cdef double* factor = self.envelope.rest
-        cdef double total = 0, x, stiffness
+        cdef double total = 0, level = self.envelope.level, x, give, leading, stiffness
         memset(self.score_in, 0, self.node.m * sizeof(double))
         memset(self.score_out, 0, self.node.m * sizeof(double))
         for i in range(n):
@@ -206,6 +207,8 @@ cdef class TraceRelaxation(Relaxation):
             total += self.spare[j]
         for j in range(count):
             i, factor = self.model.variables[self.fractional[j]], self.envelope.rest + j + j * count
-            stiffness = pow(dot(count - j, factor, factor) - self.spare[j] * self.spare[j] / total, -1.5)
-            x = self.state[i]
+            give = dot(count - j, factor, factor) - self.spare[j] * self.spare[j] / total
+            # Over so long a move, stiff variables and those along the leading directions fall by more.
+            leading = self.envelope.diagonal[i] - self.envelope.slopes[i] * level * level
+            x, stiffness = self.state[i], leading / (level * give * give)
             self.score_in[i], self.score_out[i] = stiffness * (1 - x) * (1 - x), stiffness * x * x

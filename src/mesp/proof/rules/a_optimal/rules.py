@@ -1,7 +1,7 @@
 """The A-optimal objective's `Rules`."""
 
 import decimal
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 from scipy.linalg import lapack
@@ -54,7 +54,7 @@ class AOptimalRules:
     def enumerate(self, step: Step, padding: float, target: float) -> Iterator[Indices]:
         raise Rejected("no such kind of step")
 
-    def enumerate_rest(self, target: float) -> list[Indices]:
+    def enumerate_rest(self, target: float) -> Iterable[Indices]:
         return []
 
     def can_replace(self, original: int, copy: int) -> bool:
