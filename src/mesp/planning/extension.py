@@ -70,6 +70,10 @@ class Extension(Solution):
         return self._covariance
 
 
+def _rounded(distance: float, digits: int) -> str:
+    return amount(float(f"{distance:.{digits}g}"))
+
+
 def existing_stations(history: Readings, present: Selection) -> Indices:
     """Those that are named, or else all that have a reading."""
     named = find_indices(present, history.labels, option("present"))
@@ -93,8 +97,8 @@ def check_sites(stations: Positions, others: Positions, noun: str, log: ReadLog)
         unit, names = " km" * stations.geographic, [others.labels[j] for j in far[np.argsort(-nearest[far])]]
         log.warnings.append(
             f"{len(far):,} of the {noun}s lie far beyond the stations, where the kernel is a guess "
-            f"({name_some(names, 3)}): up to {nearest.max():.3g}{unit} from a network that is "
-            f"{width:.3g}{unit} wide; check that both tables have the same coordinates and unit"
+            f"({name_some(names, 3)}): up to {_rounded(nearest.max(), 3)}{unit} from a network that is "
+            f"{_rounded(width, 3)}{unit} wide; check that both tables have the same coordinates and unit"
         )
 
 
@@ -208,7 +212,7 @@ class JointModel:
         def closest(chosen: Indices) -> str:
             site = chosen[np.argmin(distances[chosen])]
             station = self.existing.labels[self._nearest_station[1][site]]
-            return f"{amount(float(f'{distances[site]:.5g}'))}{suffix}, between {labels[site]} and {station}"
+            return f"{_rounded(distances[site], 5)}{suffix}, between {labels[site]} and {station}"
 
         name = f"least distance to a station: {amount(least[0])}{suffix}"
         return [among, Rule(name, too_close[None].astype(float), -np.inf, 0, closest)]

@@ -56,9 +56,11 @@ class KernelFit:
         return matern(np.asarray(distance, float), self.length_scale, self.smoothness) / (1 + self.nugget)
 
     def __str__(self) -> str:
+        is_matern = self.smoothness < np.inf
+        shape = f", smoothness {self.smoothness:g}" if is_matern else ""
         return (
-            f"Matérn kernel with variance {self.variance:g}, length scale {self.length_scale:g}"
-            f"{' km' * self.geographic}, smoothness {self.smoothness:g} and nugget {self.nugget:g}"
+            f"{'Matérn' if is_matern else 'Gaussian'} kernel with variance {self.variance:g}, length scale "
+            f"{self.length_scale:g}{' km' * self.geographic}{shape} and nugget {self.nugget:g}"
         )
 
 
