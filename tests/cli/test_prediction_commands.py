@@ -119,6 +119,7 @@ def test_extend_with_rules_a_report_and_a_proof(capsys, tmp_path):
         words in page for words in ("The fitted kernel", ">Before<", ">After<", "least distance to a station")
     )
     assert "<script" not in page
+    assert "<<" not in page
     assert "Proof verified" in call(capsys, "verify", "past.csv", "p", *EXTEND, *rules).out
     for other in (("--present", "S0,S1"), ("--min-distance", "1km")):
         assert call(capsys, "verify", "past.csv", "p", *EXTEND, *other).code == 1
