@@ -3,10 +3,21 @@
 import os
 import secrets
 import shutil
+import sys
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+# Windows replaces no file that is open. Virus scanners and indexers let go within moments; Excel does not.
+_PAUSES = (0.01, 0.03, 0.1, 0.3, 0.6)  # seconds
+
+
+def canonical_path(path: str | os.PathLike[str]) -> str:
+    """Equal for two names of one file, which need not exist. Windows and macOS ignore case by default."""
+    real = os.path.realpath(path)
+    return real.casefold() if sys.platform in ("win32", "darwin") else real
 
 
 @contextmanager
@@ -24,11 +35,25 @@ def atomic_write(path: str | os.PathLike[str]) -> Iterator[BinaryIO]:
             yield stream
             stream.flush()
             os.fsync(stream.fileno())
-        with suppress(FileNotFoundError):
-            shutil.copymode(target, draft)
-        os.replace(draft, target)
+        if sys.platform != "win32":  # there the mode is only "read-only", and such a draft cannot be deleted
+            with suppress(FileNotFoundError):
+                shutil.copymode(target, draft)
+        _replace(draft, target)
     except OSError as error:
         raise OSError(error.errno, error.strerror or str(error), os.fspath(path)) from error
     finally:
         with suppress(OSError):
             draft.unlink()
+
+
+def _replace(draft: Path, target: Path) -> None:
+    for pause in (*_PAUSES, None):
+        try:
+            return os.replace(draft, target)
+        except PermissionError as error:
+            if sys.platform != "win32":
+                raise
+            if pause is None:
+                cause = "it is open in another program, or read-only; close it or choose another name"
+                raise PermissionError(error.errno, cause) from error
+            time.sleep(pause)

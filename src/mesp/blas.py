@@ -2,16 +2,22 @@
 
 threadpoolctl limits MKL, and libraries built on OpenMP, for the calling thread, and the others for the whole
 process. It lets only one thread at a time change OpenBLAS's limit, which may be the caller's.
+It does not know Apple's Accelerate, which from macOS 15 has a switch for the calling thread.
 """
 
+import ctypes
+import sys
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any
 
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the libraries are listed)
 from threadpoolctl import ThreadpoolController
+
+_ACCELERATE = "/System/Library/Frameworks/Accelerate.framework/Accelerate"
+_SINGLE_THREADED = 1  # of Accelerate's enum BLAS_THREADING
 
 _lock = threading.Lock()
 _users = 0
@@ -44,12 +50,33 @@ def _swap(libraries: list[Any], counts: list[int] | None = None) -> list[int]:
     return before
 
 
+@cache
+def _accelerate() -> Any:
+    """The library, if it has the switch."""
+    if sys.platform == "darwin":
+        with suppress(OSError):
+            library = ctypes.CDLL(_ACCELERATE)
+            if hasattr(library, "BLASSetThreading"):
+                return library
+    return None
+
+
+@contextmanager
+def _one_accelerate_thread_here() -> Iterator[None]:
+    with ExitStack() as stack:
+        if library := _accelerate():
+            stack.callback(library.BLASSetThreading, library.BLASGetThreading())
+            library.BLASSetThreading(_SINGLE_THREADED)
+        yield
+
+
 @contextmanager
 def one_blas_thread_here() -> Iterator[None]:
     """For each thread that is started within `one_blas_thread`."""
     before = _swap(_libraries(per_thread=True))
     try:
-        yield
+        with _one_accelerate_thread_here():
+            yield
     finally:
         _swap(_libraries(per_thread=True), before)
 

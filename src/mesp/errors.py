@@ -67,6 +67,10 @@ class InputWarning(UserWarning):
     """The input was used, but may not mean what was intended. The message names the cure."""
 
 
+class IncompatibleSciPyError(ImportError):
+    """The installed SciPy is one that the compiled code cannot call."""
+
+
 class MissingExtraError(ImportError):
     """An optional dependency is not installed."""
 

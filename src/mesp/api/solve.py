@@ -8,6 +8,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from mesp.atomic import canonical_path
 from mesp.blas import one_blas_thread
 from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
@@ -118,7 +119,7 @@ def solve(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a Progress, not {callback!r}")
     proof, checkpoint = _path(proof, "proof"), _path(checkpoint, "checkpoint")
-    if proof and checkpoint and os.path.realpath(proof) in _files_of(checkpoint):
+    if proof and checkpoint and canonical_path(proof) in _files_of(checkpoint):
         raise InputError(f"the proof and the checkpoint cannot share the file {proof}; give each its own")
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
 
@@ -184,4 +185,4 @@ def _path(value: Any, argument: str) -> Path | None:
 
 
 def _files_of(checkpoint: Path) -> list[str]:
-    return [os.path.realpath(checkpoint), os.path.realpath(f"{checkpoint}.steps")]
+    return [canonical_path(checkpoint), canonical_path(f"{checkpoint}.steps")]

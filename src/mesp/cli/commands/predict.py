@@ -1,6 +1,5 @@
 """`mesp predict`."""
 
-import os
 import sys
 from dataclasses import replace
 from functools import partial
@@ -9,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from mesp.atomic import atomic_write, canonical_path
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.outputs import check_writable, output_option
 from mesp.cli.terminal import show, tell
@@ -46,7 +46,6 @@ def predict(
     """
     import numpy as np
 
-    from mesp.atomic import atomic_write
     from mesp.covariance.cells import Cells
     from mesp.io.fields.writing import as_netcdf
     from mesp.io.loading import readings_needed
@@ -99,7 +98,7 @@ def _check_paths(outputs: dict[str, str | None], inputs: list[str]) -> None:
         if Path(path).suffix.lower() not in (".csv", ".nc"):
             raise InputError(f"{flag} cannot write {path!r}; end the name in .csv, or for a field in .nc")
         check_writable(flag, path, inputs)
-    if len(set(map(os.path.realpath, paths.values()))) < len(paths):
+    if len(set(map(canonical_path, paths.values()))) < len(paths):
         raise InputError("--output and --std-output name the same file; give each its own")
 
 

@@ -1,6 +1,5 @@
 """The options for threads, proofs, checkpoints and clusters."""
 
-import os
 import signal
 import threading
 from collections.abc import Iterable, Iterator
@@ -10,6 +9,7 @@ from typing import Annotated, Any
 
 import typer
 
+from mesp.atomic import canonical_path
 from mesp.errors import InputError
 
 
@@ -46,7 +46,7 @@ class RunOptions:
 
         others = [path for path in other_files if path]
         for flag, path in (("--proof", self.proof), ("--checkpoint", self.checkpoint)):
-            if path and os.path.realpath(path) in map(os.path.realpath, others):
+            if path and canonical_path(path) in map(canonical_path, others):
                 raise InputError(
                     f"{flag} would overwrite {path!r}, which has another use; choose another name"
                 )
