@@ -1,6 +1,7 @@
 """The command's entry point: the list of commands, and errors without tracebacks."""
 
 import os
+import signal
 import sys
 import threading
 from typing import Annotated
@@ -18,11 +19,17 @@ from mesp.cli.commands.reproduce import reproduce
 from mesp.cli.commands.solve import solve
 from mesp.cli.commands.sweep import sweep
 from mesp.cli.commands.verify import verify
+from mesp.cli.help import HELP_FLAGS, Command, Commands
 from mesp.cli.options.groups import with_option_groups
-from mesp.cli.terminal import ExitCode, tell
-from mesp.errors import InputError, MissingExtraError, for_the_command, unspelled
+from mesp.cli.terminal import ExitCode, prepare_streams, show, tell
+from mesp.errors import IncompatibleSciPyError, InputError, MissingExtraError, for_the_command, unspelled
 
-app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+app = typer.Typer(
+    cls=Commands,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": HELP_FLAGS, "max_content_width": 110},
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -33,19 +40,23 @@ def _print_version(wanted: bool) -> None:
         raise typer.Exit
 
 
-@app.callback()
+@app.callback(invoke_without_command=True)
 def _root(
+    context: typer.Context,
     version: Annotated[
         bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
     """Choose the most informative s of n sensors, stations or variables, and prove the choice best."""
+    if context.invoked_subcommand is None:
+        show(context.get_help())
+        raise typer.Exit(ExitCode.BAD_INPUT)
 
 
 _COMMANDS: list = [solve, sweep, predict, extend, bound, approximate]
 _COMMANDS += [inspect, covariance, pmu, verify, reproduce]
 for _command in _COMMANDS:
-    app.command()(with_option_groups(_command))
+    app.command(cls=Command)(with_option_groups(_command))
 
 
 def _search_lingers() -> bool:
@@ -56,15 +67,20 @@ def _search_lingers() -> bool:
 
 
 def main() -> None:
+    prepare_streams()
+    if hasattr(signal, "SIGBREAK"):
+        # Windows' Ctrl-Break, the one signal that a job runner can aim at a process, acts as Ctrl-C.
+        signal.signal(signal.SIGBREAK, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
-        app(prog_name="mesp")
+        # Inputs expand their own patterns. On Windows Typer would also expand labels such as A* and %x%.
+        app(prog_name="mesp", windows_expand_args=False)
     except SystemExit as ending:
         if _search_lingers():
             # The answer is out and all files are written; do not wait for a stopped search's last step.
             sys.stdout.flush()
             os._exit(int(ending.code or 0))
         raise
-    except (InputError, MissingExtraError) as error:
+    except (InputError, MissingExtraError, IncompatibleSciPyError) as error:
         cause = for_the_command(unspelled(error))
     except OSError as error:
         cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)

@@ -1,8 +1,10 @@
 """Printing. Answers go to standard output and all else to standard error; users' text stays text."""
 
 import dataclasses
+import io
 import json
 import math
+import os
 import sys
 from collections.abc import Callable
 from enum import IntEnum
@@ -16,6 +18,17 @@ class ExitCode(IntEnum):
     REFUTED = 1  # infeasible, or a rejected proof
     BAD_INPUT = 2
     INTERRUPTED = 130
+
+
+def prepare_streams() -> None:
+    """Write UTF-8 to files and pipes, for which Windows would take a code page that lacks most letters.
+
+    A terminal keeps its encoding, as does a user who sets PYTHONIOENCODING. What it lacks is spelled out.
+    """
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            is_settled = stream.isatty() or os.environ.get("PYTHONIOENCODING")
+            stream.reconfigure(encoding=stream.encoding if is_settled else "utf-8", errors="backslashreplace")
 
 
 def show(text: str) -> None:
