@@ -1,5 +1,6 @@
 """A `NodeSolver` for relaxations that give cuts: bound the node, then close it, shrink it or split it."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
@@ -32,6 +33,8 @@ class CutStrategy:
     resolve_share: float = 0.5  # once this share of a node's variables is fixed, bound it again, not branch
     barrier: float = 0.0
     warm_up_barriers: tuple[float, ...] = ()  # one iteration at each brings a cold start close
+    reach: float = 0.3  # a first guess at the part of a gap that makes a subtree e times as large
+    dearest_enumeration: float = math.inf  # in nodes of the relaxation
 
     def for_the_root(self) -> Self:
         """The same relaxation solved with care, which fixes variables and never branches."""
@@ -68,7 +71,13 @@ class CutSolver:
         self.meter: Meter = self.node_problem
         rows, size = instance.constraints, instance.problem.size
         self._propagation = Propagation(rows.rows, rows.limits, size) if len(rows) else None
-        self._enumeration = parts.enumerator and EnumerationPolicy(parts.enumerator, self.meter, incumbents)
+        self._enumeration = parts.enumerator and EnumerationPolicy(
+            parts.enumerator,
+            self.meter,
+            incumbents,
+            reach=strategy.reach,
+            dearest=strategy.dearest_enumeration,
+        )
         self.pruned_bound, self.records = -np.inf, records
         self.steps: list[Step] = []
 

@@ -30,11 +30,13 @@ class Enumerator(Protocol):
 class EnumerationPolicy:
     """Learns what a subtree costs: one node's work, times e for every `_reach` of the gap it must close."""
 
-    def __init__(self, enumerator: Enumerator, meter: Meter, incumbents: Incumbents) -> None:
+    def __init__(
+        self, enumerator: Enumerator, meter: Meter, incumbents: Incumbents, *, reach: float, dearest: float
+    ) -> None:
         self._enumeration, self._meter, self._incumbents = enumerator, meter, incumbents
         self._most_picks = enumerator.most_picks
         self._node_work = 100.0
-        self._reach = 0.3
+        self._reach, self._dearest = reach, dearest
         self._head_start = 0.0  # how far below its parent's bound a child starts
         self._stake = 1e3  # grows with useful work and shrinks with failures, which limits the waste
         self._refusals = [0] * (self._most_picks + 1)
@@ -65,6 +67,8 @@ class EnumerationPolicy:
         gap = bound - self._incumbents.threshold
         subtree_work = self._node_work * math.exp(min(gap / self._reach, 20))
         worth = min(_CAUTION * subtree_work, _MOST_WORK, max(self._stake, self._node_work))
+        # Closing a node that a few splits would take off the top does little for a run that ends with a gap.
+        worth = min(worth, self._dearest * self._node_work)
         estimate = self._enumeration.estimate(self._incumbents.threshold, _PROBES)
         if estimate > 20 * self._node_work and estimate < worth:
             estimate = self._enumeration.estimate(self._incumbents.threshold, 10 * _PROBES)

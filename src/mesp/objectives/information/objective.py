@@ -30,8 +30,8 @@ INFORMATION = Family(
     relaxation_type=Envelope,
     by_ratio=True,
     witness_kind="envelope",
-    shifted=SHIFTED,
-    spectral=SPECTRAL,
+    shifted=replace(SHIFTED, patience=0.5, accuracy=2e-3, reach=0.1, dearest_enumeration=8),
+    spectral=replace(SPECTRAL, reach=0.1),
 )
 
 

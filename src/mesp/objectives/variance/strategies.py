@@ -90,9 +90,15 @@ def _first_shift(signal: Signal, node: Node) -> Floats:
 
 
 SHIFTED = SignalStrategy(
-    name="shifted", accuracy=1e-5, barrier=0.02, warm_up_barriers=tuple(np.geomspace(0.5, 0.02, 8))
+    name="shifted",
+    patience=0.1,
+    accuracy=1e-4,
+    barrier=0.03,
+    warm_up_barriers=tuple(np.geomspace(0.5, 0.03, 8)),
+    reach=0.003,
+    dearest_enumeration=4,
 )
-SPECTRAL = SignalStrategy(name="spectral", is_shifted=False)
+SPECTRAL = SignalStrategy(name="spectral", is_shifted=False, reach=0.003)
 VARIANCE = Family(
     node_type=SignalNode,
     relaxation_type=TraceCut,

@@ -60,7 +60,7 @@ cdef class Envelope(TraceCut):
         memcpy(self.basis, self.own.signal, self.own.k * self.node.m * sizeof(double))
         return True
 
-    cdef double weigh(self) noexcept nogil:
+    cdef double weigh(self, bint afresh) noexcept nogil:
         """B is the signal times the root of the envelope's slope at G(x)."""
         cdef int m = self.node.m, k = self.own.k, p = self.support_size, picks = self.node.picks, j
         cdef int kept = min(picks - 1, k)

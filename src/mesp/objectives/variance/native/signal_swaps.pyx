@@ -8,7 +8,7 @@ from mesp.native.storage cimport Storage
 
 import numpy as np
 
-cdef double LEAST_SHARE = 1e-10  # of a variance, so that rounding in a dependent variable cannot look like gain
+cdef double LEAST_SHARE = 1e-10  # of a variance, so that rounding in a dependent one cannot look like gain
 
 
 cdef class Rows(Storage):
@@ -64,7 +64,8 @@ cdef class Walk(Storage):
         cdef int n = len(signal.factor), k = signal.factor.shape[1], j
         self.matrix, self.factor, self.scale = signal.problem.matrix, signal.factor, signal.scale
         self.n, self.size, self.by_ratio = n, size, by_ratio
-        self.first, self.second, self.gains = Rows(n, size), Rows(n, size), self.doubles(<Py_ssize_t> n * size)
+        self.first, self.second = Rows(n, size), Rows(n, size)
+        self.gains = self.doubles(<Py_ssize_t> n * size)
         for j in range(n):
             self.first.diagonal[j] = self.matrix[j, j] * self.scale[j] * self.scale[j] * (1 + LEAST_SHARE)
             self.second.diagonal[j] = dot(k, &self.factor[j, 0], &self.factor[j, 0])
@@ -91,8 +92,9 @@ cdef class Walk(Storage):
         for i in range(size):
             above, below = self.second.inverse[i + i * size], self.first.inverse[i + i * size]
             for j in range(n):
-                self.gains[j + i * n] = (above * self.second.left[j] + self.second.weights[j + i * n] ** 2) / (
-                    below * self.first.left[j] + self.first.weights[j + i * n] ** 2
+                self.gains[j + i * n] = (
+                    (above * self.second.left[j] + self.second.weights[j + i * n] ** 2)
+                    / (below * self.first.left[j] + self.first.weights[j + i * n] ** 2)
                 )
         return True
 
@@ -133,6 +135,7 @@ cdef class Walk(Storage):
         cdef Py_ssize_t[::1] best = np.array(chosen)
         cdef signed char[::1] is_in = np.isin(np.arange(n), chosen).astype(np.int8)
         cdef double neutral = self.by_ratio, record = neutral + least_gain, gain, most
+        cdef double lowest = 1e-6 if self.by_ratio else -INFINITY
         with nogil:
             for i in range(size):
                 self.enter(i, chosen[i])
@@ -141,7 +144,7 @@ cdef class Walk(Storage):
                     break
                 if not self.by_ratio:
                     self.find_gains(&chosen[0])
-                slot, into, most = -1, -1, (1e-6 if self.by_ratio else -INFINITY) if tenures[step, 0] else record
+                slot, into, most = -1, -1, lowest if tenures[step, 0] else record
                 for i in range(size):
                     for j in range(n if frozen_until[chosen[i]] >= 0 else 0):
                         gain = self.gains[j + i * n]

@@ -1,8 +1,8 @@
 """Going through every choice of a node, at about a nanosecond each: cheaper than relaxations near the leaves.
 
 Each level eliminates one variable from the matrix and from the signal's Gram matrix, and the last two picks
-are tried in vector code. The Gram matrix has its diagonal raised to outweigh its rounding. That can be far too
-much for a nearly dependent choice, so what passes is valued again from the signal itself.
+are tried in vector code. The Gram matrix has its diagonal raised to outweigh its rounding. That can be far
+too much for a nearly dependent choice, so what passes is valued again from the signal itself.
 """
 
 from libc.math cimport INFINITY, exp
@@ -63,7 +63,8 @@ cdef class Subsets(Storage):
     def __init__(self, SignalNode node, *, bint by_ratio, int most_found, double resolution):
         """`pruned_bound` is never more than `resolution` below the threshold."""
         cdef Py_ssize_t m = node.dense_limit + 8, i
-        self.node, self.most_picks, self.most_found, self.resolution = node, MOST_PICKS, most_found, resolution
+        self.node, self.resolution = node, resolution
+        self.most_picks, self.most_found = MOST_PICKS, most_found
         for i in range(MOST_PICKS):
             self.levels[i] = Level(self.doubles(m * m), self.doubles(m * m), self.doubles(m), self.doubles(m))
         self.pivot.a, self.pivot.p, self.pivot.q = self.doubles(m), self.doubles(m), self.doubles(m)
@@ -84,7 +85,7 @@ cdef class Subsets(Storage):
         return 5 + self.node.m * self.node.m * (2e-3 + 4e-5 * self.node.k)
 
     def run(self, double threshold, double budget):
-        """Whether the loaded node was exhausted within `budget`, and the choices that may beat `threshold`."""
+        """As `Enumerator.run`, on the loaded node."""
         cdef SignalNode node = self.node
         cdef bint finished = False
         self.found_count = 0
@@ -145,7 +146,10 @@ cdef class Subsets(Storage):
             self.budget -= PER_PIVOT + (PER_ENTRY / 2 * i * i if left > 3 else 0)
             if not eliminate_last(&self.pivot, level, level + 1, i, left > 3):
                 return False
-            if not (self.descend(depth + 1, i, own) if left > 3 else self.try_pairs(level, level + 1, i, own)):
+            if left > 3:
+                if not self.descend(depth + 1, i, own):
+                    return False
+            elif not self.try_pairs(level, level + 1, i, own):
                 return False
         return True
 

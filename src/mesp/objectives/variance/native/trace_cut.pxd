@@ -13,7 +13,6 @@ cdef class TraceCut(Relaxation):
     cdef bint is_shifted
     cdef int support_size, order, basis_size, width
     cdef double value, unit, bend, eigenvalue_error
-    cdef public double[::1] knobs
     cdef int* support
     cdef double* basis
     cdef double* whitened
@@ -25,16 +24,19 @@ cdef class TraceCut(Relaxation):
     cdef double* square
     cdef double* scratch
     cdef double* uncharged
-    cdef double* previous
+    cdef double* penalties
+    cdef double* shares
     cdef double* pressure
 
     cdef bint find_spectrum(self) noexcept nogil
     cdef double spectral_bound(self) noexcept nogil
     cdef bint find_basis(self) noexcept nogil
-    cdef double weigh(self) noexcept nogil
+    cdef double weigh(self, bint afresh) noexcept nogil
+    cdef void choose_level(self) noexcept nogil
+    cdef void find_penalties(self) noexcept nogil
     cdef void maximise(self, double target, Effort effort) noexcept nogil
     cdef void restore_sum(self, double* x) noexcept nogil
-    cdef bint evaluate(self) noexcept nogil
+    cdef bint evaluate(self, bint afresh) noexcept nogil
     cdef void newton_step(self) noexcept nogil
     cdef void choose_variables(self) noexcept nogil
     cdef void build_curvature(self) noexcept nogil

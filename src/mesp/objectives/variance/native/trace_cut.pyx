@@ -1,19 +1,20 @@
 """The cut for variance, by Newton's method on the support of x; `variance.bounds` defines it.
 
-The state's layers are x, the diagonal shift d, and the level μ in every place. A level below 0 in a witness
-stands for the spectral bound.
+The state's layers are x, the diagonal shift d, and a layer that begins with the level μ. A level below 0 in a
+witness stands for the spectral bound.
 """
 
-from libc.math cimport INFINITY, fabs, isfinite, pow, sqrt
+from libc.math cimport fabs, isfinite, pow, sqrt
 from libc.string cimport memcpy, memset
 
 from mesp.native.dense cimport (
     add_gram, add_product, cholesky, clip, divide_rows, dot, invert_triangle, largest_first, mirror,
 )
 
-import numpy as np
-
 cdef double NEGLIGIBLE = 1e-7  # a smaller x leaves the support
+cdef int STEPS_PER_LEVEL = 6  # a μ that follows every step makes x zigzag
+cdef double PENALTY_RATE = 0.7  # about how a penalty rises with μ, for each unit of slack in a variance
+cdef double LEAST_SLACK = 1e-3  # of μ times a variance; the checker has the same
 cdef double DEPENDENT = 1e-6  # with a smaller share of its variance in d, a variable spoils the relaxation
 
 
@@ -31,11 +32,12 @@ cdef class TraceCut(Relaxation):
         self.shift = Shift(node, stiffness=1.0, floor=0.02)
         self.spectrum, self.model = Spectrum(max(m, k)), Quadratic(node, m)
         self.support, self.uncharged = self.integers(m), self.doubles(m)
-        self.previous, self.pressure = self.doubles(m), self.doubles(m)
-        self.basis, self.whitened, self.weighted = self.doubles(k * m), self.doubles(k * m), self.doubles(k * m)
-        self.duals, self.residuals, self.scratch = self.doubles(k * m), self.doubles(k * m), self.doubles(m * max(m, k))
-        self.triangle, self.columns, self.square = self.doubles(m * m), self.doubles(m * m), self.doubles(m * m)
-        self.knobs = np.array([1, 1, 0, 0, 0, 0, 0, 0, 0, 0.0])
+        self.penalties, self.pressure, self.shares = self.doubles(m), self.doubles(m), self.doubles(m)
+        self.basis, self.residuals = self.doubles(k * m), self.doubles(k * m)
+        self.whitened, self.weighted = self.doubles(k * m), self.doubles(k * m)
+        self.duals, self.scratch = self.doubles(k * m), self.doubles(m * max(m, k))
+        self.triangle, self.columns = self.doubles(m * m), self.doubles(m * m)
+        self.square = self.doubles(m * m)
 
     cdef void iterate(self, double target, Effort effort) noexcept nogil:
         cdef int m = self.node.m
@@ -92,66 +94,101 @@ cdef class TraceCut(Relaxation):
         scale_rows(count, m, self.basis, count, self.spare, self.basis)
         return True
 
-    cdef double weigh(self) noexcept nogil:
-        """Turn `basis` into B, in `residuals`, and `whitened` likewise into `weighted`; both have `width` rows.
+    cdef double weigh(self, bint afresh) noexcept nogil:
+        """Turn `basis` into B, in `residuals`, and `whitened` likewise into `weighted`.
 
-        Returns what the cut's constant must add for that. Here μ is where the directions above it, each
-        counted by the share of it that x sees, add up to the picks.
+        Both get `width` rows. Returns what the cut's constant must add for that.
         """
-        cdef int count = self.basis_size, p = self.support_size, picks = self.node.picks, i, j
+        cdef int m = self.node.m, count = self.basis_size
+        if afresh:
+            self.choose_level()
+        scale_rows(self.width, m, self.basis, count, self.shares, self.residuals)
+        scale_rows(self.width, self.support_size, self.whitened, count, self.shares, self.weighted)
+        if afresh:
+            self.find_penalties()
+        return self.node.picks * (self.state[2 * m] + 2 * self.eigenvalue_error)
+
+    cdef void choose_level(self) noexcept nogil:
+        """The best μ for this x.
+
+        The directions above it, each counted by the share of it that x sees, add up to the picks, less what
+        the penalties gain from a higher μ.
+        """
+        cdef int m = self.node.m, count = self.basis_size, i, j
         cdef double* values = self.spectrum.values
-        cdef double* shares = self.spare
-        cdef double seen = 0, step, level = 0, lower
-        memset(shares, 0, count * sizeof(double))
-        for i in range(p):
+        cdef double* seen = self.spare
+        cdef double weight, step, lower, level = 0, room = self.node.picks * (1 - PENALTY_RATE)
+        memset(seen, 0, count * sizeof(double))
+        for i in range(self.support_size):
+            weight = PENALTY_RATE * self.state[self.support[i]] / self.own.variances[self.support[i]]
             for j in range(count):
-                shares[j] += self.whitened[j + i * count] * self.whitened[j + i * count]
+                seen[j] += self.whitened[j + i * count] ** 2
+                seen[j] -= weight * self.basis[j + self.support[i] * count] ** 2
         for j in range(count):
             if not values[j] > self.eigenvalue_error:
                 break
-            step, lower = shares[j] / values[j], max(values[j + 1], 0.0) if j + 1 < self.order else 0.0
-            if seen + step >= picks:
-                level = values[j] + (lower - values[j]) * (picks - seen) / step
+            step, lower = seen[j] / values[j], max(values[j + 1], 0.0) if j + 1 < self.order else 0.0
+            if step >= room:
+                level = values[j] + (lower - values[j]) * room / step
                 break
-            seen, level = seen + step, lower
-        level = max(level * self.knobs[1], values[count] if count < self.order else 0.0)
-        self.state[2 * self.node.m] = level = max(level, 0.0)
+            room, level = room - step, lower
+        level = max(level, values[count] if count < self.order else 0.0)
+        self.state[2 * m] = level = max(level, 0.0)
         self.width = 1
         for j in range(count):
-            shares[j] = sqrt(1 - level / values[j]) if values[j] > level else 0.0
+            self.shares[j] = sqrt(1 - level / values[j]) if values[j] > level else 0.0
             self.width = j + 1 if values[j] > level else self.width
-        scale_rows(self.width, self.node.m, self.basis, count, shares, self.residuals)
-        scale_rows(self.width, p, self.whitened, count, shares, self.weighted)
-        return picks * (level + self.eigenvalue_error)
+
+    cdef void find_penalties(self) noexcept nogil:
+        """What each pick must waste on directions below μ, from the slack N that B and μ leave."""
+        cdef int m = self.node.m, k = self.own.k, i
+        cdef double* slack = self.square
+        cdef double* diagonal = self.spare
+        cdef double level = self.state[2 * m], error = 0, spread = 0, share
+        memset(self.penalties, 0, m * sizeof(double))
+        if not level > 1e4 * self.eigenvalue_error:
+            return
+        self.node.spend(m * m * (k + self.width + 0.67 * m), 4 + 5e-3 * m * m)
+        memcpy(slack, self.own.matrix, m * m * sizeof(double))
+        add_gram("T", m, k, -1, self.own.signal, level, slack)
+        add_gram("T", m, self.width, 1, self.residuals, 1, slack)
+        for i in range(m):
+            diagonal[i] = max(slack[i + i * m], LEAST_SLACK * level * self.own.variances[i])
+            slack[i + i * m] += diagonal[i]
+            spread += slack[i + i * m] / diagonal[i]
+            error += 2 * level + slack[i + i * m]
+        error = 2 * self.node.rounding * (m + k) * (error + dot(k * m, self.own.signal, self.own.signal))
+        if not cholesky(m, slack):
+            return
+        invert_triangle(m, slack)
+        for i in range(m):
+            share = 1 - diagonal[i] * dot(m - i, slack + i + i * m, slack + i + i * m)
+            share = max(share - 2 * self.node.rounding * m * spread, 0.0)
+            # The slack's rounding is felt through the inverse of a choice, whose diagonal is at most 1/d.
+            share = 4 * diagonal[i] * share * share / self.own.variances[i]
+            self.penalties[i] = share - error / self.state[m + i]
+        for i in range(m):
+            if self.penalties[i] < 0:  # the matrix is too near to singular for them
+                memset(self.penalties, 0, m * sizeof(double))
+                return
 
     cdef void maximise(self, double target, Effort effort) noexcept nogil:
-        cdef int m = self.node.m, i, count
-        cdef double* x = self.state
-        cdef double previous_value = -INFINITY
-        self.restore_sum(x)
-        if self.knobs[0]:
-            self.tune_shift()
+        cdef int count
+        self.restore_sum(self.state)
+        self.tune_shift()
         if not self.find_basis():
             return
-        self.model.tolerance = 8e-3
+        self.model.tolerance = 0.02
         for count in range(effort.evaluations):
-            if not self.evaluate() or self.node.bound <= target:
+            if not self.evaluate(count % STEPS_PER_LEVEL == 0) or self.node.bound <= target:
                 return
-            if self.has_model and self.node.row_count == 0 and self.value < previous_value - 1e-9 and count < 0:
-                for i in range(m):
-                    x[i] = 0.6 * self.previous[i] + 0.4 * x[i]
-            else:
-                memcpy(self.previous, x, m * sizeof(double))
-                previous_value = self.value
-                self.newton_step()
-                if self.refuted():
-                    return
-            memcpy(self.x, x, m * sizeof(double))
-            if self.settled(target, effort):
+            self.newton_step()
+            memcpy(self.x, self.state, self.node.m * sizeof(double))
+            if self.refuted() or self.settled(target, effort):
                 return
 
     cdef void tune_shift(self) noexcept nogil:
-        """One step on D. The bound falls with log d_i at the rate x_i (1 - x_i) g_i, and the g_i are alike."""
+        """One step on D. The bound falls with log d_i at the rate x_i (1 - x_i) g_i; the g_i are alike."""
         cdef int m = self.node.m, i
         for i in range(m):
             self.spare[i], self.pressure[i] = 4 * self.state[i] * (1 - self.state[i]), 2
@@ -171,7 +208,7 @@ cdef class TraceCut(Relaxation):
             elif total < picks and (x[i] > 0 or count <= picks):
                 x[i] += (1 - x[i]) * (picks - total) / ((count if count > picks else m) - total)
 
-    cdef bint evaluate(self) noexcept nogil:
+    cdef bint evaluate(self, bint afresh) noexcept nogil:
         """Submit the cut at x. Any Y gives a valid one, so only the products with it need a margin."""
         cdef int m = self.node.m, p = 0, count = self.basis_size, width, i, j
         cdef double* x = self.state
@@ -196,11 +233,11 @@ cdef class TraceCut(Relaxation):
             return False
         invert_triangle(p, self.triangle)
         add_product("N", "T", count, p, p, 1, self.scratch, self.triangle, 0, self.whitened)
-        constant = self.weigh()
+        constant = self.weigh(afresh)
         if not isfinite(constant):
             return False
         width = self.width
-        self.node.spend(p * (0.67 * p * p + 2.0 * p * (count + width) + 2.0 * m * width), 6 + 4e-3 * p * (p + m))
+        self.node.spend(2.0 * p * (p * (p / 3.0 + count + width) + m * width), 6 + 4e-3 * p * (p + m))
         add_product("N", "N", width, p, p, 1, self.weighted, self.triangle, 0, self.duals)
         add_product("N", "T", width, m, p, 1, self.duals, self.columns, 0, self.scratch)
         size = dot(width * p, self.duals, self.duals)
@@ -212,12 +249,15 @@ cdef class TraceCut(Relaxation):
         for i in range(width * m):
             self.residuals[i] -= self.scratch[i]
         error *= sqrt(size)
+        self.unit = 1e-300
         for i in range(m):
             size = 0
             for j in range(i * width, (i + 1) * width):
                 size += self.residuals[j] * self.residuals[j]
             size = sqrt(size) + error
-            self.slopes[i] = self.uncharged[i] = size * size / d[i]
+            self.slopes[i] = self.uncharged[i] = size * size / d[i] - self.penalties[i]
+            self.unit += x[i] * size * size / d[i] / self.node.picks
+            self.value -= x[i] * self.penalties[i]
         return isfinite(self.submit(constant))
 
     cdef void newton_step(self) noexcept nogil:
@@ -228,13 +268,10 @@ cdef class TraceCut(Relaxation):
         cdef int n, i
         cdef double* x = self.state
         cdef double* curvature = self.model.curvature
-        cdef double unit = 1e-300
+        cdef double unit = self.unit
         self.choose_variables()
         self.build_curvature()
         n = self.model.size
-        for i in range(n):
-            unit += self.model.centre[i] * self.model.slopes[i] / self.node.picks
-        self.unit = unit
         multiply(n * n, self.model.curvature, 1 / unit)
         multiply(n, self.model.slopes, 1 / unit)
         multiply(self.node.row_count, self.multipliers, 1 / unit)
@@ -277,7 +314,7 @@ cdef class TraceCut(Relaxation):
             self.model.centre[i] = x[self.model.variables[i]]
 
     cdef void build_curvature(self) noexcept nogil:
-        """Minus the Hessian: with the residuals' products P and K given x as Q, it is (2Q + bend P) P / dd'."""
+        """Minus the Hessian: (2Q + bend P) P / dd', with the residuals' products P, and K given x as Q."""
         cdef int m = self.node.m, n = self.model.size, p = self.support_size, width = self.width, i, j
         cdef int* variables = self.model.variables
         cdef double* curvature = self.model.curvature
@@ -305,13 +342,16 @@ cdef class TraceCut(Relaxation):
         mirror(n, curvature)
 
     cdef void score_branches(self) noexcept nogil:
-        cdef int m = self.node.m, i
-        cdef double x, gain
+        """About the loss on moving one x to 0. One that others determine goes first: it keeps D low."""
+        cdef int m = self.node.m, n = self.model.size, i, j
+        memset(self.score_out, 0, m * sizeof(double))
+        for j in range(n):
+            i = self.model.variables[j]
+            self.score_out[i] = self.unit * pow(self.state[i], 1.5) * self.model.curvature[j + j * n]
         for i in range(m):
-            x, gain = self.state[i], self.own.priority(i)
+            self.score_in[i] = self.unit
             if self.state[m + i] < DEPENDENT * self.own.variances[i]:
-                x = 1e3
-            self.score_in[i], self.score_out[i] = 1, x * gain
+                self.score_out[i] = 1e3 * self.own.priority(i)
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
         cdef int i, pinned = -1

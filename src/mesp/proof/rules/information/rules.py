@@ -12,6 +12,7 @@ from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.subproblem import scaled_block
 from mesp.proof.rules.variance.signal_rules import (
     Conditioned,
+    Linearised,
     SignalRules,
     cholesky,
     forward,
@@ -62,7 +63,7 @@ class InformationRules(SignalRules):
     def spectral_bound(self, strengths: Floats) -> float:
         return float(np.log1p(strengths).sum())
 
-    def linearise(self, node: Conditioned, x: Floats, d: Floats, level: float) -> tuple[float, Floats]:
+    def linearise(self, node: Conditioned, x: Floats, d: Floats, level: float) -> Linearised:
         """G(S) has rank `picks` at most. So for any Θ ≻ 0 whose `picks` smallest eigenvalues θ are at most 1,
         log det(I + G) ≤ trace ΘG + Σ (θ − 1 − log θ). The witness x suggests Θ."""
         support, duals = regression(node.matrix, node.signal, x, d)
@@ -72,4 +73,5 @@ class InformationRules(SignalRules):
         levels = np.cumsum(values[::-1])[::-1][:picks] / np.arange(picks, 0, -1)
         theta = 1 / (1 + np.maximum(values[:k], levels[np.argmax(levels >= values[:picks])]))
         constant = float((theta - 1 - np.log(theta))[:picks].sum())
-        return constant + 2 * EPS * k * (picks + constant), node.signal @ vectors[:, ::-1] * np.sqrt(theta)
+        factor = node.signal @ vectors[:, ::-1] * np.sqrt(theta)
+        return Linearised(constant + 2 * EPS * k * (picks + constant), factor, 0 * x)

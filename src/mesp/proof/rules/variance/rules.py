@@ -3,7 +3,7 @@
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_triangular
+from scipy.linalg import lapack, solve_triangular
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.tolerances import EPS, PROOF_ALLOWANCE
@@ -11,6 +11,7 @@ from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.subproblem import scaled_block
 from mesp.proof.rules.variance.signal_rules import (
     Conditioned,
+    Linearised,
     SignalRules,
     cholesky,
     forward,
@@ -18,6 +19,8 @@ from mesp.proof.rules.variance.signal_rules import (
     precise_rows,
     spectrum,
 )
+
+_LEAST_SLACK = 1e-3
 
 
 class VarianceRules(SignalRules):
@@ -62,9 +65,31 @@ class VarianceRules(SignalRules):
     def spectral_bound(self, strengths: Floats) -> float:
         return float(strengths.sum())
 
-    def linearise(self, node: Conditioned, x: Floats, d: Floats, level: float) -> tuple[float, Floats]:
-        """F Fᵀ ⪯ B Bᵀ + μR, where B keeps what each direction has above μ; and μR gives μ for each pick."""
+    def linearise(self, node: Conditioned, x: Floats, d: Floats, level: float) -> Linearised:
+        """F Fᵀ = B Bᵀ + μR − N with N ⪰ 0, where B keeps what each direction has above μ.
+
+        μR gives μ for each pick. The eigenvalues' error counts twice: N is semidefinite only up to it.
+        """
         strengths, directions, error = spectrum(node)
         above = strengths > level
         factor = node.signal @ directions[:, above] * np.sqrt(1 - level / strengths[above])
-        return node.picks * (level + error), factor
+        penalties = _penalties(node, factor, d, level) if level > error else 0 * d
+        return Linearised(node.picks * (level + 2 * error), factor, penalties)
+
+
+def _penalties(node: Conditioned, factor: Floats, d: Floats, level: float) -> Floats:
+    """If X Xᵀ ⪯ N, then trace R[S,S]⁻¹ N[S,S] ≥ Σ_{i∈S} X_ii² / R_ii; X = 2N (N + T)⁻¹ T^½ will do for any T.
+
+    N's rounding is felt through R[S,S]⁻¹, whose diagonal is at most 1/d. If that outweighs a penalty, N is
+    dropped altogether.
+    """
+    (m, k), variances = node.signal.shape, node.matrix.diagonal()
+    slack = factor @ factor.T + level * node.matrix - node.signal @ node.signal.T
+    diagonal = np.maximum(slack.diagonal(), _LEAST_SLACK * level * variances)
+    if (root := cholesky(raised := slack + np.diag(diagonal))) is None:
+        return 0 * d
+    shares = 1 - diagonal * np.square(lapack.dtrtri(root, lower=True)[0]).sum(axis=0)
+    shares = np.maximum(shares - 2 * EPS * m * (raised.diagonal() / diagonal).sum(), 0)
+    error = 2 * EPS * (m + k) * (2 * level * m + raised.trace() + np.square(node.signal).sum())
+    penalties = 4 * diagonal * shares**2 / variances - error / d
+    return penalties if penalties.min() >= 0 else 0 * d

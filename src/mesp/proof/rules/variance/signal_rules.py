@@ -33,6 +33,14 @@ class Conditioned(NamedTuple):
     picks: int
 
 
+class Linearised(NamedTuple):
+    """No S is worth more than the offset plus constant + trace B[S]ᵀ R[S,S]⁻¹ B[S] − Σ penalties[S]."""
+
+    constant: float
+    factor: Floats  # B
+    penalties: Floats
+
+
 class SignalRules(ABC):
     floor, allowance, gap_is_relative = -1.0, 0.0, False
     kind: str
@@ -66,8 +74,8 @@ class SignalRules(ABC):
         """The worth of a G with these eigenvalues."""
 
     @abstractmethod
-    def linearise(self, node: Conditioned, x: Floats, d: Floats, level: float) -> tuple[float, Floats]:
-        """c and B such that no S is worth more than the offset plus c + trace B[S]ᵀ R[S,S]⁻¹ B[S]."""
+    def linearise(self, node: Conditioned, x: Floats, d: Floats, level: float) -> Linearised:
+        """From a witness."""
 
     def own_block(self, variables: Indices, lowering: float = 0.0) -> Floats:
         block = scaled_block(self.scope.matrix, variables, variables)
@@ -94,11 +102,11 @@ class SignalRules(ABC):
                 return CheckedCut(node.offset + self.spectral_bound(strengths[: node.picks] + error), 0 * x)
             if not (d > 0).all() or cholesky(node.matrix - np.diag(d)) is None:
                 raise np.linalg.LinAlgError
-            constant, factor = self.linearise(node, x, d, level)
+            constant, factor, penalties = self.linearise(node, x, d, level)
             own, slopes = trace_cut(node.matrix, factor, x, d)
         except (np.linalg.LinAlgError, ValueError):
             return CheckedCut(np.inf, np.zeros(m))
-        return CheckedCut(node.offset + constant + own, slopes)
+        return CheckedCut(node.offset + constant + own, slopes - penalties)
 
     def enumerate(self, step: Step, padding: float, target: float) -> Iterator[Indices]:
         try:
