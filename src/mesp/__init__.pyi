@@ -38,6 +38,6 @@ from .model.results import Solution as Solution
 from .model.results import Status as Status
 from .planning.extension import Extension as Extension
 from .planning.filling import Prediction as Prediction
-from .planning.validation_results import CrossValidation as CrossValidation
+from .planning.validation.results import CrossValidation as CrossValidation
 
 __version__: str

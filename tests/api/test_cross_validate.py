@@ -10,7 +10,7 @@ from scipy.optimize import LinearConstraint
 
 import mesp
 from mesp.model.constraints import make_constraints
-from mesp.planning.random_choices import random_choices
+from mesp.planning.validation.random_choices import random_choices
 
 DATA = field(9, 60)
 READINGS = DATA.readings
@@ -19,7 +19,7 @@ QUICK = {"folds": 3, "threads": 1, "time_limit": None, "shrinkage": 0.05}
 
 @pytest.fixture(autouse=True)
 def fewer_random_choices(monkeypatch):
-    monkeypatch.setattr("mesp.planning.cross_validation.RANDOM_CHOICES", 7)
+    monkeypatch.setattr("mesp.planning.validation.study.RANDOM_CHOICES", 7)
 
 
 def by_hand(readings, choose, **options):
@@ -132,7 +132,7 @@ def test_a_kept_station_with_readings_in_one_block_only_holds_its_place():
 
 
 def test_the_time_limit_covers_all_folds(monkeypatch):
-    monkeypatch.setattr("mesp.planning.cross_validation._GRACE", 0)
+    monkeypatch.setattr("mesp.planning.validation.study._GRACE", 0)
     check = mesp.cross_validate(READINGS, 3, time_limit=0)
     assert len(check.folds) == 1
     assert "only 1 of the 5 folds" in check.notes[0]

@@ -21,7 +21,7 @@ EXTEND = "--sites", "sites.csv", "--candidates", "candidates.csv", "-s", 2
 @pytest.fixture(autouse=True)
 def files(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    monkeypatch.setattr("mesp.planning.cross_validation.RANDOM_CHOICES", 7)
+    monkeypatch.setattr("mesp.planning.validation.study.RANDOM_CHOICES", 7)
     for name, table in {"past": HISTORY, "new": LATER, "C": HISTORY.cov(), "candidates": CANDIDATES}.items():
         table.to_csv(f"{name}.csv")
     DATA.sites.to_csv("sites.csv")

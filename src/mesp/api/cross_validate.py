@@ -21,10 +21,10 @@ from mesp.model.clock import Clock
 from mesp.model.constraints import make_constraints
 from mesp.model.labels import Selection, find_indices
 from mesp.objectives.registry import OBJECTIVES
-from mesp.planning.cross_validation import Question, Study
-from mesp.planning.held_out import blocks_of
 from mesp.planning.history import history_of, missing_codes
-from mesp.planning.validation_results import CrossValidation
+from mesp.planning.validation.held_out import blocks_of
+from mesp.planning.validation.results import CrossValidation
+from mesp.planning.validation.study import Question, Study
 
 
 def cross_validate(

@@ -6,7 +6,7 @@ from importlib import metadata, resources
 from typing import Any
 
 from mesp.errors import import_extra
-from mesp.planning.validation_results import CrossValidation
+from mesp.planning.validation.results import CrossValidation
 from mesp.report import display, field, plots, validation, wording
 from mesp.report.extension import ExtensionReport
 from mesp.report.report import Report, SolutionReport, SweepReport

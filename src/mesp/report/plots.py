@@ -12,7 +12,7 @@ import numpy as np
 from mesp.errors import import_extra
 from mesp.model.plan_results import Assessment, Comparison, Sweep
 from mesp.model.results import Solution
-from mesp.planning.validation_results import CrossValidation
+from mesp.planning.validation.results import CrossValidation
 from mesp.report import field, wording
 from mesp.report.extension import ExtensionReport
 from mesp.report.extension_plots import draw_errors, draw_kernel

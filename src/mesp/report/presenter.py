@@ -6,7 +6,7 @@ from typing import Any
 
 from mesp.model.plan_results import Assessment, Sweep
 from mesp.model.results import Solution
-from mesp.planning.validation_results import CrossValidation
+from mesp.planning.validation.results import CrossValidation
 from mesp.report import display, plots, validation, wording
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from mesp.model.plan_results import Assessment, Comparison, Sweep
 from mesp.model.results import Solution
 from mesp.planning.plan import Plan
-from mesp.planning.validation_results import CrossValidation
+from mesp.planning.validation.results import CrossValidation
 from mesp.report import display, validation, wording
 from mesp.text import printable
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mesp.planning.validation_results import CrossValidation
+from mesp.planning.validation.results import CrossValidation
 from mesp.report import wording
 from mesp.report.display import Listing, notebook_cell, paragraph
 from mesp.text import percent, printable

@@ -15,7 +15,7 @@ from mesp.io.dataset import Dataset
 if TYPE_CHECKING:
     from mesp.model.plan_results import Sweep
     from mesp.model.results import Solution
-    from mesp.planning.validation_results import CrossValidation
+    from mesp.planning.validation.results import CrossValidation
 
 _FOLDS = 5
 _SEARCHS_SHARE = 0.5  # of the time limit; the folds get the rest, and what the search leaves
@@ -41,7 +41,7 @@ class ValidationOptions:
         if not self.validate and self.folds is None:
             return replace(validator, folds=0)
         from mesp.io.loading import readings_needed
-        from mesp.planning.held_out import blocks_of
+        from mesp.planning.validation.held_out import blocks_of
 
         if not self.validate:
             raise InputError("--folds applies only with --validate; give both")

@@ -19,9 +19,9 @@ from mesp.model.constraints import Constraints
 from mesp.model.labels import name_some
 from mesp.model.plan_results import Sweep
 from mesp.model.results import Status
-from mesp.planning.held_out import Errors, HeldOut, ratio
-from mesp.planning.random_choices import random_choices
-from mesp.planning.validation_results import CrossValidation, Fold
+from mesp.planning.validation.held_out import Errors, HeldOut, ratio
+from mesp.planning.validation.random_choices import random_choices
+from mesp.planning.validation.results import CrossValidation, Fold
 
 RANDOM_CHOICES = 50
 _RIVALS_SHARE = 0.25  # of a fold's time for searching
