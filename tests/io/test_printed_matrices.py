@@ -73,9 +73,9 @@ def test_each_print_gives_the_correlations(tmp_path, form):
     ("text", "cause"),
     [
         (R.to_csv().replace("-0.31", "(0.31)"), r"brackets, first '\(0.31\)' on line 3"),
-        (SPSS + SPSS, "several tables"),
+        (SPSS + SPSS, "several tables"), (SPSS.replace(",,age", ",,years"), "printed correlations"),
     ],
-    ids=["brackets", "two tables"],
+    ids=["brackets", "two tables", "other names"],
 )
 def test_the_message_names_the_cause(tmp_path, text, cause):
     with pytest.raises(mesp.InputError, match=cause):

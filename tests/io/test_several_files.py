@@ -31,7 +31,7 @@ FOLDERS = {
     "a station each": STATIONS,
     "with other files": STATIONS | {"README.md": "Invented", ".hidden": b"\0\1", "map.png": b"\x89PNG"},
     "saved in different ways": {
-        "Ash.csv": station("Ash").to_csv(sep=";", decimal=","),
+        "Ash.csv": station("Ash").to_csv(sep=";", decimal=",", date_format="%d.%m.%Y"),
         "Box.csv.gz": gzip.compress(station("Box")[::-1].to_csv(index_label="Day").encode()),
         "Yew.txt": "Invented levels\n" + station("Yew", title="Level").to_csv(sep="\t"),
     },

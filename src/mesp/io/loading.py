@@ -180,7 +180,8 @@ def _find_any_matrix(grid: Grid, log: ReadLog) -> Matrix | Flaw | None:
     """The last panel of a printed table may pass for a matrix by itself."""
     plain, printed = ReadLog(), ReadLog()
     found, whole = find_matrix(grid, plain), find_printed(grid, printed)
-    if whole and not (isinstance(found, Matrix) and len(found.values) >= len(whole.values)):
+    size, printed_size = (len(own.values) if isinstance(own, Matrix) else 0 for own in (found, whole))
+    if whole and (printed_size > size or not size):
         found, plain = whole, printed
     log.details += plain.details
     log.warnings += plain.warnings

@@ -105,7 +105,7 @@ def combine(tables: dict[str, Table], layout: Layout, log: ReadLog) -> Table:
         log.warnings.append(f"left out {name_some(strays)}, without readings over time{hint}")
         files = {name: file for name, file in files.items() if name not in strays}
     log.details.append(f"{len(files):,} files")
-    parts = list(files.values())
+    parts = list(files.values()) if layout.time_columns else _with_times_spelled_alike(list(files.values()))
     tables_alone = [file.table for file in parts]
     if len(parts) == 1 or layout.station_columns or _name_their_stations(tables_alone):
         return stack(tables_alone, list(files))
@@ -156,6 +156,27 @@ def _describe(name: str, table: Table, layout: Layout) -> _File:
     return _File(
         _ENDINGS.sub("", name, count=1), table, readings, times if moments is None else moments.instants()
     )
+
+
+def _with_times_spelled_alike(files: list[_File]) -> list[_File]:
+    """Rows are matched by their text, so where files write one instant in two ways, all are rewritten."""
+    if not all(map(_is_dated, files)):
+        return files
+    clocks = [find_roles(file.table, Layout()).times for file in files]
+    spellings = {
+        pair
+        for file, own in zip(files, clocks, strict=True)
+        for pair in zip(file.times.tolist(), zip(*map(file.table.text, own), strict=True), strict=True)
+    }
+    if len({instant for instant, _ in spellings}) == len({text for _, text in spellings}) == len(spellings):
+        return files
+    rewritten = []
+    for file, own in zip(files, clocks, strict=True):
+        instants, positions = np.unique(file.times, return_inverse=True)
+        table = file.table.columns([j for j in range(len(file.table.names)) if j not in own])
+        table = table.with_column("time", instants.astype(str).tolist(), positions)
+        rewritten.append(replace(file, table=table, readings=[j - sum(k < j for k in own) for j in file.readings]))
+    return rewritten
 
 
 def _name_their_stations(tables: list[Table]) -> bool:

@@ -8,9 +8,10 @@ import numpy as np
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
+from mesp.io.files.cells import TEXT
 from mesp.io.files.delimited import SPACES
 from mesp.io.files.grid import Grid
-from mesp.io.tables.matrices.text import Matrix
+from mesp.io.tables.matrices.text import Flaw, Matrix
 from mesp.io.tables.table import check_distinct
 from mesp.model import tolerances
 
@@ -19,15 +20,28 @@ _COEFFICIENT = re.compile(
 )
 _SIGNIFICANCE = re.compile(r"sig(\.|nifi[ck])|p[- ]value", re.IGNORECASE)
 _NUMBERED = re.compile(r"\(?(\d+)[.)]\s*(\D.*)")
+_STARRED = re.compile(r"[-−]?0?[.,]\d+\*+")
 _MOST_CELLS = 250_000
 _FIRST_ROWS = 40  # the first coefficient stands within these
 
 
-def find_printed(grid: Grid, log: ReadLog) -> Matrix | None:
+def find_printed(grid: Grid, log: ReadLog) -> Matrix | Flaw | None:
     """The coefficients alone; all other rows and columns are passed over."""
     if grid.codes.size > _MOST_CELLS:
         return None
-    return _find_named(grid, log) or _find_numbered(grid, log)
+    return _find_named(grid, log) or _find_numbered(grid, log) or _unreadable(grid)
+
+
+def _unreadable(grid: Grid) -> Flaw | None:
+    """Starred fractions beside rows of significance would otherwise pass for readings."""
+    words = grid.texts[grid.kind_of == TEXT].tolist()
+    starred = [text for text in words if _STARRED.fullmatch(text)]
+    if len(grid.codes) > 5 * grid.codes.shape[1] or not (len(starred) > 2 or (starred and any(map(_SIGNIFICANCE.match, words)))):
+        return None
+    return Flaw(
+        f"it looks like printed correlations, such as {starred[0]!r}, but its rows and columns do not make a "
+        "whole matrix; give each variable a row and a column, in the same order and under the same name"
+    )
 
 
 def _find_numbered(grid: Grid, log: ReadLog) -> Matrix | None:
@@ -103,6 +117,7 @@ def _split_row(grid: Grid, row: int) -> tuple[list[str], list[float]]:
 
 def _spells(name: str, label: str) -> bool:
     """Stata shortens displacement to displa~t above a column."""
+    name, label = name.casefold(), label.casefold()
     return name == label or ("~" in name and fnmatch.fnmatchcase(label, name.replace("~", "*")))
 
 
