@@ -73,7 +73,8 @@ def test_each_print_gives_the_correlations(tmp_path, form):
     ("text", "cause"),
     [
         (R.to_csv().replace("-0.31", "(0.31)"), r"brackets, first '\(0.31\)' on line 3"),
-        (SPSS + SPSS, "several tables"), (SPSS.replace(",,age", ",,years"), "printed correlations"),
+        (SPSS + SPSS, "several tables"),
+        (SPSS.replace(",,age", ",,years"), "printed correlations"),
     ],
     ids=["brackets", "two tables", "other names"],
 )

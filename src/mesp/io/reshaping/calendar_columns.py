@@ -31,6 +31,7 @@ def unfold_calendar(table: Table, layout: Layout, log: ReadLog) -> Table | None:
     if layout.stations_in_rows or (found := _find_series(table)) is None:
         return None
     part, series = found
+    table = table.rows((table.body.kinds == NUMBER).any(axis=1))
     numeric = [prefix for prefix, own in series.items() if _holds_readings(table, own)]
     spread = {j for own in series.values() for j in own.values()}
     rest = table.columns([j for j in range(len(table.names)) if j not in spread])

@@ -175,7 +175,9 @@ def _with_times_spelled_alike(files: list[_File]) -> list[_File]:
         instants, positions = np.unique(file.times, return_inverse=True)
         table = file.table.columns([j for j in range(len(file.table.names)) if j not in own])
         table = table.with_column("time", instants.astype(str).tolist(), positions)
-        rewritten.append(replace(file, table=table, readings=[j - sum(k < j for k in own) for j in file.readings]))
+        rewritten.append(
+            replace(file, table=table, readings=[j - sum(k < j for k in own) for j in file.readings])
+        )
     return rewritten
 
 

@@ -36,7 +36,9 @@ def _unreadable(grid: Grid) -> Flaw | None:
     """Starred fractions beside rows of significance would otherwise pass for readings."""
     words = grid.texts[grid.kind_of == TEXT].tolist()
     starred = [text for text in words if _STARRED.fullmatch(text)]
-    if len(grid.codes) > 5 * grid.codes.shape[1] or not (len(starred) > 2 or (starred and any(map(_SIGNIFICANCE.match, words)))):
+    if len(grid.codes) > 5 * grid.codes.shape[1] or not (
+        len(starred) > 2 or (starred and any(map(_SIGNIFICANCE.match, words)))
+    ):
         return None
     return Flaw(
         f"it looks like printed correlations, such as {starred[0]!r}, but its rows and columns do not make a "

@@ -52,11 +52,17 @@ def _find_beside_remarks(grid: Grid, log: ReadLog) -> Matrix | None:
     if not first or len(worded) < 2 or len(below) > below.shape[1] + _WINDOW:
         return None
     above = {text.casefold() for text in grid.text(first - 1)}
-    labels = max(worded, key=lambda j: len(above.intersection(map(str.casefold, grid.text(slice(first, None), j)))))
+    labels = max(
+        worded, key=lambda j: len(above.intersection(map(str.casefold, grid.text(slice(first, None), j))))
+    )
     remarks = [j for j in worded if j != labels]
     kept = [labels, *(j for j in range(below.shape[1]) if j not in worded)]
     found = _find_alone(grid.columns(kept), own := ReadLog())
-    if not isinstance(found, Matrix) or not found.labels or not above.issuperset(map(str.casefold, found.labels)):
+    if (
+        not isinstance(found, Matrix)
+        or not found.labels
+        or not above.issuperset(map(str.casefold, found.labels))
+    ):
         return None
     log.details += [*own.details, f"set aside {name_some(grid.text(first - 1, remarks))}"]
     log.warnings += own.warnings
