@@ -23,13 +23,15 @@ modules = {
   },
   'objectives/information/native': {'envelope': []},
   'objectives/variance/native': {
-    'signal_node': [], 'signal_swaps': [], 'subsets': ['objectives/variance/native/pairs.c'], 'trace_cut': [],
+    'signal_node': [], 'signal_swaps': [], 'subsets': ['objectives/variance/native/pairs.c'], 'shift': [], 'trace_cut': [],
   },
   'objectives/a_optimal/native': {'excess': [], 'trace_envelope': [], 'trace_node': [], 'trace_relaxation': []},
   'objectives/sparse_pca/native': {'level_node': [], 'level_test': [], 'loading_limits': []},
   'objectives/entropy/native': {
     'aug_fact': [], 'complement': [], 'entropy_node': [], 'enumeration': ['native/sweeps.c'],
-    'linx': ['objectives/entropy/native/linx_tiles.c'], 'shift': [], 'swaps': [],
+    'linx': ['objectives/entropy/native/linx_tiles.c'], 'swaps': [],
+    'falls': ['objectives/entropy/native/factor_tiles.c'],
+    'raised_shift': ['objectives/entropy/native/factor_tiles.c'],
   },
 }
 # Error-free transformations break if the compiler fuses their products and sums.

@@ -45,7 +45,7 @@ def _expand(solver, node):
     target = solver.incumbents.threshold - offset
     schur = matrix[np.ix_(free, free)] - cross.T @ np.linalg.solve(block, cross)
     relaxation = Spectral(schur + np.diag(problem.padding * matrix.diagonal()[free]), picks, 0.0)
-    x, cut = project(node.start[: len(free)], picks, np.ones(len(free))), None
+    x, cut = project(solver.guess(node), picks, np.ones(len(free))), None
     for step in range(FRANK_WOLFE_STEPS):
         point = relaxation.at(x)
         solver.meter.work += 500
@@ -55,8 +55,10 @@ def _expand(solver, node):
         if cut.bound(picks) - point.value < point.value - target or solver.halt[0]:
             break
         x = x + 2 / (step + 12) * (best_vertex(point.gradient, picks) - x)
+    first_layer = 1 - x if solver.strategy.complement else x
     node = node._replace(
-        bound=min(node.bound, offset + cut.bound(picks)), start=np.append(x, node.start[len(free) :])
+        bound=min(node.bound, offset + cut.bound(picks)),
+        start=np.append(first_layer, node.start[len(free) :]),
     )
     fixings = np.zeros(len(free), dtype=np.int8)
     fixed_in, fixed_out = cut.fixed(picks, target)

@@ -37,14 +37,14 @@ def optima():
             yield row["file"], int(row["s"]), float(row["value"]), doubt, row["standing"] == "optimal"
 
 
-def matern(n, seed=0):
-    """Matérn 3/2 with length 0.3 and nugget 1e-4 on random sites of the unit square, built in one copy."""
+def matern(n, seed=0, length=0.3, nugget=1e-4):
+    """Matérn 3/2 on random sites of the unit square, built in one copy."""
     sites = np.random.default_rng(seed).random((n, 2))
     covariance = np.empty((n, n))
     for start in range(0, n, 200):
-        distance = cdist(sites[start : start + 200], sites) * np.sqrt(3) / 0.3
+        distance = cdist(sites[start : start + 200], sites) * np.sqrt(3) / length
         covariance[start : start + 200] = (1 + distance) * np.exp(-distance)
-    covariance[np.diag_indices(n)] += 1e-4
+    covariance[np.diag_indices(n)] += nugget
     return covariance
 
 

@@ -47,6 +47,18 @@ FAMILIES = {
     "Wishart, n = 50": (lambda: instances.wishart(50), 25),
     "8 factors and noise, n = 200": (lambda: instances.factor_model(200), 60),
 }
+NETWORKS = {
+    "ozone_153": lambda: instances.matrix("ozone_153.npy"),
+    "colorado_359": lambda: instances.matrix("colorado_359.npy"),
+    "Matérn on 300 random sites": lambda: instances.matern(300, length=0.2, nugget=0.01),
+}
+NETWORK_ROWS = [  # name, s, and the time limit in G
+    ("ozone_153", 30, 600),
+    ("colorado_359", 30, 600),
+    ("colorado_359", 35, 600),
+    ("colorado_359", 40, 2400),
+    ("Matérn on 300 random sites", 20, 200),
+]
 
 
 def peak_megabytes():
@@ -140,6 +152,10 @@ def family_row(g, name):
     return [name, s, *effort(mesp.solve(make(), s, time_limit=600 * g, threads=1), g)]
 
 
+def network_row(g, name, s, limit):
+    return [name, s, *effort(mesp.solve(NETWORKS[name](), s, time_limit=limit * g, threads=1), g)]
+
+
 def large_row(g, limit):
     covariance = instances.matern(10_000)
     solution = mesp.solve(covariance, 50, time_limit=limit * g, threads=1)
@@ -182,6 +198,7 @@ PARTS = {
         lambda: [(63, 10), (63, 20), (63, 30), (63, 40), (90, 20), (90, 45), (124, 30), (124, 60)],
     ),
     "families": ("matrix|s|result|seconds|G|nodes", family_row, lambda: [[name] for name in FAMILIES]),
+    "networks": ("matrix|s|result|seconds|G|nodes", network_row, lambda: NETWORK_ROWS),
     "large": (
         "limit, G|value|bound|seconds past the limit|peak, in matrices",
         large_row,

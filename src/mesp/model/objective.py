@@ -1,7 +1,7 @@
 """What the search needs of an objective. docs/architecture.md shows how to add one."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 from mesp.model.arrays import Floats, Indices, Mask
@@ -26,8 +26,8 @@ class Lineup:
     root: Strategy  # fixes variables before the race, and never branches
     favourite: Strategy  # starts alone
     challengers: tuple[Strategy, ...] = ()
-    follow_ups: Mapping[Strategy, Strategy] = field(default_factory=dict)  # enter if their key starts well
     first_work: float = 1e3  # of each, in the race's first round
+    rounds_alone: int = 4  # for the favourite: most problems are done before the others could start
 
 
 class Meter(Protocol):

@@ -1,6 +1,7 @@
 #include "eigen.h"
 
 #include <float.h>
+#include <limits.h>
 #include <math.h>
 #include <string.h>
 
@@ -16,17 +17,19 @@ INLINE void update_and_multiply(int n, int size, double *panels, const double *v
 {
     for (int row = 0; row < size; row += 8) {
         double *a = panels + row * n;
-        doubles own_v[8 / WIDTH], own_w[8 / WIDTH], sum[8 / WIDTH] = {{0}};
+        doubles own_v[8 / WIDTH], own_w[8 / WIDTH], sums[2][8 / WIDTH] = {{{0}}};
         EACH_PART(k) own_v[k] = PART(v + row, k), own_w[k] = PART(w + row, k);
-        for (int j = 0; j < size; j++, a += 8) {
-            double vj = v[j], wj = w[j], uj = u[j];
-            EACH_PART(k) {
-                doubles entry = PART(a, k) - own_v[k] * wj - own_w[k] * vj;
-                sum[k] += entry * uj;
-                PART(a, k) = entry;
+        /* An odd size takes in the column that has just been read, where u is 0. */
+        for (int j = 0; j < size; j += 2)
+            for (int side = 0; side < 2; side++, a += 8) {
+                double vj = v[j + side], wj = w[j + side], uj = u[j + side];
+                EACH_PART(k) {
+                    doubles entry = PART(a, k) - own_v[k] * wj - own_w[k] * vj;
+                    sums[side][k] += entry * uj;
+                    PART(a, k) = entry;
+                }
             }
-        }
-        EACH_PART(k) PART(product + row, k) = sum[k];
+        EACH_PART(k) PART(product + row, k) = sums[0][k] + sums[1][k];
     }
 }
 
@@ -83,8 +86,9 @@ INLINE void sweep(int last, double shift, double *restrict d, double *restrict e
             before = minor;
             P[count + 1] = minor = next;
         } while (start + count < last && norm > 1e-200 && norm < 1e200);
-        for (int k = 0; k < (count + 3) / 4 * 4; k++) inverse[k + 1] = 1 / sqrt(N[k + 1]);
-        for (int k = 0; k < (count + 3) / 4 * 4; k++) {
+        int whole = (count + 3) & ~3;
+        for (int k = 0; k < whole; k++) inverse[k + 1] = 1 / sqrt(N[k + 1]);
+        for (int k = 0; k < whole; k++) {
             cosines[start + k] = P[k + 1] * inverse[k + 1];
             sines[start + k] = e[start + k] * (N[k] * inverse[k]) * inverse[k + 1];
         }
@@ -107,13 +111,26 @@ INLINE void sweep(int last, double shift, double *restrict d, double *restrict e
     d[last] = shift + cosine * pivot;
 }
 
+/* Sizes are ordered as their bits are, and a maximum of integers is vectorised. NaN counts as largest. */
+INLINE double largest_size(int count, const double *values)
+{
+    long long largest = 0, bits;
+    double size;
+    for (int i = 0; i < count; i++) {
+        memcpy(&bits, values + i, sizeof bits);
+        bits &= LLONG_MAX;
+        largest = bits > largest ? bits : largest;
+    }
+    memcpy(&size, &largest, sizeof size);
+    return size;
+}
+
 DISPATCHED(int, eigen_values, (Eigen *eigen, int n, const double *matrix, double *values),
            (eigen, n, matrix, values))
 {
     int line = padded(n) + 8, used = 1, exponent;
     double *d = eigen->lines, *e = d + line + 4, *P = d + 3 * line, *N = P + line, *inverse = N + line;
-    double largest = 0;
-    for (int i = 0; i < n * n; i++) largest = fabs(matrix[i]) > largest ? fabs(matrix[i]) : largest;
+    double largest = largest_size(n * n, matrix);
     if (!(largest < 1e300)) return 0;
     frexp(largest > 1e-300 ? largest : 1, &exponent);
     double scale = ldexp(1, -exponent);

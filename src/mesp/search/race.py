@@ -12,7 +12,6 @@ from mesp.search.parallel.explorer import Explorer
 from mesp.search.starts import enclosing, rough_point, started
 from mesp.search.tree import Tree
 
-_ROUNDS_ALONE = 4  # for the favourite: most problems are done before the others could start
 _DOUBLINGS_WORTH_A_RACE = 3.5  # with fewer left, another round costs more than a wrong choice
 _MOST_WORK = 1e6  # for one contender; a hopeless problem must settle on one too
 
@@ -47,10 +46,10 @@ class _Race:
         return any(one.tree.is_finished for one in self.entered) or not self._explorer.may_continue()
 
     def run(self) -> None:
-        favourite, follow_ups = self._enter(self._lineup.favourite), self._lineup.follow_ups
+        favourite = self._enter(self._lineup.favourite)
         if not self._lineup.challengers:
             return
-        while len(favourite.bounds) < _ROUNDS_ALONE or self._is_nearly_done(favourite):
+        while len(favourite.bounds) < self._lineup.rounds_alone or self._is_nearly_done(favourite):
             if not self._run_round([favourite], len(favourite.bounds)):
                 return
         for strategy in self._lineup.challengers:
@@ -59,10 +58,6 @@ class _Race:
         runners, number = self.entered, 0
         while self._run_round(runners, number):
             runners = self._survivors(runners, number)
-            if number == 0:
-                leaders = [one.tree.strategy for one in runners if one.tree.strategy in follow_ups]
-                runners += [self._enter(follow_ups[strategy]) for strategy in leaders]
-                self._run_round(runners, number)
             # The bound already reported must be one that the winning tree proves.
             if len(runners) == 1 and runners[0].tree.bound <= min(one.tree.bound for one in self.entered):
                 return
@@ -92,7 +87,7 @@ class _Race:
 
     def _is_nearly_done(self, favourite: _Contender) -> bool:
         gap = favourite.bounds[-1] - self._explorer.incumbents.threshold
-        return gap < (_ROUNDS_ALONE + 2.5 - len(favourite.bounds)) * favourite.fall
+        return gap < (self._lineup.rounds_alone + 2.5 - len(favourite.bounds)) * favourite.fall
 
     def _survivors(self, runners: list[_Contender], number: int) -> list[_Contender]:
         leader, *others = sorted(runners, key=lambda one: one.bounds[number])

@@ -12,7 +12,7 @@ import mesp
 from mesp.covariance.validation import make_problem
 from mesp.model.node import Node
 from mesp.objectives import cut_solver
-from mesp.objectives.entropy.bounds.aug_fact import aug_fact_cut
+from mesp.objectives.entropy.bounds.aug_fact import aug_fact_cut, raised_cut
 from mesp.objectives.entropy.bounds.linx_double import linx_double_cut
 from mesp.objectives.entropy.native.enumeration import Enumeration
 from mesp.objectives.entropy.strategies import STRATEGIES
@@ -29,6 +29,16 @@ def at_the_root(C, s, strategy, constraints=None, keep=None):
     return solver, root._replace(start=solver.warm_up(root, np.zeros(len(root.free))))
 
 
+def solve_repeatedly(solver, node, times):
+    """Each solve goes on from the last, and so moves a tuned shift. Returns the last bound."""
+    start = node.start
+    for _ in range(times):
+        solver.node_problem.load(node.taken, node.free)
+        bound = solver.relaxation.solve(start, -np.inf, 8, 0, 0)
+        start = solver.relaxation.next_state()
+    return bound
+
+
 @every_strategy
 @pytest.mark.parametrize("seed", range(6))
 def test_the_cut_is_that_of_the_numpy_formula(strategy, seed):
@@ -37,20 +47,21 @@ def test_the_cut_is_that_of_the_numpy_formula(strategy, seed):
     s, m = int(rng.integers(n // 2, n - 2)), n - kept
     C = 37 * random_covariance(rng, n, n + 8)
     solver, root = at_the_root(C, s, strategy, keep=range(kept))
-    solver.node_problem.load(root.taken, root.free)
-    solver.relaxation.solve(root.start, -np.inf, 8, 0, 0)
+    solve_repeatedly(solver, root, 8 if strategy.tunes_shift else 1)
     constant, slopes = solver.node_problem.cut()
 
     scale = solver.instance.objective.scale[kept:]
     schur = C[kept:, kept:] - C[kept:, :kept] @ np.linalg.solve(C[:kept, :kept], C[:kept, kept:])
     scaled = schur * np.outer(scale, scale)
-    first, second = solver.relaxation.witness(2).reshape(2, m)
+    first, second, *shifts = solver.relaxation.witness(3).reshape(-1, m)
     side, picks = (np.linalg.inv(scaled), n - s) if strategy.complement else (scaled, s - kept)
     if strategy.name == "linx":
         cut = linx_double_cut(scaled, first, second)
     elif strategy.relaxation == "fact":
         cut = aug_fact_cut(side / np.sqrt(np.outer(second, second)), picks, first, 0.0)
         cut = dataclasses.replace(cut, gradient=cut.gradient + np.log(second))
+    elif strategy.tunes_shift:
+        cut = raised_cut(side, picks, first, second, np.abs(shifts[0]))
     else:
         cut = aug_fact_cut(side, picks, first, second)
     if strategy.complement:
@@ -69,6 +80,56 @@ def test_the_shift_rises_to_the_smallest_eigenvalue_of_the_node():
     smallest = np.linalg.eigvalsh(C[:20, :20])[0]
     assert smallest > 10 * np.linalg.eigvalsh(C)[0]
     assert ((shift > 0.6 * smallest) & (shift <= smallest)).all()
+
+
+def network(seed, n=60):
+    """Unequal variances and noise, so that some sites have slack to spare."""
+    rng = np.random.default_rng(seed)
+    deviations = rng.uniform(0.7, 1.4, n)
+    return (kernel(rng.random((n, 2)), 0.3) + np.diag(rng.uniform(0.02, 0.3, n))) * np.outer(
+        deviations, deviations
+    )
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_raising_the_diagonal_gives_a_shift_and_a_bound_that_the_plain_cut_cannot_have(seed):
+    C = network(seed)
+    solver, root = at_the_root(C, 12, STRATEGIES["diagonal"])
+    bound = solve_repeatedly(solver, root, 15)
+    _, d, shifts = solver.relaxation.witness(3).reshape(3, -1) / solver.instance.objective.scale**2
+    assert np.linalg.eigvalsh(C - np.diag(d))[0] < 0 < np.linalg.eigvalsh(C - np.diag(np.abs(shifts)))[0]
+    assert mesp.solve(C, 12).value <= bound < mesp.bound(C, 12).value - 0.05
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_a_shift_that_is_passed_on_untested_fits_the_node_that_gets_it(kind, monkeypatch):
+    monkeypatch.setattr(cut_solver.EnumerationPolicy, "finishes", lambda self, *arguments: False)
+    checked = 0
+    for C, s in [small_problem(kind, 4), small_problem(kind, 5), (network(len(kind), 25), 7)]:
+        solver, root = at_the_root(C, s, STRATEGIES["diagonal"])
+        problem, stack = solver.instance.problem, [root]
+        while stack:
+            node = stack.pop()
+            stack += solver.expand(node)
+            shifts = node.start[2 * len(node.free) :]
+            if len(shifts) and (shifts < 0).all():
+                both = np.concatenate([node.taken, node.free])
+                scale = solver.instance.objective.scale[both]
+                block = problem.matrix[np.ix_(both, both)] * np.outer(scale, scale)
+                block += np.diag(problem.padding * block.diagonal() + np.append(0 * node.taken, shifts))
+                np.linalg.cholesky(block)
+                checked += 1
+    assert checked
+
+
+def test_a_shift_from_outside_is_tested_before_it_is_used():
+    C = network(0, 14)
+    solver, root = at_the_root(C, 5, STRATEGIES["diagonal"])
+    too_large = np.concatenate([root.start[:14], np.full(28, 0.9)])
+    solver.node_problem.load(root.taken, root.free)
+    assert solver.relaxation.solve(too_large, -np.inf, 8, 0, 0) >= exact_values(C, 5)[1].max()
+    shifts = np.abs(solver.relaxation.witness(3)[28:]) / solver.instance.objective.scale**2
+    assert np.linalg.eigvalsh(C - np.diag(shifts))[0] > 0
 
 
 def within(node, members):

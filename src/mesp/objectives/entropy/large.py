@@ -16,7 +16,7 @@ from mesp.model.problem import Problem
 from mesp.native.relaxation import Relaxation
 from mesp.objectives.entropy.heuristics import EntropyHeuristics
 from mesp.objectives.entropy.native.aug_fact import AugFactRelaxation
-from mesp.objectives.entropy.native.shift import Shift
+from mesp.objectives.entropy.native.raised_shift import Shift
 from mesp.objectives.entropy.objective import Entropy
 from mesp.objectives.entropy.strategies import DENSE_LIMIT, STRATEGIES, EntropyStrategy
 from mesp.objectives.heuristics.shortlist import shortlist
@@ -35,7 +35,7 @@ class LargeStrategy(EntropyStrategy):
         return AugFactRelaxation(
             node,
             complement=None,
-            shift=Shift(node, stiffness=1.0, floor=0.02) if self.relaxation == "aug-fact" else None,
+            shift=Shift(node, is_inherited=False) if self.relaxation == "aug-fact" else None,
             tuned=False,
             capacity=max(min(DENSE_LIMIT, int(_COLUMN_ENTRIES / node.n)), 3 * node.size),
             largest_margin=tolerances.LARGEST_CUT_MARGIN,

@@ -20,7 +20,7 @@ from mesp.objectives.entropy.native.complement import Complement
 from mesp.objectives.entropy.native.entropy_node import EntropyNode
 from mesp.objectives.entropy.native.enumeration import Enumeration
 from mesp.objectives.entropy.native.linx import LinxRelaxation
-from mesp.objectives.entropy.native.shift import Shift
+from mesp.objectives.entropy.native.raised_shift import Shift
 from mesp.objectives.enumeration_policy import MOST_FINDS
 
 # Beyond this many free variables, relaxations that factor a node's whole matrix cost more than they gain.
@@ -34,12 +34,12 @@ class EntropyStrategy(CutStrategy):
     """With `complement` it bounds the choice of what to leave out, on the inverse."""
 
     relaxation: Literal["fact", "aug-fact", "linx"]
-    tunes_shift: bool = False  # descend on the diagonal D; otherwise keep it at the node's λmin·I
+    tunes_shift: bool = False  # descend on D and raise the diagonal; otherwise D is the node's λmin·I
     dense_limit: int = DENSE_LIMIT
 
     @property
     def witness_kind(self) -> str:
-        return self.relaxation + "-complement" * self.complement
+        return "raised-" * self.tunes_shift + self.relaxation + "-complement" * self.complement
 
     def assemble(self, instance: Instance, scale: Floats, halt: Any, records: bool) -> CutParts:
         node = EntropyNode(
@@ -52,7 +52,7 @@ class EntropyStrategy(CutStrategy):
             cold_start=partial(self._cold_start, instance, scale),
             first_kind="hadamard",
             witness_kind=self.witness_kind,
-            witness_layers=2,
+            witness_layers=3 if self.tunes_shift else 2,
         )
 
     def _relax(self, node: EntropyNode, records: bool) -> Relaxation:
@@ -62,11 +62,11 @@ class EntropyStrategy(CutStrategy):
                 node, largest_margin=margin, replay_error=tolerances.LINX_REPLAY_ERROR * records
             )
         complement = Complement(node, margin) if self.complement else None
-        is_shifted = self.relaxation == "aug-fact"
+        is_shifted, is_inherited = self.relaxation == "aug-fact", self.tunes_shift and not self.complement
         return AugFactRelaxation(
             node,
             complement=complement,
-            shift=Shift(complement or node, stiffness=1.0, floor=0.02) if is_shifted else None,
+            shift=Shift(complement or node, is_inherited=is_inherited) if is_shifted else None,
             tuned=self.tunes_shift,
             capacity=max(DENSE_LIMIT, 3 * node.size),
             largest_margin=margin,
@@ -86,7 +86,7 @@ class EntropyStrategy(CutStrategy):
         if self.relaxation == "aug-fact" and 0 < len(free) <= DENSE_LIMIT:
             # A tuned shift needs room to turn in.
             d = _even_shift(problem, scale, node, self.complement) * (0.8 if self.tunes_shift else 1)
-        return np.concatenate([1 - x if self.complement else x, d, ones, multipliers])
+        return np.concatenate([1 - x if self.complement else x, d, d, multipliers])
 
 
 def _even_shift(problem: Problem, whole_scale: Floats, node: Node, of_inverse: bool) -> Floats:
@@ -112,8 +112,9 @@ DIAGONAL = EntropyStrategy(
     name="diagonal",
     relaxation="aug-fact",
     tunes_shift=True,
+    patience=1.0,
+    cap=2,
     barrier=1e-3,
-    warm_up_barriers=(0.05, *np.geomspace(0.05, 1e-3, 10)),
 )
 LINX = EntropyStrategy(
     name="linx",
@@ -122,6 +123,7 @@ LINX = EntropyStrategy(
     weight_in=1.0,
     patience=0.3,
     cap=20,
+    resolve_share=0.12,
     barrier=1.5e-3,
     warm_up_barriers=tuple(np.geomspace(0.1, 2e-3, 7)),
 )
@@ -130,10 +132,10 @@ DIAGONAL_COMPLEMENT = replace(DIAGONAL, name="diagonal-complement", complement=T
 FACT_COMPLEMENT = EntropyStrategy(
     name="fact-complement", relaxation="fact", complement=True, dense_limit=5000, weight_in=3.0
 )
-CHALLENGERS = (DIAGONAL, LINX, AUG_FACT_COMPLEMENT)  # to Aug-Fact, in the race
+CHALLENGERS = (DIAGONAL, LINX, DIAGONAL_COMPLEMENT)  # those that may race
 STRATEGIES = {
     strategy.name: strategy
-    for strategy in (FACT, FACT_COMPLEMENT, AUG_FACT, *CHALLENGERS, DIAGONAL_COMPLEMENT)
+    for strategy in (FACT, FACT_COMPLEMENT, AUG_FACT, AUG_FACT_COMPLEMENT, *CHALLENGERS)
 }
 
 
@@ -145,6 +147,9 @@ def lineup(picks: int, count: int, is_invertible: bool) -> Lineup:
     root = (AUG_FACT if count <= _LARGEST_SHIFTED_ROOT else sparse).for_the_root()
     if count > DENSE_LIMIT:
         return Lineup(root, favourite=sparse)
-    # A tuned shift of the inverse is dear to start, and of no use unless the complement is the right side.
-    follow_ups: Any = {AUG_FACT_COMPLEMENT: DIAGONAL_COMPLEMENT}
-    return Lineup(root, AUG_FACT, CHALLENGERS, follow_ups, first_work=1e3 + 1e-3 * count**3)
+    # With nearly all variables in its support, a side of Aug-Fact is too dear to be worth a try.
+    supports = {DIAGONAL: picks * is_invertible, LINX: 0, DIAGONAL_COMPLEMENT: count - picks}
+    favourite = DIAGONAL if supports[DIAGONAL] < 0.85 * count else DIAGONAL_COMPLEMENT
+    challengers = tuple(one for one in CHALLENGERS if one != favourite and supports[one] < 0.85 * count)
+    is_even = sparse.complement and favourite == DIAGONAL  # either side may win
+    return Lineup(root, favourite, challengers, 1e3 + 5e-4 * count**3, rounds_alone=1 if is_even else 4)

@@ -27,6 +27,16 @@ def aug_fact_cut(matrix: Floats, size: int, x: Floats, shift: float | Floats) ->
     return Cut(cut.constant, cut.gradient + linear)
 
 
+def raised_cut(matrix: Floats, size: int, x: Floats, d: Floats, shift: Floats) -> Cut:
+    """The cut for a diagonal D that need not be below C: only diag(shift) is, with shift ≤ d.
+
+    It is made for C with its diagonal raised by e = d − shift. That multiplies the determinant of a choice by
+    at least 1 + e_i / C_ii for each member, which the gradient gives back.
+    """
+    cut = aug_fact_cut(matrix + np.diag(d - shift), size, x, d)
+    return Cut(cut.constant, cut.gradient - np.log1p((d - shift) / matrix.diagonal()))
+
+
 def spectral_cut(
     factor: Floats, size: int, shift: float, directions: Floats, top: Floats, level: float
 ) -> Cut:

@@ -1,7 +1,7 @@
 from mesp.native.relaxation import Relaxation
 from mesp.native.schur_node import SchurNode
 from mesp.objectives.entropy.native.complement import Complement
-from mesp.objectives.entropy.native.shift import Shift
+from mesp.objectives.entropy.native.raised_shift import Shift
 
 class AugFactRelaxation(Relaxation):
     def __init__(

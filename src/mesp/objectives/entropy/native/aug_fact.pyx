@@ -1,24 +1,29 @@
 """Aug-Fact by Newton's method on the support of x; `bounds.aug_fact` defines its cut.
 
-The state's layers are x, a positive diagonal d, and the `pressure` that steers d. With
-K = D^-1/2 C D^-1/2 - t I, the relaxation is Aug-Fact of K plus sum(x log d). With a shift, t = 1 and D is
-that shift; without one, t = 0, D only scales, and this is Fact.
+The state's layers are x, a positive diagonal d, and the shifts that raised_shift.pyx describes. With
+K = D^-1/2 (C - diag(shift)) D^-1/2, the relaxation is Aug-Fact of K plus a linear term. With a shift, t = 1;
+without one, t = 0, D only scales, and this is Fact.
 """
 
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
-from libc.string cimport memcpy, memset
+from libc.string cimport memcpy
 
-from mesp.objectives.entropy.native.complement cimport Complement
-from mesp.native.dense cimport (
-    add_gram, add_product, cholesky, clip, dot, invert_triangle, largest_first, mirror, solve_factored,
-)
+from mesp.native.dense cimport add_gram, add_product, clip, dot, largest_first, mirror
 from mesp.native.quadratic cimport Quadratic
 from mesp.native.schur_node cimport SchurNode
 from mesp.native.relaxation cimport Effort, Relaxation
-from mesp.objectives.entropy.native.shift cimport Shift
 from mesp.native.spectrum cimport Spectrum
+from mesp.objectives.entropy.native.complement cimport Complement
+from mesp.objectives.entropy.native.falls cimport Falls
+from mesp.objectives.entropy.native.raised_shift cimport Response, Shift
 
 cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
+cdef double LARGEST_DOUBT = 0.5  # of a node's bound, as a share of the falls' `reach`
+cdef double THINNING = 0.3  # the share of `reach` that the bound may lose for a smaller support
+cdef double SMALL_SHARE = 0.03  # an x of this size bears half of that charge
+cdef double CROWDED = 2.5  # a support is thinned once it has this many variables for each pick
+cdef double TUNING_PRICE = 0.15  # what a step on the shift must save, for each unit of its work
+cdef double LARGEST_SUBTREE = 8  # in nodes, that such a step is credited with; later steps serve the rest
 
 
 cdef class AugFactRelaxation(Relaxation):
@@ -27,13 +32,15 @@ cdef class AugFactRelaxation(Relaxation):
     cdef Shift shift
     cdef Spectrum spectrum
     cdef Quadratic model
+    cdef Falls falls
+    cdef Response response
     cdef bint tuned
     cdef double t
     cdef double largest_margin
     cdef int capacity, support_size, k
-    cdef double value, delta, rest_mean
+    cdef double value, delta, rest_mean, thinning
     cdef int* support
-    cdef int* inner
+    cdef double* shifts
     cdef double* root_scale
     cdef double* root_x
     cdef double* columns
@@ -55,7 +62,9 @@ cdef class AugFactRelaxation(Relaxation):
         self.shift, self.tuned, self.t = shift, tuned, shift is not None
         self.capacity, self.largest_margin = width, largest_margin
         self.spectrum, self.model = Spectrum(width), Quadratic(self.view, width)
-        self.support, self.inner = self.integers(n), self.integers(n)
+        self.falls = Falls(self.model, width)
+        self.response = Response(self.state, self.doubles(n), self.doubles(n), self.doubles(n))
+        self.support, self.shifts = self.integers(n), self.doubles(n)
         self.root_scale, self.root_x = self.doubles(n), self.doubles(n)
         self.uncharged, self.previous = self.doubles(n), self.doubles(n)
         self.columns, self.loadings = self.doubles(n * width), self.doubles(n * self.view.size)
@@ -77,8 +86,8 @@ cdef class AugFactRelaxation(Relaxation):
     cdef void maximise(self, double target, Effort effort) noexcept nogil:
         cdef int m = self.view.m, i, _count
         cdef double* x = self.state
-        cdef double previous_value = -INFINITY
-        cdef bint usable
+        cdef double previous_value = -INFINITY, near
+        cdef bint usable = False
         if not self.set_diagonal():
             return
         self.restore_sum(x)
@@ -87,7 +96,7 @@ cdef class AugFactRelaxation(Relaxation):
             usable = self.evaluate()
             if self.node.bound <= target:
                 return
-            if self.has_model and (not usable or self.merit(self.value, x) < previous_value - 1e-7):
+            if self.has_model and (not usable or self.merit(self.value, x) < previous_value):
                 for i in range(m):
                     x[i] = 0.6 * self.previous[i] + 0.4 * x[i]
             elif not usable:
@@ -95,13 +104,36 @@ cdef class AugFactRelaxation(Relaxation):
                     return
             else:
                 memcpy(self.previous, x, m * sizeof(double))
+                self.set_thinning(effort.patience * (self.value - target) if effort.accuracy > 0 else 0.0)
                 self.newton_step()
-                previous_value = self.merit(self.value, self.previous)
+                previous_value = self.merit(self.value, self.previous) - 1e-7 - 0.1 * self.thinning
                 if self.refuted():
                     return
             memcpy(self.x, x, m * sizeof(double))
-            if self.settled(target, effort):
-                return
+            # Far above the target, a loose bound would still misplace the children among the open nodes.
+            near = self.estimate - LARGEST_DOUBT * self.falls.reach / effort.patience
+            if self.settled(max(target, near), effort):
+                break
+        if self.tuned and usable and self.has_model and m <= self.view.dense_limit and not self.node.halt[0]:
+            self.tune_shift(target)
+
+    cdef void tune_shift(self, double target) noexcept nogil:
+        """Improve the shift for the children, if their subtrees should shrink by more than that costs."""
+        cdef int m = self.view.m, i
+        cdef double* d = self.state + m
+        cdef double* slack = self.response.slack
+        cdef double count = 0, p = self.support_size, reach = self.falls.reach, saved
+        for i in range(m):
+            slack[i] = self.model.level - self.slopes[i]
+            if self.node.bound_if(i, self.complement is None) <= target:
+                slack[i] = INFINITY
+            count += slack[i] < INFINITY
+        saved = min(exp((self.node.bound - target) / reach) - 1, LARGEST_SUBTREE) * self.shift.fall / reach
+        if saved * (100 + p * (0.03 * p + 5e-3 * m)) < TUNING_PRICE * count * count * (5e-3 + 4e-5 * count):
+            self.shift.fall *= 1.01  # a neglected shift has more to gain
+        elif self.shift.load(d, d + m, slack):
+            self.shift.descend(d, self.response, self.barrier)
+            self.shift.store(d + m)
 
     cdef bint set_diagonal(self) noexcept nogil:
         cdef int m = self.view.m, i
@@ -110,14 +142,16 @@ cdef class AugFactRelaxation(Relaxation):
         if self.t and m > self.view.dense_limit:
             if not self.view.cap_at_noise(d):
                 return False
+            memcpy(d + m, d, m * sizeof(double))
         elif self.t:
-            self.view.make_dense()
-            if not self.shift.make_admissible(d):
-                return False
-            if self.tuned:
-                self.shift.descend(d, self.state, self.state + 2 * m, self.barrier)
-            else:
-                self.shift.raise_evenly(d)
+            if not self.tuned:
+                memcpy(d + m, d, m * sizeof(double))
+            if not self.shift.is_trusted(d + m):
+                if not self.shift.load(d, d + m, NULL):
+                    return False
+                if not self.tuned:
+                    self.shift.raise_evenly(d)
+                self.shift.store(d + m)
         else:
             # Fact is lowest in the units in which the linear terms vanish.
             memcpy(d, self.view.gains, m * sizeof(double))
@@ -128,6 +162,7 @@ cdef class AugFactRelaxation(Relaxation):
                 d[i] = exp(min(highest - d[i], 100.0))
         for i in range(m):
             self.root_scale[i] = 1 / sqrt(d[i])
+            self.shifts[i] = min(fabs(d[m + i]), d[i]) if self.t else 0.0
         return True
 
     cdef void restore_sum(self, double* x) noexcept nogil:
@@ -187,10 +222,12 @@ cdef class AugFactRelaxation(Relaxation):
         if not picks <= p <= self.capacity:
             return False
         self.support_size = p
+        if m <= min(3 * p, self.view.dense_limit):  # then the whole costs less than the parts that are needed
+            self.view.make_dense()
         self.view.block(m, NULL, p, self.support, self.columns)
         for j in range(p):
             column = self.columns + j * m
-            column[self.support[j]] -= t * d[self.support[j]]
+            column[self.support[j]] -= self.shifts[self.support[j]]
             weight = self.root_scale[self.support[j]] * self.root_x[j]
             for i in range(m):
                 column[i] *= weight * self.root_scale[i]
@@ -212,8 +249,8 @@ cdef class AugFactRelaxation(Relaxation):
         self.node.spend(p * (1.33 * p * p + 7.0 * p * k + 2.0 * m * k), 6 + p * (6e-3 * p + 5e-4 * m))
         inverse = 1 / (self.delta + t)
         for i in range(m):
-            self.slopes[i] = self.view.variances[i] / d[i]
-            largest = max(largest, self.slopes[i])
+            self.slopes[i] = (self.view.variances[i] - self.shifts[i]) / d[i]
+            largest = max(largest, self.slopes[i] + t)
         # Each of the `picks` eigenvalues of the dual matrix is off by rounding relative to the largest terms.
         margin = self.view.rounding * (picks + sqrt(m)) * sqrt(p) * (values[0] + largest) * inverse
         if not 0 <= margin <= self.largest_margin:
@@ -229,7 +266,7 @@ cdef class AugFactRelaxation(Relaxation):
         self.value = (picks - k) * log(self.delta + t)
         constant = (picks - k) * t * inverse - picks
         for i in range(m):
-            self.slopes[i] = (self.slopes[i] - t) * inverse
+            self.slopes[i] *= inverse
         for j in range(k):
             self.value += log(values[j] + t)
             constant += t / (values[j] + t)
@@ -239,11 +276,11 @@ cdef class AugFactRelaxation(Relaxation):
                 self.slopes[i] -= weight * column[i] * column[i]
         constant += self.value + margin
         for i in range(m):
-            self.spare[i] = self.slopes[i] + t * inverse
+            self.response.leverage[i], self.response.own[i] = self.slopes[i], inverse
         for i in range(p):
-            self.spare[self.support[i]] += t * (self.root_x[i] - inverse)
+            self.response.own[self.support[i]] = self.root_x[i]
         for i in range(m):
-            weight = log(d[i])
+            weight = log(d[i] / (1 + (t * d[i] - self.shifts[i]) / self.view.variances[i]))
             self.slopes[i] += weight
             self.uncharged[i] = self.slopes[i] + self.view.gains[i]
             self.value += x[i] * (weight + self.view.gains[i])
@@ -255,11 +292,15 @@ cdef class AugFactRelaxation(Relaxation):
             self.slopes[i] = -self.slopes[i]
         return isfinite(constant)
 
+    cdef void set_thinning(self, double allowed) noexcept nogil:
+        """Similar sites share their x almost freely. A charge on small shares keeps the support small."""
+        cdef double crowding = clip(self.support_size / (CROWDED * self.view.picks) - 1, 0, 1)
+        self.thinning = clip(allowed / 2, 0, THINNING * self.falls.reach * crowding)
+
     cdef void newton_step(self) noexcept nogil:
         """Model the relaxation at the x just evaluated, and move x to the model's maximiser."""
-        cdef int m = self.view.m, i
+        cdef int i
         cdef double* x = self.state
-        memcpy(self.state + 2 * m, self.spare, m * sizeof(double))
         self.choose_variables()
         self.build_curvature()
         self.model.prepare(self.multipliers)
@@ -272,7 +313,7 @@ cdef class AugFactRelaxation(Relaxation):
     cdef void choose_variables(self) noexcept nogil:
         """The support, and the variables outside it that most want to enter."""
         cdef int m = self.view.m, p = self.support_size, size = p, outside = 0, i
-        cdef int extra = min(m - p, 8 + p // 4, self.capacity - p)
+        cdef int extra = min(m - p, 12 + p // 4, self.capacity - p)
         cdef double* x = self.state
         cdef double weight, total = 0, level = 0
         memcpy(self.model.variables, self.support, p * sizeof(int))
@@ -293,8 +334,9 @@ cdef class AugFactRelaxation(Relaxation):
                     size += 1
         self.model.size = size
         for i in range(size):
-            self.model.slopes[i] = self.uncharged[self.model.variables[i]]
             self.model.centre[i] = x[self.model.variables[i]]
+            weight = self.thinning / self.view.picks * SMALL_SHARE / (SMALL_SHARE + self.model.centre[i])
+            self.model.slopes[i] = self.uncharged[self.model.variables[i]] - weight
 
     cdef void build_curvature(self) noexcept nogil:
         """Minus the Hessian, exact but for treating all eigenvalues below delta as their weighted mean."""
@@ -313,7 +355,7 @@ cdef class AugFactRelaxation(Relaxation):
             weight = self.spare[j]
             for i in range(j, n):
                 rest[i + j * n] *= weight * self.spare[i]
-            rest[j + j * n] -= t
+            rest[j + j * n] -= self.shifts[variables[j]] * weight * weight
         for j in range(k):
             weight = 1 / sqrt(values[j])
             for i in range(n):
@@ -342,47 +384,21 @@ cdef class AugFactRelaxation(Relaxation):
         mirror(n, curvature)
 
     cdef void score_branches(self) noexcept nogil:
-        """From the model: moving one x to 0 or 1 while the other fractional ones adapt."""
-        cdef int m = self.view.m, n = self.model.size, count = 0, i, j
-        cdef double* factor = self.rest
-        cdef double* ones = self.spare
-        cdef double x, total = 0, give
-        memset(self.score_in, 0, m * sizeof(double))
-        memset(self.score_out, 0, m * sizeof(double))
-        for i in range(n):
-            x = self.state[self.model.variables[i]]
-            if 0 < x < 1:
-                self.inner[count], ones[count] = i, 1
-                count += 1
-        if count < 2:
-            return
-        self.node.spend(0.67 * count * count * count, 2 + 2e-3 * count * count)
-        for j in range(count):
-            for i in range(j, count):
-                factor[i + j * count] = self.model.curvature[self.inner[i] + self.inner[j] * n]
-        if not cholesky(count, factor):
-            return
-        solve_factored(count, factor, ones)
-        invert_triangle(count, factor)
-        for j in range(count):
-            total += ones[j]
-        for j in range(count):
-            give = dot(count - j, factor + j + j * count, factor + j + j * count) - ones[j] * ones[j] / total
-            i = self.model.variables[self.inner[j]]
-            x = self.state[i]
-            # Stiff variables fall by more than the quadratic model says, over so long a move.
-            give *= sqrt(give)
-            self.score_in[i], self.score_out[i] = (1 - x) * (1 - x) / (2 * give), x * x / (2 * give)
-            if self.complement is not None:
-                self.score_in[i], self.score_out[i] = self.score_out[i], self.score_in[i]
+        if self.complement is None:
+            self.falls.estimate(self.state, self.score_in, self.score_out)
+        else:
+            self.falls.estimate(self.state, self.score_out, self.score_in)
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
         cdef int i, pinned = -1
+        cdef double goal
         for i in range(self.model.size):
             if self.model.variables[i] == variable:
                 pinned = i
         if pinned < 0:
             return
-        self.model.maximise(start + 3 * self.view.m, pinned, take ^ (self.complement is not None))
+        # The others move further than the model says, so the variable is pinned beyond its bound.
+        goal = 1.5 - 0.5 * start[variable] if take ^ (self.complement is not None) else -0.3 * start[variable]
+        self.model.maximise(start + 3 * self.view.m, pinned, goal)
         for i in range(self.model.size):
             start[self.model.variables[i]] = clip(self.model.point[i], 0, 1)

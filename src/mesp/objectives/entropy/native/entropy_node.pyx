@@ -13,10 +13,12 @@ import numpy as np
 
 cdef class EntropyNode(SchurNode):
     cdef const double[::1] whole_gains
+    cdef double* chosen
 
     def __init__(self, instance, *, scale, **options):
         SchurNode.__init__(self, instance, scale=scale, **options)
         self.whole_gains = -2 * np.log(scale)
+        self.chosen = self.doubles(<Py_ssize_t> self.size * self.size)
 
     cdef bint reduce(self) noexcept nogil:
         cdef int t = self.taken_count, i, j
@@ -42,12 +44,11 @@ cdef class EntropyNode(SchurNode):
     cdef double value_of(self, int* members) noexcept nogil:
         cdef int picks = self.picks, i
         cdef double value = self.offset
-        # The factor of the variables taken has served its purpose, and is large enough.
-        self.block(picks, members, picks, members, self.factor)
-        if not cholesky(picks, self.factor):
+        self.block(picks, members, picks, members, self.chosen)
+        if not cholesky(picks, self.chosen):
             return -INFINITY
         for i in range(picks):
-            value += 2 * log(self.factor[i + i * picks]) + self.gains[members[i]]
+            value += 2 * log(self.chosen[i + i * picks]) + self.gains[members[i]]
         return value
 
     cdef double priority(self, int variable) noexcept nogil:

@@ -1,7 +1,7 @@
 from mesp.native.quadratic cimport Quadratic
 from mesp.native.relaxation cimport Effort, Relaxation
 from mesp.native.spectrum cimport Spectrum
-from mesp.objectives.entropy.native.shift cimport Shift
+from mesp.objectives.variance.native.shift cimport Shift
 from mesp.objectives.variance.native.signal_node cimport SignalNode
 
 

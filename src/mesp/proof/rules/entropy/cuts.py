@@ -17,7 +17,7 @@ from mesp.proof.rules.subproblem import Subproblem
 
 _RANGE = 1e-100, 1e100  # weights are clipped to it, so that no square underflows
 
-Rule = Callable[[Floats, int, Floats, Floats], CheckedCut]
+Rule = Callable[..., CheckedCut]  # of a matrix, the picks, and the vectors of a witness
 
 
 def linx(matrix: Floats, picks: int, a: Floats, b: Floats) -> CheckedCut:
@@ -69,7 +69,19 @@ def factorisation(matrix: Floats, picks: int, x: Floats, d: Floats, shift: float
     return CheckedCut((shift * theta - np.log(theta) - 1).sum(), slopes)
 
 
-def complement(rule: Rule, node: Subproblem, x: Floats, d: Floats) -> CheckedCut:
+def raised(matrix: Floats, picks: int, x: Floats, d: Floats, shifts: Floats) -> CheckedCut:
+    """Aug-Fact for M + E, with E = D − diag(|shifts|) where that is positive.
+
+    Adding e to M_ii multiplies the determinant of a choice with i by 1 + e / (its variance given the others),
+    which is at least 1 + e / M_ii.
+    """
+    variances, d = matrix.diagonal(), d.clip(*_RANGE)
+    higher = matrix + np.diag(np.fmax(d - np.abs(shifts), 0))
+    constant, slopes, _ = factorisation(higher, picks, x, d, shift=1.0)
+    return CheckedCut(constant, slopes - np.log(higher.diagonal() / variances))
+
+
+def complement(rule: Rule, node: Subproblem, vectors: Floats) -> CheckedCut:
     """A cut on the variables left out, since log det M[S,S] = log det M + log det M⁻¹[rest, rest]."""
     m, picks, factor = len(node.free), node.picks, _cholesky(node.matrix)
     triangle = lapack.dtrtri(factor, lower=True)[0]
@@ -77,7 +89,7 @@ def complement(rule: Rule, node: Subproblem, x: Floats, d: Floats) -> CheckedCut
     np.fill_diagonal(inverse, inverse.diagonal() * (1 + node.padding))
     # The true inverse is at most the computed one divided by (1 − residual)², in each direction.
     residual = 2 * np.linalg.norm(triangle @ factor - np.eye(m))
-    constant, slopes, _ = rule(inverse, m - picks, x, d)
+    constant, slopes, _ = rule(inverse, m - picks, *vectors)
     constant += 2 * np.log(factor.diagonal()).sum() - 2 * (m - picks) * np.log1p(-residual)
     return CheckedCut(constant + slopes.sum() + m * EPS * np.abs(slopes).sum(), -slopes)
 
@@ -86,20 +98,23 @@ _RULES: dict[str, Rule] = {
     "linx": linx,
     "fact": partial(factorisation, shift=0.0),
     "aug-fact": partial(factorisation, shift=1.0),
+    "raised-aug-fact": raised,
 }
-KINDS = (*_RULES, "fact-complement", "aug-fact-complement")
+# For each version of the format, the kinds of step and the number of vectors in their witnesses.
+_FIRST_KINDS = dict.fromkeys(["linx", "fact", "aug-fact", "fact-complement", "aug-fact-complement"], 2)
+KINDS = {1: _FIRST_KINDS, 2: {**_FIRST_KINDS, "raised-aug-fact": 3, "raised-aug-fact-complement": 3}}
 
 
-def cut_from(kind: str, node: Subproblem, first: Floats, second: Floats) -> CheckedCut:
-    """A cut on the values of the node's choices, from the two vectors of a witness."""
+def cut_from(kind: str, node: Subproblem, vectors: Floats) -> CheckedCut:
+    """A cut on the values of the node's choices, from the vectors of a witness."""
     rule = _RULES[kind.removesuffix("-complement")]
     try:
-        if needs_only_columns(kind, node, second):
-            own = support_cut(node, first, second, shift=float(kind == "aug-fact"))
+        if needs_only_columns(kind, node, vectors[1]):
+            own = support_cut(node, vectors[0], vectors[1], shift=float(kind == "aug-fact"))
         elif kind in _RULES:
-            own = rule(node.matrix, node.picks, first, second)
+            own = rule(node.matrix, node.picks, *vectors)
         else:
-            own = complement(rule, node, first, second)
+            own = complement(rule, node, vectors)
     except np.linalg.LinAlgError:
         return CheckedCut(np.inf, node.gains)
     return CheckedCut(node.offset + own.constant, own.slopes + node.gains, own.probe)

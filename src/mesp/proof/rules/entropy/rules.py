@@ -25,6 +25,7 @@ class EntropyRules:
         if len(scope.targets) or len(scope.weights) or scope.noise:
             raise Rejected("entropy has no targets, weights or noise")
         self._matrix, self._size = scope.matrix, scope.size
+        self._kinds = KINDS[scope.version]
         self._waiting: dict[tuple[int, int], list[Subproblem]] = defaultdict(list)
         # By Hadamard's inequality the product of the largest variances bounds every choice.
         kept, logs = (np.sort(np.log(scope.matrix.diagonal()[part])) for part in (scope.keep, scope.free))
@@ -45,9 +46,9 @@ class EntropyRules:
             return CheckedCut(-np.inf, np.zeros(m))
         if step.kind == "hadamard":
             return CheckedCut(node.offset, np.log(node.variances) + node.gains)
-        if step.kind not in KINDS or len(witness) != 2 * m:
+        if step.kind not in self._kinds or len(witness) != self._kinds[step.kind] * m:
             raise Rejected("no such kind of step, or its witness has the wrong length")
-        return cut_from(step.kind, node, witness[:m], witness[m:])
+        return cut_from(step.kind, node, witness.reshape(-1, m))
 
     def enumerate(self, step: Step, padding: float, target: float) -> Iterator[Indices]:
         """A node waits for others of about its shape, to be enumerated in one batch."""

@@ -13,5 +13,4 @@ cdef class Shift(Storage):
 
     cdef bint admits(self, double* d) noexcept nogil
     cdef bint make_admissible(self, double* d) noexcept nogil
-    cdef void raise_evenly(self, double* d) noexcept nogil
     cdef void descend(self, double* d, double* x, double* pressure, double barrier) noexcept nogil

@@ -1,6 +1,6 @@
-"""Aug-Fact's diagonal shift D at a node. Every D that leaves here has passed a Cholesky test of C - D."""
+"""The diagonal shift D at a node. Every D that leaves here has passed a Cholesky test of C - D."""
 
-from libc.math cimport exp, fabs, sqrt
+from libc.math cimport exp, fabs
 from libc.string cimport memcpy
 
 from mesp.native.dense cimport cholesky, invert_triangle, solve_factored, triangle_gram
@@ -33,33 +33,6 @@ cdef class Shift(Storage):
                 d[i] /= 1 + cut
             cut *= 100
         return False
-
-    cdef void raise_evenly(self, double* d) noexcept nogil:
-        """Multiply an admitted D up to the node's own smallest eigenvalue, found by inverse iteration."""
-        cdef int m = self.node.m, i, _round
-        cdef double* vector = self.step
-        cdef double length = 1, share = 0.93
-        for i in range(m):
-            vector[i] = (i * 7919 % 101 - 50.5) * sqrt(d[i])
-        for _round in range(6):
-            solve_factored(m, self.factor, vector)
-            length = 0
-            for i in range(m):
-                length += vector[i] * vector[i] * d[i]
-            length = sqrt(length)
-            for i in range(m):
-                vector[i] *= d[i] / length
-        self.node.spend(12.0 * m * m, 2.5e-3 * m * m)
-        # 1 / length is a little above the relative room that is left.
-        if not length < 100:
-            return
-        for _round in range(3):
-            for i in range(m):
-                self.trial[i] = d[i] * (1 + share / length)
-            if self.admits(self.trial):
-                memcpy(d, self.trial, m * sizeof(double))
-                return
-            share *= 0.7
 
     cdef void descend(self, double* d, double* x, double* pressure, double barrier) noexcept nogil:
         """One Newton step in log D on the bound, whose slope is x (1 - pressure), with a barrier on C - D."""

@@ -1,0 +1,65 @@
+"""How far Aug-Fact's bound should fall on taking or leaving each variable. This only steers the branching.
+
+Both falls are powers of x and of the variable's stiffness: the model's curvature when the others adapt. The
+powers were fitted to the true falls in trees of real networks. Those are far from quadratic, chiefly as
+taking a variable also tightens the relaxation.
+"""
+
+from libc.math cimport exp, log, sqrt
+from libc.string cimport memset
+
+from mesp.objectives.entropy.native.factor_tiles cimport (
+    allocate_tiles, tiles_factor, tiles_invert, tiles_load, tiles_solve,
+)
+
+cdef double NEAR = 0.02  # a variable with x = 0 can stand in for another if its slope lags by less
+cdef double LEAST_FALL = 0.04  # of the largest: taking a variable makes room for the shift, even at x = 1
+
+
+cdef class Falls(Storage):
+    def __init__(self, Quadratic model, Py_ssize_t capacity):
+        self.model = model
+        self.reach = 0.1  # a subtree grows by a factor of e with each `reach` of its gap
+        allocate_tiles(self, &self.tiles, capacity)
+        self.members, self.held = self.integers(capacity), self.doubles(capacity)
+        self.ones, self.diagonal = self.doubles(capacity), self.doubles(capacity)
+
+    cdef void estimate(self, double* x, double* if_taken, double* if_left) noexcept nogil:
+        """From the model, which has just been maximised at x. Variables without an estimate get 0."""
+        cdef int count = 0, i, j
+        cdef double lead, total = 0, stiffness, share, least = 0, most = 0
+        memset(if_taken, 0, self.model.node.m * sizeof(double))
+        memset(if_left, 0, self.model.node.m * sizeof(double))
+        for j in range(self.model.size):
+            share, lead = x[self.model.variables[j]], self.model.residual[j] - self.model.level
+            if share > 0 or -lead < NEAR:
+                # A variable at or near one of its bounds adapts less. The tiles subtract `held`.
+                self.held[count] = -3e-3 / (1.01 - share) if share > 0 else 5 * min(lead, 0.0) - NEAR
+                self.members[count], self.ones[count] = j, 1
+                count += 1
+        if count < 2:
+            return
+        self.model.node.spend(0.67 * count * count * count, 2 + 0.05 * count + 1e-3 * count * count)
+        tiles_load(&self.tiles, count, self.members, self.model.curvature, self.model.size)
+        if not tiles_factor(&self.tiles, self.held):
+            return
+        tiles_solve(&self.tiles, self.ones)
+        tiles_invert(&self.tiles, self.diagonal)
+        for j in range(count):
+            total += self.ones[j]
+        for j in range(count):
+            i = self.model.variables[self.members[j]]
+            if x[i] == 0:
+                continue
+            stiffness = 1 / (self.diagonal[j] - self.ones[j] * self.ones[j] / total) + self.held[j]
+            stiffness, share = log(max(stiffness, 1e-9)), log(x[i])
+            lead = max(self.model.residual[self.members[j]] - self.model.level, 0.0)
+            if_left[i] = lead + 0.3 * exp(1.3 * share + 0.8 * stiffness)
+            if_taken[i] = 0.37 * exp(0.65 * log(1 - x[i]) + 0.35 * stiffness - 0.4 * share)
+            if x[i] > 0.5:
+                least = max(least, LEAST_FALL * if_taken[i])
+        for j in range(count):
+            i = self.model.variables[self.members[j]]
+            if_taken[i] += least
+            most = max(most, if_taken[i] * if_left[i])
+        self.reach += 0.05 * (min(max(sqrt(most) / 0.7, 1e-3), 1.0) - self.reach)

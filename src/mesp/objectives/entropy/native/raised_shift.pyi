@@ -1,0 +1,4 @@
+from mesp.native.schur_node import SchurNode
+
+class Shift:
+    def __init__(self, node: SchurNode, is_inherited: bool) -> None: ...
