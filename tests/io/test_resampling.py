@@ -113,3 +113,14 @@ def test_codes_for_gaps_are_seen_before_the_means(shape):
 def test_what_cannot_be_resampled(table, unit, cause):
     with pytest.raises(mesp.InputError, match=cause):
         mesp.estimate_covariance(table, resample=unit)
+
+
+def test_a_field_of_stations(tmp_path):
+    xarray = pytest.importorskip("xarray")
+    pytest.importorskip("netCDF4")
+    field = xarray.DataArray(VISITS.pivot(index="date", columns="station", values="value"), name="depth")
+    field.to_netcdf(tmp_path / "a.nc")
+    with pytest.raises(mesp.InputError, match="--resample day"):
+        load(tmp_path / "a.nc")
+    np.testing.assert_allclose(load(tmp_path / "a.nc", resample="day", shrinkage=0).covariance, FRAME.cov())
+    np.testing.assert_allclose(mesp.estimate_covariance(field, resample="day", shrinkage=0), FRAME.cov())

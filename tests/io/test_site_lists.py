@@ -178,3 +178,10 @@ def test_no_option_is_advised_that_cannot_reach_the_file(tmp_path, capsys):
         "--sites"
         in call(capsys, "solve", tmp_path / "a.csv", "-s", 2, "--output", tmp_path / "a.geojson").err
     )
+
+
+def test_python_has_the_same_doubts():
+    with pytest.warns(mesp.InputWarning, match="look like degrees"):
+        mesp.kernel_covariance(SITES.set_axis(["name", "y", "x"], axis=1), length_scale=1)
+    with pytest.warns(mesp.InputWarning, match=r"coordinates=\['lon', 'lat', 'z'\]"):
+        mesp.kernel_covariance(SITES.assign(z=range(5)), length_scale=50)

@@ -61,6 +61,7 @@ def test_distances_cross_the_date_line(tmp_path):
         (["name", "x", "y"], {"geographic": True}, True),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*look like degrees")
 def test_files_and_frames_give_the_matrix_of_their_coordinates(tmp_path, names, options, geographic):
     frame, length = SITES.set_axis(names, axis=1), 50 if geographic else 0.5
     expected = mesp.kernel_covariance(

@@ -11,7 +11,7 @@ from mesp.covariance.kernel import kernel_matrix
 from mesp.covariance.options import Kernel
 from mesp.errors import InputError
 from mesp.io.dataset import labelled
-from mesp.io.tables.frames import sites_of
+from mesp.io.tables.frames import is_frame, sites_of, warn_of_doubtful_axes
 
 
 def kernel_covariance(
@@ -56,6 +56,10 @@ def kernel_covariance(
     with warning_the_caller() as log:
         options = Kernel(kernel, length_scale, smoothness, nugget)
         points, named_as_degrees, names = sites_of(sites, coordinates)
+        if is_frame(sites) and coordinates is None:
+            warn_of_doubtful_axes(
+                sites, points, planar_by_default=geographic is None and not named_as_degrees, log=log
+            )
         geographic = named_as_degrees if geographic is None else geographic
         labels = names or range(len(points))
         if len(unplaced := np.flatnonzero(~np.isfinite(points).all(axis=1))):

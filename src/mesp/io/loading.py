@@ -25,7 +25,7 @@ from mesp.io.tables.columns import filter_rows
 from mesp.io.tables.matrices.printed import find_printed
 from mesp.io.tables.matrices.rounding import make_semidefinite, mirror_zero_triangle, repair, rounding_step
 from mesp.io.tables.matrices.text import Flaw, Matrix, find_matrix
-from mesp.io.tables.resampling import check_common_times, check_unit
+from mesp.io.tables.resampling import check_common_times, check_unit, resampled
 from mesp.io.tables.sites import Sites, as_sites, seems_to_hold_degrees
 from mesp.io.tables.table import Table
 from mesp.model.arrays import Floats
@@ -237,7 +237,7 @@ def _as_readings(content: Matrix | Table | Readings, request: Request, log: Read
     from mesp.io.tables.observations import array_readings, as_readings
 
     if isinstance(content, Readings):
-        return content
+        return resampled(content, request.layout.resample, log) if request.layout.resample else content
     read = as_readings if isinstance(content, Table) else array_readings
     return read(content, request.layout, log)  # type: ignore[arg-type]
 

@@ -60,7 +60,7 @@ def read_tables(paths: list[str], form: Format, variable: str | None, log: ReadL
                 check_size(size := size + unpacked, together=True)
                 table = read_table(stream, form, variable, own)
         except InputError as error:
-            raise InputError(f"{name}: {unspelled(error)}") from None
+            raise InputError(f"{path}: {unspelled(error)}") from None
         tables[name] = replace(table, body=replace(table.body, written=()))
         check_cells(cells := cells + table.body.codes.size)
         check_lines(lines := lines + len(table))

@@ -33,7 +33,7 @@ def read_field(stream: IO[bytes], variable: str | None, layout: Layout, log: Rea
     """None if the file is of another kind."""
     mark = peek(stream, 6)
     if mark.startswith((*_CLASSIC, _LARGE_CLASSIC, _HDF5)):
-        _check_layout(layout, ("missing", "where", "time_columns"))
+        _check_layout(layout, ("missing", "where", "time_columns", "resample"))
         with _opened(stream) as dataset:
             return _readings_in(dataset, variable, layout, log)
     if mark == _NPY and len(shape := _npy_shape(stream)) > 2:

@@ -14,9 +14,10 @@ from mesp.io.files.grid import grid_of
 from mesp.io.options import Layout
 from mesp.io.tables.columns import find_phase, find_roles, read_values
 from mesp.io.tables.long_form import find_long_form, pivot
-from mesp.io.tables.names import find_axes, naming_strength
+from mesp.io.tables.names import find_axes, is_upward, naming_strength
 from mesp.io.tables.resampling import check_unit, resampled
 from mesp.io.tables.row_labels import as_index
+from mesp.io.tables.sites import seem_degrees
 from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
 from mesp.model.arrays import Floats
@@ -49,9 +50,8 @@ def as_rows(given: Any, argument: str) -> Floats:
 def readings_of(given: Any, missing: Sequence[float], log: ReadLog, resample: str | None = None) -> Readings:
     check_unit(resample)
     if is_field(given):
-        if resample:
-            raise InputError("resample does not apply to a field; use xarray's own resample first")
-        return field_readings(given, missing, log)
+        readings = field_readings(given, missing, log)
+        return resampled(readings, resample, log) if resample else readings
     if is_frame(given):
         if resample and (long := _long_readings(given, missing, resample, log)) is not None:
             return long
@@ -202,3 +202,18 @@ def sites_of(
             names = given[naming[0]].tolist()
     check_distinct(names, "site")
     return as_rows(given[wanted].to_numpy(na_value=np.nan), "the coordinates"), geographic, names
+
+
+def warn_of_doubtful_axes(frame: Any, points: Floats, planar_by_default: bool, log: ReadLog) -> None:
+    """Where the columns' names alone chose the coordinates."""
+    names = [str(name) for name in frame.columns]
+    axes = [names[j] for j in find_axes(names)[0]]
+    if axes and (upward := [name for name in names if is_upward(name)]):
+        log.warnings.append(
+            f"{upward[0]!r} is not used; if it is a third coordinate, give coordinates={[*axes, upward[0]]}"
+        )
+    if axes and planar_by_default and seem_degrees(axes[0], points):
+        log.warnings.append(
+            f"{axes[0]!r} and {axes[1]!r} look like degrees, but were taken as planar; give geographic=True "
+            f"or geographic=False"
+        )

@@ -64,6 +64,8 @@ def moments_of(times: Any) -> Moments:
     year = np.where(year > 99, year, year + np.where(year > _LAST_SHORT_YEAR, 1900, 2000))
     months = ((year - 1970) * 12 + month - 1).astype("int64").astype("datetime64[M]")
     days = months.astype("datetime64[D]") + np.asarray(day - 1).astype(int)
+    if "month" in parts:  # a model's calendar may have a 30 February
+        days = np.minimum(days, (months + 1).astype("datetime64[D]") - 1)
     clock = sum(np.nan_to_num(parts[key]) for key in ("seconds", "hours", "minutes", "ticks") if key in parts)
     return Moments(days, clock + np.zeros(len(days)))
 

@@ -32,7 +32,7 @@ def periods_of(times: Any, unit: str, log: ReadLog) -> tuple[Indices, Any, Float
         raise InputError(f"{option('resample')} needs dates, but {unspelled(error)}") from None
     starts, rows = np.unique(moments.periods(unit), return_inverse=True)
     log.details.append(f"averaged by {unit}")
-    index = pd.DatetimeIndex(starts.astype("datetime64[s]"), name="time")
+    index = pd.DatetimeIndex(starts.astype("datetime64[s]"), name=times.name or "time")
     middles = index + pd.Timedelta(days={"week": 3, "month": 14}.get(unit, 0))
     phase = year_phase(np.asarray(middles.month, float), np.asarray(middles.day, float))
     return rows, index, None if unit == "year" else phase

@@ -139,8 +139,12 @@ def seems_to_hold_degrees(sites: Sites) -> bool:
     """Whether coordinates that are taken as planar look like longitude and latitude."""
     if sites.coordinates is None or sites.geographic or sites.system:
         return False
-    is_named_planar = _PLANAR_WORDS.search(" ".join(re.findall(r"[a-z]+", sites.axes[0].casefold())))
-    return not is_named_planar and looks_like_degrees(sites.coordinates[:, :2])
+    return seem_degrees(sites.axes[0], sites.coordinates)
+
+
+def seem_degrees(first_axis: str, points: Floats) -> bool:
+    is_named_planar = _PLANAR_WORDS.search(" ".join(re.findall(r"[a-z]+", first_axis.casefold())))
+    return not is_named_planar and looks_like_degrees(points[:, :2])
 
 
 def station_table(table: Table, rows: Indices, labels: list[str]) -> Table:
