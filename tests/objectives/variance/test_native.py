@@ -132,3 +132,16 @@ def test_no_witness_gives_the_checker_a_cut_that_is_too_low(objective):
             assert not (cut.constant + members @ cut.slopes < values - 1e-12).any()
             finite += cut.constant < np.inf
     assert finite > 50
+
+
+@both
+def test_a_walk_by_updates_takes_the_steepest_swaps(objective):
+    C, targets, choice = wishart(32, seed=5), list(range(26, 32)), list(range(10))
+    instance = make_instance(problem := make_problem(C, 10, targets=targets), objective)
+    for steps in range(1, 6):
+        swaps = [{*choice} ^ {out, into} for out in choice for into in range(26) if into not in choice]
+        choice = max([choice, *map(sorted, swaps)], key=lambda one: FORMULAS[objective](C, one, targets))
+        ascent = np.zeros((steps, 2), dtype=np.intp)
+        walked = instance.heuristics.swap_walk(problem.keep, problem.free, np.arange(10), ascent)
+        assert walked.tolist() == choice
+    assert len(set(choice) - set(range(10))) >= 4

@@ -65,7 +65,7 @@ class SignalHeuristics:
 
     def swap_work(self, free_count: int) -> float:
         (n, k), size = self.signal.factor.shape, self.signal.problem.size
-        return 3 + n * (2e-4 * k + size * (4e-3 + 2.4e-4 * size))
+        return 3 + n * (2e-4 * k + size * (6e-3 + 1.2e-5 * size))
 
 
 class VarianceHeuristics(SignalHeuristics):
