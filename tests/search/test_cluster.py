@@ -16,7 +16,9 @@ from scipy.optimize import LinearConstraint
 import mesp
 from mesp.objectives.entropy.strategies import STRATEGIES
 from mesp.objectives.enumeration_policy import EnumerationPolicy
+from mesp.objectives.information.objective import INFORMATION
 from mesp.objectives.variance.large.objective import LATENT
+from mesp.objectives.variance.strategies import VARIANCE
 from mesp.search.parallel import cluster as dispatch
 from mesp.search.parallel import remote, vetting
 
@@ -202,6 +204,16 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
             mesp.solve(np.eye(3), 2, client=f"tcp://127.0.0.1:{reserved.getsockname()[1]}")
     with pytest.raises(mesp.InputError, match="client must be"):
         mesp.solve(np.eye(3), 2, client=4)
+
+
+@pytest.mark.parametrize(("objective", "family"), [("variance", VARIANCE), ("information", INFORMATION)])
+def test_workers_take_targets(client, received, objective, family, monkeypatch, tmp_path):
+    C, aim = wishart(18), {"objective": objective, "targets": [0, 1, 2]}
+    use_only(monkeypatch, family.shifted)
+    alone = mesp.solve(C, 6, threads=1, **aim)
+    found = mesp.solve(C, 6, client=client, proof=tmp_path / "proof", **aim)
+    assert received
+    assert (found.labels, mesp.verify(C, tmp_path / "proof").status) == (alone.labels, "optimal")
 
 
 def test_workers_take_variance_on_a_factor(client, received, monkeypatch, tmp_path):

@@ -1,0 +1,39 @@
+"""Proofs and checkpoints in version 2, as a release wrote them, on a weighted problem with targets."""
+
+import itertools
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+from prediction_support import FORMULAS
+
+import mesp
+
+SAMPLES = Path(__file__).parent / "samples"
+C = np.loadtxt(SAMPLES / "matrix_v1.txt")
+AIMS = {
+    "variance": {"targets": [3, 4, 5], "weights": np.arange(1.0, 19)},
+    "information": {"targets": [3, 4, 5]},
+}
+
+
+def best_value(objective):
+    choices = itertools.combinations(np.setdiff1d(range(len(C)), [3, 4, 5, 17]), 4)
+    return max(FORMULAS[objective](C, list(choice), *AIMS[objective].values()) for choice in choices)
+
+
+@pytest.mark.parametrize("objective", AIMS)
+def test_a_proof_still_verifies(objective):
+    result = mesp.verify(C, SAMPLES / f"proof_v2_{objective}.bin", objective=objective, **AIMS[objective])
+    assert (result.status, result.value) == ("optimal", pytest.approx(best_value(objective)))
+
+
+def test_a_checkpoint_still_resumes(tmp_path):
+    files = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}
+    shutil.copy(SAMPLES / "checkpoint_v2.bin", files["checkpoint"])
+    shutil.copy(SAMPLES / "checkpoint_v2.bin.steps", f"{files['checkpoint']}.steps")
+    options = {"objective": "variance", "exclude": [17]} | AIMS["variance"] | files
+    assert mesp.solve(C, 4, node_limit=0, **options).nodes == 4
+    assert mesp.solve(C, 4, **options).value == pytest.approx(best_value("variance"))
+    assert mesp.verify(C, files["proof"]).status == "optimal"
