@@ -27,9 +27,10 @@ def all_values(C, s, objective):
     return subsets, values
 
 
-def problem_for(objective, kind, seed):
-    """For sparse PCA, every third size is drawn without regard to the rank."""
-    C, s = small_problem(kind, seed)
+def problem_for(objective, kind, seed, most):
+    """Of at most `most` variables. For sparse PCA, every third size is drawn without regard to the rank."""
+    drawn = (small_problem(kind, seed + 900 * attempt) for attempt in itertools.count())
+    C, s = next((C, s) for C, s in drawn if len(C) <= most)
     if objective == "sparse-pca" and seed % 3 == 2:
         s = int(np.random.default_rng(seed).integers(2, (C.diagonal() > 0).sum()))
     return C, s

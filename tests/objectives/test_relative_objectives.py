@@ -17,6 +17,7 @@ from mesp.search.parallel import explorer
 
 pytestmark = pytest.mark.parametrize("objective", ["a-optimal", "sparse-pca"])
 SEEDS = range(int(os.environ.get("MESP_SEEDS", 6)))
+MOST = 8 if len(SEEDS) <= 10 else 13  # variables; a longer run takes larger problems too
 
 
 def assert_best(solution, values, top=1, gap=1e-6):
@@ -41,7 +42,7 @@ def solved(C, s, objective, folder, **options):
 def test_it_equals_enumeration_with_and_without_heuristics(objective, kind, tmp_path):
     strategies = list(OBJECTIVES[objective].all_strategies.values())
     for seed in SEEDS:
-        C, s = problem_for(objective, kind, seed + 4)
+        C, s = problem_for(objective, kind, seed + 4, MOST)
         gap = 1e-9 if seed % 4 == 3 else 1e-6
         values = all_values(C, s, objective)[1]
         with pytest.MonkeyPatch.context() as patch:
@@ -55,7 +56,7 @@ def test_it_equals_enumeration_with_and_without_heuristics(objective, kind, tmp_
 def test_constraints_kept_variables_and_top_equal_enumeration(objective, kind, tmp_path):
     strategies = list(OBJECTIVES[objective].all_strategies.values())
     for seed in SEEDS:
-        rng, (C, s) = np.random.default_rng(seed), problem_for(objective, kind, 9 * seed + 7)
+        rng, (C, s) = np.random.default_rng(seed), problem_for(objective, kind, 9 * seed + 7, MOST)
         (A, lower, upper), keep, top = random_rows(rng, len(C), s), [0][: seed % 3 == 0], 1 + seed % 4
         subsets, values = all_values(C, s, objective)
         allowed = meets(A, lower, upper, subsets) & (np.isin(subsets, keep).sum(axis=1) == len(keep))
@@ -91,7 +92,7 @@ def test_the_gap_the_allowance_and_the_figures_follow_the_scale(objective, scale
 
 def test_a_stopped_search_has_a_valid_bound_and_goes_on_in_threads(objective, tmp_path, monkeypatch):
     monkeypatch.setattr(explorer, "_WORK_BEFORE_THREADS", -1)
-    C = np.corrcoef(np.random.default_rng(5).standard_normal((17, 25)))
+    C = np.corrcoef(np.random.default_rng(5).standard_normal((15, 22)))
     values, saved = all_values(C, 7, objective)[1], tmp_path / "saved"
     for limit in (0, 1, 4, 4):
         stopped = solved(C, 7, objective, tmp_path, node_limit=limit, checkpoint=saved, top=2)

@@ -17,6 +17,7 @@ import mesp
 from mesp.objectives.entropy.strategies import STRATEGIES
 from mesp.objectives.enumeration_policy import EnumerationPolicy
 from mesp.objectives.information.objective import INFORMATION
+from mesp.objectives.registry import OBJECTIVES
 from mesp.objectives.variance.large.objective import LATENT
 from mesp.objectives.variance.strategies import VARIANCE
 from mesp.search.parallel import cluster as dispatch
@@ -229,3 +230,20 @@ def test_workers_take_a_covariance_that_is_computed_on_demand(client, received, 
     found = mesp.solve(C, 7, client=client, proof=tmp_path / "proof")
     assert received and mesp.verify(C, tmp_path / "proof").status == "optimal"
     assert found.value == pytest.approx(mesp.solve(plain, 7, threads=1).value, abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("objective", "strategy"),
+    [("a-optimal", "aug-fact"), ("a-optimal", "inverse"), ("sparse-pca", "loadings")],
+)
+def test_objectives_with_a_relative_gap(
+    objective, strategy, client, received, prompt_answers, monkeypatch, tmp_path
+):
+    C = np.corrcoef(np.random.default_rng(0).standard_normal((17, 26))) * 1e100
+    use_only(monkeypatch, OBJECTIVES[objective].all_strategies[strategy])
+    best = mesp.solve(C, 9, objective=objective, threads=1, top=2)
+    options = {"client": client, "threads": 1, "top": 2, "proof": tmp_path / "proof"}
+    solution = mesp.solve(C, 9, objective=objective, **options)
+    assert (solution.status, solution.labels) == ("optimal", best.labels)
+    assert received
+    assert mesp.verify(C, tmp_path / "proof")

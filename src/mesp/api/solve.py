@@ -63,7 +63,8 @@ def solve(
         How many variables to choose, kept ones included.
     objective
         What is maximised: "entropy", log det C[S,S]; "variance", the share of the targets' weighted variance
-        that S explains; or "information", log det C[S,S] less that of C given the targets.
+        that S explains; "information", log det C[S,S] less that of C given the targets; "a-optimal", minus
+        the trace of the inverse of C[S,S]; or "sparse-pca", the largest eigenvalue of C[S,S].
     targets, weights
         Variables that are to be predicted and are never chosen, by default all; and a number ≥ 0 for each
         variable of C, as an array or by label. "variance" takes both, and "information" needs targets.
@@ -81,7 +82,8 @@ def solve(
         Seconds (`inf` or None for no limit), and nodes of the search tree. At a limit, as after Ctrl-C,
         the best choice so far is returned with a valid bound.
     gap
-        A choice is optimal once none can be better by more than this, in nats. At least 1e-9 is used.
+        A choice is optimal once none can be better by more than this: for "a-optimal" and "sparse-pca", as a
+        share of its value. At least 1e-9 is used.
     threads
         By default as many as the process has cores. Any number gives the same optimal value.
     seed

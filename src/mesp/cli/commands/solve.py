@@ -42,7 +42,12 @@ class SearchOptions:
     ] = 60.0
     node_limit: Annotated[int | None, typer.Option(metavar="N", help="Stop after this many nodes.")] = None
     gap: Annotated[
-        float, typer.Option(metavar="GAP", help="Optimal means that no choice is better by more than this.")
+        float,
+        typer.Option(
+            metavar="SIZE",
+            help="Optimal means that no choice is better by more than this; for a-optimal and sparse-pca, "
+            "as a share of the value.",
+        ),
     ] = DEFAULT_GAP
     seed: Seed = 0
 
