@@ -64,8 +64,9 @@ class SignalHeuristics:
         )
 
     def swap_work(self, free_count: int) -> float:
+        """Half of the true work: these searches often end at a limit, so restarts deserve twice the share."""
         (n, k), size = self.signal.factor.shape, self.signal.problem.size
-        return 3 + n * (2e-4 * k + size * (6e-3 + 1.2e-5 * size))
+        return 1.5 + n * (1e-4 * k + size * (3e-3 + 6e-6 * size))
 
 
 class VarianceHeuristics(SignalHeuristics):
