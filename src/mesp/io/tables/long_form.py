@@ -8,7 +8,7 @@ from mesp.covariance.estimation.doubts import warn_of_sentinels
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, by_interface, option, unspelled
-from mesp.io.files.cells import DATE, GAP
+from mesp.io.files.cells import DATE, GAP, NUMBER
 from mesp.io.files.limits import check_cells
 from mesp.io.options import Layout
 from mesp.io.tables.columns import Roles, find_phase, read_values
@@ -114,13 +114,15 @@ def _groups(table: Table, columns: list[int]) -> Indices:
     """A number for each distinct combination of these columns."""
     groups = np.zeros(len(table), np.intp)
     for j in columns:
-        groups = np.unique(groups * len(table.body.texts) + _instants(table, j), return_inverse=True)[1]
+        groups = np.unique(groups * len(table.body.texts) + _meanings(table, j), return_inverse=True)[1]
     return groups
 
 
-def _instants(table: Table, column: int) -> Indices:
-    """The column's codes, made equal where they spell one instant, as in two time zones."""
+def _meanings(table: Table, column: int) -> Indices:
+    """The column's codes, made equal where they spell one coordinate, or one instant in two time zones."""
     codes = table.body.codes[:, column].astype(np.intp)
+    if (table.body.kinds[:, column] <= NUMBER).all() and column in axes_of(table)[0]:
+        return np.unique(table.body.values(columns=column), return_inverse=True)[1]
     if table.body.kinds[0, column] != DATE:
         return codes
     import pandas as pd
@@ -153,7 +155,8 @@ def _time_key(table: Table, stations: list[int], times: list[int], roles: Roles)
 
 
 def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadLog) -> Readings:
-    names = joined_names(table, form.stations)
+    names, stations = joined_names(table, form.stations), _groups(table, form.stations)
+    names = [names[first] for first in np.unique(stations, return_index=True)[1][stations]]
     position = {name: column for column, name in enumerate(dict.fromkeys(names))}
     columns, rows = np.array([position[name] for name in names]), _groups(table, form.times)
     if len(undated := np.flatnonzero(~table.body.codes[:, form.times].any(axis=1))):
