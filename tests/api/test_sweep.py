@@ -11,7 +11,7 @@ from support import random_covariance
 
 import mesp
 from mesp.api import sweep as sweep_module
-from mesp.model.clock import Clock
+from mesp.search.clock import Clock
 
 
 @pytest.mark.parametrize("seed", range(6))

@@ -8,7 +8,6 @@ from mesp.covariance.validation import make_problem
 from mesp.model.arguments import one_of, whole_number
 from mesp.model.arrays import Indices
 from mesp.model.bound_results import Approximation
-from mesp.model.clock import Clock
 from mesp.model.instance import Instance
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.bounds import guarantees
@@ -20,6 +19,7 @@ from mesp.objectives.entropy.sampling import sample_subsets
 from mesp.objectives.heuristics.greedy import greedy
 from mesp.objectives.heuristics.local_search import local_search
 from mesp.objectives.registry import make_instance
+from mesp.search.clock import Clock
 
 _METHODS = ("greedy", "local-search", "sampling")
 _TOLERANCE, _ITERATIONS = 1e-7, 500

@@ -10,7 +10,6 @@ from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import finite_number, one_of, whole_number
 from mesp.model.bound_results import Bound
-from mesp.model.clock import Clock
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.bounds import methods
 from mesp.objectives.entropy.bounds.arguments import require_inverse, shift_in_range
@@ -21,6 +20,7 @@ from mesp.objectives.entropy.log_det import log_det
 from mesp.objectives.heuristics.greedy import greedy
 from mesp.objectives.heuristics.local_search import local_search
 from mesp.objectives.registry import make_instance
+from mesp.search.clock import Clock
 
 # The default tolerance and iteration limit of each algorithm.
 _ALGORITHMS = {"auto": (1e-6, 500), "frank-wolfe": (1e-4, 100_000)}

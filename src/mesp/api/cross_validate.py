@@ -17,7 +17,6 @@ from mesp.covariance.validation import check_counts, check_targets
 from mesp.errors import InputError, option
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, one_of, whole_number
-from mesp.model.clock import Clock
 from mesp.model.constraints import make_constraints
 from mesp.model.labels import Selection, find_indices
 from mesp.objectives.registry import OBJECTIVES
@@ -25,6 +24,7 @@ from mesp.planning.history import history_of, missing_codes
 from mesp.planning.validation.held_out import blocks_of
 from mesp.planning.validation.results import CrossValidation
 from mesp.planning.validation.study import Question, Study
+from mesp.search.clock import Clock
 
 
 def cross_validate(

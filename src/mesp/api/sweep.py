@@ -9,12 +9,12 @@ from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, whole_number
-from mesp.model.clock import Clock
 from mesp.model.labels import Selection
 from mesp.model.plan_results import Sweep
 from mesp.model.results import Progress, Status
 from mesp.objectives.registry import make_instance
 from mesp.planning.schedule import Schedule
+from mesp.search.clock import Clock
 
 _MOST_REPEATS = 100_000
 

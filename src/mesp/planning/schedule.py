@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from mesp.model.clock import Clock
 from mesp.model.labels import Selection
 from mesp.model.plan_results import Sweep
 from mesp.model.problem import Problem
@@ -15,6 +14,7 @@ from mesp.model.results import Progress, Solution, Status
 from mesp.model.tolerances import gap_unit
 from mesp.objectives.registry import OBJECTIVES
 from mesp.planning.assessment import explained_shares, predicted, total_share
+from mesp.search.clock import Clock
 
 _FIRST_LOOK = 0.2  # of the time, spread over all sizes, so that each has an answer early
 _LONGEST_FIRST_LOOK = 1.0  # seconds; even without a limit, one hard size must not hold up the others

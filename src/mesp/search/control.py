@@ -16,8 +16,8 @@ from typing import TypeVar
 import numpy as np
 
 from mesp.blas import one_blas_thread_here
-from mesp.model.clock import Clock
 from mesp.model.results import Status
+from mesp.search.clock import Clock
 from mesp.text import printable
 
 _Result = TypeVar("_Result")
