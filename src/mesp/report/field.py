@@ -11,7 +11,7 @@ from mesp.model.arrays import Floats
 from mesp.report.map import ORANGE, legend_below
 
 HEIGHT = 4.2  # inches
-_LAND = "#d9d5cc"
+_LAND = "#b4b0a8"
 _SHAPES = 0.45, 0.9  # height over width; a longer or taller region is stretched
 
 

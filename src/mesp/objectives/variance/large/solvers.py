@@ -72,13 +72,13 @@ class LatentSolver:
         best = relaxation.first_cut(node)
         if np.count_nonzero(x) <= 2 * picks:
             x[:: max(1, len(x) // max(_FIRST_SUPPORT, 2 * picks))] += 1
-        stalls = 0
+        stalls, lowest = 0, np.inf  # of the climb, which may begin above the first cut
         for _ in range(self._strategy.rounds if relaxation.can_climb(node) else 0):
             if (gap := best.bound - self._incumbents.threshold) <= 0 or self._halt[0] or stalls == 3:
                 break
             cut, x = relaxation.climb(node, x)
-            stalls = 0 if cut.bound < best.bound - _PATIENCE * gap else stalls + 1
-            best = cut if cut.bound < best.bound else best
+            stalls = 0 if cut.bound < lowest - _PATIENCE * gap else stalls + 1
+            lowest, best = min(lowest, cut.bound), cut if cut.bound < best.bound else best
         return best, x
 
     def _split(self, node: Node, cut: LatentCut, x: Floats, step: Step) -> list[Node]:
