@@ -1,8 +1,10 @@
 PYTHON ?= python3
 VENV ?= .venv
+# Set empty, a wheel is built and installed, and the tests run against that.
+EDITABLE ?= --editable
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test lint sanitize chromium clean
+.PHONY: demo test lint sanitize chromium wheels test-wheels test-sources test-oldest test-newest check-release clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/mesp pmu case118 -s 20
@@ -28,23 +30,50 @@ sanitize:
 		$(SANITIZED)/bin/pytest --capture=sys tests/objectives tests/api/test_solve.py
 
 # The tests of the HTML report open it in Chromium, and skip without it. This installs Debian's package.
-AS_ROOT = $(if $(filter 0,$(shell id -u)),,sudo) env DEBIAN_FRONTEND=noninteractive
 chromium:
-	command -v chromium || { $(AS_ROOT) apt-get update -qq && \
-		$(AS_ROOT) apt-get install -qq --yes --no-install-recommends chromium fonts-dejavu-core; }
+	command -v chromium || packaging/apt-install chromium fonts-dejavu-core
+
+# Releases; see CONTRIBUTING.md. PLATFORMS picks some of packaging/cross.
+TOOLS = build/tools
+WITH_TOOLS = PATH="$(abspath $(TOOLS))/bin:$$PATH"
+
+wheels: $(TOOLS)/.installed
+	rm -f dist/*.tar.gz
+	$(WITH_TOOLS) python -m build --sdist --no-isolation -Cbuild-dir=build/sdist
+	$(WITH_TOOLS) python packaging/build_wheels.py $(PLATFORMS)
+
+test-wheels: $(TOOLS)/.installed
+	$(WITH_TOOLS) python packaging/try_wheels.py $(PLATFORMS)
+
+test-sources: $(TOOLS)/.installed
+	$(WITH_TOOLS) packaging/try-sources
+
+test-oldest test-newest: test-%: $(TOOLS)/.installed
+	$(WITH_TOOLS) packaging/try-versions $* $(TESTS)
+
+check-release: $(TOOLS)/.installed
+	$(WITH_TOOLS) uv pip install --quiet --python $(TOOLS)/bin/python check-jsonschema cibuildwheel twine
+	$(WITH_TOOLS) check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	$(WITH_TOOLS) cibuildwheel --platform macos --print-build-identifiers
+	$(WITH_TOOLS) twine check --strict dist/*
+
+$(TOOLS)/.installed: packaging/requirements.txt
+	test -x $(TOOLS)/bin/python || $(PYTHON) -m venv $(TOOLS)
+	$(TOOLS)/bin/python -m pip install --quiet --requirement $<
+	touch $@
 
 # An editable install recompiles on import, so the build tools stay in the environment.
 $(VENV)/.installed: pyproject.toml
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
 	$(VENV)/bin/pip install --quiet meson-python ninja Cython scipy
-	$(VENV)/bin/pip install --quiet --no-build-isolation --editable . \
+	$(VENV)/bin/pip install --quiet --no-build-isolation $(EDITABLE) . \
 		--config-settings=build-dir=$(abspath $(VENV))/build
 	touch $@
 
 $(VENV)/.test-tools: $(VENV)/.installed
-	$(VENV)/bin/pip install --quiet --no-build-isolation --editable '.[all,test]' \
+	$(VENV)/bin/pip install --quiet --no-build-isolation $(EDITABLE) '.[all,test]' \
 		--config-settings=build-dir=$(abspath $(VENV))/build
 	touch $@
 
 clean:
-	rm -rf $(VENV) $(SANITIZED) dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(SANITIZED) build dist .mypy_cache .pytest_cache .ruff_cache

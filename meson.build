@@ -1,11 +1,23 @@
 project(
   'mesp', 'c', 'cython',
-  meson_version: '>=1.2',
+  meson_version: '>=1.3',
   default_options: ['buildtype=release', 'c_std=gnu11'],
 )
 
 py = import('python').find_installation(pure: false)
 cc = meson.get_compiler('c')
+if cc.get_argument_syntax() != 'gcc'
+  error('mesp needs GCC or Clang, for their vector types. On Windows, install a wheel, or set CC to MinGW-w64\'s gcc.')
+endif
+
+# The stable ABI: one wheel serves this Python and all later ones.
+oldest_python = '3.11'
+
+if host_machine.system() == 'windows' and cc.get_id() == 'gcc'
+  # GCC spills AVX registers with aligned moves, but cannot align Windows' stack for them (GCC bug 54412).
+  add_project_arguments('-Wa,-muse-unaligned-vector-move', language: 'c')
+  add_project_link_arguments('-static-libgcc', language: 'c')
+endif
 
 # These let loops be vectorised, and change no result.
 default_flags = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-Wno-psabi')
@@ -44,7 +56,7 @@ utility = custom_target(
 )
 py.extension_module(
   '_cyutility', utility,
-  override_options: ['optimization=1'], install: true, subdir: 'mesp/native',
+  override_options: ['optimization=1'], limited_api: oldest_python, install: true, subdir: 'mesp/native',
 )
 
 # C files are compiled once more for AVX-512, and simd.h chooses at run time.
@@ -80,7 +92,7 @@ foreach folder, members : modules
       c_args: special_flags.get(name, default_flags), cython_args: directives,
       include_directories: folders, link_with: wide,
       dependencies: cc.find_library('m', required: false),
-      install: true, subdir: 'mesp' / folder,
+      limited_api: oldest_python, install: true, subdir: 'mesp' / folder,
     )
   endforeach
 endforeach
