@@ -201,7 +201,8 @@ def sites_of(
         if naming := [name for name in naming if given[name].is_unique] + titled:
             names = given[naming[0]].tolist()
     check_distinct(names, "site")
-    return as_rows(given[wanted].to_numpy(na_value=np.nan), "the coordinates"), geographic, names
+    cells = given[wanted].astype(object)  # pandas 2 refuses NaN as the filler of integer columns
+    return as_rows(cells.to_numpy(na_value=np.nan), "the coordinates"), geographic, names
 
 
 def warn_of_doubtful_axes(frame: Any, points: Floats, planar_by_default: bool, log: ReadLog) -> None:
