@@ -1,8 +1,23 @@
 """Cholesky factorisation in double-double arithmetic, for matrices that double precision cannot resolve."""
 
-from libc.math cimport fma
-
 import numpy as np
+
+
+cdef extern from "<math.h>":
+    """
+    #ifdef __MINGW32__
+    /* MinGW's fma rounds more than once, so this is Dekker's product of halves of 26 bits. */
+    static inline double rounding_error(double a, double b, double product)
+    {
+        double a_wide = 134217729.0 * a, a_high = a_wide - (a_wide - a), a_low = a - a_high;
+        double b_wide = 134217729.0 * b, b_high = b_wide - (b_wide - b), b_low = b - b_high;
+        return ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low;
+    }
+    #else
+    #define rounding_error(a, b, product) fma(a, b, -(product))
+    #endif
+    """
+    double rounding_error(double a, double b, double product) noexcept nogil
 
 
 cdef struct Wide:
@@ -20,7 +35,7 @@ cdef inline Wide normalised(double high, double low) noexcept nogil:
 cdef inline Wide minus_product(Wide a, Wide b, Wide c) noexcept nogil:
     """a - b c"""
     cdef double product = b.high * c.high
-    cdef double product_error = fma(b.high, c.high, -product) + b.high * c.low + b.low * c.high
+    cdef double product_error = rounding_error(b.high, c.high, product) + b.high * c.low + b.low * c.high
     cdef double total = a.high - product
     cdef double moved = total - a.high
     cdef double total_error = (a.high - (total - moved)) - (product + moved)
