@@ -6,9 +6,11 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from plan_support import call
 from prediction_support import FORMULAS
 
 import mesp
+from mesp.covariance.estimation import estimate
 
 SAMPLES = Path(__file__).parent / "samples"
 C = np.loadtxt(SAMPLES / "matrix_v1.txt")
@@ -37,3 +39,17 @@ def test_a_checkpoint_still_resumes(tmp_path):
     assert mesp.solve(C, 4, node_limit=0, **options).nodes == 4
     assert mesp.solve(C, 4, **options).value == pytest.approx(best_value("variance"))
     assert mesp.verify(C, files["proof"]).status == "optimal"
+
+
+def test_files_of_a_dense_estimate_open_where_the_command_would_take_a_factor(tmp_path, capsys, monkeypatch):
+    readings, proof = tmp_path / "readings.npy", tmp_path / "proof"
+    np.save(readings, np.random.default_rng(0).normal(size=(12, 30)))
+    command = ["solve", readings, "--kind", "observations", "-s", 3, "--json"]
+    files = ["--proof", proof, "--checkpoint", tmp_path / "saved"]
+    first = call(capsys, *command, *files).json
+    monkeypatch.setattr(estimate, "_FEWEST_FACTORED_STATIONS", 10)
+    assert "factor" in call(capsys, *command).err
+    assert call(capsys, "verify", readings, proof, "--kind", "observations").code == 0
+    resumed = call(capsys, *command, *files)
+    assert "factor" not in resumed.err
+    assert resumed.json["value"] == first["value"]

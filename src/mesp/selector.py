@@ -7,6 +7,7 @@ import numpy as np
 
 from mesp.api._warnings import warning_the_caller
 from mesp.api.solve import solve
+from mesp.covariance.computed import MAX_VARIABLES
 from mesp.covariance.estimation.estimate import Readings, estimate
 from mesp.covariance.estimation.prediction import fill_in
 from mesp.covariance.options import Estimation
@@ -89,7 +90,8 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         names = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
         with warning_the_caller() as log:
             options = Estimation(self.standardize, min_coverage=self.min_coverage, shrinkage=self.shrinkage)
-            result = estimate(Readings(X, names or range(X.shape[1])), options, log)
+            dense = self.objective == "entropy" and X.shape[1] <= MAX_VARIABLES  # for `covariance_`
+            result = estimate(Readings(X, names or range(X.shape[1])), options, log, dense=dense or None)
         covariance = result.padded(X.shape[1])
         targets = find_indices(self.targets, names or range(X.shape[1]), "targets")
         solution = solve(

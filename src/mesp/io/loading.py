@@ -53,6 +53,7 @@ class Request:
     layout: Layout = field(default_factory=Layout)
     estimation: Estimation = field(default_factory=Estimation)
     kernel: Kernel = field(default_factory=Kernel)
+    dense: bool = False  # whether an estimate must be a matrix, however many stations there are
 
     def given(self) -> set[str]:
         """The options that apply to some kinds only and differ from their defaults."""
@@ -93,7 +94,7 @@ def load(
         elif kind == "observations":
             log.readings = readings = _as_readings(content, request, log)
             check_common_times(readings, request.estimation.min_coverage)
-            estimated = estimate(readings, request.estimation, log, progress)
+            estimated = estimate(readings, request.estimation, log, progress, dense=request.dense or None)
             what, covariance = "readings", _labelled_estimate(estimated, readings)
         else:
             sites = as_sites(content, request.layout, log, drop_unplaced=True)

@@ -2,6 +2,7 @@
 
 import dataclasses
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -89,6 +90,7 @@ def solve(
     from mesp.model.labels import find_indices
     from mesp.planning.assessment import assessment as assess
     from mesp.report.report import SolutionReport
+    from mesp.search.storage.checkpoint import is_of_a_matrix
 
     planning.check()
     files.check([*source.files(), *planning.files(), *aim.files()])
@@ -96,7 +98,8 @@ def solve(
         [*source.files(), *planning.files(), *aim.files(), *(path for _, path in files.targets())]
     ):
         arguments = aim.arguments() | options.arguments() | run.arguments()
-        dataset, plan = aim.load(source, source.load(), planning, arguments)
+        dense = is_of_a_matrix(Path(run.checkpoint or ""), objective="entropy")
+        dataset, plan = aim.load(source, source.load(dense=dense), planning, arguments)
         files.check_places(plan)
         labels = labels_of(dataset)
         today = find_indices(split_names(present), labels, "--present")

@@ -5,6 +5,7 @@ import os
 import re
 from contextlib import suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -51,6 +52,7 @@ def verify(
     from mesp.blas import one_blas_thread
     from mesp.covariance.power.fusion import fusion_covariance
     from mesp.io.dataset import Dataset
+    from mesp.search.storage.checkpoint import is_of_a_matrix
 
     if not os.path.isfile(proof):
         raise InputError(f"there is no proof file {proof!r}; write one with --proof")
@@ -72,7 +74,7 @@ def verify(
             fused = fusion_covariance(network.information, network.candidates, with_state)
             dataset, insisted = Dataset(fused.covariance, "grid", ""), {"targets": fused.state, "weights": []}
         else:
-            dataset, insisted = source.load(), {}
+            dataset, insisted = source.load(dense=is_of_a_matrix(Path(proof), "proof", "entropy")), {}
         if planning != PlanningOptions() or aim.targets or aim.weights or aim.mask:
             dataset, plan = aim.load(source, dataset, planning, names)
             insisted |= {name: names[name] for name in ("targets", "weights") if getattr(aim, name)}

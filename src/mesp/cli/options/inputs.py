@@ -153,12 +153,12 @@ class InputOptions:
         with naming(self.paths()):
             return find_files(self.paths(), ReadLog())
 
-    def load(self, log: ReadLog | None = None) -> Dataset:
+    def load(self, log: ReadLog | None = None, dense: bool = False) -> Dataset:
         """Read the input, and say on standard error what was read and how."""
         from mesp.io.loading import load
 
         with progress_bar("Estimating the covariance") as progress:
-            dataset = load(self.paths(), self.request(), progress, log)
+            dataset = load(self.paths(), replace(self.request(), dense=dense), progress, log)
         dataset = replace(dataset, warnings=tuple(map(for_the_command, dataset.warnings)))
         tell(f"{dataset.description} {SEE_INSPECT}" if log is None else dataset.description)
         for warning in dataset.warnings:

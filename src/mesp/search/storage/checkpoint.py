@@ -72,12 +72,13 @@ def write_checkpoint(path: Path, statement: Statement, checkpoint: Checkpoint) -
             stream.write(pack({"frame": "nodes", **pack_nodes(batch, start_type="<f4")}))
 
 
-def is_of_a_matrix(path: Path | None) -> bool:
-    """Whether a search on a dense matrix was saved there. To go on with it, C must be formed again."""
+def is_of_a_matrix(path: Path | None, kind: str = "checkpoint", objective: str | None = None) -> bool:
+    """Whether that checkpoint, or proof, is of a dense matrix, which must then be formed again."""
     if path is not None and path.is_file():
         with suppress(OSError, ValueError, LookupError), open(path, "rb") as stream:  # reading it says more
-            first = read_frame(stream, find_frames(stream, "checkpoint", VERSION)[1][0])
-            return bool(first.get("covariance", "dense") == "dense")
+            first = read_frame(stream, find_frames(stream, kind, VERSION)[1][0])
+            is_dense = first.get("covariance", "dense") == "dense"
+            return is_dense and objective in (None, first.get("objective", "entropy"))
     return False
 
 
