@@ -144,6 +144,8 @@ def main(parts):
         print("skipped: set MESP_SHARED to the folder with data/ and reference/")
         return
     with threadpool_limits(1):
+        for targets in (0, 3):  # so that no row pays for the imports
+            solve("data90.mat", 33, targets, 12, 1)
         for part in parts or [part for part in PARTS if part != "open"]:
             print(f"## {part}\n")
             PARTS[part]()

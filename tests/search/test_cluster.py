@@ -109,6 +109,7 @@ def test_workers_share_the_search_and_the_matrix_is_sent_once(client, best, rece
         time.sleep(0.02)
 
 
+@pytest.mark.usefixtures("prompt_answers")
 def test_constraints_and_alternatives_are_the_same_as_on_one_thread(client, received):
     C, options = (
         wishart(26),
@@ -119,6 +120,7 @@ def test_constraints_and_alternatives_are_the_same_as_on_one_thread(client, rece
     assert received
 
 
+@pytest.mark.usefixtures("prompt_answers")
 def test_a_run_moves_between_cluster_and_threads_by_its_checkpoint(client, best, received, tmp_path, capsys):
     np.save(tmp_path / "C.npy", PROBLEM[0])
     files = ["--proof", tmp_path / "proof", "--checkpoint", tmp_path / "saved"]
@@ -172,6 +174,7 @@ def test_an_unfit_worker_is_named_and_gets_no_task(best, received, monkeypatch, 
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs SIGKILL")
+@pytest.mark.usefixtures("prompt_answers")
 def test_killing_a_worker_changes_nothing_but_the_time(client, best, received, tmp_path, monkeypatch):
     victim = min(client.run(os.getpid).values())
     pending = after_outcomes(monkeypatch, received, 4, lambda: os.kill(victim, signal.SIGKILL))
@@ -208,6 +211,7 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
 
 
 @pytest.mark.parametrize(("objective", "family"), [("variance", VARIANCE), ("information", INFORMATION)])
+@pytest.mark.usefixtures("prompt_answers")
 def test_workers_take_targets(client, received, objective, family, monkeypatch, tmp_path):
     C, aim = wishart(18), {"objective": objective, "targets": [0, 1, 2]}
     use_only(monkeypatch, family.shifted)
@@ -217,6 +221,7 @@ def test_workers_take_targets(client, received, objective, family, monkeypatch, 
     assert (found.labels, mesp.verify(C, tmp_path / "proof").status) == (alone.labels, "optimal")
 
 
+@pytest.mark.usefixtures("prompt_answers")
 def test_workers_take_variance_on_a_factor(client, received, monkeypatch, tmp_path):
     use_only(monkeypatch, LATENT)
     C = COMPUTED["low-rank"](np.random.default_rng(0), 7)[0]
@@ -225,6 +230,7 @@ def test_workers_take_variance_on_a_factor(client, received, monkeypatch, tmp_pa
 
 
 @pytest.mark.parametrize("kind", ["low-rank", "matern-1.5"])
+@pytest.mark.usefixtures("prompt_answers")
 def test_workers_take_a_covariance_that_is_computed_on_demand(client, received, kind, tmp_path):
     C, plain = COMPUTED[kind](np.random.default_rng(0), 24)
     found = mesp.solve(C, 7, client=client, proof=tmp_path / "proof")

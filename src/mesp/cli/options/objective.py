@@ -84,7 +84,7 @@ class ObjectiveOptions:
             arguments["exclude"] = [*arguments["exclude"], *(labels[i] for i in (~mask).nonzero()[0])]
         # A target needs no cost, and keeps no distance.
         barred = arguments | {"exclude": [*arguments["exclude"], *named]}
-        plan = replace(planning.load_on_the_clock(source, dataset, barred), mask=mask)
+        plan = planning.load_on_the_clock(source, dataset, barred, mask)
         arguments |= {"time_limit": barred["time_limit"], "targets": named, "weights": None}
         if path:
             return self._with_places(path, source, dataset, plan, arguments)

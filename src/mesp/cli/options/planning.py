@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Hashable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import IO, TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
@@ -117,10 +117,12 @@ class PlanningOptions:
             rules = rules + read(path, "constraints", lambda log: _rows(path, source, labels, log))
         return Plan(rules, plan.places, plan.cost, tuple(reading), plan.site_table)
 
-    def load_on_the_clock(self, source: InputOptions, dataset: Dataset, arguments: dict[str, Any]) -> "Plan":
+    def load_on_the_clock(
+        self, source: InputOptions, dataset: Dataset, arguments: dict[str, Any], mask: Any = None
+    ) -> "Plan":
         """As `load`, with the rows built too. The time that takes comes off the limit in `arguments`."""
         began = time.monotonic()
-        plan = self.load(source, dataset, arguments)
+        plan = replace(self.load(source, dataset, arguments), mask=mask)
         if plan.constraints and arguments["time_limit"] > 0:  # a bad limit is left to be refused
             arguments["time_limit"] = max(arguments["time_limit"] - (time.monotonic() - began), 0.0)
         return plan
