@@ -2,15 +2,20 @@ PYTHON ?= python3
 VENV ?= .venv
 # Set empty, a wheel is built and installed, and the tests run against that.
 EDITABLE ?= --editable
+# Compiling every module of every dependency takes longer than installing them; Python does it on first use.
+PIP_INSTALL = $(VENV)/bin/pip install --quiet --no-compile
+unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test lint sanitize chromium wheels test-wheels test-sources test-oldest test-newest check-release clean
+.PHONY: demo test pytest lint sanitize chromium wheels test-wheels test-sources test-oldest test-newest check-release clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/mesp pmu case118 -s 20
 
-test: lint
-	$(VENV)/bin/pytest -n 2
+test: lint pytest
+
+pytest: $(VENV)/.test-tools
+	$(VENV)/bin/pytest -n 2 --dist worksteal
 
 lint: $(VENV)/.test-tools
 	$(VENV)/bin/ruff check .
@@ -23,11 +28,11 @@ lint: $(VENV)/.test-tools
 SANITIZED = $(VENV)-sanitized
 sanitize:
 	test -x $(SANITIZED)/bin/python || $(PYTHON) -m venv $(SANITIZED)
-	$(SANITIZED)/bin/pip install --quiet pytest mpmath . \
+	$(SANITIZED)/bin/pip install --quiet --no-compile pytest pytest-xdist mpmath . \
 		-Csetup-args=-Db_sanitize=address,undefined -Csetup-args=-Db_lundef=false -Csetup-args=-Doptimization=1
 	LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
 		ASAN_OPTIONS=detect_leaks=0 UBSAN_OPTIONS=halt_on_error=1:print_stacktrace=1 \
-		$(SANITIZED)/bin/pytest --capture=sys tests/objectives tests/api/test_solve.py
+		$(SANITIZED)/bin/pytest -n 2 --capture=sys $(or $(TESTS),tests/objectives tests/api/test_solve.py)
 
 # The tests of the HTML report open it in Chromium, and skip without it. This installs Debian's package.
 chromium:
@@ -65,13 +70,13 @@ $(TOOLS)/.installed: packaging/requirements.txt
 # An editable install recompiles on import, so the build tools stay in the environment.
 $(VENV)/.installed: pyproject.toml
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
-	$(VENV)/bin/pip install --quiet meson-python ninja Cython scipy
-	$(VENV)/bin/pip install --quiet --no-build-isolation $(EDITABLE) . \
+	$(PIP_INSTALL) meson-python ninja Cython scipy
+	$(PIP_INSTALL) --no-build-isolation $(EDITABLE) . \
 		--config-settings=build-dir=$(abspath $(VENV))/build
 	touch $@
 
 $(VENV)/.test-tools: $(VENV)/.installed
-	$(VENV)/bin/pip install --quiet --no-build-isolation $(EDITABLE) '.[all,test]' \
+	$(PIP_INSTALL) --no-build-isolation $(EDITABLE) '.[all,test]' \
 		--config-settings=build-dir=$(abspath $(VENV))/build
 	touch $@
 
