@@ -224,7 +224,7 @@ def test_workers_take_targets(client, received, objective, family, monkeypatch, 
 @pytest.mark.usefixtures("prompt_answers")
 def test_workers_take_variance_on_a_factor(client, received, monkeypatch, tmp_path):
     use_only(monkeypatch, LATENT)
-    C = COMPUTED["low-rank"](np.random.default_rng(0), 7)[0]
+    C = COMPUTED["low-rank"](np.random.default_rng(0), 10)[0]
     found = mesp.solve(C, 3, objective="variance", client=client, proof=tmp_path / "proof")
     assert received and mesp.verify(C, tmp_path / "proof").status == found.status == "optimal"
 
