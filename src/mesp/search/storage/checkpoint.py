@@ -78,7 +78,7 @@ def is_of_a_matrix(path: Path | None, kind: str = "checkpoint", objective: str |
         with suppress(OSError, ValueError, LookupError), open(path, "rb") as stream:  # reading it says more
             first = read_frame(stream, find_frames(stream, kind, VERSION)[1][0])
             is_dense = first.get("covariance", "dense") == "dense"
-            return is_dense and objective in (None, first.get("objective", "entropy"))
+            return is_dense and objective in (None, first.get("objective", objective))  # version 1 has none
     return False
 
 
