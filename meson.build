@@ -31,7 +31,7 @@ modules = {
   'native': {
     'cliques': [], 'node_problem': [], 'precise': [], 'propagation': [], 'quadratic': ['native/sweeps.c'],
     'relaxation': [], 'schur_node': [], 'spectrum': ['native/eigen.c'], 'storage': [],
-    'entries': [], 'formulas': [],
+    'dense': [], 'entries': [], 'formulas': [],
   },
   'objectives/information/native': {'envelope': []},
   'objectives/variance/native': {
@@ -43,6 +43,8 @@ modules = {
     'aug_fact': [], 'complement': [], 'entropy_node': [], 'enumeration': ['native/sweeps.c'],
     'linx': ['objectives/entropy/native/linx_tiles.c'], 'swaps': [],
     'falls': ['objectives/entropy/native/factor_tiles.c'],
+    'loading_pairs': ['objectives/entropy/native/loading_tiles.c'],
+    'pair_loss': ['objectives/entropy/native/pair_tiles.c'],
     'raised_shift': ['objectives/entropy/native/factor_tiles.c'],
   },
 }

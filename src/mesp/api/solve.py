@@ -23,7 +23,7 @@ from mesp.search.driver import Search
 from mesp.search.parallel.explorer import Explorer
 from mesp.search.parallel.vetting import connected
 from mesp.search.parallel.worker_pool import affordable_threads, usable_cores
-from mesp.search.storage.checkpoint import is_of_a_matrix
+from mesp.search.storage.checkpoint import stated_in_checkpoint
 from mesp.search.storage.run_files import RunFiles
 
 _LARGEST_TOP = 2**63 - 1  # the most that proofs and checkpoints can state
@@ -126,6 +126,7 @@ def solve(
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
 
     def prepare() -> tuple[Search, Any]:
+        stated = stated_in_checkpoint(checkpoint)  # one of a dense matrix needs that matrix formed again
         problem = make_problem(
             C,
             s,
@@ -134,7 +135,7 @@ def solve(
             control.should_stop,
             targets=targets,
             weights=weights,
-            computed=not is_of_a_matrix(checkpoint),
+            computed=stated is None or stated.covariance != "dense",
         )
         wish = find_indices(start, problem.labels, "start")
         instance = make_instance(problem, objective, constraints, gap=gap, top=top, start=wish)

@@ -79,6 +79,8 @@ class Growth(Protocol):
 class Heuristics(Protocol):
     """The moves from which good choices are built. Nothing that is proven rests on them."""
 
+    restart_worth: float  # of a unit of work on restarts, in units of work on the tree
+
     def growth(self) -> Growth:
         """An empty choice."""
 

@@ -53,6 +53,7 @@ cdef class NodeProblem(Storage):
     cdef bint offer_cut(
         self, double constant, double* slopes, const double* multipliers, double* bound
     ) noexcept nogil
+    cdef void keep_cut(self, double* slopes, double bound, double last_in, double first_out) noexcept nogil
     cdef void offer_sides(self, double* if_taken, double* if_left) noexcept nogil
     cdef double bound_if(self, int variable, bint take) noexcept nogil
     cdef bint fits(self, int* members) noexcept nogil

@@ -116,17 +116,19 @@ cdef class NodeProblem(Storage):
             bound[0] = INFINITY
             return False
         bound[0] = constant + self.top_sum(slopes, &last_in, &first_out)
-        if not bound[0] < self.cut_bound:
+        if not bound[0] < (self.bound if self.has_sides else self.cut_bound):
             return False
-        self.bound = self.cut_bound = bound[0]
+        self.keep_cut(slopes, bound[0], last_in, first_out)
+        return True
+
+    cdef void keep_cut(self, double* slopes, double bound, double last_in, double first_out) noexcept nogil:
+        self.bound = self.cut_bound = bound
         self.last_in, self.first_out, self.has_sides = last_in, first_out, False
         memcpy(self.slopes, slopes, self.m * sizeof(double))
-        return True
 
     cdef void offer_sides(self, double* if_taken, double* if_left) noexcept nogil:
         """Sharpen the best cut with bounds, from the same witness, on taking and on leaving each variable."""
         cdef int i
-        self.has_sides = False
         for i in range(self.m):
             self.if_taken[i], self.if_left[i] = self.bound_if(i, True), self.bound_if(i, False)
             if if_taken[i] < self.if_taken[i]:

@@ -8,6 +8,25 @@
 
 INLINE int diagonal_at(int n, int i) { return (i & ~7) * n + 8 * i + (i & 7); }
 
+INLINE void transpose_tile(const float *tile, float *mirror)
+{
+    octet a[8], b[8];
+    for (int j = 0; j < 8; j++) a[j] = AT8(tile + 8 * j);
+    for (int j = 0; j < 8; j += 2) {
+        b[j] = SHUFFLE8(a[j], a[j + 1], 0, 8, 1, 9, 4, 12, 5, 13);
+        b[j + 1] = SHUFFLE8(a[j], a[j + 1], 2, 10, 3, 11, 6, 14, 7, 15);
+    }
+    for (int j = 0; j < 8; j += 4)
+        for (int k = 0; k < 2; k++) {
+            a[j + 2 * k] = SHUFFLE8(b[j + k], b[j + k + 2], 0, 1, 8, 9, 4, 5, 12, 13);
+            a[j + 2 * k + 1] = SHUFFLE8(b[j + k], b[j + k + 2], 2, 3, 10, 11, 6, 7, 14, 15);
+        }
+    for (int j = 0; j < 4; j++) {
+        AT8(mirror + 8 * j) = SHUFFLE8(a[j], a[j + 4], 0, 1, 2, 3, 8, 9, 10, 11);
+        AT8(mirror + 8 * j + 32) = SHUFFLE8(a[j], a[j + 4], 4, 5, 6, 7, 12, 13, 14, 15);
+    }
+}
+
 /* The squared norms of the rows. If `upper`, the tiles below the diagonal count as zero. */
 INLINE void row_norms(int m, int upper, const double *a, double *squares)
 {

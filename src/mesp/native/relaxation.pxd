@@ -21,6 +21,8 @@ cdef class Relaxation(Storage):
     cdef double* state
     cdef double* multipliers
     cdef double* best_state
+    cdef double* appendix  # what the best cut's witness needs beyond its state
+    cdef int appendix_size
     cdef double* child_states[2]
     cdef double* x
     cdef double* slopes
@@ -31,6 +33,10 @@ cdef class Relaxation(Storage):
     cdef void allocate(self, NodeProblem node, int layers) except *
     cdef int state_size(self) noexcept nogil
     cdef double submit(self, double constant) noexcept nogil
+    cdef void submit_sides(
+        self, double* if_taken, double* if_left, double* appendix, int size
+    ) noexcept nogil
+    cdef void keep_witness(self) noexcept nogil
     cdef bint refuted(self) noexcept nogil
     cdef bint settled(self, double target, Effort effort) noexcept nogil
     cdef void iterate(self, double target, Effort effort) noexcept nogil

@@ -4,10 +4,22 @@ A relaxation's state is `layers` vectors over the free variables, then one multi
 a child's warm start and the witness from which a cut can be rebuilt.
 """
 
+from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, pow
 from libc.string cimport memcpy, memset
 
 import numpy as np
+
+cdef object INDEX = np.dtype(np.intp)
+
+
+cdef void* data_of(array) except? NULL:
+    """For a new array that the caller holds. A memoryview would cost more than filling it."""
+    cdef Py_buffer view
+    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
+    cdef void* data = view.buf
+    PyBuffer_Release(&view)
+    return data
 
 
 cdef class Relaxation(Storage):
@@ -15,6 +27,7 @@ cdef class Relaxation(Storage):
         cdef int size = layers * node.n + node.row_count
         self.node, self.layers = node, layers
         self.state, self.best_state = self.doubles(size), self.doubles(size)
+        self.appendix = self.doubles(node.n + 1)
         self.child_states[0], self.child_states[1] = self.doubles(size), self.doubles(size)
         self.x, self.slopes, self.spare = self.doubles(node.n), self.doubles(node.n), self.doubles(node.n)
         self.score_in, self.score_out = self.doubles(node.n), self.doubles(node.n)
@@ -60,10 +73,34 @@ cdef class Relaxation(Storage):
         self.evaluations += 1
         self.latest_is_best = self.node.offer_cut(constant, self.slopes, self.multipliers, &bound)
         if self.latest_is_best:
-            memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
-            self.has_cut = True
+            self.keep_witness()
         self.latest, self.own_bound = bound, min(self.own_bound, bound)
         return bound
+
+    cdef void submit_sides(
+        self, double* if_taken, double* if_left, double* appendix, int size
+    ) noexcept nogil:
+        """Offer bounds on both sides of each variable, which the latest cut's witness and `appendix` show."""
+        cdef int i
+        cdef double bound = INFINITY, last_in, first_out
+        for i in range(self.node.m):
+            if if_taken[i] < bound and if_left[i] < bound:
+                bound = max(if_taken[i], if_left[i])
+        self.own_bound = min(self.own_bound, bound)
+        if not self.latest_is_best:
+            if not bound < self.node.bound:
+                return
+            self.node.top_sum(self.slopes, &last_in, &first_out)
+            self.node.keep_cut(self.slopes, self.latest, last_in, first_out)
+            self.keep_witness()
+            self.latest_is_best = True
+        self.node.offer_sides(if_taken, if_left)
+        memcpy(self.appendix, appendix, size * sizeof(double))
+        self.appendix_size = size
+
+    cdef void keep_witness(self) noexcept nogil:
+        memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
+        self.has_cut, self.appendix_size = True, 0
 
     cdef bint refuted(self) noexcept nogil:
         """Whether the rows, combined at their multipliers, rule out every choice (Farkas' lemma)."""
@@ -75,7 +112,7 @@ cdef class Relaxation(Storage):
         if not constant + self.node.top_sum(self.spare, &last_in, &first_out) < 0:
             return False
         memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
-        self.node.bound = -INFINITY
+        self.node.bound, self.appendix_size = -INFINITY, 0
         return True
 
     cdef bint settled(self, double target, Effort effort) noexcept nogil:
@@ -87,12 +124,14 @@ cdef class Relaxation(Storage):
         return doubt <= effort.accuracy or doubt <= effort.patience * min(self.estimate - target, 3.0)
 
     def witness(self, int layers):
-        """The first layers, and the multipliers, of the state at which the node's best cut was made."""
+        """The first layers of the state that gave the node's best cut, its appendix, and the multipliers."""
         cdef int count = min(layers, self.layers) * self.node.m, rows = self.node.row_count
-        witness = np.empty(count + rows)
-        cdef double[::1] out = witness
-        memcpy(&out[0], self.best_state, count * sizeof(double))
-        memcpy(&out[count], self.best_state + self.layers * self.node.m, rows * sizeof(double))
+        cdef int extra = self.appendix_size if layers else 0
+        witness = np.empty(count + extra + rows)
+        cdef double* out = <double*> data_of(witness)
+        memcpy(out, self.best_state, count * sizeof(double))
+        memcpy(out + count, self.appendix, extra * sizeof(double))
+        memcpy(out + count + extra, self.best_state + self.layers * self.node.m, rows * sizeof(double))
         return witness
 
     def next_state(self):
@@ -163,10 +202,12 @@ cdef class Relaxation(Storage):
         for i in range(m):
             count += node.verdicts[i] > 0
             left += node.verdicts[i] == 0
-        taken, free = np.empty(count, dtype=np.intp), np.empty(left, dtype=np.intp)
+        taken, free = np.empty(count, INDEX), np.empty(left, INDEX)
         start = np.empty(self.layers * left + node.row_count)
-        cdef Py_ssize_t[::1] taken_out = taken, free_out = free
-        cdef double[::1] start_out = start
+        cdef Py_ssize_t* taken_out = <Py_ssize_t*> data_of(taken)
+        cdef Py_ssize_t* free_out = <Py_ssize_t*> data_of(free)
+        cdef double* start_out = <double*> data_of(start)
+        cdef int stride = left
         for i in range(node.taken_count):
             taken_out[i] = node.taken[i]
         count, left = node.taken_count, 0
@@ -177,7 +218,7 @@ cdef class Relaxation(Storage):
             elif node.verdicts[i] == 0:
                 free_out[left] = node.free[i]
                 for layer in range(self.layers):
-                    start_out[left + layer * free_out.shape[0]] = state[i + layer * m]
+                    start_out[left + layer * stride] = state[i + layer * m]
                 left += 1
         for i in range(node.row_count):
             start_out[self.layers * left + i] = state[self.layers * m + i]

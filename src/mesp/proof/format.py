@@ -3,7 +3,8 @@
 import hashlib
 import math
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -43,6 +44,11 @@ class Statement(NamedTuple):
     weights: Floats  # one for each variable, or none
     noise: float  # the share by which the variances of dependent readings are raised
     covariance: str  # its kind
+
+    @property
+    def is_of_dense_entropy(self) -> bool:
+        """Then the matrix must be formed again, even where a factor or a kernel would do."""
+        return (self.covariance, self.objective) == ("dense", "entropy")
 
 
 class Claim(NamedTuple):
@@ -140,6 +146,15 @@ def _whole(value: Any, least: int = 0) -> int:
     if type(value) is not int or not least <= value < 2**63:
         raise ValueError(f"{value!r} is not a whole number of at least {least}")
     return value
+
+
+def peek_statement(path: Path | str | None, kind: str = "proof", newest: int = VERSION) -> Statement | None:
+    """A stored file's statement, or None if it has none. Opening the file in earnest says what is wrong."""
+    if path is not None and Path(path).is_file():
+        with suppress(OSError, Unreadable), open(path, "rb") as stream, _malformed("statement"):
+            version, places = find_frames(stream, kind, newest)
+            return read_statement(read_frame(stream, places[0]), version)
+    return None
 
 
 def read_statement(frame: Frame, version: int) -> Statement:

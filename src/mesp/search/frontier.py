@@ -20,7 +20,7 @@ class Frontier:
     """Past its memory, new nodes go on a stack that is emptied first and grows only with the depth."""
 
     def __init__(self, nodes: Iterable[Node] = (), memory: int | None = None) -> None:
-        self._heap: list[tuple[float, int, Node]] = []
+        self._heap: list[tuple[float, int, Node, int]] = []
         self._stack: list[Node] = []
         self._room = MEMORY if memory is None else memory
         self._arrival = itertools.count(0, -1)  # among equal bounds the newest goes first
@@ -48,12 +48,12 @@ class Frontier:
         if self._stack or self._room <= 0:
             self._stack.append(node)
         else:
-            self._room -= node_bytes(node)
-            heapq.heappush(self._heap, (-node.bound, next(self._arrival), node))
+            self._room -= (size := node_bytes(node))
+            heapq.heappush(self._heap, (-node.bound, next(self._arrival), node, size))
 
     def pop(self) -> Node:
         if self._stack:
             return self._stack.pop()
-        node = heapq.heappop(self._heap)[2]
-        self._room += node_bytes(node)
+        _, _, node, size = heapq.heappop(self._heap)
+        self._room += size
         return node

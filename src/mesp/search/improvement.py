@@ -78,7 +78,8 @@ class Improver:
 
     def _spend_share(self, search_work: float) -> None:
         """A fifth of the search's work while restarts pay off, and a fiftieth after that."""
-        walk_work = 150 + _WALK_LENGTH * self._instance.heuristics.swap_work(len(self._free))
+        heuristics = self._instance.heuristics
+        walk_work = 150 + _WALK_LENGTH * heuristics.swap_work(len(self._free)) / heuristics.restart_worth
         allowed = max(search_work / 50, min(search_work / 5, 3 * self._work_at_last_success + 30 * walk_work))
         while self._work < allowed and self._incumbents.found and not self._should_stop():
             self._work += walk_work

@@ -4,39 +4,19 @@ import dataclasses
 
 import numpy as np
 import pytest
+from entropy_support import at_the_root, solve_repeatedly, within
 from scipy.optimize import LinearConstraint
 from small_problems import KINDS, exact_values, indicators, kernel, meets, random_rows, small_problem
 from support import random_covariance
 
 import mesp
-from mesp.covariance.validation import make_problem
-from mesp.model.node import Node
 from mesp.objectives import cut_solver
 from mesp.objectives.entropy.bounds.aug_fact import aug_fact_cut, raised_cut
 from mesp.objectives.entropy.bounds.linx_double import linx_double_cut
 from mesp.objectives.entropy.native.enumeration import Enumeration
 from mesp.objectives.entropy.strategies import STRATEGIES
-from mesp.objectives.registry import make_instance
 
 every_strategy = pytest.mark.parametrize("strategy", STRATEGIES.values(), ids=STRATEGIES)
-
-
-def at_the_root(C, s, strategy, constraints=None, keep=None):
-    instance = make_instance(problem := make_problem(C, s, keep), constraints=constraints)
-    halt = np.zeros(1, dtype=np.intc)
-    solver = instance.objective.node_solver(instance, strategy, instance.new_incumbents(), halt, True)
-    root = Node(np.inf, problem.keep, problem.free, None)
-    return solver, root._replace(start=solver.warm_up(root, np.zeros(len(root.free))))
-
-
-def solve_repeatedly(solver, node, times):
-    """Each solve goes on from the last, and so moves a tuned shift. Returns the last bound."""
-    start = node.start
-    for _ in range(times):
-        solver.node_problem.load(node.taken, node.free)
-        bound = solver.relaxation.solve(start, -np.inf, 8, 0, 0)
-        start = solver.relaxation.next_state()
-    return bound
 
 
 @every_strategy
@@ -53,7 +33,9 @@ def test_the_cut_is_that_of_the_numpy_formula(strategy, seed):
     scale = solver.instance.objective.scale[kept:]
     schur = C[kept:, kept:] - C[kept:, :kept] @ np.linalg.solve(C[:kept, :kept], C[:kept, kept:])
     scaled = schur * np.outer(scale, scale)
-    first, second, *shifts = solver.relaxation.witness(3).reshape(-1, m)
+    first, second, *shifts = solver.relaxation.witness(3)[: 3 * m - m * (strategy.name == "linx")].reshape(
+        -1, m
+    )
     side, picks = (np.linalg.inv(scaled), n - s) if strategy.complement else (scaled, s - kept)
     if strategy.name == "linx":
         cut = linx_double_cut(scaled, first, second)
@@ -96,7 +78,7 @@ def test_raising_the_diagonal_gives_a_shift_and_a_bound_that_the_plain_cut_canno
     C = network(seed)
     solver, root = at_the_root(C, 12, STRATEGIES["diagonal"])
     bound = solve_repeatedly(solver, root, 15)
-    _, d, shifts = solver.relaxation.witness(3).reshape(3, -1) / solver.instance.objective.scale**2
+    _, d, shifts = solver.relaxation.witness(3)[:180].reshape(3, -1) / solver.instance.objective.scale**2
     assert np.linalg.eigvalsh(C - np.diag(d))[0] < 0 < np.linalg.eigvalsh(C - np.diag(np.abs(shifts)))[0]
     assert mesp.solve(C, 12).value <= bound < mesp.bound(C, 12).value - 0.05
 
@@ -128,14 +110,8 @@ def test_a_shift_from_outside_is_tested_before_it_is_used():
     too_large = np.concatenate([root.start[:14], np.full(28, 0.9)])
     solver.node_problem.load(root.taken, root.free)
     assert solver.relaxation.solve(too_large, -np.inf, 8, 0, 0) >= exact_values(C, 5)[1].max()
-    shifts = np.abs(solver.relaxation.witness(3)[28:]) / solver.instance.objective.scale**2
+    shifts = np.abs(solver.relaxation.witness(3)[28:42]) / solver.instance.objective.scale**2
     assert np.linalg.eigvalsh(C - np.diag(shifts))[0] > 0
-
-
-def within(node, members):
-    """Which of the choices, given as indicator rows, the node holds."""
-    outside = np.delete(members, np.concatenate([node.taken, node.free]), axis=1)
-    return members[:, node.taken].all(axis=1) & ~outside.any(axis=1)
 
 
 @every_strategy

@@ -2,7 +2,6 @@
 
 import dataclasses
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
@@ -90,7 +89,7 @@ def solve(
     from mesp.model.labels import find_indices
     from mesp.planning.assessment import assessment as assess
     from mesp.report.report import SolutionReport
-    from mesp.search.storage.checkpoint import is_of_a_matrix
+    from mesp.search.storage.checkpoint import stated_in_checkpoint
 
     planning.check()
     files.check([*source.files(), *planning.files(), *aim.files()])
@@ -98,7 +97,8 @@ def solve(
         [*source.files(), *planning.files(), *aim.files(), *(path for _, path in files.targets())]
     ):
         arguments = aim.arguments() | options.arguments() | run.arguments()
-        dense = is_of_a_matrix(Path(run.checkpoint or ""), objective="entropy")
+        resumed = stated_in_checkpoint(run.checkpoint)
+        dense = bool(resumed and resumed.is_of_dense_entropy)
         dataset, plan = aim.load(source, source.load(dense=dense), planning, arguments)
         files.check_places(plan)
         labels = labels_of(dataset)

@@ -3,9 +3,7 @@
 import math
 import os
 import re
-from contextlib import suppress
 from dataclasses import replace
-from pathlib import Path
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -52,7 +50,7 @@ def verify(
     from mesp.blas import one_blas_thread
     from mesp.covariance.power.fusion import fusion_covariance
     from mesp.io.dataset import Dataset
-    from mesp.search.storage.checkpoint import is_of_a_matrix
+    from mesp.proof.format import peek_statement
 
     if not os.path.isfile(proof):
         raise InputError(f"there is no proof file {proof!r}; write one with --proof")
@@ -66,15 +64,17 @@ def verify(
     if present:
         raise InputError("--present belongs to a proof from `mesp extend`; give --candidates too")
     insisted: dict[str, Any]
+    statement = peek_statement(proof)
     with one_blas_thread():
         if pmu or grid != PmuOptions() or _is_network(source.input):
             # Which matrix a grid stands for depends on the objective.
-            names["objective"] = aim.objective or _stated_objective(proof)
+            is_variance = statement is not None and statement.objective == "variance"
+            names["objective"] = aim.objective or ("variance" if is_variance else "entropy")
             network, with_state = grid.load(source.input, names), names["objective"] != "entropy"
             fused = fusion_covariance(network.information, network.candidates, with_state)
             dataset, insisted = Dataset(fused.covariance, "grid", ""), {"targets": fused.state, "weights": []}
         else:
-            dataset, insisted = source.load(dense=is_of_a_matrix(Path(proof), "proof", "entropy")), {}
+            dataset, insisted = source.load(dense=bool(statement and statement.is_of_dense_entropy)), {}
         if planning != PlanningOptions() or aim.targets or aim.weights or aim.mask:
             dataset, plan = aim.load(source, dataset, planning, names)
             insisted |= {name: names[name] for name in ("targets", "weights") if getattr(aim, name)}
@@ -92,15 +92,6 @@ def verify(
 def _conclude(result: Any, as_json: bool) -> NoReturn:
     show_result(result, as_json, lambda: str(result))
     raise typer.Exit(ExitCode.ANSWER if result else ExitCode.REFUTED)
-
-
-def _stated_objective(path: str) -> str:
-    from mesp.proof.format import Proof
-    from mesp.proof.frames import Unreadable
-
-    with suppress(OSError, Unreadable), open(path, "rb") as stream:  # `mesp.verify` says what is wrong
-        return "variance" if Proof(stream).statement.objective == "variance" else "entropy"
-    return "entropy"
 
 
 def _is_network(name: str) -> bool:

@@ -155,10 +155,12 @@ def _time_key(table: Table, stations: list[int], times: list[int], roles: Roles)
 
 
 def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadLog) -> Readings:
-    names, stations = joined_names(table, form.stations), _groups(table, form.stations)
-    names = [names[first] for first in np.unique(stations, return_index=True)[1][stations]]
+    _, starts, stations = np.unique(_groups(table, form.stations), return_index=True, return_inverse=True)
+    order = np.argsort(starts)
+    names = joined_names(table.rows(starts[order]), form.stations)
     position = {name: column for column, name in enumerate(dict.fromkeys(names))}
-    columns, rows = np.array([position[name] for name in names]), _groups(table, form.times)
+    columns = np.array([position[name] for name in names], np.intp)[np.argsort(order)][stations]
+    rows = _groups(table, form.times)
     if len(undated := np.flatnonzero(~table.body.codes[:, form.times].any(axis=1))):
         raise InputError(f"{table.body.place(undated[0])} has no time; fill it in or remove the row")
     if len(form.times) == 1 and set(table.text(form.times[0])) == set(names):

@@ -12,6 +12,8 @@ from mesp.objectives.entropy.native.swaps import walk
 
 
 class EntropyHeuristics:
+    restart_worth = 1.0
+
     def __init__(self, problem: Problem, constraints: Constraints, scale: Floats) -> None:
         self._problem, self._constraints, self._scale = problem, constraints, scale
 

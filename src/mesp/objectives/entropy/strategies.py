@@ -112,20 +112,21 @@ DIAGONAL = EntropyStrategy(
     name="diagonal",
     relaxation="aug-fact",
     tunes_shift=True,
-    patience=1.0,
-    cap=2,
-    barrier=1e-3,
+    patience=0.7,
+    weight_in=0.24,
+    cap=7,
+    barrier=8.5e-4,
 )
 LINX = EntropyStrategy(
     name="linx",
     relaxation="linx",
     evaluations=8,
-    weight_in=1.0,
-    patience=0.3,
+    weight_in=1.45,
+    patience=0.6,
     cap=20,
-    resolve_share=0.12,
-    barrier=1.5e-3,
-    warm_up_barriers=tuple(np.geomspace(0.1, 2e-3, 7)),
+    resolve_share=0.17,
+    barrier=5e-3,
+    warm_up_barriers=tuple(np.geomspace(0.1, 5e-3, 6)),
 )
 AUG_FACT_COMPLEMENT = replace(AUG_FACT, name="aug-fact-complement", complement=True, weight_in=3.0)
 DIAGONAL_COMPLEMENT = replace(DIAGONAL, name="diagonal-complement", complement=True, weight_in=3.0)

@@ -32,6 +32,8 @@ class PlainGrowth:
 class PlainHeuristics:
     """A subclass that has a closed form for `swap_gains` gets a useful tabu walk for nothing."""
 
+    restart_worth = 1.0
+
     def __init__(self, instance: Instance) -> None:
         self.problem, self.constraints, self.value = (
             instance.problem,

@@ -45,6 +45,7 @@ class VarianceGrowth:
 class SignalHeuristics:
     """The tabu walk that variance and information share."""
 
+    restart_worth = 2.0  # these searches often end at a limit
     by_ratio = False
 
     def __init__(self, signal: Signal, instance: Instance) -> None:
@@ -64,9 +65,8 @@ class SignalHeuristics:
         )
 
     def swap_work(self, free_count: int) -> float:
-        """Half of the true work: these searches often end at a limit, so restarts deserve twice the share."""
         (n, k), size = self.signal.factor.shape, self.signal.problem.size
-        return 1.5 + n * (1e-4 * k + size * (3e-3 + 6e-6 * size))
+        return 3 + n * (2e-4 * k + size * (6e-3 + 1.2e-5 * size))
 
 
 class VarianceHeuristics(SignalHeuristics):

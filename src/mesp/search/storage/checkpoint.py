@@ -1,7 +1,6 @@
 """The checkpoint file: the proof format's statement, the state of the search, and its open nodes."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
@@ -13,7 +12,7 @@ import numpy as np
 from mesp.atomic import atomic_write
 from mesp.errors import InputError
 from mesp.model.node import Node
-from mesp.proof.format import Statement, read_statement
+from mesp.proof.format import Statement, peek_statement, read_statement
 from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, read_frame
 from mesp.search.snapshot import Snapshot, pack_nodes, unpack_nodes
 
@@ -72,14 +71,8 @@ def write_checkpoint(path: Path, statement: Statement, checkpoint: Checkpoint) -
             stream.write(pack({"frame": "nodes", **pack_nodes(batch, start_type="<f4")}))
 
 
-def is_of_a_matrix(path: Path | None, kind: str = "checkpoint", objective: str | None = None) -> bool:
-    """Whether that checkpoint, or proof, is of a dense matrix, which must then be formed again."""
-    if path is not None and path.is_file():
-        with suppress(OSError, ValueError, LookupError), open(path, "rb") as stream:  # reading it says more
-            first = read_frame(stream, find_frames(stream, kind, VERSION)[1][0])
-            is_dense = first.get("covariance", "dense") == "dense"
-            return is_dense and objective in (None, first.get("objective", objective))  # version 1 has none
-    return False
+def stated_in_checkpoint(path: Path | str | None) -> Statement | None:
+    return peek_statement(path, "checkpoint", VERSION)
 
 
 def read_checkpoint(path: Path, statement: Statement, gap: float) -> Checkpoint:

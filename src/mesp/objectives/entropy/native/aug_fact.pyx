@@ -15,15 +15,17 @@ from mesp.native.relaxation cimport Effort, Relaxation
 from mesp.native.spectrum cimport Spectrum
 from mesp.objectives.entropy.native.complement cimport Complement
 from mesp.objectives.entropy.native.falls cimport Falls
+from mesp.objectives.entropy.native.loading_pairs cimport Evaluation, LoadingPairs
 from mesp.objectives.entropy.native.raised_shift cimport Response, Shift
 
 cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
-cdef double LARGEST_DOUBT = 0.5  # of a node's bound, as a share of the falls' `reach`
-cdef double THINNING = 0.3  # the share of `reach` that the bound may lose for a smaller support
+cdef double LARGEST_DOUBT = 0.45  # of a node's bound, as a share of the falls' `reach`
+cdef double THINNING = 0.2  # the share of `reach` that the bound may lose for a smaller support
 cdef double SMALL_SHARE = 0.03  # an x of this size bears half of that charge
-cdef double CROWDED = 2.5  # a support is thinned once it has this many variables for each pick
+cdef double CROWDED = 3  # a support is thinned once it has this many variables for each pick
 cdef double TUNING_PRICE = 0.15  # what a step on the shift must save, for each unit of its work
 cdef double LARGEST_SUBTREE = 8  # in nodes, that such a step is credited with; later steps serve the rest
+cdef double LEAST_PROGRESS = 0.27  # of what is left to gain; the tilt wavers, and a slower node ends
 
 
 cdef class AugFactRelaxation(Relaxation):
@@ -33,12 +35,13 @@ cdef class AugFactRelaxation(Relaxation):
     cdef Spectrum spectrum
     cdef Quadratic model
     cdef Falls falls
+    cdef LoadingPairs pairs
     cdef Response response
-    cdef bint tuned
+    cdef bint tuned, is_tilted
     cdef double t
     cdef double largest_margin
     cdef int capacity, support_size, k
-    cdef double value, delta, rest_mean, thinning
+    cdef double value, delta, rest_mean, thinning, margin
     cdef int* support
     cdef double* shifts
     cdef double* root_scale
@@ -63,6 +66,7 @@ cdef class AugFactRelaxation(Relaxation):
         self.capacity, self.largest_margin = width, largest_margin
         self.spectrum, self.model = Spectrum(width), Quadratic(self.view, width)
         self.falls = Falls(self.model, width)
+        self.pairs = LoadingPairs(node, self.view) if tuned else None
         self.response = Response(self.state, self.doubles(n), self.doubles(n), self.doubles(n))
         self.support, self.shifts = self.integers(n), self.doubles(n)
         self.root_scale, self.root_x = self.doubles(n), self.doubles(n)
@@ -84,16 +88,19 @@ cdef class AugFactRelaxation(Relaxation):
             self.view.work = self.view.flops = 0
 
     cdef void maximise(self, double target, Effort effort) noexcept nogil:
-        cdef int m = self.view.m, i, _count
+        cdef int m = self.view.m, i, count
         cdef double* x = self.state
-        cdef double previous_value = -INFINITY, near
+        cdef double previous_value = -INFINITY, near, before
         cdef bint usable = False
         if not self.set_diagonal():
             return
         self.restore_sum(x)
-        self.model.tolerance = 8e-3
-        for _count in range(effort.evaluations):
+        self.model.tolerance, self.is_tilted = 0.012, False
+        for count in range(effort.evaluations):
+            before = self.own_bound
             usable = self.evaluate()
+            if usable and self.tuned and self.node.bound > target:
+                self.charge_pairs()
             if self.node.bound <= target:
                 return
             if self.has_model and (not usable or self.merit(self.value, x) < previous_value):
@@ -107,6 +114,9 @@ cdef class AugFactRelaxation(Relaxation):
                 self.set_thinning(effort.patience * (self.value - target) if effort.accuracy > 0 else 0.0)
                 self.newton_step()
                 previous_value = self.merit(self.value, self.previous) - 1e-7 - 0.1 * self.thinning
+                if self.is_tilted:
+                    previous_value -= 0.1 * self.pairs.price * fabs(self.pairs.level)
+                    self.estimate -= 0.6 * self.pairs.bonus
                 if self.refuted():
                     return
             memcpy(self.x, x, m * sizeof(double))
@@ -114,6 +124,9 @@ cdef class AugFactRelaxation(Relaxation):
             near = self.estimate - LARGEST_DOUBT * self.falls.reach / effort.patience
             if self.settled(max(target, near), effort):
                 break
+            if self.is_tilted and count >= 2:
+                if before - self.own_bound < LEAST_PROGRESS * (before - max(target, self.estimate)):
+                    break
         if self.tuned and usable and self.has_model and m <= self.view.dense_limit and not self.node.halt[0]:
             self.tune_shift(target)
 
@@ -256,6 +269,7 @@ cdef class AugFactRelaxation(Relaxation):
         if not 0 <= margin <= self.largest_margin:
             return False
 
+        self.margin = margin
         self.spectrum.find_vectors(k)
         for i in range(p):
             weight = inverse
@@ -291,6 +305,20 @@ cdef class AugFactRelaxation(Relaxation):
         for i in range(m):
             self.slopes[i] = -self.slopes[i]
         return isfinite(constant)
+
+    cdef void charge_pairs(self) noexcept nogil:
+        """Sharpen the latest cut by the pair loss, and tilt the value and slopes that steer the next step."""
+        cdef int m = self.view.m, i
+        cdef Evaluation at = Evaluation(
+            self.state, self.state + m, self.shifts, self.spectrum.values, self.loadings,
+            self.response.leverage, self.k, self.delta, self.margin,
+        )
+        self.is_tilted = self.pairs.fill(at) and self.pairs.sharpen(self, at.x, at.margin, not self.is_tilted)
+        if self.is_tilted:
+            self.value -= self.pairs.price * self.pairs.level
+            for i in range(m):
+                self.slopes[i] -= self.pairs.price * self.pairs.tilt[i]
+                self.uncharged[i] -= self.pairs.price * self.pairs.tilt[i]
 
     cdef void set_thinning(self, double allowed) noexcept nogil:
         """Similar sites share their x almost freely. A charge on small shares keeps the support small."""
@@ -381,13 +409,16 @@ cdef class AugFactRelaxation(Relaxation):
                     + self.mixed[i + j * n] * rest[i + j * n] + weight * self.spare[i]
                 )
             curvature[j + j * n] = fabs(curvature[j + j * n]) * 1.002 + 1e-4
+        if self.is_tilted:
+            self.pairs.bend(self.model)
         mirror(n, curvature)
 
     cdef void score_branches(self) noexcept nogil:
+        cdef double* own_pairs = self.pairs.diagonal if self.is_tilted else NULL
         if self.complement is None:
-            self.falls.estimate(self.state, self.score_in, self.score_out)
+            self.falls.estimate(self.state, own_pairs, self.score_in, self.score_out)
         else:
-            self.falls.estimate(self.state, self.score_out, self.score_in)
+            self.falls.estimate(self.state, own_pairs, self.score_out, self.score_in)
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
         cdef int i, pinned = -1
@@ -398,7 +429,7 @@ cdef class AugFactRelaxation(Relaxation):
         if pinned < 0:
             return
         # The others move further than the model says, so the variable is pinned beyond its bound.
-        goal = 1.5 - 0.5 * start[variable] if take ^ (self.complement is not None) else -0.3 * start[variable]
+        goal = 1.6 - 0.6 * start[variable] if take ^ (self.complement is not None) else -0.3 * start[variable]
         self.model.maximise(start + 3 * self.view.m, pinned, goal)
         for i in range(self.model.size):
             start[self.model.variables[i]] = clip(self.model.point[i], 0, 1)

@@ -12,4 +12,4 @@ cdef class Falls(Storage):
     cdef double* ones
     cdef double* diagonal
 
-    cdef void estimate(self, double* x, double* if_taken, double* if_left) noexcept nogil
+    cdef void estimate(self, double* x, double* own_pairs, double* if_taken, double* if_left) noexcept nogil

@@ -1,11 +1,11 @@
 """How far Aug-Fact's bound should fall on taking or leaving each variable. This only steers the branching.
 
 Both falls are powers of x and of the variable's stiffness: the model's curvature when the others adapt. The
-powers were fitted to the true falls in trees of real networks. Those are far from quadratic, chiefly as
-taking a variable also tightens the relaxation.
+powers were tuned for small trees, on networks, grids and kernels. The true falls are far from quadratic,
+chiefly as taking a variable also tightens the relaxation.
 """
 
-from libc.math cimport exp, log, sqrt
+from libc.math cimport exp, fabs, log, sqrt
 from libc.string cimport memset
 
 from mesp.objectives.entropy.native.factor_tiles cimport (
@@ -13,7 +13,7 @@ from mesp.objectives.entropy.native.factor_tiles cimport (
 )
 
 cdef double NEAR = 0.02  # a variable with x = 0 can stand in for another if its slope lags by less
-cdef double LEAST_FALL = 0.04  # of the largest: taking a variable makes room for the shift, even at x = 1
+cdef double LEAST_FALL = 0.17  # of the largest: taking a variable makes room for the shift, even at x = 1
 
 
 cdef class Falls(Storage):
@@ -24,8 +24,11 @@ cdef class Falls(Storage):
         self.members, self.held = self.integers(capacity), self.doubles(capacity)
         self.ones, self.diagonal = self.doubles(capacity), self.doubles(capacity)
 
-    cdef void estimate(self, double* x, double* if_taken, double* if_left) noexcept nogil:
-        """From the model, which has just been maximised at x. Variables without an estimate get 0."""
+    cdef void estimate(self, double* x, double* own_pairs, double* if_taken, double* if_left) noexcept nogil:
+        """From the model, which has just been maximised at x. Variables without an estimate get 0.
+
+        `own_pairs` is the diagonal of the pair loss, or NULL. Leaving counts for more where it is large.
+        """
         cdef int count = 0, i, j
         cdef double lead, total = 0, stiffness, share, least = 0, most = 0
         memset(if_taken, 0, self.model.node.m * sizeof(double))
@@ -54,12 +57,14 @@ cdef class Falls(Storage):
             stiffness = 1 / (self.diagonal[j] - self.ones[j] * self.ones[j] / total) + self.held[j]
             stiffness, share = log(max(stiffness, 1e-9)), log(x[i])
             lead = max(self.model.residual[self.members[j]] - self.model.level, 0.0)
-            if_left[i] = lead + 0.3 * exp(1.3 * share + 0.8 * stiffness)
-            if_taken[i] = 0.37 * exp(0.65 * log(1 - x[i]) + 0.35 * stiffness - 0.4 * share)
+            if_left[i] = lead + 0.3 * exp(1.13 * share + 0.6 * stiffness)
+            if_taken[i] = 0.4 * exp(0.8 * log(1 - x[i]) + 0.23 * stiffness - 0.55 * share)
             if x[i] > 0.5:
                 least = max(least, LEAST_FALL * if_taken[i])
         for j in range(count):
             i = self.model.variables[self.members[j]]
             if_taken[i] += least
             most = max(most, if_taken[i] * if_left[i])
+            if own_pairs != NULL:
+                if_left[i] *= sqrt(fabs(own_pairs[i]) + 0.02)
         self.reach += 0.05 * (min(max(sqrt(most) / 0.7, 1e-3), 1.0) - self.reach)

@@ -4,17 +4,18 @@ The state's layers are a and b. With shares ta = a p and tb = b q, and x = ta / 
 v + (1 - x) u in log a and v - x u in log b. In (v, u) the Newton system is symmetric, convex in v and
 concave in u, so two Cholesky factorisations of order m solve it.
 
-The cut is Hadamard's inequality on the vectors T C e_i (i taken) and T e_i (i left). Once variable i is
-decided its vector is certainly among them, and may be projected out of all the others. That gives a lower
-bound on each side of each variable at once (probing), and an estimate of how far the bound would fall.
+The cut is Hadamard's inequality on the vectors T C e_i (i taken) and T e_i (i left). The cosines between them
+give the pair loss, and an estimate of how far the bound would fall on deciding each variable.
 """
 
 from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
+from libc.string cimport memcpy
 
 from mesp.native.dense cimport add_multiple, clip, dot, mirror
 from mesp.native.schur_node cimport SchurNode
 from mesp.native.relaxation cimport Effort, Relaxation
+from mesp.objectives.entropy.native.pair_loss cimport PairLoss
 
 
 cdef extern from "linx_tiles.h" nogil:
@@ -34,7 +35,8 @@ cdef extern from "linx_tiles.h" nogil:
 
     bint linx_factor(LinxTiles*, int, double*, double*, double*, double, double*, double*, double*, double*)
     bint linx_cosines(LinxTiles*, double*, double*, double)
-    bint linx_probe(LinxTiles*, double*, double*, double*, double*)
+    bint linx_pairs(LinxTiles*, double*, float*, double*, double*)
+    bint linx_products(LinxTiles*, int, double*)
     bint linx_scores(LinxTiles*, double*, double*, double*)
     bint linx_system(LinxTiles*, double*, double*, double*)
     bint linx_divide(LinxTiles*, float*, bint, double*)
@@ -44,11 +46,18 @@ cdef extern from "linx_tiles.h" nogil:
 # The barrier's pull stops growing at this, which keeps the system concave in u.
 cdef double STEEPEST = 0.8
 cdef double LONGEST_STEP = 1.5
+cdef double FORESIGHT = 0.85  # the share of its predicted change that a child starts with
 
 
 cdef class LinxRelaxation(Relaxation):
     cdef SchurNode schur
     cdef LinxTiles tiles
+    cdef PairLoss pairs
+    cdef double condition
+    cdef bint has_system, is_tilted
+    cdef double* products
+    cdef double* evaluated
+    cdef double* saved
     cdef double largest_margin, replay_error, error
     cdef double* p
     cdef double* q
@@ -68,7 +77,10 @@ cdef class LinxRelaxation(Relaxation):
         cdef Py_ssize_t m = node.dense_limit + 8, rows = node.row_count + 1
         cdef LinxTiles* tiles = &self.tiles
         self.allocate(node, 2)
-        self.schur = node
+        self.schur, self.predicts = node, True
+        self.products, self.saved = self.doubles(6 * m), self.doubles(3 * m)
+        self.evaluated = self.doubles(2 * m + rows)
+        self.pairs = PairLoss(node, 0.5, False)
         self.largest_margin, self.replay_error = largest_margin, replay_error
         tiles.factor, tiles.inverse = self.doubles(m * m), self.doubles(m * m)
         tiles.image, tiles.own, tiles.lines = self.doubles(m * m), self.floats(m), self.floats(4 * m)
@@ -87,17 +99,20 @@ cdef class LinxRelaxation(Relaxation):
         if m > self.node.dense_limit:
             return
         self.schur.make_dense()
+        self.is_tilted = False
         for _count in range(effort.evaluations):
+            self.has_system = False
             if not self.evaluate() or self.node.bound <= target:
                 return
             self.node.spend_single(2.33 * m * m * m, 2 + 0.05 * m + 2e-3 * m * m)
             linx_cosines(&self.tiles, self.p, self.q, 4 * self.error + (m + 4) * FLT_EPSILON)
             self.has_model = True
-            if self.latest_is_best:
-                self.probe()
+            self.charge_pairs()
             if self.node.bound <= target or not self.factor_system():
                 return
-            self.newton_step()
+            self.has_system = True
+            memcpy(self.evaluated, self.state, self.state_size() * sizeof(double))
+            self.newton_step(0)
             self.move(self.state)
             if self.refuted() or self.settled(target, effort):
                 return
@@ -121,6 +136,7 @@ cdef class LinxRelaxation(Relaxation):
         self.error = self.node.rounding * m * sqrt(condition)
         if not m * self.error <= self.largest_margin:
             return False
+        self.condition = condition
         constant = self.replay_error * condition
         for j in range(m):
             constant += log(self.q[j] / (pivots[j] * pivots[j])) / 2
@@ -129,20 +145,26 @@ cdef class LinxRelaxation(Relaxation):
             self.x[j] = clip(a[j] * self.p[j] / self.total[j], 1e-7, 1 - 1e-7)
         return isfinite(self.submit(constant + m * self.error))
 
-    cdef void probe(self) noexcept nogil:
-        """Bound both sides of every variable, with the count of picks relaxed at the multiplier `level`."""
+    cdef void charge_pairs(self) noexcept nogil:
+        """Sharpen the latest cut by the pair loss, and tilt the bound and slopes that steer the next step."""
         cdef int m = self.node.m, i
-        cdef double level = (self.node.last_in + self.node.first_out) / 2, lead
-        cdef double bound = self.latest + 4 * m * FLT_EPSILON
+        cdef double size = 0, last_in, first_out
+        self.node.spend_single(12.0 * m * m, 1)
+        linx_pairs(&self.tiles, self.x, self.pairs.tiles.pairs, self.u, self.v)
+        self.pairs.tiles.m, self.pairs.mean = m, 0
         for i in range(m):
-            lead = exp(max(-2 * fabs(self.slopes[i] - level), -20.0))
-            self.ease[i], self.pull[i] = (1.0, lead) if self.slopes[i] > level else (lead, 1.0)
-        linx_probe(&self.tiles, self.ease, self.pull, self.u, self.v)
-        for i in range(m):
-            lead = self.slopes[i] - level
-            self.u[i] = bound + min(lead, 0.0) + log(self.u[i]) / 2
-            self.v[i] = bound - max(lead, 0.0) + log(self.v[i]) / 2
-        self.node.offer_sides(self.u, self.v)
+            self.pairs.mean += self.x[i] * self.u[i] + (1 - self.x[i]) * self.v[i]
+            self.pairs.gradient[i] = 2 * (self.u[i] - self.v[i])
+            size += self.u[i] + self.v[i]
+        # Those sums are in single precision, and each pair is one of four squares.
+        self.pairs.mean -= 2 * (m + 4) * FLT_EPSILON * size + m * self.replay_error * self.condition
+        self.pairs.doubt = 8 * m * FLT_EPSILON
+        self.is_tilted = self.pairs.sharpen(self, self.x, 0, not self.is_tilted)
+        if self.is_tilted:
+            self.latest -= self.node.top_sum(self.slopes, &last_in, &first_out)
+            self.latest -= self.pairs.price * (self.pairs.level - dot(m, self.pairs.tilt, self.x))
+            add_multiple(m, -self.pairs.price, self.pairs.tilt, self.slopes)
+            self.latest += self.node.top_sum(self.slopes, &last_in, &first_out)
 
     cdef bint factor_system(self) noexcept nogil:
         cdef int m = self.node.m, j
@@ -152,8 +174,9 @@ cdef class LinxRelaxation(Relaxation):
             x = self.x[j]
             spread = self.total[j] * x * (1 - x)
             bend = min(self.barrier / x, STEEPEST) * (1 - x) + min(self.barrier / (1 - x), STEEPEST) * x
+            if self.is_tilted:
+                bend -= 4 * spread * self.pairs.price * max(2 - 2 * self.tiles.own[j] - self.pairs.room[j], 0)
             self.ease[j] = spread / (1 - bend)
-            self.pull[j] = self.push(x) - self.push(1 - x)
             self.u[j] = self.ease[j] - spread
         return linx_system(&self.tiles, self.x, self.total, self.u)
 
@@ -162,8 +185,11 @@ cdef class LinxRelaxation(Relaxation):
         cdef double slope = self.barrier / distance
         return slope if slope <= STEEPEST else STEEPEST * (1 + log(slope / STEEPEST))
 
-    cdef void newton_step(self) noexcept nogil:
-        """Leave the step in u and v and the new multipliers in the state; estimate the final bound."""
+    cdef void newton_step(self, double surplus) noexcept nogil:
+        """Leave the step in u and v and the new multipliers in the state; estimate the final bound.
+
+        The step leaves room in the sum of x for `surplus`.
+        """
         cdef int m = self.node.m, i, r
         cdef double mean = 0, last_in, first_out, level
         self.estimate = self.latest - self.node.top_sum(self.slopes, &last_in, &first_out)
@@ -171,6 +197,7 @@ cdef class LinxRelaxation(Relaxation):
         self.estimate += self.node.picks * level
         for i in range(m):
             self.v[i] = -self.total[i] * log(self.total[i])
+            self.pull[i] = self.push(self.x[i]) - self.push(1 - self.x[i])
             mean += self.v[i] / m
         for i in range(m):
             # The barrier keeps x from its bounds, and the bound that far above the relaxation's optimum.
@@ -183,7 +210,7 @@ cdef class LinxRelaxation(Relaxation):
         self.estimate -= dot(m, self.v, self.v) / 4
         linx_couple(&self.tiles, False, self.v, self.u)
         linx_divide(&self.tiles, self.tiles.uu, False, self.u)
-        self.find_multipliers()
+        self.find_multipliers(surplus)
         for r in range(self.active_count):
             add_multiple(m, -self.changes[r], self.responses + 2 * r * m, self.u)
             for i in range(m):
@@ -197,7 +224,7 @@ cdef class LinxRelaxation(Relaxation):
     cdef inline double coefficient(self, int r, int i) noexcept nogil:
         return 1.0 if r == 0 else self.node.rows[i + self.active[r] * self.node.m]
 
-    cdef void find_multipliers(self) noexcept nogil:
+    cdef void find_multipliers(self, double surplus) noexcept nogil:
         """Changes of the level and the multipliers, so that the new x sums to `picks` and fits the rows."""
         cdef int m = self.node.m, count = 1, i, r, other, _sweep
         cdef double* response
@@ -212,7 +239,7 @@ cdef class LinxRelaxation(Relaxation):
         for r in range(count):
             response = self.responses + 2 * r * m
             weighted = response + m
-            self.excess[r] = -self.node.picks if r == 0 else -self.node.room[self.active[r]]
+            self.excess[r] = surplus - self.node.picks if r == 0 else -self.node.room[self.active[r]]
             for i in range(m):
                 response[i] = weighted[i] = self.ease[i] * self.coefficient(r, i)
                 self.excess[r] += self.coefficient(r, i) * self.x[i] - weighted[i] * self.pull[i]
@@ -250,5 +277,48 @@ cdef class LinxRelaxation(Relaxation):
                 state[m + i] *= exp(clip(v - self.x[i] * u, -LONGEST_STEP, LONGEST_STEP))
 
     cdef void score_branches(self) noexcept nogil:
+        cdef int i
         self.node.spend(24.0 * self.node.m * self.node.m, 0)
         linx_scores(&self.tiles, self.x, self.score_in, self.score_out)
+        for i in range(self.node.m):
+            self.score_out[i] *= sqrt(sqrt((1 - self.x[i]) / self.x[i] * (1.02 - self.tiles.own[i])))
+
+    cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
+        """Make the child's first Newton step, with this node's system."""
+        cdef int m = self.node.m, line = m * sizeof(double)
+        cdef double* own_multipliers = self.multipliers
+        if not self.has_system:
+            return
+        self.node.spend(16.0 * m * m, 2 + 0.1 * m)
+        memcpy(self.saved, self.x, line)
+        memcpy(self.saved + m, self.total, line)
+        memcpy(self.saved + 2 * m, self.slopes, line)
+        self.foresee(variable, take)
+        memcpy(start, self.evaluated, self.state_size() * sizeof(double))
+        self.multipliers = start + 2 * m
+        self.newton_step(take - self.x[variable])
+        self.move(start)
+        self.multipliers = own_multipliers
+        memcpy(self.x, self.saved, line)
+        memcpy(self.total, self.saved + m, line)
+        memcpy(self.slopes, self.saved + 2 * m, line)
+
+    cdef void foresee(self, int variable, bint take) noexcept nogil:
+        """Change x, totals and slopes to the child's: one vector is projected out, and the other is gone."""
+        cdef int m = self.node.m, n = (m + 7) & ~7, j
+        cdef double* kept = self.products + (0 if take else n)
+        cdef double* gone = self.products + (n if take else 0)
+        cdef double weight = self.evaluated[variable + m * take], lean, p, q
+        cdef double length = self.p[variable] if take else self.q[variable]
+        linx_products(&self.tiles, variable, self.products)
+        lean = self.products[n + variable] / length
+        weight /= max(1 - weight * (gone[2 * n * take + variable] - lean * lean * length), 0.01)
+        for j in range(m):
+            if j != variable:
+                p = weight * (gone[j] - lean * kept[j]) ** 2 - kept[j] ** 2 / length
+                q = weight * (gone[2 * n + j] - lean * kept[2 * n + j]) ** 2 - kept[2 * n + j] ** 2 / length
+                p, q = max(1 + FORESIGHT * p / self.p[j], 0.01), max(1 + FORESIGHT * q / self.q[j], 0.01)
+                self.slopes[j] += log(p / q) / 2
+                p, q = p * self.x[j], q * (1 - self.x[j])
+                self.total[j] *= p + q
+                self.x[j] = clip(p / (p + q), 1e-7, 1 - 1e-7)

@@ -2,6 +2,8 @@
 
 #include <string.h>
 
+#include "pair_tiles.h"
+
 #define REAL double
 #define VECTOR doubles
 #define TILE(name) double_##name
@@ -64,25 +66,12 @@ DISPATCHED(int, linx_factor,
 /* Square a tile of cosines in place, and write its transpose to `mirror`. */
 INLINE void square_and_mirror(float error, float *tile, float *mirror)
 {
-    octet a[8], b[8];
     for (int j = 0; j < 8; j++) {
         octet size = (octet)((octet_mask)AT8(tile + 8 * j) & 0x7fffffff) - error;
         size = (octet)((octet_mask)size & (size > 1e-4f));
-        AT8(tile + 8 * j) = a[j] = size * size;
+        AT8(tile + 8 * j) = size * size;
     }
-    for (int j = 0; j < 8; j += 2) {
-        b[j] = SHUFFLE8(a[j], a[j + 1], 0, 8, 1, 9, 4, 12, 5, 13);
-        b[j + 1] = SHUFFLE8(a[j], a[j + 1], 2, 10, 3, 11, 6, 14, 7, 15);
-    }
-    for (int j = 0; j < 8; j += 4)
-        for (int k = 0; k < 2; k++) {
-            a[j + 2 * k] = SHUFFLE8(b[j + k], b[j + k + 2], 0, 1, 8, 9, 4, 5, 12, 13);
-            a[j + 2 * k + 1] = SHUFFLE8(b[j + k], b[j + k + 2], 2, 3, 10, 11, 6, 7, 14, 15);
-        }
-    for (int j = 0; j < 4; j++) {
-        AT8(mirror + 8 * j) = SHUFFLE8(a[j], a[j + 4], 0, 1, 2, 3, 8, 9, 10, 11);
-        AT8(mirror + 8 * j + 32) = SHUFFLE8(a[j], a[j + 4], 4, 5, 6, 7, 12, 13, 14, 15);
-    }
+    transpose_tile(tile, mirror);
 }
 
 DISPATCHED(int, linx_cosines, (LinxTiles *tiles, const double *p, const double *q, double error),
@@ -111,28 +100,53 @@ DISPATCHED(int, linx_cosines, (LinxTiles *tiles, const double *p, const double *
     return 1;
 }
 
-DISPATCHED(int, linx_probe, (LinxTiles *tiles, const double *w, const double *v, double *taken, double *left),
-           (tiles, w, v, taken, left))
+DISPATCHED(int, linx_pairs, (LinxTiles *tiles, const double *x, float *pairs, double *taken, double *left),
+           (tiles, x, pairs, taken, left))
 {
     int m = tiles->m, n = padded(m);
-    float *with = tiles->lines, *without = with + n;
-    narrow(m, w, with);
-    narrow(m, v, without);
+    float *share = tiles->lines;
+    narrow(m, x, share);
     for (int I = 0; I < n; I += 8) {
-        octet in = SPLAT8(1), out = in, least = SPLAT8(1e-15f);
-        for (int j = 0, at = I * n; j < m; j++, at += 8) {
-            octet first = with[j] * (1 - AT8(tiles->aa + at));
-            octet second = without[j] * (1 - AT8(tiles->ab + at));
-            in *= LARGER8(first, second);
-            first = with[j] * (1 - AT8(tiles->ba + at));
-            second = without[j] * (1 - AT8(tiles->bb + at));
-            out *= LARGER8(first, second);
-            in = LARGER8(in, least);
-            out = LARGER8(out, least);
+        octet in = {0}, out = {0};
+        for (int j = 0, at = I * n; j < n; j++, at += 8) {
+            octet aa = AT8(tiles->aa + at), ab = AT8(tiles->ab + at);
+            octet ba = AT8(tiles->ba + at), bb = AT8(tiles->bb + at);
+            in += share[j] * aa + (1 - share[j]) * ab;
+            out += share[j] * ba + (1 - share[j]) * bb;
+            AT8(pairs + at) = (aa + bb) - (ab + ba) + HAZE;
         }
+        for (int i = I; i < I + 8; i++) pairs[diagonal_at(n, i)] = 0;
         widen(in, taken + I);
         widen(out, left + I);
     }
+    return 1;
+}
+
+/* The products of every row with two vectors. If `upper`, the tiles below the diagonal count as zero. */
+INLINE void row_products(int m, int upper, const double *a, const double *z, const double *t, double *with_z,
+                         double *with_t)
+{
+    for (int I = 0, n = padded(m); I < n; I += 8) {
+        doubles first[8 / WIDTH] = {{0}}, second[8 / WIDTH] = {{0}};
+        for (int j = upper ? I : 0; j < m; j++)
+            EACH_PART(k) {
+                first[k] += PART(a + I * n + 8 * j, k) * z[j];
+                second[k] += PART(a + I * n + 8 * j, k) * t[j];
+            }
+        EACH_PART(k) PART(with_z + I, k) = first[k], PART(with_t + I, k) = second[k];
+    }
+}
+
+DISPATCHED(int, linx_products, (LinxTiles *tiles, int i, double *products), (tiles, i, products))
+{
+    int m = tiles->m, n = padded(m), at = (i & ~7) * n + (i & 7);
+    double *z = products + 4 * n, *t = z + n;
+    for (int j = 0; j < m; j++) {
+        z[j] = tiles->image[at + 8 * j];
+        t[j] = j < i ? 0 : tiles->inverse[at + 8 * j];
+    }
+    row_products(m, 0, tiles->image, z, t, products, products + n);
+    row_products(m, 1, tiles->inverse, z, t, products + 2 * n, products + 3 * n);
     return 1;
 }
 

@@ -23,11 +23,14 @@ int linx_factor(LinxTiles *tiles, int m, const double *matrix, const double *a, 
 /* Fill the squared cosines, each cosine first brought nearer to zero by `error`. */
 int linx_cosines(LinxTiles *tiles, const double *p, const double *q, double error);
 
-/* For each i, the product over j of max(w_j (1 - cos^2 to a_j), v_j (1 - cos^2 to b_j)), where the cosines
- * are those of a_i for `taken` and of b_i for `left`. Rounded up where it would underflow. */
-int linx_probe(LinxTiles *tiles, const double *w, const double *v, double *taken, double *left);
+/* For each i, the sum over j of x_j cos^2 to a_j + (1 - x_j) cos^2 to b_j, where the cosines are those of a_i
+ * for `taken` and of b_i for `left`. Also fills the tiles of `pairs` with aa - ab - ba + bb. */
+int linx_pairs(LinxTiles *tiles, const double *x, float *pairs, double *taken, double *left);
 
-/* Likewise, about minus the sum over j of x_j log(1 - cos^2 to a_j) + (1 - x_j) log(1 - cos^2 to b_j). */
+/* The products a_j'a_i, a_j'b_i, b_j'a_i and b_j'b_i for all j, as four of six padded vectors. */
+int linx_products(LinxTiles *tiles, int i, double *products);
+
+/* The sums of linx_pairs, with about -log(1 - cos^2) for cos^2. */
 int linx_scores(LinxTiles *tiles, const double *x, double *taken, double *left);
 
 /* Build and factor the Newton system; `extra` is added to the diagonal of uu. Returns 0 if Cholesky fails. */

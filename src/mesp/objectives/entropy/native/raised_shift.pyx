@@ -19,12 +19,12 @@ cdef double LARGEST_RESERVE = 1e-5  # as a share of d; rather than give up more,
 
 # The Newton step's tuning
 cdef double DOUBT = 0.015  # a variable without slack counts as if its x were this much higher
-cdef double LEAST_SLACK = 0.05
-cdef double STIFFNESS = 0.6  # of the bound in log d, for each unit of x
+cdef double LEAST_SLACK = 0.1
+cdef double STIFFNESS = 0.8  # of the bound in log d, for each unit of x
 cdef double LEAST_STIFFNESS = 0.05  # where the bound is linear in the shift
 cdef double COMMON_STIFFNESS = 0.01  # the bound hardly curves along a common factor of d
 cdef double FLOOR_BARRIER = 0.3  # the barrier against a shift of 0, relative to that on M - diag(shift)
-cdef double FORESIGHT = 0.5  # the barrier is taken to push back with at least this share of the bound's pull
+cdef double FORESIGHT = 0.33  # the barrier is taken to push back with at least this share of the bound's pull
 cdef double LONGEST_RISE = 0.4
 cdef double OVERSHOOT = 1.15  # a longer step is tested than taken: a shift on the very edge would stick
 

@@ -16,7 +16,6 @@ _RIDGE = 1e-9  # of each variance. Without it, a gain may be rounding error over
 _LONGEST_ASCENT = 400  # swaps on one shortlist
 _LOOKS_A_WALK = 6, 1e6  # at most, and their s × n in all: a walk cannot be interrupted
 _COLUMNS_AT_ONCE = 1024
-_RESTARTS_WORTH = 10  # times their work in the tree, which lowers so large a problem's bound very slowly
 
 
 class LargeGrowth:
@@ -77,6 +76,8 @@ def gains_of(members: Indices, rows: Floats, energies: Floats, own: Floats) -> F
 
 
 class LargeHeuristics:
+    restart_worth = 10.0  # the tree lowers so large a problem's bound very slowly
+
     def __init__(self, instance: Instance, energies: Energies) -> None:
         self._constraints, self._size, self._energies = instance.constraints, instance.problem.size, energies
         deviations = np.sqrt(instance.problem.matrix.diagonal())
@@ -118,7 +119,7 @@ class LargeHeuristics:
 
     def swap_work(self, free_count: int) -> float:
         look = 5e4 + 0.06 * self._size * len(self._scale) * (1 if self._energies.is_exact else 5)
-        return self._looks(free_count) * look / 60 / _RESTARTS_WORTH
+        return self._looks(free_count) * look / 60
 
     def _looks(self, free_count: int) -> int:
         return int(np.clip(_LOOKS_A_WALK[1] / (self._size * len(self._scale)), 1, _LOOKS_A_WALK[0]))

@@ -13,14 +13,15 @@ from mesp.model.arrays import Floats
 from mesp.model.tolerances import EPS
 from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.entropy.large import needs_only_columns, support_cut
+from mesp.proof.rules.entropy.pair_loss import PairLoss, linearised, of_cosines, of_loadings
 from mesp.proof.rules.subproblem import Subproblem
 
 _RANGE = 1e-100, 1e100  # weights are clipped to it, so that no square underflows
 
-Rule = Callable[..., CheckedCut]  # of a matrix, the picks, and the vectors of a witness
+Rule = Callable[..., CheckedCut]  # of a matrix, the picks, the vectors of a witness, and any appendix
 
 
-def linx(matrix: Floats, picks: int, a: Floats, b: Floats) -> CheckedCut:
+def linx(matrix: Floats, picks: int, a: Floats, b: Floats, appendix: Floats | None = None) -> CheckedCut:
     """Hadamard's inequality for T times the matrix that has M's columns in S and the identity's elsewhere.
 
     It holds for any triangular T. The witness suggests the inverse Cholesky factor of M diag(a) M + diag(b).
@@ -40,13 +41,17 @@ def linx(matrix: Floats, picks: int, a: Floats, b: Floats) -> CheckedCut:
     cosines = np.abs(directions.T @ directions)
     cosines -= doubt
     cosines -= doubt[:, None]
-    sines = np.subtract(1, np.square(cosines.clip(0, None, out=cosines), out=cosines), out=cosines)
-    return CheckedCut(
-        np.log(unit_norms / triangle.diagonal()).sum(), np.log(norms / unit_norms), partial(_probe, sines)
-    )
+    squares = np.square(cosines.clip(0, None, out=cosines), out=cosines)
+    cut = CheckedCut(np.log(unit_norms / triangle.diagonal()).sum(), np.log(norms / unit_norms))
+    if appendix is None:
+        return cut._replace(probe=partial(_probe, 1 - squares))
+    x = 1 / (1 + b * unit_norms**2 / (a * norms**2))
+    return cut._replace(probe=linearised(of_cosines(squares), x, appendix, 0.5, picks))
 
 
-def factorisation(matrix: Floats, picks: int, x: Floats, d: Floats, shift: float) -> CheckedCut:
+def factorisation(
+    matrix: Floats, picks: int, x: Floats, d: Floats, shift: float, appendix: Floats | None = None
+) -> CheckedCut:
     """Fact (shift 0) and Aug-Fact (shift 1), for the A with AᵀA + shift·I ⪰ D^-½ M D^-½.
 
     If θ are the `picks` smallest eigenvalues of any Θ ≻ 0, then log y ≤ θy − log θ − 1 gives
@@ -64,12 +69,19 @@ def factorisation(matrix: Floats, picks: int, x: Floats, d: Floats, shift: float
     theta = 1 / (np.append(np.maximum(values[:k], levels[k]), np.full(picks - k, levels[k])) + shift)
     directions = np.linalg.qr(support @ vectors[:, :k])[0]
     along = directions.T @ factor
-    across = _column_norms(factor - directions @ along) + len(matrix) * EPS * _column_norms(factor)
-    slopes = theta[:k] @ along**2 + theta[-1] * across**2 + np.log(d)
-    return CheckedCut((shift * theta - np.log(theta) - 1).sum(), slopes)
+    across = factor - directions @ along
+    lengths = _column_norms(across) + len(matrix) * EPS * _column_norms(factor)
+    slopes = theta[:k] @ along**2 + theta[-1] * lengths**2 + np.log(d)
+    cut = CheckedCut((shift * theta - np.log(theta) - 1).sum(), slopes)
+    if appendix is None:
+        return cut
+    quadratic = of_loadings(along, across, np.maximum(values[:k], levels[k]), levels[k], shift, picks)
+    return cut._replace(probe=linearised(quadratic, x, appendix, 1.0, picks))
 
 
-def raised(matrix: Floats, picks: int, x: Floats, d: Floats, shifts: Floats) -> CheckedCut:
+def raised(
+    matrix: Floats, picks: int, x: Floats, d: Floats, shifts: Floats, appendix: Floats | None = None
+) -> CheckedCut:
     """Aug-Fact for M + E, with E = D − diag(|shifts|) where that is positive.
 
     Adding e to M_ii multiplies the determinant of a choice with i by 1 + e / (its variance given the others),
@@ -77,8 +89,8 @@ def raised(matrix: Floats, picks: int, x: Floats, d: Floats, shifts: Floats) -> 
     """
     variances, d = matrix.diagonal(), d.clip(*_RANGE)
     higher = matrix + np.diag(np.fmax(d - np.abs(shifts), 0))
-    constant, slopes, _ = factorisation(higher, picks, x, d, shift=1.0)
-    return CheckedCut(constant, slopes - np.log(higher.diagonal() / variances))
+    cut = factorisation(higher, picks, x, d, 1.0, appendix)
+    return cut._replace(slopes=cut.slopes - np.log(higher.diagonal() / variances))
 
 
 def complement(rule: Rule, node: Subproblem, vectors: Floats) -> CheckedCut:
@@ -89,9 +101,10 @@ def complement(rule: Rule, node: Subproblem, vectors: Floats) -> CheckedCut:
     np.fill_diagonal(inverse, inverse.diagonal() * (1 + node.padding))
     # The true inverse is at most the computed one divided by (1 − residual)², in each direction.
     residual = 2 * np.linalg.norm(triangle @ factor - np.eye(m))
-    constant, slopes, _ = rule(inverse, m - picks, *vectors)
+    constant, slopes, loss = rule(inverse, m - picks, *vectors)
     constant += 2 * np.log(factor.diagonal()).sum() - 2 * (m - picks) * np.log1p(-residual)
-    return CheckedCut(constant + slopes.sum() + m * EPS * np.abs(slopes).sum(), -slopes)
+    constant += slopes.sum() + m * EPS * np.abs(slopes).sum()
+    return CheckedCut(constant, -slopes, loss.mirrored() if isinstance(loss, PairLoss) else None)
 
 
 _RULES: dict[str, Rule] = {
@@ -103,11 +116,15 @@ _RULES: dict[str, Rule] = {
 # For each version of the format, the kinds of step and the number of vectors in their witnesses.
 _FIRST_KINDS = dict.fromkeys(["linx", "fact", "aug-fact", "fact-complement", "aug-fact-complement"], 2)
 KINDS = {1: _FIRST_KINDS, 2: {**_FIRST_KINDS, "raised-aug-fact": 3, "raised-aug-fact-complement": 3}}
+# These may have an appendix for the pair loss: a vector of room, and a price.
+WITH_PAIR_LOSS = {1: (), 2: ("linx", "raised-aug-fact", "raised-aug-fact-complement")}
 
 
-def cut_from(kind: str, node: Subproblem, vectors: Floats) -> CheckedCut:
+def cut_from(kind: str, node: Subproblem, vectors: Floats, appendix: Floats | None = None) -> CheckedCut:
     """A cut on the values of the node's choices, from the vectors of a witness."""
     rule = _RULES[kind.removesuffix("-complement")]
+    if appendix is not None:
+        rule = partial(rule, appendix=appendix)
     try:
         if needs_only_columns(kind, node, vectors[1]):
             own = support_cut(node, vectors[0], vectors[1], shift=float(kind == "aug-fact"))

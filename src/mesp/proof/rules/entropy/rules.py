@@ -9,7 +9,7 @@ from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
 from mesp.model.tolerances import EPS, PROOF_SINGULAR_SHARE, SINGULAR_SHARE
 from mesp.proof.cut import CheckedCut
-from mesp.proof.rules.entropy.cuts import KINDS, cut_from
+from mesp.proof.rules.entropy.cuts import KINDS, WITH_PAIR_LOSS, cut_from
 from mesp.proof.rules.entropy.enumeration import promising_choices
 from mesp.proof.rules.entropy.values import value_of
 from mesp.proof.rules.protocol import Rejected, Scope
@@ -25,7 +25,7 @@ class EntropyRules:
         if len(scope.targets) or len(scope.weights) or scope.noise:
             raise Rejected("entropy has no targets, weights or noise")
         self._matrix, self._size = scope.matrix, scope.size
-        self._kinds = KINDS[scope.version]
+        self._kinds, self._with_pair_loss = KINDS[scope.version], WITH_PAIR_LOSS[scope.version]
         self._waiting: dict[tuple[int, int], list[Subproblem]] = defaultdict(list)
         # By Hadamard's inequality the product of the largest variances bounds every choice.
         kept, logs = (np.sort(np.log(scope.matrix.diagonal()[part])) for part in (scope.keep, scope.free))
@@ -46,9 +46,12 @@ class EntropyRules:
             return CheckedCut(-np.inf, np.zeros(m))
         if step.kind == "hadamard":
             return CheckedCut(node.offset, np.log(node.variances) + node.gains)
-        if step.kind not in self._kinds or len(witness) != self._kinds[step.kind] * m:
+        length, appendix = self._kinds.get(step.kind, 0) * m, None
+        if step.kind in self._with_pair_loss and len(witness) == length + m + 1:
+            witness, appendix = witness[:length], witness[length:]
+        if step.kind not in self._kinds or len(witness) != length:
             raise Rejected("no such kind of step, or its witness has the wrong length")
-        return cut_from(step.kind, node, witness.reshape(-1, m))
+        return cut_from(step.kind, node, witness.reshape(-1, m), appendix)
 
     def enumerate(self, step: Step, padding: float, target: float) -> Iterator[Indices]:
         """A node waits for others of about its shape, to be enumerated in one batch."""

@@ -1,0 +1,43 @@
+from mesp.native.relaxation cimport Relaxation
+from mesp.native.storage cimport Storage
+
+
+cdef extern from "pair_tiles.h" nogil:
+    ctypedef struct PairTiles:
+        int m
+        float* pairs
+        float* factor
+        float* vectors
+
+    bint pairs_mix(PairTiles*, int, double*, double*, double*, double*)
+    bint pairs_make_room(PairTiles*, double, double*)
+
+
+cdef class PairLoss(Storage):
+    # From the relaxation, with the pairs A in `tiles`. A may be off by `doubt` in norm.
+    cdef PairTiles tiles
+    cdef double mean, doubt
+    cdef double* gradient
+
+    # For the relaxation's next step: r^2 >= level + tilt'd, charged at `price`
+    cdef double level, price, bonus
+    cdef double* tilt
+    cdef double* room
+
+    cdef double weight, stretch
+    cdef bint is_mirrored
+    cdef float* remembered
+    cdef float* jolts
+    cdef double* wanted
+    cdef double* shortest
+    cdef double* longest
+    cdef double* slopes
+    cdef double* lines
+    cdef double* sides
+    cdef double* scratch
+
+    cdef bint sharpen(self, Relaxation owner, double* x, double margin, bint is_first) noexcept nogil
+    cdef void start_vectors(self, double* x, int* free) noexcept nogil
+    cdef bint find_room(self, int sweeps) noexcept nogil
+    cdef double draw_line(self, int picks, double price, double* if_taken, double* if_left) noexcept nogil
+    cdef void enclose(self, double* heights) noexcept nogil
