@@ -249,8 +249,11 @@ def test_a_fixing_without_grounds_is_rejected(honest, path):
 )
 def test_a_spoiled_step_is_rejected(honest, path, spoil, reason):
     C, _, statement, steps, claim = honest
-    target = next(step for step in steps if step.kind == "linx" and step.fixings is None)
-    spoiled = [step._replace(**spoil(step)) if step is target else step for step in steps]
+    # All of them, as the checker's sharper sides make some needless.
+    is_target = [step.kind == "linx" and step.fixings is None for step in steps]
+    spoiled = [
+        step._replace(**spoil(step)) if hit else step for step, hit in zip(steps, is_target, strict=True)
+    ]
     assert_rejected(C, write_proof(path, statement, spoiled, claim), reason)
 
 

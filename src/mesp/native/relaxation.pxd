@@ -12,6 +12,7 @@ cdef class Relaxation(Storage):
     cdef NodeProblem node
     cdef readonly int layers
     cdef public double barrier
+    cdef public double inherited  # the bound that the node has from its parent
     cdef readonly long evaluations
     cdef readonly double estimate
     cdef readonly bint has_cut

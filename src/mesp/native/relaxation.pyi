@@ -3,6 +3,7 @@ from mesp.model.arrays import Floats, Indices
 class Relaxation:
     layers: int
     barrier: float
+    inherited: float
     evaluations: int
     has_cut: bool
     def solve(

@@ -4,28 +4,20 @@ A relaxation's state is `layers` vectors over the free variables, then one multi
 a child's warm start and the witness from which a cut can be rebuilt.
 """
 
-from cpython.buffer cimport PyBUF_WRITABLE, PyBuffer_Release, PyObject_GetBuffer
 from libc.math cimport INFINITY, pow
 from libc.string cimport memcpy, memset
+
+from mesp.native.storage cimport data_of
 
 import numpy as np
 
 cdef object INDEX = np.dtype(np.intp)
 
 
-cdef void* data_of(array) except? NULL:
-    """For a new array that the caller holds. A memoryview would cost more than filling it."""
-    cdef Py_buffer view
-    PyObject_GetBuffer(array, &view, PyBUF_WRITABLE)
-    cdef void* data = view.buf
-    PyBuffer_Release(&view)
-    return data
-
-
 cdef class Relaxation(Storage):
     cdef void allocate(self, NodeProblem node, int layers) except *:
         cdef int size = layers * node.n + node.row_count
-        self.node, self.layers = node, layers
+        self.node, self.layers, self.inherited = node, layers, INFINITY
         self.state, self.best_state = self.doubles(size), self.doubles(size)
         self.appendix = self.doubles(node.n + 1)
         self.child_states[0], self.child_states[1] = self.doubles(size), self.doubles(size)

@@ -1,3 +1,6 @@
+cdef void* data_of(array) except? NULL
+
+
 cdef class Storage:
     cdef list arrays
     cdef double* doubles(self, Py_ssize_t count) except NULL

@@ -105,7 +105,7 @@ class CutSolver:
         if enumeration and enumeration.finishes(picks, min(bound, node.bound)):
             return self._close(node, "enumerate", enumeration.pruned_bound)
 
-        strategy, work = self.strategy, self.meter.work
+        strategy, work, self.relaxation.inherited = self.strategy, self.meter.work, node.bound
         bound = self.relaxation.solve(
             node.start, self.incumbents.threshold, strategy.evaluations, strategy.accuracy, strategy.patience
         )

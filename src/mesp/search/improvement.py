@@ -14,6 +14,7 @@ from mesp.model.node import Node
 from mesp.objectives.heuristics.constrained_greedy import greedy_within
 from mesp.objectives.heuristics.greedy import greedy
 from mesp.objectives.heuristics.local_search import best_neighbours, local_search
+from mesp.objectives.heuristics.repair import repaired
 from mesp.search.feasible import feasible_choice
 
 _WALK_LENGTH = 60
@@ -53,9 +54,11 @@ class Improver:
                     incumbents.offer(neighbour)
 
     def _allowed_choice(self, wish: Indices, deadline: float) -> Indices | None:
-        """Greedy within the rows, which is quick. At a dead end, HiGHS looks for a choice near `wish`."""
+        """Greedy within the rows, which is quick. At a dead end swaps, and then HiGHS, look near `wish`."""
         problem, constraints = self._instance.problem, self._instance.constraints
         choice = greedy_within(self._instance, self._should_stop)
+        if choice is None:
+            choice = repaired(problem, constraints, wish)
         if choice is not None and self._instance.value(choice) > self._instance.floor:
             return choice
         worth = np.zeros(len(problem.matrix))

@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy.linalg import eigvalsh, lapack
 
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
@@ -103,7 +103,7 @@ def _even_shift(problem: Problem, whole_scale: Floats, node: Node, of_inverse: b
     factor = factor[len(taken) :, len(taken) :]
     # From the largest eigenvalue of the opposite matrix, which is accurate however much the units differ.
     half = (factor.T if of_inverse else lapack.dtrtri(factor, lower=True)[0]) * units
-    return units**2 / np.linalg.eigvalsh(half.T @ half)[-1]
+    return units**2 / eigvalsh(half.T @ half, subset_by_index=[len(half) - 1] * 2, driver="evx")[0]
 
 
 FACT = EntropyStrategy(name="fact", relaxation="fact")
@@ -115,18 +115,19 @@ DIAGONAL = EntropyStrategy(
     patience=0.7,
     weight_in=0.24,
     cap=7,
-    barrier=8.5e-4,
+    barrier=4e-4,
 )
 LINX = EntropyStrategy(
     name="linx",
     relaxation="linx",
     evaluations=8,
-    weight_in=1.45,
-    patience=0.6,
-    cap=20,
+    accuracy=8e-3,
+    weight_in=1.8,
+    patience=0.75,
+    cap=17,
     resolve_share=0.17,
-    barrier=5e-3,
-    warm_up_barriers=tuple(np.geomspace(0.1, 5e-3, 6)),
+    barrier=6e-3,
+    warm_up_barriers=tuple(np.geomspace(0.1, 6e-3, 6)),
 )
 AUG_FACT_COMPLEMENT = replace(AUG_FACT, name="aug-fact-complement", complement=True, weight_in=3.0)
 DIAGONAL_COMPLEMENT = replace(DIAGONAL, name="diagonal-complement", complement=True, weight_in=3.0)

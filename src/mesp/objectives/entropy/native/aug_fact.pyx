@@ -2,7 +2,7 @@
 
 The state's layers are x, a positive diagonal d, and the shifts that raised_shift.pyx describes. With
 K = D^-1/2 (C - diag(shift)) D^-1/2, the relaxation is Aug-Fact of K plus a linear term. With a shift, t = 1;
-without one, t = 0, D only scales, and this is Fact.
+without one, t = 0, D only scales, and this is Fact. With a tuned shift, the pair loss sharpens each cut.
 """
 
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
@@ -20,12 +20,20 @@ from mesp.objectives.entropy.native.raised_shift cimport Response, Shift
 
 cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
 cdef double LARGEST_DOUBT = 0.45  # of a node's bound, as a share of the falls' `reach`
-cdef double THINNING = 0.2  # the share of `reach` that the bound may lose for a smaller support
-cdef double SMALL_SHARE = 0.03  # an x of this size bears half of that charge
-cdef double CROWDED = 3  # a support is thinned once it has this many variables for each pick
-cdef double TUNING_PRICE = 0.15  # what a step on the shift must save, for each unit of its work
+cdef double TUNING_PRICE = 0.2  # what a step on the shift must save, for each unit of its work
 cdef double LARGEST_SUBTREE = 8  # in nodes, that such a step is credited with; later steps serve the rest
-cdef double LEAST_PROGRESS = 0.27  # of what is left to gain; the tilt wavers, and a slower node ends
+cdef double LEAST_GAIN = 0.2  # over the inherited bound, likewise, for which a node takes more than one step
+cdef double MODEL_TOLERANCE = 0.018  # in x, for a node's first step; each later one halves it
+
+# The pair loss wavers between steps, by up to this share. So a node ends if its bound is within this share of
+# `reach` from its goal, and a step gains less than this share of what is left.
+cdef double WAVER = 0.1
+cdef double STALL_REACH = 0.7
+cdef double LEAST_PROGRESS = 0.32
+
+# On branching the others move further than the model says, so the variable is pinned beyond its bound.
+cdef double TAKEN_OVERSHOOT = 0.7
+cdef double LEFT_OVERSHOOT = 0.4
 
 
 cdef class AugFactRelaxation(Relaxation):
@@ -41,7 +49,7 @@ cdef class AugFactRelaxation(Relaxation):
     cdef double t
     cdef double largest_margin
     cdef int capacity, support_size, k
-    cdef double value, delta, rest_mean, thinning, margin
+    cdef double value, delta, rest_mean, margin, target
     cdef int* support
     cdef double* shifts
     cdef double* root_scale
@@ -77,6 +85,7 @@ cdef class AugFactRelaxation(Relaxation):
 
     cdef void iterate(self, double target, Effort effort) noexcept nogil:
         cdef int i
+        self.target = target
         if self.complement is None:
             self.maximise(target, effort)
         elif self.complement.invert():
@@ -95,7 +104,7 @@ cdef class AugFactRelaxation(Relaxation):
         if not self.set_diagonal():
             return
         self.restore_sum(x)
-        self.model.tolerance, self.is_tilted = 0.012, False
+        self.model.tolerance, self.is_tilted = MODEL_TOLERANCE, False
         for count in range(effort.evaluations):
             before = self.own_bound
             usable = self.evaluate()
@@ -111,11 +120,10 @@ cdef class AugFactRelaxation(Relaxation):
                     return
             else:
                 memcpy(self.previous, x, m * sizeof(double))
-                self.set_thinning(effort.patience * (self.value - target) if effort.accuracy > 0 else 0.0)
                 self.newton_step()
-                previous_value = self.merit(self.value, self.previous) - 1e-7 - 0.1 * self.thinning
+                previous_value = self.merit(self.value, self.previous) - 1e-7
                 if self.is_tilted:
-                    previous_value -= 0.1 * self.pairs.price * fabs(self.pairs.level)
+                    previous_value -= WAVER * self.pairs.price * fabs(self.pairs.level)
                     self.estimate -= 0.6 * self.pairs.bonus
                 if self.refuted():
                     return
@@ -124,11 +132,17 @@ cdef class AugFactRelaxation(Relaxation):
             near = self.estimate - LARGEST_DOUBT * self.falls.reach / effort.patience
             if self.settled(max(target, near), effort):
                 break
-            if self.is_tilted and count >= 2:
-                if before - self.own_bound < LEAST_PROGRESS * (before - max(target, self.estimate)):
-                    break
+            if self.is_tilted and max(target, self.inherited - LEAST_GAIN * self.falls.reach) < self.estimate:
+                break
+            if self.is_tilted and count >= 2 and self.has_stalled(before, target):
+                break
         if self.tuned and usable and self.has_model and m <= self.view.dense_limit and not self.node.halt[0]:
             self.tune_shift(target)
+
+    cdef bint has_stalled(self, double before, double target) noexcept nogil:
+        if self.own_bound - self.estimate > STALL_REACH * self.falls.reach:
+            return False
+        return before - self.own_bound < LEAST_PROGRESS * (before - max(target, self.estimate))
 
     cdef void tune_shift(self, double target) noexcept nogil:
         """Improve the shift for the children, if their subtrees should shrink by more than that costs."""
@@ -320,11 +334,6 @@ cdef class AugFactRelaxation(Relaxation):
                 self.slopes[i] -= self.pairs.price * self.pairs.tilt[i]
                 self.uncharged[i] -= self.pairs.price * self.pairs.tilt[i]
 
-    cdef void set_thinning(self, double allowed) noexcept nogil:
-        """Similar sites share their x almost freely. A charge on small shares keeps the support small."""
-        cdef double crowding = clip(self.support_size / (CROWDED * self.view.picks) - 1, 0, 1)
-        self.thinning = clip(allowed / 2, 0, THINNING * self.falls.reach * crowding)
-
     cdef void newton_step(self) noexcept nogil:
         """Model the relaxation at the x just evaluated, and move x to the model's maximiser."""
         cdef int i
@@ -363,8 +372,7 @@ cdef class AugFactRelaxation(Relaxation):
         self.model.size = size
         for i in range(size):
             self.model.centre[i] = x[self.model.variables[i]]
-            weight = self.thinning / self.view.picks * SMALL_SHARE / (SMALL_SHARE + self.model.centre[i])
-            self.model.slopes[i] = self.uncharged[self.model.variables[i]] - weight
+            self.model.slopes[i] = self.uncharged[self.model.variables[i]]
 
     cdef void build_curvature(self) noexcept nogil:
         """Minus the Hessian, exact but for treating all eigenvalues below delta as their weighted mean."""
@@ -414,11 +422,12 @@ cdef class AugFactRelaxation(Relaxation):
         mirror(n, curvature)
 
     cdef void score_branches(self) noexcept nogil:
+        cdef double gap = min(self.node.bound, self.inherited) - self.target
         cdef double* own_pairs = self.pairs.diagonal if self.is_tilted else NULL
         if self.complement is None:
-            self.falls.estimate(self.state, own_pairs, self.score_in, self.score_out)
+            self.falls.estimate(self.state, own_pairs, gap, self.score_in, self.score_out)
         else:
-            self.falls.estimate(self.state, own_pairs, self.score_out, self.score_in)
+            self.falls.estimate(self.state, own_pairs, gap, self.score_out, self.score_in)
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
         cdef int i, pinned = -1
@@ -428,8 +437,10 @@ cdef class AugFactRelaxation(Relaxation):
                 pinned = i
         if pinned < 0:
             return
-        # The others move further than the model says, so the variable is pinned beyond its bound.
-        goal = 1.6 - 0.6 * start[variable] if take ^ (self.complement is not None) else -0.3 * start[variable]
+        if take ^ (self.complement is not None):
+            goal = 1 + TAKEN_OVERSHOOT * (1 - start[variable])
+        else:
+            goal = -LEFT_OVERSHOOT * start[variable] * start[variable]
         self.model.maximise(start + 3 * self.view.m, pinned, goal)
         for i in range(self.model.size):
             start[self.model.variables[i]] = clip(self.model.point[i], 0, 1)

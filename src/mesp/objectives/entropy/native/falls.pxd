@@ -12,4 +12,6 @@ cdef class Falls(Storage):
     cdef double* ones
     cdef double* diagonal
 
-    cdef void estimate(self, double* x, double* own_pairs, double* if_taken, double* if_left) noexcept nogil
+    cdef void estimate(
+        self, double* x, double* own_pairs, double gap, double* if_taken, double* if_left
+    ) noexcept nogil

@@ -13,7 +13,21 @@ from mesp.objectives.entropy.native.factor_tiles cimport (
 )
 
 cdef double NEAR = 0.02  # a variable with x = 0 can stand in for another if its slope lags by less
-cdef double LEAST_FALL = 0.17  # of the largest: taking a variable makes room for the shift, even at x = 1
+
+# Taking a variable at x = 1 hardly lowers the bound, but it makes room for the shift, and all nodes below it
+# cheaper. That counts as this share of the largest fall: the second figure if the subtree is large.
+cdef double LEAST_FALL = 0.002
+cdef double LEAST_FALL_IN_A_LARGE_TREE = 0.2
+cdef double LARGE_TREE = 2  # in nodes, for each variable of the support
+
+# The factor of each fall, and its powers of x, of 1 - x and of the stiffness
+cdef double LEFT_SCALE = 0.3
+cdef double LEFT_BY_X = 1.05
+cdef double LEFT_BY_STIFFNESS = 0.65
+cdef double TAKEN_SCALE = 0.4
+cdef double TAKEN_BY_X = -0.55
+cdef double TAKEN_BY_REST = 0.9
+cdef double TAKEN_BY_STIFFNESS = 0.23
 
 
 cdef class Falls(Storage):
@@ -24,7 +38,9 @@ cdef class Falls(Storage):
         self.members, self.held = self.integers(capacity), self.doubles(capacity)
         self.ones, self.diagonal = self.doubles(capacity), self.doubles(capacity)
 
-    cdef void estimate(self, double* x, double* own_pairs, double* if_taken, double* if_left) noexcept nogil:
+    cdef void estimate(
+        self, double* x, double* own_pairs, double gap, double* if_taken, double* if_left
+    ) noexcept nogil:
         """From the model, which has just been maximised at x. Variables without an estimate get 0.
 
         `own_pairs` is the diagonal of the pair loss, or NULL. Leaving counts for more where it is large.
@@ -57,10 +73,14 @@ cdef class Falls(Storage):
             stiffness = 1 / (self.diagonal[j] - self.ones[j] * self.ones[j] / total) + self.held[j]
             stiffness, share = log(max(stiffness, 1e-9)), log(x[i])
             lead = max(self.model.residual[self.members[j]] - self.model.level, 0.0)
-            if_left[i] = lead + 0.3 * exp(1.13 * share + 0.6 * stiffness)
-            if_taken[i] = 0.4 * exp(0.8 * log(1 - x[i]) + 0.23 * stiffness - 0.55 * share)
+            if_left[i] = lead + LEFT_SCALE * exp(LEFT_BY_X * share + LEFT_BY_STIFFNESS * stiffness)
+            if_taken[i] = TAKEN_SCALE * exp(
+                TAKEN_BY_REST * log(1 - x[i]) + TAKEN_BY_STIFFNESS * stiffness + TAKEN_BY_X * share
+            )
             if x[i] > 0.5:
-                least = max(least, LEAST_FALL * if_taken[i])
+                least = max(least, if_taken[i])
+        share = min(exp(min(gap / self.reach, 20.0)) / (LARGE_TREE * count), 1.0)
+        least *= LEAST_FALL + share * (LEAST_FALL_IN_A_LARGE_TREE - LEAST_FALL)
         for j in range(count):
             i = self.model.variables[self.members[j]]
             if_taken[i] += least

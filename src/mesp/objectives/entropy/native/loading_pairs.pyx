@@ -18,7 +18,7 @@ cdef double CLOSE = 0.375  # of the root of H's diagonal, where N begins; the pr
 cdef double LEAST_ERROR = 1e-5  # in r^2; it leaves the checker room for its own rounding
 cdef double LARGEST_ERROR = 0.05  # beyond this, too little of the loss is left
 cdef double HAZE_NORM = 2e-9  # for each variable; see pair_tiles.h
-cdef double BEND = 0.73  # the share of the tilt's curvature that a step allows for
+cdef double BEND = 0.6  # the share of the tilt's curvature that a step allows for
 
 
 cdef class LoadingPairs(PairLoss):

@@ -28,6 +28,7 @@ cdef class PairLoss(Storage):
     cdef bint is_mirrored
     cdef float* remembered
     cdef float* jolts
+    cdef double* most_steering
     cdef double* wanted
     cdef double* shortest
     cdef double* longest
@@ -38,6 +39,7 @@ cdef class PairLoss(Storage):
 
     cdef bint sharpen(self, Relaxation owner, double* x, double margin, bint is_first) noexcept nogil
     cdef void start_vectors(self, double* x, int* free) noexcept nogil
-    cdef bint find_room(self, int sweeps) noexcept nogil
+    cdef void linearise(self, double* x) noexcept nogil
+    cdef void submit(self, Relaxation owner, double* x, double margin) noexcept nogil
     cdef double draw_line(self, int picks, double price, double* if_taken, double* if_left) noexcept nogil
     cdef void enclose(self, double* heights) noexcept nogil

@@ -22,12 +22,13 @@ cdef double[LINES] PRICES = [0, 0.55, 0.8, 1, 1.3, 1.8]  # as shares of `price`;
 cdef int MAIN_LINE = 3
 
 # Tuning
-cdef int FIRST_SWEEPS = 6
+cdef int FIRST_SWEEPS = 7
 cdef int LATER_SWEEPS = 3
-cdef double IDLE_WEIGHT = 0.06  # what a variable's room may count for, beyond x (1 - x)
-cdef double INFLATION = 1.045  # of the room, as the sweeps stop early
-cdef double LEAST_ROOM = 0.005
-cdef double LEAST_PIVOT = 0.08  # as a share of the room
+cdef double IDLE_WEIGHT = 0.065  # what a variable's room may count for, beyond x (1 - x)
+cdef double INFLATION = 1.035  # of the room, as the sweeps stop early
+cdef double LEAST_ROOM = 0.0035
+cdef double LEAST_PIVOT = 0.075  # as a share of the room
+cdef double STEERING_LIFT = 0.2  # steps follow what Cholesky adds to a room only up to this share
 cdef double STRETCH_STEP = 0.01
 
 
@@ -50,38 +51,60 @@ cdef class PairLoss(Storage):
             self.jolts[i] = jolts[i]
         self.gradient, self.room, self.tilt = self.doubles(m), self.doubles(m), self.doubles(m)
         self.wanted, self.shortest, self.longest = self.doubles(m), self.doubles(m), self.doubles(m)
-        self.lines = self.doubles(2 * LINES * m)
+        self.most_steering, self.lines = self.doubles(m), self.doubles(2 * LINES * m)
         self.sides, self.scratch = self.doubles(2 * m), self.doubles(2 * m)
 
     cdef bint sharpen(self, Relaxation owner, double* x, double margin, bint is_first) noexcept nogil:
-        """Submit bounds on both sides of each variable, from the owner's latest cut. False if there are none.
+        """Sharpen the owner's latest cut, and find the tilt for its next step. False if there is none.
 
         The weights and the price stay as a node's first call sets them, so that its tilt settles.
         """
-        cdef int m = self.tiles.m, sweeps = FIRST_SWEEPS if is_first else LATER_SWEEPS, i, j
-        cdef int picks = m - owner.node.picks if self.is_mirrored else owner.node.picks
-        cdef double[LINES] heights
-        cdef double start, size = 0
+        cdef int m = self.tiles.m, sweeps = FIRST_SWEEPS if is_first else LATER_SWEEPS, i
+        cdef int* free = owner.node.free
         owner.node.spend_single(m * m * (16.0 * sweeps + 0.33 * m), 6 + m * (0.13 + 0.03 * sweeps + 2e-4 * m))
         if is_first:
-            self.start_vectors(x, owner.node.free)
-        if not self.find_room(sweeps):
-            return False
-        self.level, self.slopes = self.mean, owner.slopes
+            self.start_vectors(x, free)
+        pairs_mix(&self.tiles, sweeps, self.wanted, self.shortest, self.longest, self.room)
         for i in range(m):
-            self.tilt[i] = self.gradient[i] - self.room[i] * (1 - 2 * x[i])
-            self.level -= self.room[i] * x[i] * (1 - x[i])
-            size += fabs(self.slopes[i]) + fabs(self.gradient[i]) + self.room[i]
-        start = self.level - dot(m, self.tilt, x)
-        size += fabs(start)
-        if not size < 1e9:
+            self.room[i] = INFLATION * self.room[i] + LEAST_ROOM
+            self.most_steering[i] = (1 + STEERING_LIFT) * self.room[i]
+        self.linearise(x)
+        if not fabs(self.level) + dot(m, self.tilt, self.tilt) < 1e9:
             return False
         if is_first:
             self.price = self.weight / (2 + 2 * self.stretch * sqrt(max(self.level, 0.1)))
             for i in range(m):
-                j = RANK * owner.node.free[i]
-                memcpy(self.remembered + j, self.tiles.vectors + RANK * i, RANK * sizeof(float))
+                memcpy(self.remembered + RANK * free[i], self.tiles.vectors + RANK * i, RANK * sizeof(float))
+        if pairs_make_room(&self.tiles, LEAST_PIVOT, self.room):
+            self.submit(owner, x, margin)
+        for i in range(m):
+            if not self.room[i] < self.most_steering[i]:
+                self.room[i] = self.most_steering[i]
+        self.linearise(x)
+        return True
 
+    cdef void linearise(self, double* x) noexcept nogil:
+        cdef int i
+        self.level = self.mean
+        for i in range(self.tiles.m):
+            self.tilt[i] = self.gradient[i] - self.room[i] * (1 - 2 * x[i])
+            self.level -= self.room[i] * x[i] * (1 - x[i])
+
+    cdef void submit(self, Relaxation owner, double* x, double margin) noexcept nogil:
+        """Bound both sides of each variable, with a room that has passed Cholesky."""
+        cdef int m = self.tiles.m, i, j
+        cdef int picks = m - owner.node.picks if self.is_mirrored else owner.node.picks
+        cdef double[LINES] heights
+        # Cholesky's worst backward error, with that of rounding A, as a share of the diagonal.
+        cdef double reserve = (m + 4.0) * (m + 4.0) * FLT_EPSILON / 2, size = fabs(self.mean), start
+        self.slopes = owner.slopes
+        for i in range(m):
+            self.room[i] += self.room[i] * reserve + self.doubt
+            size += fabs(self.slopes[i]) + fabs(self.gradient[i]) + self.room[i]
+        if not size < 1e9:
+            return
+        self.linearise(x)
+        start = self.level - dot(m, self.tilt, x)
         for j in range(LINES):
             heights[j] = -PRICES[j] * self.price * start + self.draw_line(
                 picks, PRICES[j] * self.price, self.lines + 2 * j * m, self.lines + (2 * j + 1) * m
@@ -97,7 +120,6 @@ cdef class PairLoss(Storage):
             negate(m, self.slopes)
         else:
             owner.submit_sides(self.sides, self.sides + m, self.room, m + 1)
-        return True
 
     cdef void start_vectors(self, double* x, int* free) noexcept nogil:
         """Room costs the bound x (1 - x). Where that is nothing, it should leave the slope as it is."""
@@ -116,20 +138,6 @@ cdef class PairLoss(Storage):
             length = clip(length, 0.7 * self.shortest[i] + 0.3 * self.longest[i], self.longest[i]) / length
             for c in range(RANK):
                 vector[c] *= length
-
-    cdef bint find_room(self, int sweeps) noexcept nogil:
-        """Nearly the cheapest, and then whatever Cholesky needs to confirm it."""
-        cdef int m = self.tiles.m, i
-        # Cholesky's worst backward error, with that of rounding A, as a share of the diagonal.
-        cdef double reserve = (m + 4.0) * (m + 4.0) * FLT_EPSILON / 2
-        pairs_mix(&self.tiles, sweeps, self.wanted, self.shortest, self.longest, self.room)
-        for i in range(m):
-            self.room[i] = INFLATION * self.room[i] + LEAST_ROOM
-        if not pairs_make_room(&self.tiles, LEAST_PIVOT, self.room):
-            return False
-        for i in range(m):
-            self.room[i] += self.room[i] * reserve + self.doubt
-        return True
 
     cdef double draw_line(self, int picks, double price, double* if_taken, double* if_left) noexcept nogil:
         """The most that slopes less price times tilt come to, and its change on deciding each variable."""

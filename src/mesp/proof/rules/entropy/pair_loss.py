@@ -1,5 +1,6 @@
 """The pair loss: a choice falls short of a cut by weight·(r − log(1 + r)), where r² sums over its pairs."""
 
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import NamedTuple
 
@@ -24,7 +25,8 @@ class Quadratic(NamedTuple):
     pairs: Floats
 
 
-class PairLoss(NamedTuple):
+@dataclass(frozen=True)
+class PairLoss:
     """r² ≥ start + tilt·x. It serves as a cut's `probe`."""
 
     start: float
@@ -36,7 +38,7 @@ class PairLoss(NamedTuple):
     def mirrored(self) -> "PairLoss":
         """In terms of the variables left out."""
         start = self.start + self.tilt.sum() - len(self.tilt) * EPS * np.abs(self.tilt).sum()
-        return self._replace(start=start, tilt=-self.tilt, picks=len(self.tilt) - self.picks)
+        return replace(self, start=start, tilt=-self.tilt, picks=len(self.tilt) - self.picks)
 
     def __call__(self, slopes: Floats, level: float) -> Floats:
         """With q = start + tilt·x, each price gives a line above slopes·x.
