@@ -186,3 +186,11 @@ def test_large_nodes_give_the_numpy_cut_too(strategy):
     x, d = solver.relaxation.witness(2).reshape(2, -1)
     cut = aug_fact_cut(C[1:, 1:] - np.outer(C[0, 1:], C[0, 1:]), s - 1, x, 0.0 if strategy == "fact" else d)
     assert solver.node_problem.cut()[1] == pytest.approx(cut.gradient, abs=1e-7)
+
+
+@pytest.mark.parametrize("n", [24, 35, 60, 90])
+@pytest.mark.parametrize("correlation", [0.5, -0.01])
+def test_a_cold_start_copes_with_many_equal_eigenvalues(n, correlation):
+    for strategy in STRATEGIES.values():
+        solver, root = at_the_root(np.eye(n) + correlation, n // 2, strategy)
+        assert solve_repeatedly(solver, root, 1) >= np.log1p(n // 2 * correlation)

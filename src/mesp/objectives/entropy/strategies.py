@@ -5,7 +5,7 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
-from scipy.linalg import eigvalsh, lapack
+from scipy.linalg import lapack
 
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
@@ -103,7 +103,7 @@ def _even_shift(problem: Problem, whole_scale: Floats, node: Node, of_inverse: b
     factor = factor[len(taken) :, len(taken) :]
     # From the largest eigenvalue of the opposite matrix, which is accurate however much the units differ.
     half = (factor.T if of_inverse else lapack.dtrtri(factor, lower=True)[0]) * units
-    return units**2 / eigvalsh(half.T @ half, subset_by_index=[len(half) - 1] * 2, driver="evx")[0]
+    return units**2 / np.linalg.eigvalsh(half.T @ half)[-1]
 
 
 FACT = EntropyStrategy(name="fact", relaxation="fact")
