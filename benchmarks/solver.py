@@ -37,7 +37,14 @@ TARGETS = [  # file, sizes, and the time in G of which four times is allowed
     ("gain_matrix_118.csv", range(1, 118), 40),
     ("gain_matrix_300.csv", [40], 1200),
 ]
-OPEN = [("data2000.mat", 100), ("gain_matrix_300.csv", 100), ("ozone_153.npy", 40), ("grid_100.npy", 20)]
+OPEN = [
+    ("data2000.mat", 100),
+    ("gain_matrix_300.csv", 100),
+    ("ozone_153.npy", 40),
+    ("grid_100.npy", 20),
+    ("colorado_359.npy", 50),
+    ("data2000.mat", 150),
+]
 FAMILIES = {
     "data90, permuted and rescaled": (lambda: instances.shuffled(instances.matrix("data90.mat")), 45),
     "data124, permuted and rescaled": (lambda: instances.shuffled(instances.matrix("data124.mat")), 60),

@@ -15,8 +15,9 @@ from mesp.errors import InputError, import_extra
 from mesp.io.dataset import labelled
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Mask
-from mesp.model.labels import Selection, find_indices, name_some
+from mesp.model.labels import Selection, find_indices
 from mesp.model.results import Status
+from mesp.text import name_some
 
 import_extra("sklearn", "sklearn")
 

@@ -1,9 +1,18 @@
 """Users' text shown as text, and numbers as readers expect them."""
 
+from collections.abc import Hashable, Iterable
+
 
 def printable(value: object) -> str:
     """The text of `value`, with control characters spelled out so that a terminal does not obey them."""
     return "".join(c if c.isprintable() or c == "\xa0" else ascii(c)[1:-1] for c in str(value))
+
+
+def name_some(labels: Iterable[Hashable], most: int = 8) -> str:
+    """Quote the first few labels for a message."""
+    names = [repr(label) for label in labels]
+    rest = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(names[:most]) + rest
 
 
 def amount(value: float) -> str:

@@ -1,5 +1,6 @@
 import io
 import shlex
+import subprocess
 import sys
 
 import pytest
@@ -64,3 +65,10 @@ def test_redirected_output_is_utf_8_unless_the_user_chooses(monkeypatch, tmp_pat
     for label in ("Łódź", "Αθήνα", "Köln"):
         assert label.encode(encoding, "backslashreplace") in answer
     assert "ν".encode(encoding, "backslashreplace") in redirected(monkeypatch, "solve", "--help-all")
+
+
+def test_the_help_comes_without_loading_numpy():
+    command = [sys.executable, "-X", "importtime", "-m", "mesp", "--help"]
+    imports = subprocess.run(command, capture_output=True, text=True, check=True).stderr
+    assert "typer" in imports
+    assert "numpy" not in imports

@@ -7,12 +7,13 @@ import numpy as np
 from mesp.covariance.dense import as_covariance
 from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
-from mesp.model.labels import Selection, find_indices, name_some
+from mesp.model.labels import Selection, find_indices
 from mesp.model.plan_results import Assessment
 from mesp.model.results import Choice, Solution
 from mesp.objectives.registry import make_instance
 from mesp.planning.assessment import assessment
 from mesp.planning.extension import Extension
+from mesp.text import name_some
 
 
 def assess(

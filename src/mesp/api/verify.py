@@ -17,7 +17,7 @@ from mesp.model import tolerances
 from mesp.model.arguments import not_negative, one_of, whole_number
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import make_constraints
-from mesp.model.labels import Selection, find_indices, name_some
+from mesp.model.labels import Selection, find_indices
 from mesp.model.results import Choice, Status
 from mesp.proof.checker import check_tree
 from mesp.proof.claim import Goal
@@ -25,7 +25,7 @@ from mesp.proof.format import Proof, Statement
 from mesp.proof.frames import Unreadable
 from mesp.proof.rules.protocol import Rejected
 from mesp.proof.rules.registry import RULES
-from mesp.text import decimals, printable
+from mesp.text import decimals, name_some, printable
 
 _ROWS_SHOWN, _TERMS_SHOWN = 8, 6
 _OTHER_BITS = "The matrix differs from the solver's by rounding. The proof was checked for it as it is here."

@@ -13,7 +13,7 @@ from mesp.blas import one_blas_thread
 from mesp.covariance.cells import Cells
 from mesp.errors import InputError
 from mesp.model.arrays import Floats, Indices
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 MAX_VARIABLES = 20_000  # of a matrix that is stored whole
 MAX_COMPUTED_VARIABLES = 500_000

@@ -12,7 +12,7 @@ from mesp.covariance.computed import MAX_VARIABLES, ComputedCovariance
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _TILE = 256  # a tile and its mirror image stay in cache
 

@@ -6,8 +6,8 @@ from scipy.linalg import lapack, solve_triangular
 from mesp.errors import InputError, option
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices, Mask
-from mesp.model.labels import name_some
 from mesp.model.problem import Problem
+from mesp.text import name_some
 
 
 def unit_scale(matrix: Floats) -> Floats:

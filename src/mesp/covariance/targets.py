@@ -9,7 +9,7 @@ import numpy as np
 from mesp.covariance.cells import Cells
 from mesp.errors import InputError, option
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 
 def as_weights(given: Any, labels: list[Hashable]) -> Floats | None:

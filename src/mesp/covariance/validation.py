@@ -15,8 +15,9 @@ from mesp.errors import InputError, by_interface, option
 from mesp.model import tolerances
 from mesp.model.arrays import Indices
 from mesp.model.covariance import is_computed
-from mesp.model.labels import Selection, find_indices, name_some
+from mesp.model.labels import Selection, find_indices
 from mesp.model.problem import Problem, never
+from mesp.text import name_some
 
 _LARGEST_FORMED = 5000
 _RIDGE_GROWTH = 16  # between attempts to find how far below zero the eigenvalues reach

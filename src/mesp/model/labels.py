@@ -8,15 +8,9 @@ import numpy as np
 
 from mesp.errors import InputError
 from mesp.model.arrays import Indices
+from mesp.text import name_some
 
 Selection = Iterable[Hashable] | str | int | None
-
-
-def name_some(labels: Iterable[Hashable], most: int = 8) -> str:
-    """Quote the first few labels for a message."""
-    names = [repr(label) for label in labels]
-    rest = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(names[:most]) + rest
 
 
 def find_indices(wanted: Selection, labels: Sequence[Hashable], argument: str) -> Indices:

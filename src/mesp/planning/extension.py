@@ -28,14 +28,14 @@ from mesp.model.arguments import whole_number
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints, make_constraints
 from mesp.model.instance import Instance
-from mesp.model.labels import Selection, find_indices, name_some
+from mesp.model.labels import Selection, find_indices
 from mesp.model.plan_results import Assessment
 from mesp.model.results import Solution
 from mesp.planning.assessment import assessment
 from mesp.planning.positions import Positions
 from mesp.planning.rules import Rule
 from mesp.planning.spacing import Places, distance_unit, spacing_rule
-from mesp.text import amount
+from mesp.text import amount, name_some
 
 _FAR = 0.5  # of the network's width, from the nearest station
 _NONE = np.empty(0, dtype=np.intp)

@@ -13,9 +13,9 @@ from mesp.covariance.estimation.sentinels import likely_sentinels
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, by_interface, option
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
 from mesp.planning.new_readings import no_station
 from mesp.planning.site_table import match_names, with_nearest
+from mesp.text import name_some
 
 _OUTLANDISH = 10  # standard deviations from a station's mean
 

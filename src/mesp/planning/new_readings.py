@@ -15,8 +15,8 @@ from mesp.io.tables.columns import find_roles, matching
 from mesp.io.tables.frames import as_rows, is_frame, readings_of
 from mesp.io.tables.observations import has_dates_across
 from mesp.io.tables.table import Table
-from mesp.model.labels import name_some
 from mesp.planning.site_table import match_names
+from mesp.text import name_some
 
 
 def new_readings_of(given: Any, labels: Sequence[Hashable], missing: list[float], log: ReadLog) -> Readings:

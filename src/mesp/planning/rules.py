@@ -13,9 +13,8 @@ from mesp.errors import InputError
 from mesp.io.files.grid import clean
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints, stack_rows
-from mesp.model.labels import name_some
 from mesp.planning.site_table import MOST_LISTED, SiteTable
-from mesp.text import amount
+from mesp.text import amount, name_some
 
 _QUOTA_FORM = "write COLUMN=MIN:MAX for every value, or COLUMN:VALUE=MIN:MAX for one, as in region=1:3"
 

@@ -17,7 +17,7 @@ from mesp.io.tables.names import find_axes
 from mesp.io.tables.sites import Sites, as_sites, find_name_column
 from mesp.io.tables.table import Table, check_distinct
 from mesp.model.arrays import Floats, Indices
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 MOST_LISTED = 40
 

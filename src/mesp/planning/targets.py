@@ -16,10 +16,11 @@ from mesp.io.options import Layout
 from mesp.io.tables.sites import Sites, as_sites
 from mesp.io.tables.table import Table
 from mesp.model.arrays import Floats
-from mesp.model.labels import find_indices, name_some
+from mesp.model.labels import find_indices
 from mesp.planning.plan import Plan
 from mesp.planning.site_table import MOST_LISTED, SiteTable
 from mesp.planning.spacing import planar_unit
+from mesp.text import name_some
 
 
 def weights_in(site_table: SiteTable, column: str, targets: Sequence[Hashable]) -> Floats:

@@ -127,8 +127,8 @@ class ExtensionInputs:
 
         from mesp.io.options import Layout
         from mesp.io.tables.sites import as_sites
-        from mesp.model.labels import name_some
         from mesp.planning.site_table import join
+        from mesp.text import name_some
 
         joined = join(table, history.labels, np.empty(0, dtype=np.intp), log, noun="station")
         if len(absent := np.setdiff1d(np.arange(len(history.labels)), joined.members)):

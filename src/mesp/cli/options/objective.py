@@ -137,7 +137,7 @@ class ObjectiveOptions:
 
 def _map(cells: Any, name: str, flag: str) -> Any:
     """A variable of the field's file that does not change with time, at each cell."""
-    from mesp.model.labels import name_some
+    from mesp.text import name_some
 
     if not hasattr(cells, "grid"):
         raise InputError(f"{flag} names a variable of a field's file; for other input, give --exclude")

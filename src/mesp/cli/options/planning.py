@@ -14,7 +14,7 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, for_the_command, unspelled
 from mesp.io.dataset import Dataset, labels_in
 from mesp.io.options import Format
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 if TYPE_CHECKING:
     from mesp.io.files.source import Source

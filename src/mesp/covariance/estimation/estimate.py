@@ -24,7 +24,7 @@ from mesp.covariance.options import Estimation, Tracker
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, by_interface, option
 from mesp.model.arrays import Floats, Indices
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 MAX_STATIONS_WITH_GAPS = 3000
 MOST_FACTORED_ROWS = 10_000

@@ -17,7 +17,7 @@ from mesp.covariance.dense import MAX_VARIABLES, DenseCovariance, as_covariance
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 
 @dataclass(frozen=True, eq=False)

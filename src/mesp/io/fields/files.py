@@ -21,7 +21,7 @@ from mesp.io.fields.stations import on_common_times, own_times
 from mesp.io.fields.times import is_time, time_dims
 from mesp.io.files.source import naming, open_source, peek
 from mesp.io.options import Layout
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _CLASSIC, _LARGE_CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
 _NPY = b"\x93NUMPY"

@@ -17,7 +17,7 @@ from mesp.io.fields.naming import cell_labels
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
 from mesp.io.fields.times import find_time, is_time, read_times, time_coordinate
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 MAX_GRID_CELLS = 2_000_000  # land included
 

@@ -11,7 +11,7 @@ from mesp.errors import InputError, by_interface, import_extra, option
 from mesp.io.fields.packing import unpacked
 from mesp.io.files.dates import year_phase
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _NAMES = re.compile(r"t|(valid_|ocean_)?times?(_counter|step)?|dates?|days?|months?|years?|snapshots?", re.I)
 

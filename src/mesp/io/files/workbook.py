@@ -12,7 +12,7 @@ from mesp.errors import InputError, option
 from mesp.io.files.delimited import Row
 from mesp.io.files.limits import check_cells, check_size
 from mesp.io.files.source import DAMAGE, peek, read_all, zip_members
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}

@@ -11,7 +11,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
 from mesp.io.files.grid import Grid, grid_of
 from mesp.io.files.limits import check_cells
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 
 def frame_grid(frame: Any, log: ReadLog, *, named: bool = True) -> Grid:

@@ -9,7 +9,7 @@ from mesp.io.files.grid import Grid
 from mesp.io.files.limits import check_cells, check_lines, check_size
 from mesp.io.files.source import peek
 from mesp.io.formats.frame_cells import frame_grid
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 
 def read_parquet(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid | None:

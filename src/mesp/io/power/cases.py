@@ -18,7 +18,7 @@ from mesp.io.files.matlab import is_matlab_5, list_variables, load_variables, un
 from mesp.io.files.source import naming, open_source, peek, read_all
 from mesp.io.power.matpower import read_tables
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 
 def case_names() -> list[str]:

@@ -14,7 +14,7 @@ from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.source import naming, open_source, with_few_options
 from mesp.io.options import Format
 from mesp.io.tables.names import name_words
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _TITLES = {
     "type": r"(meter|meas(urement)?)?(type|kind)|quantity",

@@ -19,7 +19,8 @@ from mesp.io.options import Format
 from mesp.io.power.cases import case_names, named_case, read_case, read_saved_case
 from mesp.io.power.meters import checked_deviation, read_meters
 from mesp.model.arrays import Floats, Indices
-from mesp.model.labels import find_indices, name_some
+from mesp.model.labels import find_indices
+from mesp.text import name_some
 
 METER_DEVIATION = 0.02  # per unit
 _TITLES = re.compile("bus", re.IGNORECASE), re.compile(r"dev|sigma|σ|\bst?d\b", re.IGNORECASE)

@@ -26,7 +26,7 @@ from mesp.io.tables.plausibility import is_identifier
 from mesp.io.tables.row_labels import written_labels
 from mesp.io.tables.sites import find_name_column
 from mesp.io.tables.table import Table
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 MAX_FILES = 20_000
 

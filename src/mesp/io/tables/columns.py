@@ -18,7 +18,7 @@ from mesp.io.tables.names import name_words
 from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part, find_counters, phase_of_numbers
 from mesp.model.arrays import Floats, Mask
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _MARKED_NUMBER = re.compile(r"[(~$€£]?[-+−]?\d[\d.,]*(?:\W*|\s\S+|°[CF])")
 _MOST_UNREAD = 0.05  # a larger share of numbers that cannot be read is a format, not a few slips

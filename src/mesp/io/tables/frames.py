@@ -21,7 +21,7 @@ from mesp.io.tables.sites import seem_degrees
 from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _WIDEST_LONG_FRAME = 40
 

@@ -15,7 +15,7 @@ from mesp.io.files.delimited import SPACES
 from mesp.io.files.grid import Grid
 from mesp.io.tables.names import NAMES_DATES, naming_strength
 from mesp.model.arrays import Indices, Mask
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _MOST_TITLE_ROWS = 200
 _MOST_LEVELS = 20  # rows above the data that may each say something of every column

@@ -22,7 +22,7 @@ from mesp.io.tables.sites import joined_names, station_table
 from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part
 from mesp.model.arrays import Floats, Indices
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _VALUE_NAMES = {"value", "values", "val", "reading", "measurement", "result", "wert", "valeur", "valor"}
 _SAME_PLACE = 1e-4  # relative; agencies round coordinates differently from year to year

@@ -28,7 +28,7 @@ from mesp.io.tables.row_labels import as_index, written_labels
 from mesp.io.tables.sites import find_name_column, joined_names, station_table
 from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _STARTS_WITH_A_NUMBER = re.compile(r"\W{0,2}\d")
 

@@ -14,7 +14,7 @@ from mesp.io.tables.header import looks_like_a_legend
 from mesp.io.tables.names import names_a_code, names_a_quantity, names_a_unit
 from mesp.io.tables.table import Table
 from mesp.model.arrays import Floats, Indices
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _QUANTITIES = re.compile(
     r"no2|nox|o3|so2|co2?|nh3|pm[ _]?(1|10|2[._,]?5)|ozone|tmax|tmin|tavg|prcp|temp(erature)?|humidity|rh|"

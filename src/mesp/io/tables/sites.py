@@ -20,7 +20,7 @@ from mesp.io.tables.coordinates import (
 from mesp.io.tables.names import find_axes, is_height, is_upward, naming_strength
 from mesp.io.tables.table import Table, check_distinct
 from mesp.model.arrays import Floats, Indices
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _PLANAR_WORDS = re.compile(r"\b(x?k?m|ft|mi|easting|utm\w*)\b")
 

@@ -16,7 +16,7 @@ from mesp.io.files.fixed_width import column_spans, cut_column, cut_heading
 from mesp.io.files.grid import Grid, clean, grid_of
 from mesp.io.tables.header import find_header
 from mesp.model.arrays import Floats, Indices
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 
 @dataclass(frozen=True, eq=False)

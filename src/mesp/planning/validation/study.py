@@ -15,13 +15,13 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option, unspelled
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints
-from mesp.model.labels import name_some
 from mesp.model.plan_results import Sweep
 from mesp.model.results import Status
 from mesp.planning.validation.held_out import Errors, HeldOut, ratio
 from mesp.planning.validation.random_choices import random_choices
 from mesp.planning.validation.results import CrossValidation, Fold
 from mesp.search.clock import Clock
+from mesp.text import name_some
 
 RANDOM_CHOICES = 50
 _RIVALS_SHARE = 0.25  # of a fold's time for searching

@@ -19,7 +19,7 @@ from mesp.io.files.source import peek, read_all, zip_members
 from mesp.io.tables.matrices.text import Matrix
 from mesp.io.tables.table import check_distinct
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 Shape = tuple[int, ...]
 

@@ -15,7 +15,7 @@ from mesp.io.tables.matrices.rounding import mirror_zero_triangle
 from mesp.io.tables.table import check_distinct
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
-from mesp.model.labels import name_some
+from mesp.text import name_some
 
 _AUTOMATIC_NAME = re.compile(r"(?:V|X|Var|\[,?)?(\d+)(?:,?\])?")
 _GUARDED_FORMULA = re.compile(r"^'(?='*[-=+@])")

@@ -20,16 +20,15 @@ from mesp.objectives.entropy.native.raised_shift cimport Response, Shift
 
 cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
 cdef double LARGEST_DOUBT = 0.45  # of a node's bound, as a share of the falls' `reach`
+cdef double LEAST_GAIN = 0.2  # over the inherited bound, likewise, for which a node takes more than one step
 cdef double TUNING_PRICE = 0.2  # what a step on the shift must save, for each unit of its work
 cdef double LARGEST_SUBTREE = 8  # in nodes, that such a step is credited with; later steps serve the rest
-cdef double LEAST_GAIN = 0.2  # over the inherited bound, likewise, for which a node takes more than one step
 cdef double MODEL_TOLERANCE = 0.018  # in x, for a node's first step; each later one halves it
 
-# The pair loss wavers between steps, by up to this share. So a node ends if its bound is within this share of
-# `reach` from its goal, and a step gains less than this share of what is left.
-cdef double WAVER = 0.1
-cdef double STALL_REACH = 0.7
-cdef double LEAST_PROGRESS = 0.32
+# The pair loss wavers between steps, so a node near its goal ends once its steps stop paying.
+cdef double WAVER = 0.1  # as a share of the loss
+cdef double STALL_REACH = 0.7  # how near, as a share of `reach`
+cdef double LEAST_PROGRESS = 0.32  # of a step, as a share of what is left to gain
 
 # On branching the others move further than the model says, so the variable is pinned beyond its bound.
 cdef double TAKEN_OVERSHOOT = 0.7
