@@ -17,7 +17,7 @@ from timing import SHARED, measure_g
 
 import mesp
 
-PROBLEMS = ["data124.mat:60", "ozone_153.npy:26"]
+PROBLEMS = ["data124.mat:60", "ozone_153.npy:34"]
 REPEATS = 7
 LIMIT = 15.0  # seconds
 

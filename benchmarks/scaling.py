@@ -97,7 +97,7 @@ def simulate(trace, workers, stretch):
     return now
 
 
-def main(file="ozone_153.npy", s="32"):
+def main(file="ozone_153.npy", s="40"):
     if not (SHARED / "data").exists():
         print("Skipped: set MESP_SHARED to the folder with data/ and reference/.")
         return
