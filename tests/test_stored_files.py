@@ -1,4 +1,4 @@
-"""Proofs and checkpoints in version 2, as a release wrote them, on a weighted problem with targets."""
+"""Proofs and checkpoints in version 2, as a release wrote them."""
 
 import itertools
 import shutil
@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from plan_support import call
 from prediction_support import FORMULAS
+from support import enumerate_values
 
 import mesp
 from mesp.covariance.estimation import estimate
@@ -29,6 +30,12 @@ def best_value(objective):
 def test_a_proof_still_verifies(objective):
     result = mesp.verify(C, SAMPLES / f"proof_v2_{objective}.bin", objective=objective, **AIMS[objective])
     assert (result.status, result.value) == ("optimal", pytest.approx(best_value(objective)))
+
+
+@pytest.mark.parametrize("strategy", ["linx", "diagonal", "diagonal-complement"])
+def test_an_entropy_proof_with_pair_losses_still_verifies(strategy):
+    result = mesp.verify(C, SAMPLES / f"proof_v2_{strategy}.bin", s=9)
+    assert (result.status, result.value) == ("optimal", pytest.approx(enumerate_values(C, 9)[1].max()))
 
 
 def test_a_checkpoint_still_resumes(tmp_path):

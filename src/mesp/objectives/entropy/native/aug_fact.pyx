@@ -23,6 +23,7 @@ cdef double LARGEST_DOUBT = 0.45  # of a node's bound, as a share of the falls' 
 cdef double LEAST_GAIN = 0.2  # over the inherited bound, likewise, for which a node takes more than one step
 cdef double TUNING_PRICE = 0.2  # what a step on the shift must save, for each unit of its work
 cdef double LARGEST_SUBTREE = 8  # in nodes, that such a step is credited with; later steps serve the rest
+cdef double BONUS_SHARE = 0.6  # of the pair loss's usual bonus, that an estimate counts on
 cdef double MODEL_TOLERANCE = 0.018  # in x, for a node's first step; each later one halves it
 
 # The pair loss wavers between steps, so a node near its goal ends once its steps stop paying.
@@ -123,7 +124,7 @@ cdef class AugFactRelaxation(Relaxation):
                 previous_value = self.merit(self.value, self.previous) - 1e-7
                 if self.is_tilted:
                     previous_value -= WAVER * self.pairs.price * fabs(self.pairs.level)
-                    self.estimate -= 0.6 * self.pairs.bonus
+                    self.estimate -= BONUS_SHARE * self.pairs.bonus
                 if self.refuted():
                     return
             memcpy(self.x, x, m * sizeof(double))

@@ -20,11 +20,13 @@ cdef class PairLoss(Storage):
     cdef double* gradient
 
     # For the relaxation's next step: r^2 >= level + tilt'd, charged at `price`
-    cdef double level, price, bonus
+    cdef double level, price
+    cdef double bonus  # how far the bound tends to lie below the line of that price
     cdef double* tilt
     cdef double* room
 
-    cdef double weight, stretch
+    cdef double weight
+    cdef double stretch  # r at the choices that bind, over r at x; it sets the price
     cdef bint is_mirrored
     cdef float* remembered
     cdef float* jolts

@@ -27,7 +27,8 @@ DISPATCHED(int, pairs_mix,
                 octet pull = AT8(pulls + 8 * i), squares = pull * pull;
                 squares += SHUFFLE8(squares, squares, 4, 5, 6, 7, 0, 1, 2, 3);
                 float length = sqrtf(SUM(squares)) + 1e-6f, needed = wanted[I + i];
-                float least = length * (1 / (float)longest[I + i]), most = length * (1 / (float)shortest[I + i]);
+                float least = length * (1 / (float)longest[I + i]);
+                float most = length * (1 / (float)shortest[I + i]);
                 needed = needed < least ? least : needed;
                 needed = needed > most ? most : needed;
                 octet step = pull * (-stride / needed) - stride * AT8(tiles->vectors + 8 * (I + i));
