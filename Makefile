@@ -68,17 +68,20 @@ $(TOOLS)/.installed: packaging/requirements.txt
 	touch $@
 
 # An editable install recompiles on import, so the build tools stay in the environment.
-$(VENV)/.installed: pyproject.toml
+$(VENV)/.build-tools: pyproject.toml
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
 	$(PIP_INSTALL) meson-python ninja Cython scipy
+	touch $@
+
+$(VENV)/.installed: $(VENV)/.build-tools
 	$(PIP_INSTALL) --no-build-isolation $(EDITABLE) . \
 		--config-settings=build-dir=$(abspath $(VENV))/build
 	touch $@
 
-$(VENV)/.test-tools: $(VENV)/.installed
+$(VENV)/.test-tools: $(VENV)/.build-tools
 	$(PIP_INSTALL) --no-build-isolation $(EDITABLE) '.[all,test]' \
 		--config-settings=build-dir=$(abspath $(VENV))/build
-	touch $@
+	touch $@ $(VENV)/.installed
 
 clean:
 	rm -rf $(VENV) $(SANITIZED) build dist .mypy_cache .pytest_cache .ruff_cache
