@@ -2,20 +2,25 @@ PYTHON ?= python3
 VENV ?= .venv
 # Set empty, a wheel is built and installed, and the tests run against that.
 EDITABLE ?= --editable
-# Compiling every module of every dependency takes longer than installing them; Python does it on first use.
-PIP_INSTALL = $(VENV)/bin/pip install --quiet --no-compile
+# uv installs several times faster than pip, but does not read pip's settings, such as a mirror.
+install = $(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python $(1) || \
+	$(VENV)/bin/pip install --quiet --no-compile $(1)
+BUILT_HERE = --no-build-isolation --config-settings=build-dir=$(abspath $(VENV))/build $(EDITABLE)
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test pytest lint sanitize chromium wheels test-wheels test-sources test-oldest test-newest check-release clean
+.PHONY: demo test quick pytest lint sanitize chromium ccache wheels test-wheels test-sources test-oldest test-newest check-release clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/mesp pmu case118 -s 20
 
 test: lint pytest
 
+quick: SELECTED = -m 'not slow'
+quick: test
+
 pytest: $(VENV)/.test-tools
-	$(VENV)/bin/pytest -n 2 --dist worksteal
+	$(VENV)/bin/pytest -n 2 --dist worksteal $(SELECTED)
 
 lint: $(VENV)/.test-tools
 	$(VENV)/bin/ruff check .
@@ -37,6 +42,10 @@ sanitize:
 # The tests of the HTML report open it in Chromium, and skip without it. This installs Debian's package.
 chromium:
 	command -v chromium || packaging/apt-install chromium fonts-dejavu-core
+
+# Meson keeps the C objects in ccache if that is installed, so a new clone or environment compiles little.
+ccache:
+	command -v ccache || packaging/apt-install ccache
 
 # Releases; see CONTRIBUTING.md. PLATFORMS picks some of packaging/cross.
 TOOLS = build/tools
@@ -70,17 +79,16 @@ $(TOOLS)/.installed: packaging/requirements.txt
 # An editable install recompiles on import, so the build tools stay in the environment.
 $(VENV)/.build-tools: pyproject.toml
 	test -x $(VENV)/bin/python || $(PYTHON) -m venv $(VENV)
-	$(PIP_INSTALL) meson-python ninja Cython scipy
+	-$(VENV)/bin/pip install --quiet --no-compile --only-binary :all: uv
+	$(call install,meson-python ninja Cython scipy)
 	touch $@
 
 $(VENV)/.installed: $(VENV)/.build-tools
-	$(PIP_INSTALL) --no-build-isolation $(EDITABLE) . \
-		--config-settings=build-dir=$(abspath $(VENV))/build
+	$(call install,$(BUILT_HERE) .)
 	touch $@
 
 $(VENV)/.test-tools: $(VENV)/.build-tools
-	$(PIP_INSTALL) --no-build-isolation $(EDITABLE) '.[all,test]' \
-		--config-settings=build-dir=$(abspath $(VENV))/build
+	$(call install,$(BUILT_HERE) '.[all,test]')
 	touch $@ $(VENV)/.installed
 
 clean:

@@ -1,5 +1,5 @@
 project(
-  'mesp', 'c', 'cython',
+  'mesp', 'c',
   meson_version: '>=1.3',
   default_options: ['buildtype=release', 'c_std=gnu11'],
 )
@@ -21,10 +21,6 @@ endif
 
 # These let loops be vectorised, and change no result.
 default_flags = cc.get_supported_arguments('-fno-math-errno', '-fno-trapping-math', '-Wno-psabi')
-directives = [
-  '-Xlanguage_level=3', '-Xboundscheck=False', '-Xwraparound=False',
-  '-Xcdivision=True', '-Xinitializedcheck=False', '--shared=mesp.native._cyutility',
-]
 
 # Each Cython module by its folder under src/mesp, with its C files. No two may have the same name.
 modules = {
@@ -51,49 +47,63 @@ modules = {
 # Error-free transformations break if the compiler fuses their products and sums.
 special_flags = {'precise': cc.get_supported_arguments('-ffp-contract=off')}
 
-# One copy of Cython's memoryview support for all: it is most of the time that each takes to compile.
-utility = custom_target(
-  output: '_cyutility.c',
-  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
-)
-py.extension_module(
-  '_cyutility', utility,
-  override_options: ['optimization=1'], limited_api: oldest_python, install: true, subdir: 'mesp/native',
-)
-
 # C files are compiled once more for AVX-512, and simd.h chooses at run time.
 avx512 = ['-mavx512f', '-mavx512vl', '-mavx512dq', '-mfma']
 links_avx512 = get_option('avx512') and host_machine.cpu_family() == 'x86_64' and cc.has_multi_arguments(avx512)
 if links_avx512
   default_flags += '-DMESP_LINKS_AVX512'
 endif
+passes = {'portable': []} + (links_avx512 ? {'avx512': avx512 + ['-DMESP_AVX512']} : {})
 
 compiled_sources = []
+pyx_files = []
+translations = ['_cyutility.c']
+libraries = {}
 foreach folder, members : modules
   foreach name, c_files : members
-    sources = []
-    foreach file : [folder / name + '.pyx'] + c_files
-      sources += 'src/mesp' / file
-      compiled_sources += file
+    compiled_sources += [folder / name + '.pyx'] + c_files
+    pyx_files += 'src/mesp' / folder / name + '.pyx'
+    translations += name + '.c'
+    foreach file : c_files
+      if file not in libraries
+        own = []
+        foreach pass, flags : passes
+          own += static_library(
+            file.underscorify() + '_' + pass, 'src/mesp' / file,
+            c_args: default_flags + flags, include_directories: 'src/mesp/native', gnu_symbol_visibility: 'hidden',
+          )
+        endforeach
+        libraries += {file: own}
+      endif
     endforeach
-    folders = ['src/mesp/native', 'src/mesp' / folder]
-    wide = []
-    if links_avx512 and c_files.length() > 0
-      wide_sources = []
-      foreach file : c_files
-        wide_sources += 'src/mesp' / file
-      endforeach
-      wide = static_library(
-        name + '_avx512', wide_sources,
-        c_args: default_flags + avx512 + ['-DMESP_AVX512'], include_directories: folders,
-        gnu_symbol_visibility: 'hidden',
-      )
-    endif
+  endforeach
+endforeach
+
+translated = custom_target(
+  input: pyx_files, output: translations, depfile: 'translate.d',
+  command: [
+    find_program('python', 'python3', native: true), files('packaging/translate.py'),
+    '@DEPFILE@', meson.project_source_root() / 'src', '@OUTDIR@', '@INPUT@',
+  ],
+)
+py.extension_module(
+  '_cyutility', translated[0],
+  override_options: ['optimization=1'], limited_api: oldest_python, install: true, subdir: 'mesp/native',
+)
+
+libm = cc.find_library('m', required: false)
+position = 0
+foreach folder, members : modules
+  foreach name, c_files : members
+    position += 1
+    linked = []
+    foreach file : c_files
+      linked += libraries[file]
+    endforeach
     py.extension_module(
-      name, sources,
-      c_args: special_flags.get(name, default_flags), cython_args: directives,
-      include_directories: folders, link_with: wide,
-      dependencies: cc.find_library('m', required: false),
+      name, translated[position],
+      c_args: special_flags.get(name, default_flags),
+      include_directories: ['src/mesp/native', 'src/mesp' / folder], link_with: linked, dependencies: libm,
       limited_api: oldest_python, install: true, subdir: 'mesp' / folder,
     )
   endforeach
