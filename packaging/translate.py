@@ -22,6 +22,7 @@ DIRECTIVES = {
     "auto_pickle": False,
     "binding": False,
 }
+Options.docstrings = False
 TOOLS = [__file__, Cython.__file__]
 
 

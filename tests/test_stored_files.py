@@ -60,3 +60,19 @@ def test_files_of_a_dense_estimate_open_where_the_command_would_take_a_factor(tm
     resumed = call(capsys, *command, *files)
     assert "factor" not in resumed.err
     assert resumed.json["value"] == first["value"]
+
+
+@pytest.mark.parametrize(("version", "noisy"), [(2, ()), (3, (18,))])
+def test_files_with_noise_verify_and_resume_with_the_noise_that_they_state(version, noisy, tmp_path):
+    copied = C[np.ix_(*2 * [[*range(18), 0]])]
+    options = {"objective": "variance", "exclude": [17], "targets": [3, 4, 5]}
+    best = mesp.solve(C, 4, **options).value
+    files = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}
+    shutil.copy(SAMPLES / f"checkpoint_v{version}_noise.bin", files["checkpoint"])
+    shutil.copy(SAMPLES / f"checkpoint_v{version}_noise.bin.steps", f"{files['checkpoint']}.steps")
+    assert mesp.solve(copied, 4, node_limit=0, **options, **files).nodes > 0
+    assert mesp.solve(copied, 4, **options, **files).value == pytest.approx(best)
+    for proof in (files["proof"], SAMPLES / f"proof_v{version}_noise.bin"):
+        result = mesp.verify(copied, proof, **options)
+        assert (result.status, result.value, result.noisy) == ("optimal", pytest.approx(best), noisy)
+        assert "noise" in str(result)

@@ -74,6 +74,7 @@ def changes(statement, claim, rng):
         "targets": [[i] for i in range(n)],
         "weights": [np.ones(n), np.ones(2)],
         "noise": [1e-13, 1e-3, 1.0],
+        "noisy": [[0], [n]],
         "covariance": ["low-rank"],
         "status": ["optimal", "infeasible", "time_limit", "proven"],
         "choices": [[], claim.choices[::-1], claim.choices[1:], claim.choices[:-1], *others],

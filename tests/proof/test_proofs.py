@@ -290,7 +290,7 @@ def test_a_truncated_or_damaged_file_is_rejected(honest, path):
     path.write_bytes(data)
     edit_frames(path, "proof", list.pop)
     assert_rejected(C, path, "cut short")
-    path.write_bytes(data.replace(b"mesp-proof 2", b"mesp-proof 3"))
+    path.write_bytes(data.replace(b"mesp-proof 2", b"mesp-proof 99"))
     assert_rejected(C, path, "later release")
 
 

@@ -137,6 +137,7 @@ def solve(
             weights=weights,
             computed=stated is None or stated.covariance != "dense",
         )
+        problem = replace(problem, was_all_noisy=bool(stated and stated.noise and not stated.noisy))
         wish = find_indices(start, problem.labels, "start")
         instance = make_instance(problem, objective, constraints, gap=gap, top=top, start=wish)
         cluster = None if client is None else cleanup.enter_context(connected(client))

@@ -29,9 +29,7 @@ from mesp.text import decimals, name_some, printable
 
 _ROWS_SHOWN, _TERMS_SHOWN = 8, 6
 _OTHER_BITS = "The matrix differs from the solver's by rounding. The proof was checked for it as it is here."
-_NOISE = (
-    "The matrix is singular, so the proof is for readings whose variances are raised by a share of {:.0e}."
-)
+_NOISE = "The matrix is singular, so in the proof the variances of {} are raised by a share of {:.0e}."
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +49,9 @@ class Verification:
         For rounding: no choice exceeds `bound` by more than this.
     objective, targets, weights, size, top, keep, exclude, constraints
         The problem that the proof is about. Variables are given by label, and constraints as text.
+    noise, noisy
+        The share by which the variances of dependent readings are raised, or 0; and those readings, of which
+        none are named if all have it.
     steps, seconds
         The effort of checking.
     """
@@ -77,6 +78,8 @@ class Verification:
     targets: tuple[Hashable, ...] = ()
     weights: Floats | None = field(default=None, repr=False)
     _unit: float = field(default=1.0, repr=False)  # of the option `gap`
+    noise: float = 0.0
+    noisy: tuple[Hashable, ...] = ()
 
     def __bool__(self) -> bool:
         return self.valid
@@ -85,7 +88,11 @@ class Verification:
         if not self.valid:
             return f"Proof rejected: {printable(self.reason)}."
         aim = "" if self.objective == "entropy" else f" for {self.objective}"
-        lines = [f"Proof verified: {self._finding()}", f"The problem: choose {self.size}{aim}"]
+        noise = f" That is with noise of {self.noise:.0e} added." if self.noise else ""
+        lines = [f"Proof verified: {self._finding()}{noise}", f"The problem: choose {self.size}{aim}"]
+        if self.noise:
+            noisy = printable(name_some(self.noisy) or "every variable")
+            lines.append(f"  noise  a share of {self.noise:.0e} of the variance of {noisy}")
         lines += [f"  targets  {printable(name_some(self.targets))}"] if self.targets else []
         if self.weights is not None:
             lines.append(f"  weights  from {self.weights.min():g} to {self.weights.max():g}")
@@ -167,7 +174,7 @@ def verify(
     try:
         with open(proof, "rb") as stream, one_blas_thread():
             read = Proof(stream)
-            goal = Goal(covariance.matrix, read, recomputed)
+            goal = Goal(covariance.matrix, read, recomputed, covariance.precision)
             _compare(read.statement, covariance, s, keep, exclude, constraints)
             _compare_objective(read.statement, covariance.labels, objective, targets, weights)
             if top not in (None, read.statement.top):
@@ -191,6 +198,8 @@ def verify(
     best = choices[0] if choices else Choice(np.empty(0, dtype=np.intp), [], -math.inf)
     bound = max([claim.bound, *goal.values])
     shown = float(goal.shown_gap) if claim.status == Status.OPTIMAL else bound - best.value
+    noisy = tuple(named(statement.noisy))
+    noise_note = _NOISE.format(name_some(noisy) or "all variables", statement.noise)
     return Verification(
         valid=True,
         status=Status(claim.status),
@@ -208,8 +217,9 @@ def verify(
         constraints=_as_text(statement, covariance.labels),
         steps=steps,
         seconds=time.perf_counter() - began,
-        notes=(_OTHER_BITS,) * (not goal.has_same_bits)
-        + (_NOISE.format(statement.noise),) * bool(statement.noise),
+        notes=(_OTHER_BITS,) * (not goal.has_same_bits) + (noise_note,) * bool(statement.noise),
+        noise=statement.noise,
+        noisy=noisy,
         objective=statement.objective,
         targets=tuple(named(statement.targets)),
         weights=statement.weights if len(statement.weights) else None,

@@ -20,7 +20,6 @@ from mesp.model.problem import Problem, never
 from mesp.text import name_some
 
 _LARGEST_FORMED = 5000
-_RIDGE_GROWTH = 16  # between attempts to find how far below zero the eigenvalues reach
 
 
 def make_problem(
@@ -180,9 +179,9 @@ def _semidefinite_part(
                 return varying, ridge
         culprit = first_bad_pivot(matrix, varying, limit, should_stop)
     if culprit is None:
-        ridge = threshold * _RIDGE_GROWTH
+        ridge = threshold * tolerances.RIDGE_GROWTH
         while ridge < limit and first_bad_pivot(matrix, varying, ridge, should_stop) is not None:
-            ridge *= _RIDGE_GROWTH
+            ridge *= tolerances.RIDGE_GROWTH
         return varying, min(ridge, limit)
     # Constants whose variance is mere rounding noise have arbitrary correlations.
     above_noise = _varying(covariance, n * tolerances.EPS * matrix.diagonal().max())

@@ -1,6 +1,6 @@
 """What the search needs of an objective. docs/architecture.md shows how to add one."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
@@ -118,6 +118,7 @@ class Fingerprint(NamedTuple):
     targets: list[int]
     weights: Floats  # empty if there are none
     noise: float = 0.0  # the share by which the variances of dependent readings are raised
+    noisy: Sequence[int] = ()  # those readings; none are named if all are noisy
 
 
 @runtime_checkable

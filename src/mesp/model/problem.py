@@ -26,6 +26,7 @@ class Problem:
     notes: tuple[str, ...]
     targets: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # predicted, never chosen
     weights: Floats | None = None  # for each variable
+    was_all_noisy: bool = False  # a checkpoint gave noise to all variables, not only to dependent ones
 
     @property
     def padding(self) -> float:

@@ -21,9 +21,11 @@ VALUE_ACCURACY = 1e-10
 # and the least share at which that arithmetic still gives values to VALUE_ACCURACY.
 SINGULAR_SHARE = 1e-20
 
-# The most noise that a proof may add to dependent readings: more than any accepted matrix calls for,
-# which is twice the rounding level of 20,000 variables in single precision.
-LARGEST_NOISE = 0.01
+# The factor between attempts to find how far below zero a matrix's eigenvalues reach.
+RIDGE_GROWTH = 16
+
+# A larger part of a singular matrix is taken to be singular too, since the test cannot be interrupted.
+MOST_TESTED_FOR_NOISE = 3000
 
 # Objectives whose values have units need variances in this range: a singular share of the least must still
 # have a reciprocal, and multipliers must fit beside the largest.
@@ -153,6 +155,19 @@ def diagonal_lowering(n: int) -> float:
     It covers one elimination of the variables taken and one of the rest. The checker uses half of it.
     """
     return 2 * elimination_error(n)
+
+
+def noise_level(n: int, ridge: float) -> float:
+    """The share by which dependent readings' variances are raised: more than the ridge and the lowering."""
+    return max(2 * ridge, 4 * diagonal_lowering(n))
+
+
+def noisy_eigenvalue(n: int, level: float) -> float:
+    """Noise on only some variables will do if it lifts every eigenvalue to this (correlation scale).
+
+    Noise on all lifts them to half its level. This is what noise on all but one of a few copies gives.
+    """
+    return max(level / 4, 2 * diagonal_lowering(n))
 
 
 def level_margin(size: int) -> float:

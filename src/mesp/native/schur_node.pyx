@@ -36,8 +36,10 @@ cdef class SchurNode(NodeProblem):
             self.work += self.entries.keep(t, self.taken, m, self.free)
         self.gather(t, self.taken, t, self.taken, self.factor)
         self.gather(m, self.free, t, self.taken, self.cross)
-        for j in range(t):
-            self.factor[j + j * t] *= 1 + self.padding
+        for i in range(t):
+            j = self.taken[i]
+            self.factor[i + i * t] = self.whole_variances[j] * self.scale[j] * self.scale[j]
+            self.factor[i + i * t] *= 1 + self.padding
         self.spend(t * t * (m + t / 3.0), 3 + 2e-3 * t * (m + t))
         if not cholesky(t, self.factor):
             return False

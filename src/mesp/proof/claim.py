@@ -6,7 +6,7 @@ import numpy as np
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.covariance import is_computed, kind_of
-from mesp.model.tolerances import PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL, gap_unit
+from mesp.model.tolerances import EPS, PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL, gap_unit
 from mesp.proof.format import Proof, Statement, matrix_hash, matrix_sketch
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.registry import LARGE_RULES, RULES
@@ -17,14 +17,16 @@ _STOPS = ("time_limit", "node_limit", "interrupted")
 class Goal:
     """Building one checks all of the claim but its bound, which is left to the tree."""
 
-    def __init__(self, matrix: Floats, proof: Proof, recomputed: bool = False) -> None:
+    def __init__(
+        self, matrix: Floats, proof: Proof, recomputed: bool = False, precision: float = EPS
+    ) -> None:
         statement, self._claim = proof.statement, proof.claim
         if is_computed(matrix) and statement.covariance == "dense" and len(matrix) == statement.rows.shape[1]:
             matrix = np.asarray(matrix)  # as the solver did, for an objective that needs all of it
         self.has_same_bits = _check_matrix(matrix, statement, recomputed)
         self.matrix, self.size, self.top, self.rows = matrix, statement.size, statement.top, statement.rows
         self.limits = statement.limits + PROOF_FEASIBILITY[0]
-        scope = _scope(matrix, statement, proof.version)
+        scope = _scope(matrix, statement, proof.version, precision)
         rules = LARGE_RULES if is_computed(matrix) else RULES
         if statement.objective not in rules:
             raise Rejected(f"the objective {statement.objective!r} needs a later release of mesp")
@@ -107,9 +109,9 @@ def _check_matrix(matrix: Floats, statement: Statement, recomputed: bool) -> boo
     return False
 
 
-def _scope(matrix: Floats, statement: Statement, version: int) -> Scope:
+def _scope(matrix: Floats, statement: Statement, version: int, precision: float) -> Scope:
     lists = statement.keep, statement.exclude, statement.targets
-    if max((index for own in lists for index in own), default=0) >= len(matrix):
+    if max((index for own in (*lists, statement.noisy) for index in own), default=0) >= len(matrix):
         raise Rejected("the statement names variables that the matrix does not have")
     keep, excluded, targets = (np.array(own, dtype=np.intp) for own in lists)
     usable = np.setdiff1d(np.flatnonzero(matrix.diagonal() > 0), np.append(excluded, targets))
@@ -124,4 +126,6 @@ def _scope(matrix: Floats, statement: Statement, version: int) -> Scope:
         statement.weights,
         version,
         statement.noise,
+        statement.noisy,
+        precision,
     )

@@ -14,7 +14,7 @@ from mesp.model.covariance import is_computed
 from mesp.model.node import Step
 from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, pieces, read_frame
 
-VERSION = 2
+VERSION = 3
 INDEX_TYPE = "<u4"
 _SKETCHED_ROWS = 16
 # What version 1 leaves unsaid.
@@ -25,6 +25,8 @@ _VERSION_1: Frame = {
     "noise": 0,
     "covariance": "dense",
 }
+# What version 2 leaves unsaid. A statement that agrees with it is written in version 2, for older releases.
+_VERSION_2: Frame = {"noisy": []}
 
 
 class Statement(NamedTuple):
@@ -44,6 +46,7 @@ class Statement(NamedTuple):
     weights: Floats  # one for each variable, or none
     noise: float  # the share by which the variances of dependent readings are raised
     covariance: str  # its kind
+    noisy: list[int]  # the readings with noise; none are named if all have it
 
     @property
     def is_of_dense_entropy(self) -> bool:
@@ -82,8 +85,12 @@ def matrix_sketch(matrix: Floats) -> Floats:
     return np.array([2 * np.log(deviations), varies * (matrix @ weights) / deviations])
 
 
-def pack_statement(statement: Statement) -> bytes:
-    return first_line("proof", VERSION) + pack({"frame": "statement", **statement._asdict()})
+def pack_statement(statement: Statement, kind: str = "proof") -> bytes:
+    """The start of a file, in the oldest version that can state the problem."""
+    frame = {"frame": "statement", **statement._asdict()}
+    if any(frame[key] != value for key, value in _VERSION_2.items()):
+        return first_line(kind, VERSION) + pack(frame)
+    return first_line(kind, 2) + pack({key: frame[key] for key in frame if key not in _VERSION_2})
 
 
 def pack_claim(claim: Claim) -> bytes:
@@ -159,7 +166,7 @@ def peek_statement(path: Path | str | None, kind: str = "proof", newest: int = V
 
 def read_statement(frame: Frame, version: int) -> Statement:
     """A key that is not known may change the problem, so it is refused."""
-    implied = _VERSION_1 if version == 1 else {}
+    implied = {1: _VERSION_1 | _VERSION_2, 2: _VERSION_2}.get(version, {})
     if unknown := frame.keys() - (set(Statement._fields) - implied.keys()) - {"frame"}:
         raise ValueError(f"the key {min(unknown)!r} is not known")
     frame = frame | implied
@@ -172,6 +179,8 @@ def read_statement(frame: Frame, version: int) -> Statement:
     weights = frame["weights"].astype(float)
     if weights.shape not in ((0,), rows.shape[1:]) or not (np.isfinite(weights) & (weights >= 0)).all():
         raise ValueError("the weights are not a finite number of at least 0 for each variable")
+    if frame["noisy"] and not frame["noise"]:
+        raise ValueError("it names noisy variables, but no noise")
     return Statement(
         matrix_sha256=str(frame["matrix_sha256"]),
         matrix_sketch=frame["matrix_sketch"].reshape(2, rows.shape[1]),
@@ -187,6 +196,7 @@ def read_statement(frame: Frame, version: int) -> Statement:
         weights=weights,
         noise=abs(_number(frame["noise"])),
         covariance=str(frame["covariance"]),
+        noisy=_indices(frame["noisy"]),
     )
 
 

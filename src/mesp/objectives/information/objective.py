@@ -22,7 +22,8 @@ from mesp.objectives.entropy.log_det import log_det
 from mesp.objectives.information.heuristics import InformationHeuristics
 from mesp.objectives.information.native.envelope import Envelope, InformationNode
 from mesp.objectives.information.words import WORDS
-from mesp.objectives.variance.signal import Signal, compact, reading_noise, rounding_doubts
+from mesp.objectives.variance.noise import reading_noise
+from mesp.objectives.variance.signal import Signal, compact
 from mesp.objectives.variance.strategies import SHIFTED, SPECTRAL, Family, SignalStrategy
 
 INFORMATION = Family(
@@ -61,7 +62,7 @@ class Information:
     def _joint(self, variables: Indices, lowering: float = 0.0) -> Floats:
         scale = self._scale[variables]
         block = self._problem.matrix[np.ix_(variables, variables)] * scale[:, None] * scale
-        block[np.diag_indices(len(block))] *= 1 + self._noise - lowering
+        block[np.diag_indices(len(block))] *= 1 + self._noise.shares[variables] - lowering
         return block
 
     def _total_information(self, lowered: Floats, problem: Problem) -> float:
@@ -69,9 +70,8 @@ class Information:
         k = len(self._targets)
         factor, failed = lapack.dpotrf(lowered, lower=True)
         if not failed:
-            whitened = solve_triangular(factor[k:, k:], factor[k:, :k], lower=True, check_finite=False)
-            strengths = svd(whitened, compute_uv=False, check_finite=False)[: problem.size] ** 2
-            if strengths[0] ** 2 * self._noise < 1:
+            strengths = _strengths(factor, k)[: problem.size]
+            if strengths[0] ** 2 * self._noise.level < 1 or self._owes_little_to_noise(lowered, strengths[0]):
                 error = tolerances.CUT_ROUNDING * len(lowered) * (1 + np.sqrt(strengths[0]))
                 return float(np.log1p(strengths).sum() + 2 * len(strengths) * error)
         # The target with the largest part in the joint matrix's dependences is the one to name.
@@ -85,6 +85,12 @@ class Information:
             f"shrinkage), or use {option('objective', 'variance')}"
         )
 
+    def _owes_little_to_noise(self, lowered: Floats, strength: float) -> bool:
+        """If only the noise keeps the strongest direction finite, twice the noise halves it."""
+        k, shares = len(self._targets), self._noise.shares[np.concatenate([self._targets, self._candidates])]
+        factor = lapack.dpotrf(lowered + np.diag(lowered.diagonal() * shares), lower=True)[0]
+        return bool(_strengths(factor, k)[0] > 0.9 * strength)
+
     def _signal(self, lowered: Floats, margin: float) -> Signal:
         k, n, candidates = len(self._targets), len(self._problem.matrix), self._candidates
         factor = lapack.dpotrf(lowered[:k, :k], lower=True)[0]
@@ -92,7 +98,9 @@ class Information:
         given_targets = np.eye(n)
         given_targets[np.ix_(candidates, candidates)] = lowered[k:, k:] - rows @ rows.T
         problem = replace(self._problem, matrix=given_targets)
-        return Signal(problem, np.ones(n), 0.0, compact(rows, candidates, n), margin)
+        return Signal(
+            problem, given_targets.diagonal().copy(), np.ones(n), 0.0, compact(rows, candidates, n), margin
+        )
 
     def value(self, choice: Indices) -> float:
         return self._value_and_error(choice)[0]
@@ -131,7 +139,7 @@ class Information:
         return InformationHeuristics(self.signal, instance)
 
     def strategies(self, node: Node) -> Lineup:
-        return INFORMATION.lineup(len(node.free), is_singular=self._noise > 0)
+        return INFORMATION.lineup(len(node.free), is_singular=self._noise.level > 0)
 
     def node_solver(
         self, instance: Instance, strategy: SignalStrategy, incumbents: Incumbents, halt: Any, records: bool
@@ -140,7 +148,14 @@ class Information:
         return CutSolver(instance, strategy, parts, incumbents=incumbents, halt=halt, records=records)
 
     def doubts(self, choice: Indices, gap: float) -> list[str]:
-        return rounding_doubts(self._noise, self._value_and_error(choice)[1], gap)
+        return self._noise.doubts(self._value_and_error(choice)[1], gap)
 
     def fingerprint(self) -> Fingerprint:
-        return Fingerprint(self.name, self._problem.targets.tolist(), np.empty(0), self._noise)
+        targets = self._problem.targets.tolist()
+        return Fingerprint(self.name, targets, np.empty(0), self._noise.level, self._noise.noisy)
+
+
+def _strengths(factor: Floats, k: int) -> Floats:
+    """The eigenvalues of G for all candidates, from the Cholesky factor of k targets followed by them."""
+    whitened = solve_triangular(factor[k:, k:], factor[k:, :k], lower=True, check_finite=False)
+    return svd(whitened, compute_uv=False, check_finite=False) ** 2

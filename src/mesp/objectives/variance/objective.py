@@ -20,7 +20,8 @@ from mesp.model.problem import Problem
 from mesp.native.precise import precise_cholesky
 from mesp.objectives.cut_solver import CutSolver
 from mesp.objectives.variance.heuristics import VarianceHeuristics
-from mesp.objectives.variance.signal import Signal, compact, reading_noise, rounding_doubts
+from mesp.objectives.variance.noise import reading_noise
+from mesp.objectives.variance.signal import Signal, compact
 from mesp.objectives.variance.strategies import VARIANCE, SignalStrategy
 from mesp.objectives.variance.words import WORDS
 
@@ -46,7 +47,8 @@ class Variance:
         rows = self._scaled(self._candidates, self._predicted)
         rows *= self._root_weights
         factor = compact(rows, self._candidates, len(problem.matrix))
-        return Signal(problem, self._scale, self._noise - lowering, factor, lowering * (problem.size + 1))
+        variances = problem.matrix.diagonal() * (1 + self._noise.shares)
+        return Signal(problem, variances, self._scale, -lowering, factor, lowering * (problem.size + 1))
 
     def value(self, choice: Indices) -> float:
         return self._value_and_error(choice)[0]
@@ -56,7 +58,7 @@ class Variance:
         if not len(choice := choice[self._problem.matrix.diagonal()[choice] > 0]):
             return 0.0, 0.0
         block, cross = self._scaled(choice, choice), self._scaled(choice, self._predicted)
-        block[np.diag_indices(len(choice))] *= 1 + self._noise
+        block[np.diag_indices(len(choice))] *= 1 + self._noise.shares[choice]
         factor, failed = lapack.dpotrf(block, lower=True)
         error = np.inf
         if not failed:
@@ -87,7 +89,7 @@ class Variance:
         return VarianceHeuristics(self.signal, instance)
 
     def strategies(self, node: Node) -> Lineup:
-        return VARIANCE.lineup(len(node.free), is_singular=self._noise > 0)
+        return VARIANCE.lineup(len(node.free), is_singular=self._noise.level > 0)
 
     def node_solver(
         self, instance: Instance, strategy: SignalStrategy, incumbents: Incumbents, halt: Any, records: bool
@@ -96,8 +98,11 @@ class Variance:
         return CutSolver(instance, strategy, parts, incumbents=incumbents, halt=halt, records=records)
 
     def doubts(self, choice: Indices, gap: float) -> list[str]:
-        return rounding_doubts(self._noise, self._value_and_error(choice)[1], gap)
+        value, error = self._value_and_error(choice)
+        return self._noise.doubts(error, gap, headroom=1 - value)
 
     def fingerprint(self) -> Fingerprint:
         weights = np.empty(0) if self._problem.weights is None else self._problem.weights
-        return Fingerprint(self.name, self._problem.targets.tolist(), weights, self._noise)
+        return Fingerprint(
+            self.name, self._problem.targets.tolist(), weights, self._noise.level, self._noise.noisy
+        )

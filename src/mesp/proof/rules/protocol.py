@@ -1,10 +1,11 @@
 """What the checker needs of an objective."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple, Protocol
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
+from mesp.model.tolerances import EPS
 from mesp.proof.cut import Cut
 
 
@@ -23,6 +24,8 @@ class Scope(NamedTuple):
     weights: Floats  # empty if there are none
     version: int  # of the format
     noise: float = 0.0  # see `Fingerprint`
+    noisy: Sequence[int] = ()
+    precision: float = EPS  # of the matrix's entries as the checker was given them
 
 
 class Rules(Protocol):

@@ -12,11 +12,10 @@ import numpy as np
 from mesp.atomic import atomic_write
 from mesp.errors import InputError
 from mesp.model.node import Node
-from mesp.proof.format import Statement, peek_statement, read_statement
-from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, read_frame
+from mesp.proof.format import VERSION, Statement, pack_statement, peek_statement, read_statement
+from mesp.proof.frames import Frame, Unreadable, find_frames, pack, read_frame
 from mesp.search.snapshot import Snapshot, pack_nodes, unpack_nodes
 
-VERSION = 2
 _NODES_IN_A_FRAME = 4096
 _CURE = "give another checkpoint file, or delete this one to start afresh"
 _STATE_KEYS = {"frame", "release", "choices", "node_count", "strategy", "open_count", "steps", "figures"}
@@ -31,6 +30,7 @@ _PARTS_OF_A_PROBLEM = {
     "top": "top",
     "keep": "set of kept variables",
     "exclude": "set of excluded variables",
+    "noisy": "set of dependent variables",
     "rows": "set of side constraints",
     "limits": "set of side constraints",
 }
@@ -64,8 +64,7 @@ def write_checkpoint(path: Path, statement: Statement, checkpoint: Checkpoint) -
         "figures": np.array([checkpoint.gap, snapshot.bound, snapshot.recorded_bound, snapshot.pruned_bound]),
     }
     with atomic_write(path) as stream:
-        stream.write(first_line("checkpoint", VERSION))
-        stream.write(pack({"frame": "statement", **statement._asdict()}) + pack(state))
+        stream.write(pack_statement(statement, "checkpoint") + pack(state))
         for start in range(0, len(nodes or []), _NODES_IN_A_FRAME):
             batch = (nodes or [])[start : start + _NODES_IN_A_FRAME]
             stream.write(pack({"frame": "nodes", **pack_nodes(batch, start_type="<f4")}))

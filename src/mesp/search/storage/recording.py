@@ -31,6 +31,7 @@ def statement_of(instance: Instance) -> Statement:
         weights=objective.weights,
         noise=objective.noise,
         covariance=kind_of(problem.matrix),
+        noisy=list(objective.noisy),
     )
 
 

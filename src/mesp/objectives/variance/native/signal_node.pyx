@@ -15,6 +15,7 @@ cdef class SignalNode(SchurNode):
         SchurNode.__init__(self, instance, scale=signal.scale, **options)
         cdef Py_ssize_t k = signal.factor.shape[1], size = self.size
         self.whole_signal, self.k, self.padding, self.margin = signal.factor, k, signal.padding, signal.margin
+        self.whole_variances = signal.variances
         self.signal, self.seen = self.doubles(k * self.dense_limit), self.doubles(k * size)
         self.small = self.doubles(size * size)
 

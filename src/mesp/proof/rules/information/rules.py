@@ -26,8 +26,8 @@ class InformationRules(SignalRules):
     kind, by_ratio = "envelope", True
 
     def __init__(self, scope: Scope) -> None:
-        super().__init__(scope)
         self._targets = targets = scope.targets[scope.matrix.diagonal()[scope.targets] > 0]
+        super().__init__(scope, targets)
         if len(scope.weights) or not (k := len(targets)):
             raise Rejected("information needs targets that vary, and has no weights")
         self._candidates = np.union1d(scope.keep, scope.free)

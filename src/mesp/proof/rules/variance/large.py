@@ -27,12 +27,9 @@ _LARGEST_ENTRY = 1e30  # of a witness, so that nothing overflows
 
 class LargeVarianceRules(VarianceRules):
     def __init__(self, scope: Scope) -> None:
-        super().__init__(scope._replace(noise=0.0))
+        super().__init__(scope)
         matrix: Any = scope.matrix
-        self.scope, variances, targets = scope, matrix.diagonal(), self._targets
-        is_exact = matrix.noise[self._candidates] <= 2 * scope.noise * variances[self._candidates]
-        if scope.noise and not (scope.noise <= tolerances.ROUNDING_LEVEL and is_exact.any()):
-            raise Rejected("it adds noise to the readings, though the matrix does not call for that much")
+        variances, targets = matrix.diagonal(), self._targets
         roots = self._roots * np.ldexp(1.0, -(np.frexp(variances[targets])[1] // 2))  # of the weights
         self._factor = matrix.factor if hasattr(matrix, "factor") else _nystroem(matrix, targets)
         weighted = self._factor[targets]

@@ -27,7 +27,7 @@ class VarianceRules(SignalRules):
     kind, by_ratio, first_bound = "trace", False, 1.0
 
     def __init__(self, scope: Scope) -> None:
-        super().__init__(scope)
+        super().__init__(scope, scope.targets[:0])
         variances = scope.matrix.diagonal()
         weights = scope.weights if len(scope.weights) else np.ones(len(variances))
         targets = scope.targets if len(scope.targets) else np.arange(len(variances))

@@ -14,10 +14,11 @@ from scipy.linalg import cho_solve, lapack, qr, solve_triangular
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
-from mesp.model.tolerances import EPS, LARGEST_NOISE, diagonal_lowering
+from mesp.model.tolerances import EPS, diagonal_lowering
 from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.subproblem import scaled_block
+from mesp.proof.rules.variance.noise import checked_noise
 from mesp.proof.rules.variance.subsets import Partials, promising_choices
 
 _MOST_WAITING = 2**19  # entries of the matrices of nodes that are enumerated together
@@ -46,16 +47,11 @@ class SignalRules(ABC):
     kind: str
     by_ratio: bool
 
-    def __init__(self, scope: Scope) -> None:
+    def __init__(self, scope: Scope, read_too: Indices) -> None:
+        """`read_too` are the variables beside the candidates whose readings may need noise."""
         self.scope, self.lowering = scope, diagonal_lowering(len(scope.matrix)) / 2
         self._waiting: list[tuple[int, Partials]] = []
-        if scope.noise:
-            varying = np.flatnonzero(scope.matrix.diagonal() > 0)
-            if (
-                not scope.noise <= LARGEST_NOISE
-                or cholesky(self.own_block(varying, 2 * scope.noise)) is not None
-            ):
-                raise Rejected("it adds noise to the readings, though the matrix does not call for that much")
+        self._noise = checked_noise(scope, np.concatenate([read_too, scope.keep, scope.free]))
 
     @abstractmethod
     def listed_value(self, choice: Indices) -> float:
@@ -79,7 +75,7 @@ class SignalRules(ABC):
 
     def own_block(self, variables: Indices, lowering: float = 0.0) -> Floats:
         block = scaled_block(self.scope.matrix, variables, variables)
-        block[np.diag_indices(len(block))] *= 1 + self.scope.noise - lowering
+        block[np.diag_indices(len(block))] *= 1 + self._noise[variables] - lowering
         return block
 
     def values(self, choices: Indices) -> Iterator[float]:
