@@ -73,7 +73,7 @@ def reading_noise(problem: Problem, variables: Indices) -> Noise:
     if not problem.was_all_noisy:
         relations = _Relations(problem, variables)
         for noisy in relations.suspects():
-            if relations.are_parted_by(level * noisy):
+            if relations.are_parted_by(level, noisy):
                 return Noise.on(problem, variables[noisy], level, relations.reach(level * noisy.sum()))
     return Noise.on(problem, None, level)
 
@@ -112,9 +112,9 @@ class _Relations:
             yield noisy
             yield noisy | np.isin(np.arange(len(noisy)), self._basis[self._needs.any(axis=0)])
 
-    def are_parted_by(self, shares: Floats) -> bool:
-        margin = tolerances.noisy_eigenvalue(len(self._problem.matrix), shares.max())
-        return not lapack.dpotrf(self._correlations + np.diag(shares - margin), lower=True)[1]
+    def are_parted_by(self, level: float, noisy: Mask) -> bool:
+        margin = tolerances.noisy_eigenvalue(len(self._problem.matrix), level)
+        return not lapack.dpotrf(self._correlations + np.diag(level * noisy - margin), lower=True)[1]
 
     def reach(self, total_noise: float) -> float:
         """A choice loses at most each member's noise over the variance that the others leave that member.
