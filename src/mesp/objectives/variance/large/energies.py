@@ -9,6 +9,7 @@ from mesp.objectives.variance.large.latent import Latent, in_parts
 
 _MOST_STORED = 25_000_000  # covariances between candidates and targets
 _SHORTLIST = 600
+_MOST_SQUARING_WORK = 1e10  # a shortlist's length, times the targets, times a wide factor's columns
 
 
 class Energies(Protocol):
@@ -25,7 +26,7 @@ class Energies(Protocol):
 
 def energies_of(matrix: Any, weights: Floats, latent: Latent, candidates: Indices) -> Energies:
     if hasattr(matrix, "factor"):
-        return FactorEnergies(matrix, weights, latent)
+        return (FactorEnergies if latent.basis is None else ProjectedEnergies)(matrix, weights, latent)
     if len(candidates) * np.count_nonzero(weights) <= _MOST_STORED:
         return StoredEnergies(matrix, weights, candidates)
     return ProjectedEnergies(matrix, weights, latent)
@@ -61,14 +62,15 @@ class FactorEnergies:
 
 
 class ProjectedEnergies(FactorEnergies):
-    """For a kernel on very many sites. Its factor leaves out the finest detail of the targets."""
+    """For a kernel on very many sites, or a wide factor. F leaves out the finest detail of the targets."""
 
     is_exact = False
 
     def __init__(self, matrix: Any, weights: Floats, latent: Latent) -> None:
         super().__init__(matrix, weights, latent)
         self._weights, self._targets = weights, np.flatnonzero(weights)
-        self.shortlist = min(_SHORTLIST, _MOST_STORED // len(self._targets))
+        entries = _MOST_STORED if latent.basis is None else int(_MOST_SQUARING_WORK / latent.width)
+        self.shortlist = min(_SHORTLIST, entries // len(self._targets))
 
     def square(self, variables: Indices) -> tuple[Floats, Floats]:
         energies = np.zeros((len(variables), len(variables)))

@@ -26,6 +26,8 @@ _ROOT = replace(LATENT, rounds=15, branches=False)
 # The dense solver takes over at so many variables, or so many if it has only pairs to go through.
 FEW, _FEW_FOR_PAIRS = 400, 1500
 _MOST_SIGNALS = 25_000_000  # their covariances with the targets
+# Columns of a factor that are used whole, at a cost of r³: before there is a choice to return, and after.
+_WIDEST_AT_FIRST, _WIDEST = 1500, 5000
 
 
 class LargeVariance(Variance):
@@ -46,15 +48,21 @@ class LargeVariance(Variance):
         return np.divide(shares, self._problem.matrix.diagonal(), out=shares, where=shares > 0)
 
     @cached_property
+    def _first_latent(self) -> Latent:
+        return latent_of(self._problem.matrix, self._weights, self._problem.size, _WIDEST_AT_FIRST)
+
+    @cached_property
     def _latent(self) -> Latent:
-        return latent_of(self._problem.matrix, self._weights, self._problem.size)
+        if (first := self._first_latent).basis is None or first.width > _WIDEST:
+            return first
+        return latent_of(self._problem.matrix, self._weights, self._problem.size, _WIDEST)
 
     @cached_property
     def _energies(self) -> Energies:
-        return energies_of(self._problem.matrix, self._weights, self._latent, self._candidates)
+        return energies_of(self._problem.matrix, self._weights, self._first_latent, self._candidates)
 
     def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
-        return -1.0, self._latent.spectral_bound(keep, free, size)
+        return -1.0, self._first_latent.spectral_bound(keep, free, size)
 
     def heuristics(self, instance: Instance) -> Any:
         return LargeHeuristics(instance, self._energies)

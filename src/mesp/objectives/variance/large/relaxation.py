@@ -39,6 +39,7 @@ class LatentRelaxation:
         self._latent, self._size, self.work = latent, size, 0.0
         self._variances, self._noise = variances, noise
         self._directions = np.ascontiguousarray(latent.directions[:, : 2 * size + 10])
+        self._stated = latent.for_the_checker(self._directions)
         self._roots = np.sqrt(latent.strengths[: 2 * size + 10])
         self._is_noisy = noise > tolerances.LEAST_NOISE * variances
         scale = np.divide(1, np.sqrt(noise), out=np.zeros(len(noise)), where=self._is_noisy)
@@ -99,10 +100,10 @@ class LatentRelaxation:
         slopes += 4 * rounding * np.square(passed).sum() * self._ratios
         values = np.append(np.linalg.svd(kept * self._roots, compute_uv=False) ** 2, latent.strengths[count:])
         constant = _top_sum(values, self._size) + latent.tail + slopes[node.taken].sum()
-        constant += rounding * (3 + len(latent.strengths) - count + np.square(kept).sum())
+        constant += rounding * (3 + latent.width - count + np.square(kept).sum())
         bound = constant + _top_sum(slopes[node.free], self._size - len(node.taken))
         self.work += 200 + len(slopes) * (0.1 + count * (5e-3 + 8e-5 * count))
-        witness = np.append(self._directions @ passed, self._directions) if passed.any() else np.empty(0)
+        witness = np.append(self._stated @ passed, self._stated) if passed.any() else np.empty(0)
         return LatentCut(float(bound), slopes[node.free], witness)
 
 

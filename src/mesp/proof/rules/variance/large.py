@@ -34,7 +34,8 @@ class LargeVarianceRules(VarianceRules):
         self._factor = matrix.factor if hasattr(matrix, "factor") else _nystroem(matrix, targets)
         weighted = self._factor[targets]
         weighted *= roots[:, None]
-        self._importance, self._own = weighted.T @ weighted, np.zeros(len(variances))
+        # Only B Bᵀ matters, so a tall Bᵀ gives way to a square. A wide one stays, as B Bᵀ would be larger.
+        self._root, self._own = _square_if_tall(weighted).T, np.zeros(len(variances))
         self._own[targets] = (
             roots * (roots * matrix.noise[targets]) * (2 - matrix.noise[targets] / variances[targets])
         )
@@ -49,7 +50,7 @@ class LargeVarianceRules(VarianceRules):
             return self._single_cut(step.free)
         if step.kind != "latent":
             return super().cut(step, witness, padding)
-        rank = len(self._importance)
+        rank = len(self._root)
         if len(witness) % (2 * rank) or len(witness) > 2 * rank**2:
             raise Rejected("its witness has the wrong length")
         return self._latent_cut(step.taken, step.free, witness.clip(-_LARGEST_ENTRY, _LARGEST_ENTRY))
@@ -57,16 +58,19 @@ class LargeVarianceRules(VarianceRules):
     def _latent_cut(self, taken: Indices, free: Indices, witness: Floats) -> CheckedCut:
         """The witness holds L and U, and G = L Uᵀ B."""
         matrix: Any = self.scope.matrix
-        rank, rounding, slopes = len(self._importance), tolerances.LATENT_ROUNDING, self._own
+        rank, rounding, slopes = len(self._root), tolerances.LATENT_ROUNDING, self._own
         left, right = witness.reshape(2, rank, -1)
-        kept = np.eye(rank) - left @ right.T
+        seen = right.T @ self._root
         if len(witness):
-            values, vectors = np.linalg.eigh(right.T @ self._importance @ right)
+            values, vectors = np.linalg.eigh(seen @ seen.T)
             images = self._factor @ (left @ vectors * np.sqrt(np.maximum(values, 0)))
             error = 4 * rounding * np.square(left).sum() * np.linalg.norm(right, 2) ** 2 * matrix.diagonal()
             slopes = slopes + (np.einsum("ij,ij->i", images, images) + error) / matrix.noise
-        values = np.maximum(np.linalg.eigvalsh(kept @ self._importance @ kept.T), 0)
-        constant = values[-self.scope.size :].sum() + self._tail + rounding * (3 + np.square(kept).sum())
+        kept = left @ -seen
+        kept += self._root  # Y
+        values = np.maximum(np.linalg.eigvalsh(kept.T @ kept), 0)
+        squares = rank - 2 * np.vdot(left, right) + np.vdot(left.T @ left, right.T @ right)  # of I − L Uᵀ
+        constant = values[-self.scope.size :].sum() + self._tail + rounding * (3 + max(squares, 0))
         return CheckedCut(float(constant + slopes[taken].sum()), slopes[free])
 
     def _single_cut(self, free: Indices) -> CheckedCut:
@@ -74,7 +78,7 @@ class LargeVarianceRules(VarianceRules):
         matrix: Any = self.scope.matrix
         rows, variances, rounding = self._factor[free], matrix.diagonal()[free], tolerances.LATENT_ROUNDING
         rest = variances * (1 + 2 * rounding) - matrix.noise[free] - np.square(rows).sum(axis=1)
-        parts = np.maximum([(rows @ self._importance * rows).sum(axis=1), self._tail * rest], 0)
+        parts = np.maximum([np.square(rows @ self._root).sum(axis=1), self._tail * rest], 0)
         return CheckedCut(10 * rounding, np.sqrt(parts / variances).sum(axis=0) ** 2 + self._own[free])
 
     def parts(self, variables: Indices) -> tuple[Floats, Floats]:
@@ -89,6 +93,14 @@ class LargeVarianceRules(VarianceRules):
         return self.own_block(variables, self.lowering), self._focus_signal[
             self._focus.searchsorted(variables)
         ]
+
+
+def _square_if_tall(rows: Floats) -> Floats:
+    """With the same products of columns."""
+    if len(rows) <= rows.shape[1]:
+        return rows
+    values, vectors = np.linalg.eigh(rows.T @ rows)
+    return (vectors * np.sqrt(np.maximum(values, 0))).T
 
 
 def _nystroem(matrix: Any, targets: Indices) -> Floats:
