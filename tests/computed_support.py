@@ -4,6 +4,13 @@ import numpy as np
 from scipy.special import gamma, kv
 
 import mesp
+from mesp.objectives import registry
+
+
+def never_form(monkeypatch):
+    """Even a small covariance then goes the way of a large one."""
+    monkeypatch.setattr(registry, "MOST_FORMED", dict.fromkeys(registry.LARGE_OBJECTIVES, 0))
+    monkeypatch.setattr(mesp.LowRank, "_is_better_formed", lambda self: False)
 
 
 def smooth_factor(rng, n, rank):

@@ -48,6 +48,38 @@ def test_a_checkpoint_still_resumes(tmp_path):
     assert mesp.verify(C, files["proof"]).status == "optimal"
 
 
+def test_proofs_of_a_kernel_and_of_a_factor_still_verify():
+    kernel = mesp.kernel_covariance(C[:, :2], length_scale=30, nugget=0.1, dense=False)
+    result = mesp.verify(kernel, SAMPLES / "proof_v2_kernel.bin", s=4)
+    assert (result.status, result.value) == ("optimal", pytest.approx(enumerate_values(kernel, 4)[1].max()))
+    factor = mesp.LowRank(np.outer(np.arange(410), [1, 3, 7, 12, 20, 33]) % 41 / 8 - 2.5, 4)
+    result = mesp.verify(factor, SAMPLES / "proof_v2_low-rank.bin", objective="variance")
+    assert (result.status, result.steps) == ("node_limit", 1)
+
+
+def test_a_checkpoint_of_a_small_factor_that_was_not_formed_still_resumes(tmp_path):
+    files, factor = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}, mesp.LowRank(C, 0)
+    for suffix in ("", ".steps"):
+        shutil.copy(SAMPLES / f"checkpoint_v2_low-rank.bin{suffix}", f"{files['checkpoint']}{suffix}")
+    assert mesp.solve(factor, 4, objective="variance", top=3, node_limit=0, **files).status == "node_limit"
+    best = max(FORMULAS["variance"](C @ C.T, one) for one in itertools.combinations(range(len(C)), 4))
+    assert mesp.solve(factor, 4, objective="variance", top=3, **files).value == pytest.approx(best)
+    assert mesp.verify(factor, files["proof"]).status == "optimal"
+
+
+@pytest.mark.parametrize("objective", ["entropy", "variance", "a-optimal", "sparse-pca"])
+def test_files_of_a_factor_open_with_that_factor(objective, tmp_path, capsys, monkeypatch):
+    monkeypatch.setattr(estimate, "_FEWEST_FACTORED_STATIONS", 10)
+    readings, proof = tmp_path / "readings.npy", tmp_path / "proof"
+    np.save(readings, np.random.default_rng(0).normal(size=(8, 16)))
+    command = ["solve", readings, "--kind", "observations", "-s", 3, "--objective", objective]
+    for _ in range(2):
+        run = call(capsys, *command, "--proof", proof, "--checkpoint", tmp_path / "saved")
+        assert run.code == 0 and "factor" in run.err
+    checked = call(capsys, "verify", readings, proof, "--kind", "observations", "--json")
+    assert checked.code == 0 and not checked.json["notes"]
+
+
 def test_files_of_a_dense_estimate_open_where_the_command_would_take_a_factor(tmp_path, capsys, monkeypatch):
     readings, proof = tmp_path / "readings.npy", tmp_path / "proof"
     np.save(readings, np.random.default_rng(0).normal(size=(12, 30)))

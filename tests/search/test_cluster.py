@@ -8,7 +8,7 @@ from concurrent.futures import wait
 
 import numpy as np
 import pytest
-from computed_support import COMPUTED
+from computed_support import COMPUTED, never_form
 from plan_support import call
 from proof_support import use_only, wishart
 from scipy.optimize import LinearConstraint
@@ -223,6 +223,7 @@ def test_workers_take_targets(client, received, objective, family, monkeypatch, 
 
 @pytest.mark.usefixtures("prompt_answers")
 def test_workers_take_variance_on_a_factor(client, received, monkeypatch, tmp_path):
+    never_form(monkeypatch)
     use_only(monkeypatch, LATENT)
     C = COMPUTED["low-rank"](np.random.default_rng(0), 10)[0]
     found = mesp.solve(C, 3, objective="variance", client=client, proof=tmp_path / "proof")
@@ -231,7 +232,8 @@ def test_workers_take_variance_on_a_factor(client, received, monkeypatch, tmp_pa
 
 @pytest.mark.parametrize("kind", ["low-rank", "matern-1.5"])
 @pytest.mark.usefixtures("prompt_answers")
-def test_workers_take_a_covariance_that_is_computed_on_demand(client, received, kind, tmp_path):
+def test_workers_take_a_covariance_that_is_computed_on_demand(client, received, kind, tmp_path, monkeypatch):
+    never_form(monkeypatch)
     C, plain = COMPUTED[kind](np.random.default_rng(0), 24)
     found = mesp.solve(C, 7, client=client, proof=tmp_path / "proof")
     assert received and mesp.verify(C, tmp_path / "proof").status == "optimal"

@@ -14,9 +14,10 @@ from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, whole_number
+from mesp.model.instance import Instance
 from mesp.model.labels import Selection, find_indices
 from mesp.model.results import Progress, Solution, Status
-from mesp.objectives.registry import make_instance
+from mesp.objectives.registry import LARGE_OBJECTIVES, make_instance
 from mesp.search.conclusion import solution_of, status_of
 from mesp.search.control import Control
 from mesp.search.driver import Search
@@ -126,7 +127,7 @@ def solve(
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
 
     def prepare() -> tuple[Search, Any]:
-        stated = stated_in_checkpoint(checkpoint)  # one of a dense matrix needs that matrix formed again
+        stated = stated_in_checkpoint(checkpoint)  # a search goes on with the matrix in the form that it had
         problem = make_problem(
             C,
             s,
@@ -135,13 +136,14 @@ def solve(
             control.should_stop,
             targets=targets,
             weights=weights,
-            computed=stated is None or stated.covariance != "dense",
+            computed=not (stated and stated.needs_dense_input),
         )
         problem = replace(problem, was_all_noisy=bool(stated and stated.noise and not stated.noisy))
         wish = find_indices(start, problem.labels, "start")
-        instance = make_instance(problem, objective, constraints, gap=gap, top=top, start=wish)
+        formed = stated.is_formed if stated and stated.rows.shape[1] == len(problem.matrix) else None
+        instance = make_instance(problem, objective, constraints, formed=formed, gap=gap, top=top, start=wish)
         cluster = None if client is None else cleanup.enter_context(connected(client))
-        resumed = run_files.open(instance)
+        resumed = run_files.open(_as_stated(instance, problem.matrix))
         fresh_seed = seed + (resumed.node_count if resumed else 0)  # a resumed run tries other restarts
         used = min(workers, affordable_threads(instance.problem)) if threads is None else workers
         explorer = Explorer(instance, control, seed=fresh_seed, threads=used, records=run_files.records)
@@ -178,6 +180,13 @@ def solve(
     if callback is not None:
         callback(solution._history[-1])
     return solution
+
+
+def _as_stated(instance: Instance, given: Any) -> Instance:
+    """Stored files name a factor or a kernel as it was given, also where the search chose to form it."""
+    if instance.problem.matrix is given or instance.objective.name not in LARGE_OBJECTIVES:
+        return instance
+    return replace(instance, problem=replace(instance.problem, matrix=given._named_as_formed()))
 
 
 def _path(value: Any, argument: str) -> Path | None:

@@ -13,6 +13,7 @@ from mesp.blas import one_blas_thread
 from mesp.covariance.cells import Cells
 from mesp.errors import InputError
 from mesp.model.arrays import Floats, Indices
+from mesp.model.covariance import FORMED
 from mesp.text import name_some
 
 MAX_VARIABLES = 20_000  # of a matrix that is stored whole
@@ -100,6 +101,19 @@ class ComputedCovariance(ABC):
             for part in np.array_split(array, 1 + array.size // 2**20):
                 digest.update(np.ascontiguousarray(part + 0.0, "<f8").data)  # the sum turns -0.0 into 0.0
         return digest.hexdigest()
+
+    def _is_better_formed(self) -> bool:
+        """Whether the matrix is quick to form, and its entries are dear to compute."""
+        return False
+
+    def _formed(self) -> Floats:
+        """The whole matrix, for a search that could do without it. No stored file holds its hash."""
+        return np.asarray(self)
+
+    def _named_as_formed(self) -> Self:
+        other = copy.copy(self)
+        other.kind = FORMED + self.kind
+        return other
 
     def _with_labels(self, labels: Iterable[Hashable] | None) -> Self:
         """The same matrix, in the same memory."""

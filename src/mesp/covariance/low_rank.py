@@ -12,12 +12,14 @@ from mesp.model.arrays import Floats, Indices
 
 MAX_FACTOR_ENTRIES = 100_000_000
 _MAGNITUDES = 1e-300, 1e300  # of a variance; products must neither vanish nor overflow
-_ROWS_AT_ONCE = 4096
-_MOST_ORDERED_TERMS = 2**21
+_ENTRIES_AT_ONCE = 2**20  # of the factor, that are copied
+_MOST_ORDERED_TERMS, _MOST_ORDERED_IN_ALL = 2**21, 2**29  # in a block, and in a matrix that is formed once
+_WIDE = 4  # columns for each row, from which the dear entries outweigh what the diagonal does for the bounds
+_MOST_FORMING_WORK = 2.5e10  # n² r: a second or two, which no time limit can cut short
 
 
 class LowRank(ComputedCovariance):
-    """The covariance `factor @ factor.T + diag(diagonal)`, which is never formed.
+    """The covariance `factor @ factor.T + diag(diagonal)`, which is formed only if it is small.
 
     `solve`, `sweep`, `assess` and `verify` take it in place of a matrix. It is read like an array, by
     position: `C[i]`, `C[np.ix_(rows, columns)]`, `C.diagonal()`. `np.asarray(C)` forms a small one.
@@ -81,11 +83,25 @@ class LowRank(ComputedCovariance):
         if left.size * len(columns) <= _MOST_ORDERED_TERMS:
             # Unlike BLAS, this sums every entry in one order, so a choice's value is the same wherever asked.
             return np.einsum("ik,jk->ij", left, self.factor[columns])
-        block = np.empty((len(rows), len(columns)))
-        for start in range(0, len(columns), _ROWS_AT_ONCE):
-            part = slice(start, start + _ROWS_AT_ONCE)
+        if 2 * len(columns) > len(self):
+            return (left @ self.factor.T).take(columns, axis=1)
+        block, count = np.empty((len(rows), len(columns))), max(_ENTRIES_AT_ONCE // left.shape[1], 64)
+        for start in range(0, len(columns), count):
+            part = slice(start, start + count)
             block[:, part] = left @ self.factor[columns[part]].T
         return block
+
+    def _is_better_formed(self) -> bool:
+        n, width = self.factor.shape
+        return width >= n * (_WIDE if self.noise.all() else 1) and n * n * width <= _MOST_FORMING_WORK
+
+    def _formed(self) -> Floats:
+        if len(self) * self.factor.size > _MOST_ORDERED_IN_ALL:
+            return super()._formed()
+        # Summed in one order, copies of a variable stay exact copies.
+        matrix = np.einsum("ik,jk->ij", self.factor, self.factor)
+        np.fill_diagonal(matrix, self.diagonal())
+        return matrix
 
     def _definition(self) -> list[Floats]:
         return [self.factor]

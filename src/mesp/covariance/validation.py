@@ -13,7 +13,7 @@ from mesp.covariance.dense import DenseCovariance, as_covariance, formed
 from mesp.covariance.targets import as_weights
 from mesp.errors import InputError, by_interface, option
 from mesp.model import tolerances
-from mesp.model.arrays import Indices
+from mesp.model.arrays import Floats, Indices
 from mesp.model.covariance import is_computed
 from mesp.model.labels import Selection, find_indices
 from mesp.model.problem import Problem, never
@@ -105,17 +105,22 @@ def _computed_problem(covariance: DenseCovariance, size: int, kept: Indices, exc
     )
 
 
-def formed_problem(problem: Problem, objective: str) -> Problem:
-    """The same with a dense matrix, for an objective that needs one."""
-    if (n := len(problem.matrix)) > _LARGEST_FORMED:
+def formed_for(objective: str, computed: Any) -> Floats:
+    """The whole matrix, for an objective that needs it."""
+    if (n := len(computed)) > _LARGEST_FORMED:
         raise InputError(
             f"the objective {objective} needs the whole matrix, which is formed for up to "
             f"{_LARGEST_FORMED:,} variables, not {n:,}; choose entropy or variance, or keep fewer variables"
         )
-    matrix = formed(problem.matrix)
+    return formed(computed)
+
+
+def formed_problem(problem: Problem, matrix: Floats) -> Problem:
+    """The same with its covariance formed as `matrix`. The ridge still covers the rounding of the entries."""
+    matrix.flags.writeable = False
     invertible = problem.invertible or (
         matrix.diagonal().all()
-        and first_bad_pivot(matrix, np.arange(n), -problem.rank_threshold, never) is None
+        and first_bad_pivot(matrix, np.arange(len(matrix)), -problem.rank_threshold, never) is None
     )
     return replace(problem, matrix=matrix, invertible=bool(invertible))
 

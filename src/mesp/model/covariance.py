@@ -6,6 +6,10 @@ import numpy as np
 
 from mesp.model.arrays import Floats
 
+# Before a kind in a stored file: the matrix was formed, but is named by what defines it. The bits of a formed
+# matrix differ between machines.
+FORMED = "formed "
+
 
 class Covariance(Protocol):
     """A symmetric matrix that is read like a NumPy array, which is its dense kind.
@@ -24,7 +28,7 @@ class Covariance(Protocol):
 
 
 class Computed(Covariance, Protocol):
-    """A covariance that is never formed: diag(noise), plus a part that is semidefinite by construction."""
+    """A covariance given by a formula: diag(noise), plus a part that is semidefinite by construction."""
 
     kind: str  # proofs and checkpoints state it
     noise: Floats

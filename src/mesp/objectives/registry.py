@@ -4,7 +4,7 @@ from dataclasses import replace
 from typing import Any
 
 from mesp.covariance.cells import area_weights
-from mesp.covariance.validation import formed_problem
+from mesp.covariance.validation import formed_for, formed_problem
 from mesp.errors import InputError, option
 from mesp.model.arguments import one_of
 from mesp.model.constraints import make_constraints
@@ -14,26 +14,38 @@ from mesp.model.objective import Objective
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.large import LargeEntropy
 from mesp.objectives.entropy.objective import Entropy
+from mesp.objectives.entropy.strategies import DENSE_LIMIT
 from mesp.objectives.information.objective import Information
 from mesp.objectives.inverse.objectives import RacingAOptimal, RacingVariance
 from mesp.objectives.sparse_pca.objective import SparsePca
-from mesp.objectives.variance.large.objective import LargeVariance
+from mesp.objectives.variance.large.objective import FEW, LargeVariance
 
 _ALL: list[type[Objective]] = [Entropy, RacingVariance, Information, RacingAOptimal, SparsePca]
 OBJECTIVES = {objective.name: objective for objective in _ALL}
 # Those that take a covariance that is computed on demand. For the others it is formed.
 LARGE_OBJECTIVES: dict[str, type[Objective]] = {"entropy": LargeEntropy, "variance": LargeVariance}
+# Up to so many variables they would search as the dense ones do, but without all of their strategies.
+MOST_FORMED = {"entropy": DENSE_LIMIT, "variance": FEW}
 
 
 def make_instance(
-    problem: Problem, objective: str = "entropy", constraints: Any = None, **options: Any
+    problem: Problem,
+    objective: str = "entropy",
+    constraints: Any = None,
+    *,
+    formed: bool | None = None,
+    **options: Any,
 ) -> Instance:
-    """`options` are the other fields of `Instance`."""
+    """`options` are the other fields of `Instance`.
+
+    Where the objective can do without the whole matrix, `formed` says whether a covariance that is computed
+    on demand is formed all the same. With None, its size decides.
+    """
     name = one_of(objective, OBJECTIVES, "objective")
     if problem.weights is None and (area := area_weights(problem.labels, name)) is not None:
         problem = replace(problem, weights=area, notes=(*problem.notes, "Each cell is weighted by its area."))
-    if is_computed(problem.matrix) and name not in LARGE_OBJECTIVES:
-        problem = formed_problem(problem, name)
+    if is_computed(problem.matrix):
+        problem = _in_suitable_form(problem, name, formed)
     made = (LARGE_OBJECTIVES if is_computed(problem.matrix) else OBJECTIVES)[name](problem)
     used = made.fingerprint()
     for part, given in (("targets", len(problem.targets) > 0), ("weights", problem.weights is not None)):
@@ -41,3 +53,12 @@ def make_instance(
             cure = f"leave them out, or give {option('objective', 'variance')}"
             raise InputError(f"the objective {objective} takes no {option(part)}; {cure}")
     return Instance(problem, made, make_constraints(constraints, len(problem.matrix)), **options)
+
+
+def _in_suitable_form(problem: Problem, objective: str, formed: bool | None) -> Problem:
+    matrix = problem.matrix
+    if objective not in LARGE_OBJECTIVES:
+        return formed_problem(problem, formed_for(objective, matrix))
+    if formed is None:
+        formed = len(matrix) <= MOST_FORMED[objective] or matrix._is_better_formed()
+    return formed_problem(problem, matrix._formed()) if formed else problem

@@ -44,7 +44,7 @@ class _Walk:
 
     def through(self, proof: Proof) -> int:
         number = needed = 0
-        n, precision = len(self.goal.matrix), getattr(self.goal.matrix, "precision", 0.0)
+        n, precision = len(self.goal.matrix), self.goal.entry_precision
         least = least_proof_padding(n) + entry_error(n, precision)
         for padding, steps in proof.batches():
             paddings = [min(max(factor * padding, least), 1.0) for factor in self.padding_factors]

@@ -1,17 +1,19 @@
 """What a claim means: the choices that count, and the target that no unlisted one may exceed."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 
 from mesp.model.arrays import Floats, Indices
-from mesp.model.covariance import is_computed, kind_of
+from mesp.model.covariance import FORMED, is_computed, kind_of
 from mesp.model.tolerances import EPS, PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL, gap_unit
 from mesp.proof.format import Proof, Statement, matrix_hash, matrix_sketch
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.registry import LARGE_RULES, RULES
 
 _STOPS = ("time_limit", "node_limit", "interrupted")
+_MOST_FORMED = 5000
 
 
 class Goal:
@@ -24,6 +26,9 @@ class Goal:
         if is_computed(matrix) and statement.covariance == "dense" and len(matrix) == statement.rows.shape[1]:
             matrix = np.asarray(matrix)  # as the solver did, for an objective that needs all of it
         self.has_same_bits = _check_matrix(matrix, statement, recomputed)
+        self.entry_precision: float = getattr(matrix, "precision", 0.0)  # given entries are exact
+        if statement.is_formed:
+            matrix = _formed(matrix)
         self.matrix, self.size, self.top, self.rows = matrix, statement.size, statement.top, statement.rows
         self.limits = statement.limits + PROOF_FEASIBILITY[0]
         scope = _scope(matrix, statement, proof.version, precision)
@@ -98,7 +103,7 @@ def _check_matrix(matrix: Floats, statement: Statement, recomputed: bool) -> boo
     """Whether it is the solver's matrix to the last bit."""
     if statement.rows.shape[1] != len(matrix):
         raise Rejected(f"the proof is about another matrix, with {statement.rows.shape[1]} variables")
-    if statement.covariance != kind_of(matrix):
+    if statement.covariance.removeprefix(FORMED) != kind_of(matrix):
         raise Rejected(f"the proof is about a covariance of another kind, {statement.covariance!r}")
     if matrix_hash(matrix) == statement.matrix_sha256:
         return True
@@ -107,6 +112,12 @@ def _check_matrix(matrix: Floats, statement: Statement, recomputed: bool) -> boo
     if not recomputed:
         raise Rejected("the proof is about another matrix, which seems to differ only by rounding")
     return False
+
+
+def _formed(matrix: Any) -> Floats:
+    if not is_computed(matrix) or len(matrix) > _MOST_FORMED:
+        raise Rejected("the proof says that the matrix was formed, but it is dense or too large for that")
+    return matrix._formed()
 
 
 def _scope(matrix: Floats, statement: Statement, version: int, precision: float) -> Scope:

@@ -10,9 +10,10 @@ from typing import Any, BinaryIO, NamedTuple
 import numpy as np
 
 from mesp.model.arrays import Floats
-from mesp.model.covariance import is_computed
+from mesp.model.covariance import FORMED, is_computed
 from mesp.model.node import Step
 from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, pieces, read_frame
+from mesp.proof.rules.registry import LARGE_RULES
 
 VERSION = 3
 INDEX_TYPE = "<u4"
@@ -49,9 +50,17 @@ class Statement(NamedTuple):
     noisy: list[int]  # the readings with noise; none are named if all have it
 
     @property
-    def is_of_dense_entropy(self) -> bool:
-        """Then the matrix must be formed again, even where a factor or a kernel would do."""
-        return (self.covariance, self.objective) == ("dense", "entropy")
+    def needs_dense_input(self) -> bool:
+        """Whether the solver was given a dense matrix, though a factor or a kernel would have done.
+
+        The other objectives form whatever they are given, so "dense" says nothing of their input.
+        """
+        return self.covariance == "dense" and self.objective in LARGE_RULES
+
+    @property
+    def is_formed(self) -> bool:
+        """Whether the solver was given a factor or a kernel, and chose to form it."""
+        return self.covariance.startswith(FORMED)
 
 
 class Claim(NamedTuple):

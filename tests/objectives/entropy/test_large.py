@@ -2,19 +2,19 @@
 
 import numpy as np
 import pytest
-from computed_support import COMPUTED, low_rank, matern, with_a_strong_tail
+from computed_support import COMPUTED, low_rank, matern, never_form, with_a_strong_tail
 from proof_support import never_enumerate, read_proof, write_proof
 from scipy.optimize import LinearConstraint
 from support import enumerate_values
 
 import mesp
-from mesp.objectives import registry
 from mesp.proof.rules.entropy.large import support_cut
 from mesp.proof.rules.subproblem import Subproblem
 
 
 @pytest.mark.parametrize("kind", COMPUTED)
 def test_small_problems_have_the_optimum_of_their_matrix(kind, tmp_path, monkeypatch):
+    never_form(monkeypatch)
     never_enumerate(monkeypatch)
     for seed in range(3):
         C, plain = COMPUTED[kind](np.random.default_rng(seed), 14)
@@ -78,18 +78,9 @@ def test_the_checkers_cut_holds_for_any_witness(shift):
         assert 0 <= slack.min() < np.inf
 
 
-def test_sweep_and_assess_agree_with_the_matrix():
+def test_sweep_and_assess_agree_with_the_matrix(monkeypatch):
+    never_form(monkeypatch)
     C, plain = matern(np.random.default_rng(1), 25)
     ours, theirs = (mesp.sweep(one, [2, 4], threads=1) for one in (C, plain))
     assert ours.variance_explained == pytest.approx(theirs.variance_explained)
     assert mesp.assess(C, ours[4]).explained == pytest.approx(mesp.assess(plain, ours[4]).explained)
-
-
-def test_an_objective_that_needs_the_whole_matrix_gets_a_small_one(tmp_path, monkeypatch):
-    monkeypatch.setattr(registry, "LARGE_OBJECTIVES", {})
-    C, plain = low_rank(np.random.default_rng(1), 12)
-    found = mesp.solve(C, 4, proof=tmp_path / "proof")
-    assert found.value == pytest.approx(enumerate_values(plain, 4)[1].max())
-    assert read_proof(tmp_path / "proof")[0].covariance == "dense" and mesp.verify(C, tmp_path / "proof")
-    with pytest.raises(mesp.InputError, match="needs the whole matrix"):
-        mesp.solve(with_a_strong_tail(6000), 4)

@@ -4,7 +4,8 @@ import itertools
 
 import numpy as np
 import pytest
-from computed_support import COMPUTED, low_rank, matern, with_a_strong_tail
+from computed_support import COMPUTED, low_rank, matern, never_form, with_a_strong_tail
+from prediction_support import without_heuristics
 from proof_support import read_proof, write_proof
 from scipy.optimize import LinearConstraint
 
@@ -13,7 +14,7 @@ from mesp.covariance import kernel
 from mesp.covariance.validation import make_problem
 from mesp.model.node import Step
 from mesp.objectives.registry import make_instance
-from mesp.objectives.variance.large import energies, objective, relaxation
+from mesp.objectives.variance.large import energies, latent, objective, relaxation
 from mesp.proof.rules.protocol import Scope
 from mesp.proof.rules.variance.large import LargeVarianceRules
 from mesp.search.improvement import Improver
@@ -28,6 +29,11 @@ def explained(plain, choice, weights):
         @ (rows * np.linalg.solve(rows[:, list(choice)], rows)).sum(axis=0)
         / (weights @ plain.diagonal())
     )
+
+
+@pytest.fixture(autouse=True)
+def _never_formed(monkeypatch):
+    never_form(monkeypatch)
 
 
 @pytest.fixture
@@ -63,18 +69,41 @@ def test_small_problems_have_the_optimum_of_their_matrix(kind, is_latent, reques
         assert mesp.verify(C, tmp_path / "proof").status == found.status == "optimal"
 
 
+@pytest.mark.parametrize("widest", [0, 30])
+@pytest.mark.parametrize("size", [1, 3])
+def test_a_narrowed_factor_has_the_optimum_of_its_matrix(size, widest, never_dense, tmp_path, monkeypatch):
+    monkeypatch.setattr(objective, "_WIDEST_AT_FIRST", 0)
+    monkeypatch.setattr(objective, "_WIDEST", widest)
+    monkeypatch.setattr(latent, "_NARROW_WIDTH", (4, 4))
+    rng = np.random.default_rng(size)
+    (C, plain), weights = low_rank(rng, 9, rank=30, noise=0.3), rng.random(9)
+    best = max(explained(plain, one, weights) for one in itertools.combinations(range(9), size))
+    options = {"objective": "variance", "weights": weights, "threads": 1, "proof": tmp_path / "proof"}
+    for limit in (0, 1):
+        assert best <= mesp.solve(C, size, node_limit=limit, **options).bound
+        assert mesp.verify(C, options["proof"])
+    without_heuristics(monkeypatch)
+    assert mesp.solve(C, size, **options).value == pytest.approx(best)
+    assert mesp.verify(C, options["proof"]).status == "optimal"
+    assert size == 1 or any(len(step.witness) for step in read_proof(options["proof"])[1])
+
+
+@pytest.mark.parametrize("targets", [3, 9])
 @pytest.mark.parametrize("kind", ["low-rank", "matern-1.5", "gaussian"])
-def test_the_checkers_cuts_hold_for_any_witness(kind, never_dense):
+def test_the_checkers_cuts_hold_for_any_witness(kind, targets, never_dense):
     for seed in range(6):
         rng, size = np.random.default_rng(seed), 1 + seed % 3
-        (C, plain), weights = COMPUTED[kind](rng, 9), rng.random(9)
+        (C, plain), weights = COMPUTED[kind](rng, 9), rng.random(9) * (np.arange(9) < targets)
+        rank = 6 if kind == "low-rank" else min(targets, 6)
         scope = Scope(C, size, NONE, np.arange(9), NONE, weights, version=2, noise=0.0)
-        rules, basis = LargeVarianceRules(scope), np.linalg.qr(rng.standard_normal((6, 4)))[0]
+        rules, basis = LargeVarianceRules(scope), np.linalg.qr(rng.standard_normal((rank, 3)))[0]
         values = {one: explained(plain, one, weights) for one in itertools.combinations(range(9), size)}
         assert max(values.values()) <= rules.first_bound
         for share in (0.01, 0.1, 1):
             step = Step(NONE, np.arange(9), "single" if size == share else "latent")
-            cut = rules.cut(step, np.append(share * (basis + 0.2 * rng.standard_normal((6, 4))), basis), 0.0)
+            cut = rules.cut(
+                step, np.append(share * (basis + 0.2 * rng.standard_normal((rank, 3))), basis), 0.0
+            )
             assert all(
                 value <= cut.constant + cut.slopes[list(one)].sum() < 1e4 for one, value in values.items()
             )

@@ -98,7 +98,7 @@ def solve(
     ):
         arguments = aim.arguments() | options.arguments() | run.arguments()
         resumed = stated_in_checkpoint(run.checkpoint)
-        dense = bool(resumed and resumed.is_of_dense_entropy)
+        dense = bool(resumed and resumed.needs_dense_input)
         dataset, plan = aim.load(source, source.load(dense=dense), planning, arguments)
         files.check_places(plan)
         labels = labels_of(dataset)

@@ -74,7 +74,7 @@ def verify(
             fused = fusion_covariance(network.information, network.candidates, with_state)
             dataset, insisted = Dataset(fused.covariance, "grid", ""), {"targets": fused.state, "weights": []}
         else:
-            dataset, insisted = source.load(dense=bool(statement and statement.is_of_dense_entropy)), {}
+            dataset, insisted = source.load(dense=bool(statement and statement.needs_dense_input)), {}
         if planning != PlanningOptions() or aim.targets or aim.weights or aim.mask:
             dataset, plan = aim.load(source, dataset, planning, names)
             insisted |= {name: names[name] for name in ("targets", "weights") if getattr(aim, name)}

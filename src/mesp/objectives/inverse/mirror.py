@@ -36,7 +36,9 @@ def inverse_of(problem: Problem, variables: Indices) -> Inverse | None:
     if failed:
         return None
     inverse = lapack.dpotri(factor, lower=True)[0]
-    error = 3 * tolerances.inverse_error(len(block), float(inverse.trace()))
+    spread = float(inverse.trace())
+    # The ridge covers the rounding of a matrix that was formed from a factor or a kernel.
+    error = 3 * tolerances.inverse_error(len(block), spread) + problem.ridge * spread
     if not error <= _LARGEST_ERROR:
         return None
     is_free = np.isin(variables, problem.free)
