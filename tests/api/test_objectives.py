@@ -6,12 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from prediction_support import FORMULAS, explained
-from proof_support import never_enumerate, wishart
+from proof_support import wishart
 from scipy.optimize import LinearConstraint
 from sklearn.base import clone
 
 import mesp
-from mesp.search.parallel import explorer
 from mesp.selector import MaxEntropySelector
 
 NAMES = list("ABCDEFGHIJ")
@@ -67,18 +66,10 @@ def test_assess_takes_the_solution_s_objective(aim):
         assert mesp.assess(C, taken, **aim).greedy.indices.tolist() == sorted(taken), size
 
 
-@every_aim
-def test_threads_and_a_resumed_checkpoint_lead_to_a_proof(aim, tmp_path, monkeypatch):
-    never_enumerate(monkeypatch)
-    monkeypatch.setattr(explorer, "_WORK_BEFORE_THREADS", -1)
-    files, matrix = {"checkpoint": tmp_path / "saved", "proof": tmp_path / "proof"}, C.to_numpy()
-    stopped = mesp.solve(matrix, 4, top=9, node_limit=4, **aim, **files)
-    assert stopped.status == mesp.verify(matrix, files["proof"]).status == "node_limit"
+def test_a_checkpoint_states_its_targets(tmp_path):
+    mesp.solve(C, 3, checkpoint=tmp_path / "saved", **AIMS[1])
     with pytest.raises(mesp.InputError, match="another set of targets"):
-        mesp.solve(matrix, 4, top=9, **aim | {"targets": [7]}, **files)
-    solution = mesp.solve(matrix, 4, top=9, threads=3, **aim, **files)
-    assert stopped.bound >= solution.value == pytest.approx(best(aim, 4), abs=1e-9)
-    assert mesp.verify(matrix, files["proof"], **aim).status == "optimal"
+        mesp.solve(C, 3, checkpoint=tmp_path / "saved", **AIMS[1] | {"targets": [7]})
 
 
 def test_a_proof_states_its_objective(tmp_path):

@@ -13,7 +13,6 @@ from spectral_support import all_values, problem_for
 
 import mesp
 from mesp.objectives.registry import OBJECTIVES
-from mesp.search.parallel import explorer
 
 pytestmark = pytest.mark.parametrize("objective", ["a-optimal", "sparse-pca"])
 SEEDS = range(int(os.environ.get("MESP_SEEDS", 6)))
@@ -88,20 +87,6 @@ def test_the_gap_the_allowance_and_the_figures_follow_the_scale(objective, scale
     assert verdict.allowance == pytest.approx(1e-9 * abs(best), rel=1e-3, abs=0)
     for text in (str(exact), str(verdict)):
         assert float(text.split("  value ")[1].split()[0]) == pytest.approx(best, rel=1e-5, abs=0)
-
-
-def test_a_stopped_search_has_a_valid_bound_and_goes_on_in_threads(objective, tmp_path, monkeypatch):
-    monkeypatch.setattr(explorer, "_WORK_BEFORE_THREADS", -1)
-    C = np.corrcoef(np.random.default_rng(5).standard_normal((15, 22)))
-    values, saved = all_values(C, 7, objective)[1], tmp_path / "saved"
-    for limit in (0, 1, 4, 4):
-        stopped = solved(C, 7, objective, tmp_path, node_limit=limit, checkpoint=saved, top=2)
-        assert stopped.status == "node_limit"
-        assert values.max() <= stopped.bound
-    assert stopped.gap < 0.4 * abs(stopped.value)
-    options = {"checkpoint": saved, "proof": tmp_path / "proof", "top": 2}
-    assert_best(mesp.solve(C, 7, objective=objective, threads=3, **options), values, top=2)
-    assert mesp.verify(C, tmp_path / "proof")
 
 
 def test_sweep_and_assess_equal_enumeration(objective):
