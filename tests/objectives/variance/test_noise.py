@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from computed_support import never_form
 from noise_support import exact_best, exact_share, telling_difference
 from proof_support import read_proof, wishart, write_proof
 
@@ -106,12 +107,14 @@ def test_noise_that_outweighs_negative_eigenvalues_is_accepted(objective, depth,
 
 @both
 @pytest.mark.parametrize("diagonal", [0, *np.geomspace(1e-14, 1e-12, 9), 7e-14])
-def test_solver_and_checker_agree_at_the_threshold(objective, diagonal, tmp_path):
+def test_solver_and_checker_agree_at_the_threshold(objective, diagonal, tmp_path, monkeypatch):
     factor = np.random.default_rng(0).standard_normal((12, 3))
     factor /= np.linalg.norm(factor, axis=1, keepdims=True)
     C = mesp.LowRank(factor, np.append(np.full(11, diagonal), 0.5))
     for given in (C, np.asarray(C)):
         solved(given, 2, objective, tmp_path / "proof")
+    never_form(monkeypatch)
+    solved(C, 2, objective, tmp_path / "proof")
 
 
 def test_a_target_that_candidates_nearly_determine_is_not_refused_for_a_copy(tmp_path):
