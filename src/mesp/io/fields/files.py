@@ -15,17 +15,18 @@ from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, import_extra, option
 from mesp.io.fields.geography import is_degrees
+from mesp.io.fields.header import auxiliary_names, needless_variables
 from mesp.io.fields.joining import check_joinable, joined
 from mesp.io.fields.readings import array_readings, check_extent, field_readings
 from mesp.io.fields.stations import on_common_times, own_times
 from mesp.io.fields.times import is_time, time_dims
+from mesp.io.files.limits import check_axis
 from mesp.io.files.source import naming, open_source, peek
 from mesp.io.options import Layout
 from mesp.text import name_some
 
 _CLASSIC, _LARGE_CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
 _NPY = b"\x93NUMPY"
-_POINTERS = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "cell_measures", "formula_terms")
 _DAMAGED = "it is a damaged or incomplete NetCDF file ({}); fetch or save it again"
 
 
@@ -34,7 +35,7 @@ def read_field(stream: IO[bytes], variable: str | None, layout: Layout, log: Rea
     mark = peek(stream, 6)
     if mark.startswith((*_CLASSIC, _LARGE_CLASSIC, _HDF5)):
         _check_layout(layout, ("missing", "where", "time_columns", "resample"))
-        with _opened(stream) as dataset:
+        with _opened(stream, variable, layout) as dataset:
             return _readings_in(dataset, variable, layout, log)
     if mark == _NPY and len(shape := _npy_shape(stream)) > 2:
         _check_layout(layout, ("missing",))
@@ -93,7 +94,7 @@ def _codes(layout: Layout) -> list[float]:
 
 
 @contextmanager
-def _opened(stream: IO[bytes]) -> Iterator[Any]:
+def _opened(stream: IO[bytes], variable: str | None, layout: Layout) -> Iterator[Any]:
     """As a Dataset that is neither loaded nor decoded."""
     xarray, netcdf = (import_extra(module, "fields") for module in ("xarray", "netCDF4"))
     try:
@@ -105,9 +106,14 @@ def _opened(stream: IO[bytes]) -> Iterator[Any]:
         with file, warnings.catch_warnings():
             warnings.simplefilter("ignore")  # xarray's, of conventions that are not kept
             _check_header(file, stream)
-            store = xarray.backends.NetCDF4DataStore(file)
+            selected = (condition.partition("=")[0].strip() for condition in layout.where)
             yield xarray.open_dataset(
-                store, mask_and_scale=False, decode_times=False, decode_timedelta=False, cache=False
+                xarray.backends.NetCDF4DataStore(file),
+                drop_variables=needless_variables(file, variable, selected),
+                mask_and_scale=False,
+                decode_times=False,
+                decode_timedelta=False,
+                cache=False,
             )
     except InputError:
         raise
@@ -178,6 +184,7 @@ def _selected(dataset: Any, condition: str, log: ReadLog) -> Any:
             f"{option('where')} takes DIMENSION=VALUE for a field, not {condition!r}; the dimensions are "
             f"{name_some(dataset.dims)}"
         )
+    check_axis(dim, dataset.sizes[dim])
     values = dataset[dim].values
     try:
         matches = np.isclose(values, float(wanted), rtol=1e-6, atol=0)
@@ -193,16 +200,13 @@ def _selected(dataset: Any, condition: str, log: ReadLog) -> Any:
 
 def _chosen(dataset: Any, name: str | None) -> Any:
     """The one that is named, or else the only one that could be meant."""
-    pointed_to = " ".join(
-        str(own.attrs.get(key, "")) for own in dataset.variables.values() for key in _POINTERS
-    )
+    auxiliary = auxiliary_names({str(key): own.attrs for key, own in dataset.variables.items()})
     found = [
         own
         for key, own in dataset.data_vars.items()
         if own.dtype.kind in "biuf"
         and (own.ndim > 1 or own_times(dataset, own) is not None)
-        and key not in pointed_to.split()
-        and not (str(key).endswith(("bnds", "bounds")) or is_time(own) or "instance_dimension" in own.attrs)
+        and not (key in auxiliary or is_time(own) or "instance_dimension" in own.attrs)
     ]
     found = [
         own for own in found if own.ndim == 1 or any(own.sizes[dim] > 1 for dim in time_dims(own))

@@ -1,7 +1,9 @@
 """From a field in memory to readings, with a column for each cell that ever has one."""
 
-from collections.abc import Mapping
+import math
+from collections.abc import Callable, Mapping
 from dataclasses import replace
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -16,10 +18,12 @@ from mesp.io.fields.geography import is_level, located
 from mesp.io.fields.naming import cell_labels
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
 from mesp.io.fields.times import find_time, is_time, read_times, time_coordinate
+from mesp.io.files import limits
 from mesp.model.arrays import Floats
 from mesp.text import name_some
 
 MAX_GRID_CELLS = 2_000_000  # land included
+_FLOAT_BYTES = 8
 
 
 def is_field(given: Any) -> bool:
@@ -71,7 +75,7 @@ def array_readings(
     if array.ndim < 2:
         raise InputError(f"{array.name!r} is a single series; give a variable with several cells or stations")
     check_extent(len(array), int(np.prod(array.shape[1:])))
-    grid, coordinate = _grid_of(array, others), time_coordinate(array, time)
+    grid, coordinate = _grid_of(array, others, log), time_coordinate(array, time)
     times, phase = read_times(coordinate, log)
     if times is not None and not times.is_unique:
         log.warnings.append(f"the time {times[times.duplicated()][0]} occurs more than once; each was kept")
@@ -85,26 +89,54 @@ def array_readings(
     return replace(readings, phase=phase, times=times)
 
 
-def _grid_of(array: Any, others: Mapping[str, Any]) -> FieldGrid:
+def _grid_of(array: Any, others: Mapping[str, Any], log: ReadLog) -> FieldGrid:
     time, *dims = array.dims
-    variables = {str(name): _static(own, time) for name, own in array.coords.items() if own.dims != (time,)}
+    coordinates = {str(name): own for name, own in array.coords.items() if own.dims != (time,)}
+    limits.check_coordinates({name: _static_bytes(own, time) for name, own in coordinates.items()})
+    variables = {name: _static(own, time) for name, own in coordinates.items()}
     named = [array.attrs.get("grid_mapping"), *(own.attrs.get("bounds") for own in variables.values())]
-    variables |= {
-        name: _static(others[name], time)
+    sizes = {
+        name: _static_bytes(others[name], time)
         for name in map(str, named)
         if name in others and time not in others[name].dims
     }
+    variables |= {name: _static(others[name], time) for name in _affordable(sizes, sizes.__getitem__, log)}
     attrs = {key: value for key, value in array.attrs.items() if key not in STORAGE_ATTRIBUTES}
     name = "field" if array.name is None else str(array.name)
     grid = FieldGrid(tuple(map(str, dims)), array.shape[1:], name, attrs, variables)
-    maps = {
-        str(name): grid.spread(own.dims, unpacked(own))
-        for name, own in {**array.coords, **others}.items()
-        if own.dtype.kind in "biuf" and name not in dims and _is_map(own, grid)
-    }
-    grid = located(replace(grid, maps=maps))
+    grid = located(replace(grid, maps=_maps({**array.coords, **others}, grid, log)))
     _check_dims(grid)
     return grid
+
+
+def _maps(variables: Mapping[str, Any], grid: FieldGrid, log: ReadLog) -> dict[str, Floats]:
+    found = {
+        str(name): own
+        for name, own in variables.items()
+        if own.dtype.kind in "biuf" and name not in grid.dims and _is_map(own, grid)
+    }
+    # The cells' areas come first, as they count without being asked for.
+    measures = str(grid.attrs.get("cell_measures")).replace(":", " ").split()
+    sizes = dict.fromkeys(found, _FLOAT_BYTES * math.prod(grid.shape))
+    kept = _affordable(sizes, lambda name: name not in measures, log)
+    return {name: grid.spread(found[name].dims, unpacked(found[name])) for name in kept}
+
+
+def _affordable(sizes: dict[str, int], rank: Callable[[str], int], log: ReadLog) -> list[str]:
+    """Of variables that a field can do without, as many as there is room for, the lowest ranks first."""
+    ranked = sorted(sizes, key=rank)
+    totals = dict(zip(ranked, accumulate(sizes[name] for name in ranked), strict=True))
+    if left := [name for name in sizes if totals[name] > limits.MAX_COORDINATE_BYTES]:
+        log.warnings.append(
+            f"there is no room for the variables {name_some(left)}, which were not read; if one is needed, "
+            "save the field with fewer others"
+        )
+    return [name for name in sizes if totals[name] <= limits.MAX_COORDINATE_BYTES]
+
+
+def _static_bytes(variable: Any, time: str) -> int:
+    count = math.prod(length for dim, length in variable.sizes.items() if dim != time)
+    return count * max(variable.dtype.itemsize, _FLOAT_BYTES)
 
 
 def _is_map(variable: Any, grid: FieldGrid) -> bool:
@@ -124,7 +156,7 @@ def _static(variable: Any, time: str) -> Variable:
             raise InputError(
                 f"its coordinate {variable.name!r} changes with time; give cells that stay in place"
             )
-        values, dims = values[0], [dim for dim in dims if dim != time]
+        values, dims = values[:1].copy()[0], [dim for dim in dims if dim != time]
     attrs = {key: value for key, value in variable.attrs.items() if key not in STORAGE_ATTRIBUTES}
     return Variable(tuple(map(str, dims)), values, attrs)
 

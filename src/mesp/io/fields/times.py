@@ -10,6 +10,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, by_interface, import_extra, option
 from mesp.io.fields.packing import unpacked
 from mesp.io.files.dates import year_phase
+from mesp.io.files.limits import check_axis
 from mesp.model.arrays import Floats
 from mesp.text import name_some
 
@@ -85,6 +86,7 @@ def _dates(coordinate: Any, log: ReadLog) -> Any:
         return pd.DatetimeIndex(values) if values.dtype.kind == "M" else values
     if " since " not in units:
         return None
+    check_axis(str(coordinate.name), coordinate.size)
     cftime, numbers = import_extra("cftime", "fields"), unpacked(coordinate)
     calendar = str(coordinate.attrs.get("calendar", "standard")).lower()
     if units.lower().startswith("month"):  # only months of equal length can be counted

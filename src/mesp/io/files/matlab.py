@@ -1,11 +1,14 @@
 """SciPy's MATLAB reader behind a check of the file's structure: damage can crash its compiled code."""
 
 import io
+import math
 import struct
 import zlib
 from collections.abc import Iterator
 from typing import IO, Any
 
+from mesp.covariance.dense import MAX_VARIABLES
+from mesp.errors import InputError
 from mesp.io.files.damage import MOST_DEFLATION
 
 _HEADER = 128
@@ -31,6 +34,11 @@ def load_variables(stream: IO[bytes], names: list[str]) -> dict[str, Any]:
     found = loadmat(stream, variable_names=names)
     for array in found.values():
         if hasattr(array, "indptr"):
+            if math.prod(array.shape) > MAX_VARIABLES**2:  # each caller fills in the zeros
+                raise InputError(
+                    f"it holds a sparse matrix of {array.shape[0]:,} × {array.shape[1]:,}, above the "
+                    f"limit of {MAX_VARIABLES**2:,} entries; keep fewer rows or columns"
+                )
             array.check_format(full_check=True)
             if (array.indptr[1:] < array.indptr[:-1]).any():
                 raise ValueError("its sparse columns are out of order")
@@ -42,15 +50,15 @@ def is_matlab_5(start: bytes) -> bool:
     return start[124:128] in (b"\x00\x01IM", b"\x01\x00MI") or start.startswith(b"MATLAB 5")
 
 
-def unpacked_size(stream: IO[bytes]) -> int:
-    """The bytes that the variables of a version 5 file announce."""
+def unpacked_sizes(stream: IO[bytes]) -> list[int]:
+    """The bytes that each variable of a version 5 file announces."""
     stream.seek(0)
     order = "<" if stream.read(_HEADER).endswith(b"IM") else ">"
     elements = _elements(stream, order, _HEADER, stream.seek(0, io.SEEK_END))
-    return sum(
+    return [
         _check_compressed(stream, order, start, end) if kind == _COMPRESSED else end - start
         for kind, start, end in elements
-    )
+    ]
 
 
 def _check_file(stream: IO[bytes]) -> None:

@@ -3,20 +3,19 @@
 import datetime
 import io
 import re
-import zipfile
 from collections.abc import Iterator
 from typing import IO, Any
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
 from mesp.io.files.delimited import Row
-from mesp.io.files.limits import check_cells, check_size
+from mesp.io.files.limits import check_cells
 from mesp.io.files.source import DAMAGE, peek, read_all, zip_members
+from mesp.io.files.workbook_size import check_workbook
 from mesp.text import name_some
 
 _XLS_MARK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_CELL_ADDRESS = re.compile(rb"""\sr=["']([A-Z]{1,3})(\d+)["']""")
 _LIKE_THOUSANDS = re.compile(r"-?[1-9]\d{0,2}\.\d{3}")
 
 
@@ -34,7 +33,7 @@ def workbook_rows(stream: IO[bytes], sheet: str | None, log: ReadLog) -> Iterato
     from python_calamine import CalamineError, CalamineWorkbook, SheetVisibleEnum
 
     try:
-        _check_extent(stream)
+        check_workbook(stream)
         book = CalamineWorkbook.from_filelike(io.BytesIO(read_all(stream)))
         shown = [own.name for own in book.sheets_metadata if own.visible == SheetVisibleEnum.Visible]
         names = shown if sheet is None else [_find_sheet(sheet, book.sheet_names)]
@@ -68,23 +67,6 @@ def _unmerged(sheet: Any) -> list[list[Any]]:
         for row in rows[top + 1 : bottom + 1]:
             row[left : left + 1] = rows[top][left : left + 1]
     return rows
-
-
-def _check_extent(stream: IO[bytes]) -> None:
-    """The reader fills the rectangle round all cells, so one far cell could exhaust memory."""
-    members = zip_members(stream)
-    check_size(sum(member.file_size for member in members))
-    for member in members:
-        if not member.filename.startswith("xl/worksheets/"):
-            continue
-        letters, last_row = b"", 0
-        with zipfile.ZipFile(stream) as archive, archive.open(member) as part:
-            while chunk := part.read(1 << 22) + part.readline(1 << 10):
-                for column, row in _CELL_ADDRESS.findall(re.sub(rb"<c\s[^<>]*/>", b"", chunk)):
-                    last_row = max(last_row, int(row))
-                    if (len(column), column) > (len(letters), letters):
-                        letters = column
-        check_cells(last_row * sum((letter - 64) * 26**i for i, letter in enumerate(reversed(letters))))
 
 
 def _find_sheet(wanted: str, names: list[str]) -> str:

@@ -10,7 +10,7 @@ import numpy as np
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
 from mesp.io.files.grid import Grid, grid_of
-from mesp.io.files.limits import check_cells
+from mesp.io.files.limits import check_cells, check_lines, check_text
 from mesp.text import name_some
 
 
@@ -19,19 +19,32 @@ def frame_grid(frame: Any, log: ReadLog, *, named: bool = True) -> Grid:
     import pandas as pd
 
     check_cells(frame.size)
+    check_lines(len(frame))
     if frame.empty:
         raise InputError("it is empty; give a matrix, a table of readings or a table of sites")
     names = ["/".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
-    columns = [_texts(frame.iloc[:, j]) for j in range(frame.shape[1])]
+    columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
     if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
         index = frame.index.to_frame(index=False)
         names = ["" if name is None else str(name) for name in frame.index.names] + names
-        columns = [_texts(index.iloc[:, j]) for j in range(index.shape[1])] + columns
-    rows = enumerate(itertools.chain([names] * named, map(list, zip(*columns, strict=True))), 1)
+        columns = [index.iloc[:, j] for j in range(index.shape[1])] + columns
+    check_text(sum(_category_bytes(column) for column in columns if column.dtype == "category"))
+    rows = enumerate(itertools.chain([names] * named, map(list, zip(*map(_texts, columns), strict=True))), 1)
     return replace(grid_of(rows, None, "point", log), header_line=int(named))
 
 
+def _categories(column: Any) -> list[str]:
+    """By their codes, of which -1 is a gap."""
+    return [*map(str, column.cat.categories.tolist()), ""]
+
+
+def _category_bytes(column: Any) -> int:
+    return int(np.array(list(map(len, _categories(column))), np.int64)[column.cat.codes].sum())
+
+
 def _texts(column: Any) -> list[str]:
+    if column.dtype == "category" and column.cat.categories.dtype.kind == "O":  # no copy for each row
+        return np.array(_categories(column), object)[column.cat.codes].tolist()
     if column.dtype == np.float32:
         column = column.astype(str).astype(float)  # 0.1, not 0.10000000149
     texts = column.astype(str) if column.dtype.kind == "M" else map(str, column.tolist())

@@ -1,15 +1,17 @@
 """Parquet files, through PyArrow."""
 
-from typing import IO
+from typing import IO, Any
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, import_extra, option
 from mesp.io.files.damage import blaming_the_file
 from mesp.io.files.grid import Grid
-from mesp.io.files.limits import check_cells, check_lines, check_size
+from mesp.io.files.limits import check_cells, check_lines, check_size, check_text
 from mesp.io.files.source import peek
 from mesp.io.formats.frame_cells import frame_grid
 from mesp.text import name_some
+
+_BATCH = 128  # rows; few enough to hold even if each has a long text
 
 
 def read_parquet(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid | None:
@@ -28,10 +30,29 @@ def read_parquet(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid 
         opaque = arrow.types.is_nested, arrow.types.is_binary, arrow.types.is_large_binary
         aside = [field.name for field in schema if any(is_such(field.type) for is_such in opaque)]
         kept = [name for name in schema.names if name not in aside]
+        coded = {field.name for field in schema if arrow.types.is_dictionary(field.type)}
+        _check_texts(file, {*kept} - coded)  # `frame_grid` counts the texts of categories
         # As a dictionary, a long text that recurs takes its room once.
-        table = parquet.ParquetFile(stream, read_dictionary=kept).read(kept, use_threads=False)
+        file = parquet.ParquetFile(stream, read_dictionary=_without_deltas(kept, groups))
+        table = file.read(kept, use_threads=False)
         frame = table.to_pandas(use_threads=False)
     log.details.append(
         "Parquet" + (f", without its lists and binary data {name_some(aside)}" if aside else "")
     )
     return frame_grid(frame, log)
+
+
+def _check_texts(file: Any, names: set[str]) -> None:
+    """The header gives only their encoded size, in which a text or a prefix that recurs counts once."""
+    columns = (file.schema.column(j) for j in range(len(file.schema)))
+    texts = {own.path for own in columns if own.physical_type.endswith("BYTE_ARRAY")} & names
+    size = 0
+    for batch in file.iter_batches(_BATCH, columns=list(texts), use_threads=False) if texts else ():
+        check_text(size := size + batch.nbytes)
+
+
+def _without_deltas(names: list[str], groups: list[Any]) -> list[str]:
+    """PyArrow cannot read a column of texts as a dictionary if it is stored by differences."""
+    chunks = (group.column(j) for group in groups for j in range(group.num_columns))
+    deltas = {own.path_in_schema for own in chunks if any("DELTA" in kind for kind in own.encodings)}
+    return [name for name in names if name not in deltas]

@@ -11,6 +11,7 @@ import sqlite3
 import struct
 import tempfile
 import zipfile
+from collections.abc import Iterable
 from contextlib import closing
 from dataclasses import replace
 from pathlib import Path
@@ -23,7 +24,7 @@ from mesp.errors import InputError, import_extra, option
 from mesp.io.files.damage import blaming_the_file
 from mesp.io.files.decoding import decode
 from mesp.io.files.grid import Geometry, Grid
-from mesp.io.files.limits import check_cells, check_size
+from mesp.io.files.limits import check_cells, check_size, check_text
 from mesp.io.files.source import peek, read_all, zip_members
 from mesp.io.formats.frame_cells import choose_part, frame_grid
 from mesp.model.arrays import Floats
@@ -34,6 +35,7 @@ _SHAPEFILE_MARK, _SQLITE_MARK = b"\0\0\x27\x0a\0\0\0\0", b"SQLite format 3\0"
 _GEOJSON_START = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*\{\s*"')
 _WGS84 = re.compile(r".*(CRS:?84|EPSG:[\d.:]*\b4326)")
 _POINT, _MULTIPOINT = 1, 4
+_INDEX_HEADER = 100  # bytes of a .shx file
 _UNITS = {"metre": "_m", "kilometre": "_km", "foot": "_ft", "US survey foot": "_ft"}
 _ONLY_POINTS = "it holds lines, areas or groups of points; save their centroids as single points"
 
@@ -114,6 +116,10 @@ def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> 
             raise ValueError("it does not begin as one")
         about = pyogrio.read_info(path, layer=layer, force_feature_count=True)
         check_cells(about["features"] * (len(about["fields"]) + 3))
+        if layer is None:
+            _check_shapes(parts[".shx"])
+        else:
+            _check_texts(path, layer, about["fields"])
         about, _, shapes, columns = pyogrio.raw.read(path, layer=layer, datetime_as_string=True)
         points = np.array([_point(shape) for shape in shapes]).reshape(-1, 3)
         frame = pd.DataFrame(dict(zip(about["fields"], columns, strict=True)), index=range(len(points)))
@@ -134,6 +140,25 @@ def _point_layers(path: Path) -> list[str]:
         ).fetchall()
     kinds = "POINT", "MULTIPOINT", "GEOMETRY"
     return [name for name, kind in layers if name.lower() in stored and kind.upper() in kinds]
+
+
+def _check_shapes(index: bytes) -> None:
+    """The index has the place and length of each, in pairs of bytes, and may list one many times."""
+    entries = np.frombuffer(index, ">u4", (len(index) - _INDEX_HEADER) // 4, _INDEX_HEADER)
+    check_size(2 * int(entries[1::2].sum(dtype=np.int64)))
+
+
+def _check_texts(path: Path, layer: str, fields: Iterable[str]) -> None:
+    """A column's default or formula is stored once, and stands in every row."""
+
+    def quoted(name: str) -> str:
+        return '"' + name.replace('"', '""') + '"'
+
+    size = 0
+    with closing(sqlite3.connect(path)) as database:
+        for field in fields:
+            for (length,) in database.execute(f"SELECT length({quoted(field)}) FROM {quoted(layer)}"):
+                check_text(size := size + (length or 0))
 
 
 def _point(shape: bytes | None) -> tuple[float, ...]:

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from functools import partial
 from typing import IO, Any
 
 import numpy as np
@@ -10,12 +11,13 @@ from mesp.covariance.read_log import ReadLog
 from mesp.errors import import_extra
 from mesp.io.files.damage import blaming_the_file
 from mesp.io.files.grid import Grid
-from mesp.io.files.limits import check_cells
+from mesp.io.files.limits import check_cells, check_lines, check_text
 from mesp.io.files.source import peek, read_all
 from mesp.io.formats.frame_cells import choose_part, frame_grid
 
 _MARK = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
 _SEQUENCES = b"compact_intseq", b"compact_realseq"
+_CHARACTER_BYTES = 4  # in NumPy
 
 
 def read_r_data(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid | None:
@@ -28,7 +30,9 @@ def read_r_data(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid |
             extension=".rda" if mark[1] else ".rds",
             altrep_constructor_dict=_within_limits(rdata.parser.DEFAULT_ALTREP_MAP),
         )
+        check_text(_padded_bytes(parsed.object))
         classes = {"Date": _dates, "POSIXct": _moments, "zoo": _dated_series, "ts": _regular_series}
+        classes |= dict.fromkeys(("factor", "ordered"), _factor)
         content = rdata.conversion.convert(parsed, {**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
         tables = dict(_tables(content, ""))
     log.details.append("R data")
@@ -37,18 +41,34 @@ def read_r_data(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid |
 
 
 def _within_limits(constructors: Any) -> dict[bytes, Any]:
-    """R saves 1:n as three numbers, whatever n is."""
-    total = 0
+    """R saves 1:n as three numbers, whatever n is, and as.character(1:n) likewise."""
+    numbers = texts = 0
 
-    def checked(expand: Any) -> Any:
-        def construct(state: Any) -> Any:
-            nonlocal total
-            check_cells(total := total + abs(int(state.value[0])))
-            return expand(state)
+    def construct(name: bytes, state: Any) -> Any:
+        nonlocal numbers, texts
+        if name in _SEQUENCES:
+            check_cells(numbers := numbers + abs(int(state.value[0])))
+        elif name == b"deferred_string":
+            check_lines(texts := texts + len(state.value[0].value))
+        return constructors[name](state)
 
-        return construct
+    return {name: partial(construct, name) for name in constructors}
 
-    return {name: checked(own) if name in _SEQUENCES else own for name, own in constructors.items()}
+
+def _padded_bytes(root: Any) -> int:
+    """Each vector of texts will be a NumPy array, in which every text takes the room of the longest."""
+    size, waiting = 0, [root]
+    while waiting:
+        own = waiting.pop()
+        if getattr(own, "attributes", None) is not None:
+            waiting.append(own.attributes)
+        if not isinstance(parts := getattr(own, "value", None), list | tuple):
+            continue
+        if own.info.type.name == "STR":
+            size += _CHARACTER_BYTES * len(parts) * max((len(one.value or b"") for one in parts), default=0)
+        else:
+            waiting += parts
+    return size
 
 
 def _tables(content: Any, name: str) -> Iterator[tuple[str, Any]]:
@@ -68,6 +88,13 @@ def _as_frame(matrix: Any) -> Any:
     import pandas as pd
 
     return matrix.to_pandas().rename_axis(None) if hasattr(matrix, "to_pandas") else pd.DataFrame(matrix)
+
+
+def _factor(codes: Any, attributes: Any) -> Any:
+    """rdata's own copies a level's text for each row."""
+    import pandas as pd
+
+    return pd.Categorical.from_codes(np.ma.filled(codes, 0) - 1, attributes["levels"])
 
 
 def _dates(days: Any, attributes: Any) -> Any:

@@ -14,7 +14,7 @@ from mesp.errors import InputError
 from mesp.io.files.damage import blaming_the_file
 from mesp.io.files.decoding import decode
 from mesp.io.files.limits import check_size
-from mesp.io.files.matlab import is_matlab_5, list_variables, load_variables, unpacked_size
+from mesp.io.files.matlab import is_matlab_5, list_variables, load_variables, unpacked_sizes
 from mesp.io.files.source import naming, open_source, peek, read_all
 from mesp.io.power.matpower import read_tables
 from mesp.model.arrays import Floats
@@ -59,7 +59,7 @@ def _saved_cases(stream: IO[bytes]) -> dict[str, Any]:
     ]
     if not names:
         return {}
-    check_size(unpacked_size(stream))
+    check_size(sum(unpacked_sizes(stream)))
     found = load_variables(stream, names)
     cases = {name: own[0, 0] for name, own in found.items() if {*USED_COLUMNS} <= {*(own.dtype.names or ())}}
     return cases or ({"mpc": found} if {*USED_COLUMNS} <= {*found} else {})

@@ -9,12 +9,14 @@ from typing import IO, Any
 
 import numpy as np
 
+from mesp.covariance.computed import MAX_COMPUTED_VARIABLES
 from mesp.covariance.dense import MAX_VARIABLES
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
-from mesp.io.files.damage import blaming_the_file, npy_header, npz_headers
+from mesp.io.files.damage import Header, blaming_the_file, npy_header, npz_headers
 from mesp.io.files.decoding import decode
-from mesp.io.files.matlab import is_matlab_5, list_variables, load_variables
+from mesp.io.files.limits import check_size
+from mesp.io.files.matlab import is_matlab_5, list_variables, load_variables, unpacked_sizes
 from mesp.io.files.source import peek, read_all, zip_members
 from mesp.io.tables.matrices.text import Matrix
 from mesp.io.tables.table import check_distinct
@@ -130,6 +132,10 @@ def _read_npy(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
     return _as_matrix(np.load(stream, allow_pickle=False))
 
 
+def _bytes(header: Header) -> int:
+    return math.prod(header[0]) * header[1].itemsize
+
+
 def _read_npz(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
     headers = npz_headers(stream)
     arrays = np.load(stream, allow_pickle=False)
@@ -137,6 +143,8 @@ def _read_npz(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
         from scipy.sparse import load_npz
 
         _check_shape((1, max(math.prod(shape) + 1 for shape, _ in headers.values())))
+        if any(_bytes(headers[part]) > _LONGEST_LABEL for part in ("format", "shape")):
+            raise ValueError("its format or shape is not that of a sparse matrix")
         _check_shape(tuple(arrays["shape"].tolist()))
         stream.seek(0)
         sparse = load_npz(stream)
@@ -148,7 +156,9 @@ def _read_npz(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
     lists = {
         other: dtype
         for other, (shape, dtype) in headers.items()
-        if shape == headers[name][0][1:] and dtype.itemsize <= _LONGEST_LABEL
+        if shape == headers[name][0][1:]
+        and dtype.itemsize <= _LONGEST_LABEL
+        and shape[0] <= MAX_COMPUTED_VARIABLES
     }
     source = _label_variable(list(lists), [other for other in lists if lists[other].kind in "SUO"])
     if source and lists[source].hasobject:
@@ -156,6 +166,8 @@ def _read_npz(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
             f"{source!r} is pickled, and was not opened; save labels as np.array(labels, dtype=str)"
         )
         source = None
+    if source:
+        check_size(_bytes(headers[source]))
     return _as_matrix(arrays[name], _as_labels(arrays[source]) if source else None)
 
 
@@ -166,9 +178,12 @@ def _read_mat(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
     lists = {
         other: kind
         for other, shape, kind in contents
-        if other != name and math.prod(shape) == shapes[name][1]
+        if other != name and math.prod(shape) == shapes[name][1] <= MAX_COMPUTED_VARIABLES
     }
     source = _label_variable(list(lists), [other for other in lists if lists[other] in ("cell", "char")])
+    if source and is_matlab_5(peek(stream, 128)):  # a cell may hold anything
+        sizes = zip(contents, unpacked_sizes(stream), strict=False)
+        check_size(sum(size for (other, _, _), size in sizes if other == source))
     arrays = load_variables(stream, [name, source or name])
     return _as_matrix(arrays[name], _as_labels(arrays[source]) if source else None)
 
