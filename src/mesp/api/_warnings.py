@@ -1,11 +1,11 @@
 """Passing what was noted while reading on to a caller in Python."""
 
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mesp.covariance.read_log import ReadLog
-from mesp.errors import InputWarning, for_python
+from mesp.errors import for_python
+from mesp.model.effects import warn_the_caller
 
 
 @contextmanager
@@ -14,4 +14,4 @@ def warning_the_caller() -> Iterator[ReadLog]:
     log = ReadLog()
     yield log
     for warning in log.warnings:
-        warnings.warn(for_python(warning), InputWarning, stacklevel=4)
+        warn_the_caller(for_python(warning))

@@ -8,6 +8,7 @@ from mesp.covariance.validation import make_problem
 from mesp.model.arguments import one_of, whole_number
 from mesp.model.arrays import Indices
 from mesp.model.bound_results import Approximation
+from mesp.model.effects import no_effect, watching_arguments
 from mesp.model.instance import Instance
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.bounds import guarantees
@@ -26,6 +27,7 @@ _TOLERANCE, _ITERATIONS = 1e-7, 500
 _BATCH = 250  # draws between looks at the clock
 
 
+@watching_arguments
 def approximate(
     C: Any,
     s: int,
@@ -57,6 +59,8 @@ def approximate(
     clock = Clock(time_limit)
     method = one_of(method, _METHODS, "method")
     draws, seed = whole_number(draws, "draws", 1), whole_number(seed, "seed", 0)
+    if method != "sampling":
+        no_effect("only the method sampling draws at random", "draws", "seed")
     entropy = make_instance(make_problem(C, s))
     with blas_threads_for(entropy.problem):
         return _approximate(entropy, method, draws, np.random.default_rng(seed), clock)

@@ -10,6 +10,7 @@ from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import finite_number, one_of, whole_number
 from mesp.model.bound_results import Bound
+from mesp.model.effects import no_effect, watching_arguments
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.bounds import methods
 from mesp.objectives.entropy.bounds.arguments import require_inverse, shift_in_range
@@ -28,6 +29,7 @@ _MOST_DENSE_VARIABLES = 5000  # linx keeps several 2n × 2n matrices
 _AIM = 0.9  # the maximiser's share of the tolerance; the rest is for the rounding margins
 
 
+@watching_arguments
 def bound(
     C: Any,
     s: int,
@@ -83,6 +85,8 @@ def bound(
         and not (method == "fact" and np.all(shift == 0))
     ):
         raise InputError(f"{method} takes no shift; leave it out, or use {' or '.join(methods.TAKE_SHIFT)}")
+    if complement and method == "best":
+        no_effect("the method best tries the complement anyway", "complement")
     claimed = -np.inf if known_value is None else finite_number(known_value, "known_value")
 
     entropy = make_instance(problem := make_problem(C, s))

@@ -15,6 +15,7 @@ from mesp.errors import InputError
 from mesp.io.tables.frames import is_frame
 from mesp.model.arguments import finite_number, not_negative
 from mesp.model.constraints import Constraints, make_constraints
+from mesp.model.effects import watching_arguments
 from mesp.model.labels import Selection, find_indices
 from mesp.planning.extension import Extension, JointModel, check_sites, existing_stations
 from mesp.planning.history import history_of, missing_codes
@@ -23,6 +24,7 @@ from mesp.planning.rules import as_constraints
 from mesp.planning.spacing import Places
 
 
+@watching_arguments
 def extend(
     readings: Any,
     sites: Any,

@@ -14,6 +14,7 @@ from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, whole_number
+from mesp.model.effects import no_effect, watching_arguments
 from mesp.model.instance import Instance
 from mesp.model.labels import Selection, find_indices
 from mesp.model.results import Progress, Solution, Status
@@ -30,6 +31,7 @@ from mesp.search.storage.run_files import RunFiles
 _LARGEST_TOP = 2**63 - 1  # the most that proofs and checkpoints can state
 
 
+@watching_arguments
 def solve(
     C: Any,
     s: int,
@@ -124,6 +126,8 @@ def solve(
     proof, checkpoint = _path(proof, "proof"), _path(checkpoint, "checkpoint")
     if proof and checkpoint and canonical_path(proof) in _files_of(checkpoint):
         raise InputError(f"the proof and the checkpoint cannot share the file {proof}; give each its own")
+    if checkpoint is None:
+        no_effect("no checkpoint file is named", "checkpoint_every")
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
 
     def prepare() -> tuple[Search, Any]:

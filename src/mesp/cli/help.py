@@ -11,6 +11,7 @@ from typing import Any
 from typer.core import TyperCommand, TyperGroup
 
 from mesp.cli.examples import EXAMPLES
+from mesp.cli.options.given import watching_options
 
 HELP_FLAGS = ["--help", "-h", "--help-all"]
 _WANTS_ALL = "mesp.help_all"
@@ -35,6 +36,10 @@ class Command(TyperCommand):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.meta[_WANTS_ALL] = "--help-all" in args
         return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with watching_options(ctx):
+            return super().invoke(ctx)
 
     def format_help(self, ctx: Any, formatter: Any) -> None:
         examples = EXAMPLES.get(self.name or "", [])

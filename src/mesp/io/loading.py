@@ -29,6 +29,7 @@ from mesp.io.tables.resampling import check_common_times, check_unit, resampled
 from mesp.io.tables.sites import Sites, as_sites, seems_to_hold_degrees
 from mesp.io.tables.table import Table
 from mesp.model.arrays import Floats
+from mesp.model.effects import no_effect, took_effect
 
 KINDS = ("covariance", "observations", "sites")
 
@@ -77,6 +78,8 @@ class Request:
                 f"it is {_NOUNS[kind]}, to which {option(flag)} does not apply; {cure}, or give "
                 f"{option('kind')}"
             )
+        others = set().union(*_APPLICABLE.values()) - _APPLICABLE[kind]  # perhaps given at their defaults
+        no_effect(f"the input is {_NOUNS[kind]}", *sorted(others))
 
 
 def load(
@@ -138,6 +141,7 @@ def _read(path: Source, request: Request, log: ReadLog) -> tuple[str, Any]:
         if request.implied_kind() == "covariance":
             raise InputError("a matrix is read from one file; give only that")
         tables = read_tables(files, request.form, request.variable, log)
+        took_effect("header")
         return _settle_kind(combine(tables, request.layout, log), request, None, log)
     with open_source(files[0]) as stream:
         if found := read_field(stream, request.variable, request.layout, log):
@@ -174,6 +178,8 @@ def _recognise(grid: Grid, request: Request, log: ReadLog) -> tuple[str, Matrix 
         table = as_one_table(grid, request.form.header, log)
     except InputError as error:
         raise flaw or error from None
+    if grid.header_line is None or request.form.header:  # the names that a format states cannot be denied
+        took_effect("header")
     return _settle_kind(table, request, flaw, log)
 
 

@@ -16,6 +16,10 @@ class Format:
     skip_lines: int = 0  # from the top; the header's line is spared
     repair: bool = False  # of a matrix that is indefinite
 
+    def given(self) -> set[str]:
+        """Those that are set, of the options that turn bytes into cells."""
+        return {name for name, value in vars(self).items() if value} - {"header", "repair"}
+
 
 @dataclass(frozen=True)
 class Layout:

@@ -27,6 +27,7 @@ from mesp.model import tolerances
 from mesp.model.arguments import whole_number
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints, make_constraints
+from mesp.model.effects import no_effect
 from mesp.model.instance import Instance
 from mesp.model.labels import Selection, find_indices
 from mesp.model.plan_results import Assessment
@@ -77,6 +78,8 @@ def _rounded(distance: float, digits: int) -> str:
 def existing_stations(history: Readings, present: Selection) -> Indices:
     """Those that are named, or else all that have a reading."""
     named = find_indices(present, history.labels, option("present"))
+    if not len(named):
+        no_effect("it is empty; all stations count as in use", "present")
     return named if len(named) else np.flatnonzero(~np.isnan(history.values).all(axis=0))
 
 

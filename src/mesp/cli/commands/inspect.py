@@ -1,5 +1,6 @@
 """`mesp inspect`."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Annotated
 
@@ -30,7 +31,9 @@ def inspect(
             raise InputError(f"--output cannot write {output!r}; end the name in .csv")
         check_writable("--output", output, source.files())
     log = ReadLog()
-    if source == InputOptions(source.input) and (network := find_network(source.input, log)):
+    is_plain = replace(source, nugget=source.nugget or None) == InputOptions(source.input)
+    if is_plain and (network := find_network(source.input, log)):
+        source.pass_over("the input is a power grid")
         text, table = inspection.of_network(network), partial(inspection.branch_table, network)
     else:
         dataset = _load(source, log)

@@ -134,7 +134,8 @@ def pmu(
     arguments = options.arguments() | run.arguments() | {"objective": objective}
     with run.applied([network, grid.deviations, grid.meters, *(path for _, path in files.targets())]):
         information, candidates, notes, reading = grid.load(network, arguments)
-        if not 1 <= size <= (available := len(candidates) - len(arguments["exclude"])):
+        available = len(candidates) - len(arguments["exclude"])
+        if not 1 <= size <= available:
             raise InputError(
                 f"s must be from 1 to {available}, the number of buses that can take a PMU, not {size}"
             )

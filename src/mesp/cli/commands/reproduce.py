@@ -8,6 +8,7 @@ import typer
 from mesp.cli.options.common import split_names
 from mesp.cli.terminal import ExitCode, show, tell
 from mesp.errors import InputError, import_extra
+from mesp.model.effects import no_effect
 
 
 def reproduce(
@@ -39,6 +40,8 @@ def reproduce(
         raise InputError(f"--figures takes numbers from 1 to {known[-1]}, not {stray[0]!r}")
     if not mirror.startswith(("http://", "https://")):
         raise InputError(f"--mirror must start with https:// or http://, not {mirror!r}")
+    if not download:
+        no_effect("nothing is fetched without --download", "mirror")
     import_extra("matplotlib", "plot")
     settings = [
         set_up(number, locate(EXPERIMENTS[number].file, data, mirror if download else None))

@@ -3,7 +3,7 @@
 import math
 import os
 import re
-from dataclasses import replace
+from dataclasses import fields, replace
 from typing import Annotated, Any, NoReturn
 
 import typer
@@ -16,6 +16,7 @@ from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.terminal import ExitCode, show_result
 from mesp.errors import InputError
+from mesp.model.effects import no_effect, took_effect
 
 _Names = list[str] | None
 
@@ -57,16 +58,20 @@ def verify(
     planning.check()
     names: dict[str, Any] = {"keep": split_names(keep), "exclude": split_names(exclude)}
     names["time_limit"] = math.inf
+    of_a_grid = ["pmu", *(field.name for field in fields(grid))]
     if candidates is not None:
+        no_effect("with --candidates the input is readings", *of_a_grid)
         inputs = ExtensionInputs(source, candidates, aim, planning, present)
         covariance, stated = inputs.insisted(size, names)
         _conclude(mesp.verify(covariance, proof, recomputed=True, top=top, gap=gap, **stated), as_json)
     if present:
         raise InputError("--present belongs to a proof from `mesp extend`; give --candidates too")
+    took_effect("keep", "exclude")  # an empty one insists that there are none
     insisted: dict[str, Any]
     statement = peek_statement(proof)
     with one_blas_thread():
         if pmu or grid != PmuOptions() or _is_network(source.input):
+            source.pass_over("the input is a power grid")
             # Which matrix a grid stands for depends on the objective.
             is_variance = statement is not None and statement.objective == "variance"
             names["objective"] = aim.objective or ("variance" if is_variance else "entropy")
@@ -74,6 +79,7 @@ def verify(
             fused = fusion_covariance(network.information, network.candidates, with_state)
             dataset, insisted = Dataset(fused.covariance, "grid", ""), {"targets": fused.state, "weights": []}
         else:
+            no_effect("the input is no power grid; for a gain matrix, give --pmu", *of_a_grid)
             dataset, insisted = source.load(dense=bool(statement and statement.needs_dense_input)), {}
         if planning != PlanningOptions() or aim.targets or aim.weights or aim.mask:
             dataset, plan = aim.load(source, dataset, planning, names)

@@ -13,6 +13,7 @@ from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, for_the_command
 from mesp.io.dataset import Dataset, labelled
+from mesp.model.effects import no_effect
 
 if TYPE_CHECKING:
     from mesp.covariance.estimation.estimate import Readings
@@ -76,6 +77,9 @@ class ExtensionInputs:
             )
         if self.source.shrinkage is not None:
             raise InputError("--shrinkage does not apply to a kernel; leave it out")
+        no_effect("a kernel needs no repair", "repair")
+        if self.planning.site_coordinates:
+            no_effect("--site-coordinates names the columns", "coordinates")
         if self.aim.files() and len(self.aim.targets or []) > 1:
             raise InputError("--targets takes labels or one table of places; join the tables, or give labels")
 
@@ -87,7 +91,7 @@ class ExtensionInputs:
         from mesp.io.loading import load_readings
         from mesp.planning.extension import JointModel, existing_stations
 
-        request, log = self.source.request(), ReadLog()
+        request, log = replace(self.source, repair=False).request(), ReadLog()
         layout = replace(request.layout, coordinates=(), geographic=None)
         history = load_readings(self.source.paths(), replace(request, layout=layout, kernel=Kernel()), log)
         present = existing_stations(history, split_names(self.present))
@@ -103,7 +107,7 @@ class ExtensionInputs:
                 stations.coordinates,
                 geographic=stations.geographic,
                 options=request.estimation,
-                fixed=_fixed(request.kernel),
+                fixed=_fixed(self.source),
                 log=log,
             )
         _say(lines, f"Read {source_name(self.source.paths())} as readings", log)
@@ -189,11 +193,11 @@ def _positions(sites: "Sites") -> "Positions":
     return Positions(list(sites.names), sites.coordinates, sites.geographic)
 
 
-def _fixed(kernel: Kernel) -> dict[str, float]:
+def _fixed(source: InputOptions) -> dict[str, float]:
     """The parameters that the options set, and that are therefore not fitted."""
-    smoothness = {"exponential": 0.5, "gaussian": float("inf")}.get(kernel.kernel, kernel.smoothness)
-    given = {"length_scale": kernel.length_scale, "smoothness": smoothness, "nugget": kernel.nugget}
-    return {name: value for name, value in given.items() if value}
+    smoothness = {"exponential": 0.5, "gaussian": float("inf")}.get(source.kernel, source.smoothness)
+    given = {"length_scale": source.length_scale, "smoothness": smoothness, "nugget": source.nugget}
+    return {name: value for name, value in given.items() if value is not None}
 
 
 def _say(lines: list[str], lead: str | None, log: ReadLog) -> None:

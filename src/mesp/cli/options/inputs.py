@@ -15,6 +15,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.errors import for_the_command
 from mesp.io.dataset import Dataset
 from mesp.io.options import Format, Layout
+from mesp.model.effects import no_effect
 
 if TYPE_CHECKING:
     from mesp.io.loading import Request
@@ -132,8 +133,9 @@ class InputOptions:
         None
     )
     nugget: Annotated[
-        float, _option(_SITES, "--nugget", "X", "Noise variance; the field's is 1. Default 0.")
-    ] = 0.0
+        float | None,
+        _option(_SITES, "--nugget", "X", "Noise variance; the field's is 1. Default 0; extend fits it."),
+    ] = None
     coordinates: Annotated[
         list[str] | None, _option(_SITES, "--coordinates", "X,Y", "The columns of coordinates.")
     ] = None
@@ -171,6 +173,11 @@ class InputOptions:
         groups = [self._fill(group) for group in (Format, Layout, Estimation, Kernel)]
         return Request(self.kind, self.variable, *groups)
 
+    def pass_over(self, reason: str) -> None:
+        """Where INPUT is read without any of these options. Some may yet reach a second table."""
+        spared = ("input", "encoding", "separator", "decimal")
+        no_effect(reason, *(field.name for field in fields(self) if field.name not in spared))
+
     def kernel_options(self) -> Kernel:
         return self._fill(Kernel)
 
@@ -181,7 +188,7 @@ class InputOptions:
             values[name] = tuple(
                 values[name] or () if name in ("where", "missing") else split_names(values[name])
             )
-        return group(**values)
+        return group(**{name: value for name, value in values.items() if value is not None})
 
 
 @contextmanager

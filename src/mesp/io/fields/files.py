@@ -23,6 +23,7 @@ from mesp.io.fields.times import is_time, time_dims
 from mesp.io.files.limits import check_axis
 from mesp.io.files.source import naming, open_source, peek
 from mesp.io.options import Layout
+from mesp.model.effects import no_effect
 from mesp.text import name_some
 
 _CLASSIC, _LARGE_CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
@@ -39,6 +40,7 @@ def read_field(stream: IO[bytes], variable: str | None, layout: Layout, log: Rea
             return _readings_in(dataset, variable, layout, log)
     if mark == _NPY and len(shape := _npy_shape(stream)) > 2:
         _check_layout(layout, ("missing",))
+        no_effect("a .npy file holds no named variables", "variable")
         check_extent(shape[0], int(np.prod(shape[1:], dtype=object)))
         try:
             array = np.load(stream, allow_pickle=False)

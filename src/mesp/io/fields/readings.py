@@ -20,6 +20,7 @@ from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
 from mesp.io.fields.times import find_time, is_time, read_times, time_coordinate
 from mesp.io.files import limits
 from mesp.model.arrays import Floats
+from mesp.model.effects import took_effect
 from mesp.text import name_some
 
 MAX_GRID_CELLS = 2_000_000  # land included
@@ -179,7 +180,9 @@ def _of_cells(values: Floats, grid: FieldGrid, missing: Any, log: ReadLog, as_te
         raise InputError(f"it holds no readings, as its shape is {values.shape}; give a field with some")
     values = values.reshape(len(values), -1)
     for code in missing:  # single precision and packing move a code a little
-        values[np.abs(values - code) <= 2e-7 * abs(code)] = np.nan
+        if (coded := np.abs(values - code) <= 2e-7 * abs(code)).any():
+            values[coded] = np.nan
+            took_effect("missing")
     flat = np.flatnonzero(~np.isnan(values).all(axis=0))
     if not len(flat):
         raise InputError("every value is missing; check the variable and its fill value")

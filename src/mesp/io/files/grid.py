@@ -23,6 +23,7 @@ from mesp.io.files.source import read_all
 from mesp.io.files.workbook import is_workbook, workbook_rows
 from mesp.io.options import Format
 from mesp.model.arrays import Floats, Indices
+from mesp.model.effects import took_effect
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _NOT_A_TABLE = re.compile(r"\s*(?:<[!?]|<html|<table|\{\s*\"|\[\s*[\[{]|version https://git-lfs)", re.I)
@@ -108,10 +109,12 @@ def read_grid(stream: IO[bytes], form: Format, log: ReadLog) -> Grid:
         rows = workbook_rows(stream, form.sheet, log)
         kept = (row for row in rows if row[0] >= first or row[0] == form.header_line)
         grid = grid_of(kept, None, form.decimal, log)
+        took_effect(*form.given() - {"encoding", "separator"})
     elif form.sheet is not None:
         raise InputError(f"it is not a workbook, so it has no sheets; leave out {option('sheet')}")
     else:
         text = split_text(_table_text(stream, form, log), form)
+        took_effect(*form.given())
         grid = replace(
             grid_of(text.rows, text.separator, form.decimal, log),
             comment=tuple(map(clean, text.comment)),

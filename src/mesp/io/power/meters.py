@@ -14,6 +14,7 @@ from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.source import naming, open_source, with_few_options
 from mesp.io.options import Format
 from mesp.io.tables.names import name_words
+from mesp.model.effects import no_effect
 from mesp.text import name_some
 
 _TITLES = {
@@ -64,6 +65,8 @@ def read_meters(path: str, network: Network, default: float, log: ReadLog) -> Me
         flows, injections = ([row for row in rows if row.type == own] for own in ("flow", "injection"))
         if not flows + injections:
             raise InputError(f"it lists no meter of active power; {_FORM}")
+        if all("deviation" in row.numbers for row in flows + injections):
+            no_effect("every meter has a deviation of its own", "meter_deviation")
         position = {float(bus): place for place, bus in enumerate(network.buses)}
         deviations = [
             checked_deviation(row.numbers.get("deviation", default), f"the entry on line {row.line}")

@@ -19,6 +19,7 @@ from mesp.io.options import Format
 from mesp.io.power.cases import case_names, named_case, read_case, read_saved_case
 from mesp.io.power.meters import checked_deviation, read_meters
 from mesp.model.arrays import Floats, Indices
+from mesp.model.effects import no_effect
 from mesp.model.labels import find_indices
 from mesp.text import name_some
 
@@ -26,6 +27,7 @@ METER_DEVIATION = 0.02  # per unit
 _TITLES = re.compile("bus", re.IGNORECASE), re.compile(r"dev|sigma|σ|\bst?d\b", re.IGNORECASE)
 _EVERYWHERE = {"flows": "on every branch", "injections": "at every bus", "both": "on every branch and bus"}
 _MOST_NAMED = 200
+_ALL_LISTED = "every bus has a deviation of its own"
 
 
 @dataclass(frozen=True, eq=False)
@@ -108,6 +110,7 @@ def read_deviations(path: str, estimator: Estimator, default: float, log: ReadLo
                 f"it has {counted(len(values), 'deviation')} for {len(estimator.buses)} buses, the reference "
                 "not counted; give one each, or add a first column of bus numbers"
             )
+        no_effect(_ALL_LISTED, "pmu_deviation")
         return np.array(values)
 
 
@@ -145,6 +148,8 @@ def _by_bus(
     if len(unlisted := np.flatnonzero(np.isnan(deviations))):
         buses = name_some(estimator.buses[place] for place in unlisted)
         log.notes.append(f"Buses without a listed deviation have {default:g} rad: {buses}.")
+    else:
+        no_effect(_ALL_LISTED, "pmu_deviation")
     return np.nan_to_num(deviations, nan=default)
 
 

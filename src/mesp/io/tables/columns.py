@@ -18,6 +18,7 @@ from mesp.io.tables.names import name_words
 from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part, find_counters, phase_of_numbers
 from mesp.model.arrays import Floats, Mask
+from mesp.model.effects import took_effect
 from mesp.text import name_some
 
 _MARKED_NUMBER = re.compile(r"[(~$€£]?[-+−]?\d[\d.,]*(?:\W*|\s\S+|°[CF])")
@@ -128,6 +129,7 @@ def _coded_cells(table: Table, codes: Sequence[str], log: ReadLog) -> Mask:
     # A comma parts codes, unless it is the decimal mark of one that the table holds.
     parts = (part for code in codes for part in ([code] if code in body.texts else code.split(",")))
     for code in filter(None, map(clean, parts)):
+        took_effect("missing")  # or is warned of here
         kind, value = read_cells([code], "," if "," in code else ".")
         if kind[0] == NUMBER:
             matches = (body.kind_of == NUMBER) & (body.value_of == value[0])

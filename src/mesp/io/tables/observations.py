@@ -28,6 +28,7 @@ from mesp.io.tables.row_labels import as_index, written_labels
 from mesp.io.tables.sites import find_name_column, joined_names, station_table
 from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
+from mesp.model.effects import no_effect, took_effect
 from mesp.text import name_some
 
 _STARTS_WITH_A_NUMBER = re.compile(r"\W{0,2}\d")
@@ -85,6 +86,7 @@ def array_readings(array: Matrix, layout: Layout, log: ReadLog) -> Readings:
     ).any():
         log.details.append(f"{counted(coded.sum(), 'coded or infinite value')} taken as missing")
         values[coded] = np.nan
+        took_effect("missing")
     labels = None if layout.stations_in_rows else array.labels
     return _select(Readings(values, labels or range(values.shape[1])), layout)
 
@@ -194,6 +196,7 @@ def _labels_each_row(table: Table, column: int) -> bool:
 
 
 def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
+    no_effect("the table has a row a station and a column a time", "time_columns", "value_column")
     axes, _ = axes_of(table)
     named_by = [table.find(name, option("station_column")) for name in layout.station_columns]
     dated = [j for j, name in enumerate(table.names) if looks_like_date(name)]
