@@ -97,7 +97,7 @@ def matrix_sketch(matrix: Floats) -> Floats:
 def pack_statement(statement: Statement, kind: str = "proof") -> bytes:
     """The start of a file, in the oldest version that can state the problem."""
     frame = {"frame": "statement", **statement._asdict()}
-    if any(frame[key] != value for key, value in _VERSION_2.items()):
+    if statement.is_formed or any(frame[key] != value for key, value in _VERSION_2.items()):
         return first_line(kind, VERSION) + pack(frame)
     return first_line(kind, 2) + pack({key: frame[key] for key in frame if key not in _VERSION_2})
 

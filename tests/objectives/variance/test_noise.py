@@ -127,7 +127,9 @@ def test_a_target_that_candidates_nearly_determine_is_not_refused_for_a_copy(tmp
         mesp.solve(factor @ factor.T, 1, objective="information", targets=[4])
 
 
-def test_only_a_proof_that_names_noisy_variables_needs_version_3(tmp_path):
+def test_only_noisy_variables_and_a_formed_factor_need_version_3(tmp_path):
+    solved(mesp.LowRank(wishart(4), 1), 2, "variance", tmp_path / "proof")
+    assert (tmp_path / "proof").read_bytes().startswith(b"mesp-proof 3\n")
     for copies, line in ([0, 1, 2, 3], b"mesp-proof 2\n"), ([0, 1, 1, 3], b"mesp-proof 3\n"):
         solved(wishart(4)[np.ix_(copies, copies)], 2, "variance", tmp_path / "proof")
         assert (tmp_path / "proof").read_bytes().startswith(line)
