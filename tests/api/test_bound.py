@@ -231,11 +231,7 @@ def test_ctrl_c_still_returns_a_bound(monkeypatch):
         Spectral, "at", lambda *given: os.kill(os.getpid(), signal.SIGINT) or evaluate(*given)
     )
     C = random_covariance(np.random.default_rng(7), 10)
-    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
-    try:
-        result = mesp.bound(C, 4, algorithm="frank-wolfe")
-    finally:
-        signal.signal(signal.SIGINT, previous)
+    result = mesp.bound(C, 4, algorithm="frank-wolfe")
     assert result.status == "interrupted"
     assert result.value >= enumerate_values(C, 4)[1].max()
 
