@@ -299,3 +299,24 @@ def test_propagation_of_rows_with_zeros_equals_enumeration():
             continue
         expected = np.all(fitting, axis=0).astype(int) - ~np.any(fitting, axis=0)
         np.testing.assert_array_equal(fixings if found == 0 else 0, expected)
+
+
+def plain_clique_cover(near):
+    """The order of the rows is part of what stored proofs state."""
+    uncovered, cliques = near.copy(), []
+    for first in np.argsort(near.sum(axis=1), kind="stable"):
+        while uncovered[first].any():
+            clique, gains = [first], uncovered[first] * len(near)
+            while len(pool := np.flatnonzero(near[clique].all(axis=0))):
+                clique.append(pool[np.argmax(gains[pool])])
+                gains += uncovered[clique[-1]]
+            uncovered[np.ix_(clique, clique)] = False
+            cliques.append(sorted(clique))
+    return cliques
+
+
+@pytest.mark.parametrize(("count", "distance"), [(1, 1), (64, 0.3), (65, 2), (200, 0.1), (200, 0.3)])
+def test_the_cliques_and_their_order_are_those_of_the_plain_rule(count, distance):
+    points = np.random.default_rng(count).random((count, 2))
+    near = (np.linalg.norm(points[:, None] - points, axis=2) < distance) & ~np.eye(count, dtype=bool)
+    assert [clique.tolist() for clique in clique_cover(near)] == plain_clique_cover(near)

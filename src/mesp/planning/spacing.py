@@ -173,8 +173,15 @@ def clique_cover(near: Mask, most: float = math.inf) -> list[Indices]:
 
     "At most one of a clique" implies each of its pairs' rows, and bounds far more tightly than they do.
     """
-    uncovered, cliques = near.copy(), list[Indices]()
+    edges = _as_bits(near)
+    uncovered, cliques = edges.copy(), list[Indices]()
     for first in np.argsort(near.sum(axis=1), kind="stable"):
         while len(cliques) < most and uncovered[first].any():
-            cliques.append(grow_clique(near.view(np.uint8), uncovered.view(np.uint8), first))
+            cliques.append(grow_clique(edges, uncovered, first))
     return cliques
+
+
+def _as_bits(near: Mask) -> Any:
+    """Each row as words of 64 sites."""
+    packed = np.packbits(near, axis=1, bitorder="little")
+    return np.pad(packed, [(0, 0), (0, -packed.shape[1] % 8)]).view("<u8").astype(np.uint64)
