@@ -99,9 +99,6 @@ def test_an_error_in_the_callback_reaches_the_caller_and_blas_is_restored():
         before = threadpool_info()
         with pytest.raises(ZeroDivisionError):
             mesp.solve(*HOPELESS, callback=lambda now: 1 / 0)
-        for thread in threading.enumerate():
-            if thread.name.startswith("mesp"):
-                thread.join()
         assert threadpool_info() == before
 
 
@@ -147,14 +144,21 @@ def test_solving_an_array_loads_no_heavy_library():
     assert not {"pandas", "typer", "rich", "matplotlib", "sklearn", "distributed", "pypower"} & set(loaded)
 
 
-def test_the_command_does_not_wait_for_a_step_that_cannot_be_stopped(tmp_path):
+def test_ctrl_c_after_a_stop_ends_the_command_in_a_step_that_cannot_be_stopped(tmp_path):
     np.save(tmp_path / "C.npy", MODERATE[0])
-    code = (
-        "import threading, mesp.cli.app, mesp.search.driver as driver;"
-        "driver.race = lambda *arguments: threading.Event().wait();"
-        "mesp.cli.app.main()"
-    )
-    arguments = ["solve", tmp_path / "C.npy", "-s", str(MODERATE[1]), "--time-limit", "0.5"]
+    code = """
+import os, signal, time, mesp.cli.app, mesp.search.driver as driver, mesp.search.control as control
+def endless(explorer, tree):
+    for _ in range(2):
+        os.kill(os.getpid(), signal.SIGINT)
+        while not explorer.control.reason:
+            time.sleep(0.01)
+        time.sleep(0.2)
+    time.sleep(1000)
+driver.race, control._GRACE = endless, 0
+mesp.cli.app.main()
+"""
+    arguments = ["solve", tmp_path / "C.npy", "-s", str(MODERATE[1])]
     run = subprocess.run([sys.executable, "-c", code, *arguments], capture_output=True, text=True, timeout=60)
-    assert run.returncode == 0
-    assert "the time limit was reached" in run.stdout
+    assert run.returncode == 130
+    assert "Not proven optimal" in run.stdout

@@ -26,7 +26,7 @@ class Way(NamedTuple):
 class Coverage:
     """Each variable counts with its largest absolute covariance with a chosen one."""
 
-    name, gap_is_relative = "coverage", False
+    name, gap_is_relative, redundancy = "coverage", False, "useless"
     words = Words("Coverage", "coverage", "coverage", "Coverage.", str, lambda value, bound, size: "Room.")
     all_strategies = {name: Way(name) for name in ("root", "split")}  # noqa: RUF012
 

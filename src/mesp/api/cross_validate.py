@@ -73,7 +73,8 @@ def cross_validate(
     standardize, log, log_offset, deseasonalize, min_coverage, shrinkage, missing
         As for `estimate_covariance`.
     time_limit
-        Seconds for all folds together. A fold that runs out of time uses the best choice that it found.
+        Seconds for all folds together. A fold that runs out of time uses the best choice that it found,
+        which is at least the greedy one. If there is no time even for that, the fold is left out.
     progress
         Called now and then with the share of the work that is done.
 

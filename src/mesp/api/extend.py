@@ -22,6 +22,9 @@ from mesp.planning.history import history_of, missing_codes
 from mesp.planning.positions import fixed_parameters, positions_of
 from mesp.planning.rules import as_constraints
 from mesp.planning.spacing import Places
+from mesp.search.clock import Clock
+
+_TIME_LIMIT = 60.0  # as for `solve`
 
 
 @watching_arguments
@@ -109,7 +112,10 @@ def extend(
             fixed=fixed,
             log=read_log,
         )
+        clock = Clock(search.pop("time_limit", _TIME_LIMIT))
         model = JointModel(new, existing, places, fit)
+        if search.get("proof") is None and search.get("checkpoint") is None:  # these need the exact matrix
+            model = replace(model, has_time_for=clock.has_time_for)
         given |= {
             "objective": objective,
             "weights": weights,
@@ -121,7 +127,8 @@ def extend(
         raise InputError("s must be the number of sites to add, not None")
     if (start := search.get("start")) is not None:
         search["start"] = new.only(find_indices(start, new.labels, "start")).labels
-    return model.extension(solve(model.covariance, **model.statement(s, given), **search))
+    statement, covariance = model.statement(s, given), model.covariance
+    return model.extension(solve(covariance, time_limit=max(clock.seconds_left, 0), **statement, **search))
 
 
 def _with_spacing(model: JointModel, distance: float, given: dict[str, Any], log: ReadLog) -> Constraints:

@@ -143,7 +143,7 @@ def solve(
             computed=not (stated and stated.needs_dense_input),
         )
         problem = replace(problem, was_all_noisy=bool(stated and stated.noise and not stated.noisy))
-        wish = find_indices(start, problem.labels, "start")
+        problem, wish = control.rationed(problem), find_indices(start, problem.labels, "start")
         formed = stated.is_formed if stated and stated.rows.shape[1] == len(problem.matrix) else None
         instance = make_instance(problem, objective, constraints, formed=formed, gap=gap, top=top, start=wish)
         cluster = None if client is None else cleanup.enter_context(connected(client))

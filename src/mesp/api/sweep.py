@@ -68,7 +68,7 @@ def sweep(
         C, wanted[-1], keep, exclude, clock.should_stop, targets=targets, weights=weights, computed=True
     )
     # What the objective refuses at the largest size is refused at once.
-    problem = make_instance(problem, objective).problem
+    problem = make_instance(clock.rationed(problem), objective).problem
     options = {"keep": keep, "exclude": exclude, "constraints": constraints, "gap": gap, "seed": seed}
     options |= {"objective": objective, "targets": targets, "weights": problem.weights}
     schedule = Schedule(

@@ -4,11 +4,15 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
+import numpy as np
+
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.constraints import Constraints
 from mesp.model.incumbents import Incumbents
 from mesp.model.node import Node, Step
 from mesp.model.problem import Problem
+
+BRIEF_WORK = 1e5  # a step of no more work is begun whatever the time
 
 
 class Strategy(Protocol):
@@ -36,6 +40,35 @@ class Meter(Protocol):
     work: float
 
 
+class Halt(np.ndarray):
+    """One C int, which compiled code reads without the GIL, in a search that has a clock."""
+
+    affordable: Callable[[float], float]
+    round_work: float  # the flag is set while there is still time for this much
+
+    def __new__(cls, affordable: Callable[[float], float]) -> "Halt":
+        flag = np.zeros(1, dtype=np.intc).view(cls)
+        flag.affordable, flag.round_work = affordable, 0.0
+        return flag
+
+
+def affordable(halt: Any, work: float) -> float:
+    """As much of this work as can end in the time left. A plain flag knows no time."""
+    return halt.affordable(work) if isinstance(halt, Halt) else work
+
+
+def may_begin(halt: Any, work: float, round_work: float = 0.0) -> bool:
+    """Whether `work` can end in the time left. If not, the tree is halted.
+
+    A step that then goes on in rounds is halted before the first of them that would end late.
+    """
+    if halt[0] or affordable(halt, work) < work:
+        halt[0] = 1
+    elif isinstance(halt, Halt):
+        halt.round_work = round_work
+    return not halt[0]
+
+
 class NodeSolver(Protocol):
     """Bounds and splits nodes by one strategy. Each thread has its own."""
 
@@ -51,6 +84,7 @@ class NodeSolver(Protocol):
         |---|---|
         | none | no choice in the node beats the incumbents' threshold, or all that do were offered to them |
         | one | variables were fixed; only the root's strategy may fix none |
+        | the node itself | the tree was halted before any work on it |
         | two | the node was split on a variable |
         """
 
@@ -135,6 +169,7 @@ class Objective(Protocol):
     name: str
     words: Words
     gap_is_relative: bool  # the option `gap` is a share of the value, which is then never 0
+    redundancy: str  # members that nearly determine each other are "fatal", "useless" or "useful"
     all_strategies: Mapping[str, Strategy]  # by name
 
     def __init__(self, problem: Problem) -> None:
@@ -158,7 +193,10 @@ class Objective(Protocol):
     def node_solver(
         self, instance: Any, strategy: Any, incumbents: Incumbents, halt: Any, records: bool
     ) -> NodeSolver:
-        """`halt` is an array of one C int. Once it is set, long loops should return."""
+        """`halt` is an array of one C int. Once it is set, long loops should return.
+
+        A long step that cannot look at it asks `may_begin` first.
+        """
 
     def doubts(self, choice: Indices, gap: float) -> list[str]:
         """Notes on what rounding leaves unsure about an answer."""

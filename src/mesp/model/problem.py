@@ -27,6 +27,7 @@ class Problem:
     targets: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # predicted, never chosen
     weights: Floats | None = None  # for each variable
     was_all_noisy: bool = False  # a checkpoint gave noise to all variables, not only to dependent ones
+    spare_work: float = np.inf  # under a time limit, the most for a step of an objective's set-up
 
     @property
     def padding(self) -> float:

@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from functools import partial
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from mesp.model.arrays import Floats
 from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
 from mesp.model.node import Node, Step
-from mesp.model.objective import Meter
+from mesp.model.objective import BRIEF_WORK, Meter, affordable, may_begin
 from mesp.native.node_problem import NodeProblem
 from mesp.native.propagation import Propagation
 from mesp.native.relaxation import Relaxation
@@ -41,6 +42,24 @@ class CutStrategy:
         return replace(self, evaluations=50, patience=0.02, accuracy=0.0, resolve_share=0.0)
 
 
+class Forecast(NamedTuple):
+    """The work of a node's steps that a halt cannot interrupt."""
+
+    cold_start: float = 0.0
+    set_up: float = 0.0  # before the relaxation's first evaluation
+    evaluation: float = 0.0
+
+    @property
+    def least(self) -> float:
+        """Of solving the relaxation."""
+        return self.set_up + self.evaluation
+
+
+def factorization_work(picks: int, count: int) -> float:
+    """Of one evaluation of a factorization bound, whose support holds somewhat more than the picks."""
+    return picks**2 * (6e-4 * picks + 2e-4 * count)
+
+
 @dataclass(frozen=True, kw_only=True)
 class CutParts:
     """What an objective supplies to a `CutSolver`. The compiled parts hold scratch memory for one thread."""
@@ -52,6 +71,7 @@ class CutParts:
     first_kind: str  # the proof's name for the cut that a node has once it is loaded
     witness_kind: str  # and for the relaxation's
     witness_layers: int  # the layers of the state that a proof needs; later ones only steer
+    forecast: Callable[[int, int], Forecast] = lambda picks, count: Forecast()  # for picks of count variables
 
 
 class CutSolver:
@@ -80,8 +100,17 @@ class CutSolver:
         )
         self.pruned_bound, self.records = -np.inf, records
         self.steps: list[Step] = []
+        self._has_long_steps = parts.forecast(size, len(instance.problem.free)).least > BRIEF_WORK
+
+    def _forecast(self, node: Node) -> Forecast:
+        picks, count = self.instance.problem.size - len(node.taken), len(node.free)
+        return self.parts.forecast(picks, count) if 0 < picks < count else Forecast()
 
     def expand(self, node: Node) -> list[Node]:
+        if self._has_long_steps:
+            forecast = self._forecast(node)
+            if not may_begin(self.halt, forecast.least, forecast.evaluation):
+                return [node]
         row = 0
         while self._propagation is not None:
             row, fixings = self._propagation.find(node.taken, node.free, row)
@@ -137,11 +166,18 @@ class CutSolver:
         return children
 
     def warm_up(self, node: Node, guess: Floats) -> Floats:
+        """Once the tree is halted the start is of no use, and has only the right length."""
+        forecast, barriers = self._forecast(node), self.strategy.warm_up_barriers
+        # It is wasted unless a node follows.
+        if not may_begin(self.halt, forecast.cold_start + len(barriers) * forecast.set_up + forecast.least):
+            return np.zeros(self.layers * len(node.free) + len(self.instance.constraints))
         start = self.parts.cold_start(node, guess)
         if not 0 < self.instance.problem.size - len(node.taken) < len(node.free):
             return start
-        for barrier in self.strategy.warm_up_barriers:
-            if self.halt[0] or self.node_problem.load(node.taken, node.free) == -np.inf:
+        for barrier in barriers:
+            if not may_begin(self.halt, forecast.least):
+                break
+            if self.node_problem.load(node.taken, node.free) == -np.inf:
                 break
             self.relaxation.barrier = barrier
             self.relaxation.solve(start, target=-np.inf, evaluations=1, accuracy=0, patience=0)
@@ -163,7 +199,8 @@ class CutSolver:
     def _round(self) -> None:
         choice = self.relaxation.rounded(self.incumbents.to_beat)
         if choice is not None and self.incumbents.offer(choice):
-            self.incumbents.offer(local_search(self.instance, choice, lambda: bool(self.halt[0])))
+            limits = (lambda: bool(self.halt[0])), partial(affordable, self.halt)
+            self.incumbents.offer(local_search(self.instance, choice, *limits))
 
     def _close(self, node: Node, kind: str, bound: float) -> list[Node]:
         self.pruned_bound = max(self.pruned_bound, bound)

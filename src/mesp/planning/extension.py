@@ -3,7 +3,7 @@
 The candidates come first, so they have the same indices there. The stations are kept, and s grows by them.
 """
 
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any
@@ -19,6 +19,7 @@ from mesp.covariance.estimation.prediction import conditional
 from mesp.covariance.kernel import kernel_matrix
 from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog, counted
+from mesp.covariance.tabulated import TabulatedKernel
 from mesp.covariance.targets import as_weights
 from mesp.covariance.validation import check_counts, check_targets
 from mesp.errors import InputError, option
@@ -39,6 +40,7 @@ from mesp.planning.spacing import Places, distance_unit, spacing_rule
 from mesp.text import amount, name_some
 
 _FAR = 0.5  # of the network's width, from the nearest station
+_BESSEL_WORK = 1.0  # of one entry of a kernel without a closed form
 _NONE = np.empty(0, dtype=np.intp)
 
 
@@ -113,6 +115,7 @@ class JointModel:
     existing: Positions
     places: Positions  # targets that are not candidates; there may be none
     fit: KernelFit
+    has_time_for: Callable[[float], bool] = lambda work: True
 
     @cached_property
     def everything(self) -> Positions:
@@ -139,7 +142,9 @@ class JointModel:
             )
         shape: Any = {"smoothness": fit.smoothness} if fit.smoothness < np.inf else {"kernel": "gaussian"}
         kernel = Kernel(length_scale=fit.length_scale, nugget=fit.nugget, **shape)
-        matrix = kernel_matrix(sites.coordinates, sites.geographic, sites.labels, kernel, ReadLog())
+        exact = kernel_matrix(sites.coordinates, sites.geographic, sites.labels, kernel, ReadLog(), False)
+        is_in_time = exact.has_closed_form or self.has_time_for(_BESSEL_WORK * len(sites) ** 2 / 2)
+        matrix = np.asarray(exact if is_in_time else TabulatedKernel(exact))
         first = len(sites) - len(self.places)
         np.fill_diagonal(matrix[first:, first:], 1)  # no instrument stands at a target, so it has no nugget
         matrix *= fit.variance

@@ -12,13 +12,14 @@ from mesp.model.plan_results import Sweep
 from mesp.model.problem import Problem
 from mesp.model.results import Progress, Solution, Status
 from mesp.model.tolerances import gap_unit
+from mesp.objectives.heuristics.greedy import CHEAP_WORK, SCORE_WORK
 from mesp.objectives.registry import OBJECTIVES
 from mesp.planning.assessment import explained_shares, predicted, total_share
 from mesp.search.clock import Clock
 
 _FIRST_LOOK = 0.2  # of the time, spread over all sizes, so that each has an answer early
 _LONGEST_FIRST_LOOK = 1.0  # seconds; even without a limit, one hard size must not hold up the others
-_GRACE = 0.3  # seconds past the limit in which sizes without any answer still get a greedy one
+_GRACE = 0.3  # seconds past the limit in which sizes without any answer get a greedy one, however dear
 _WORTH_RETRYING = 1.5  # a search starts afresh, so another needs this many times as long as the last
 _SETTLED = (Status.OPTIMAL, Status.INFEASIBLE)
 
@@ -48,11 +49,18 @@ class Schedule:
 
     def _rise(self) -> None:
         look = min(_FIRST_LOOK * max(self.clock.seconds_left, 0) / len(self.sizes), _LONGEST_FIRST_LOOK)
-        start = None
+        start, late_work = None, 0.0
         for size in self.sizes:
             if self.best and self.clock.seconds_left < -_GRACE:
-                return
+                late_work += self._least_work(size)
+                if late_work > CHEAP_WORK:
+                    return
             start = self._search(size, look, start, self.node_limit).labels or start
+
+    def _least_work(self, size: int) -> float:
+        """Of a search without time, which looks over the matrix and makes a greedy choice."""
+        n = len(self.problem.matrix)
+        return 2e3 + n * (0.05 * n + SCORE_WORK * size)
 
     def _fall(self) -> None:
         """Let each unproven size try its larger neighbour's answer too."""

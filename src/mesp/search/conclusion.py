@@ -8,6 +8,7 @@ from mesp.model.objective import Detailed
 from mesp.model.results import Choice, Progress, Solution, Status
 from mesp.model.tolerances import gap_unit
 from mesp.search.driver import Search
+from mesp.search.improvement import CUT_SHORT
 from mesp.search.snapshot import Snapshot
 
 
@@ -60,6 +61,7 @@ def _notes(search: Search, snapshot: Snapshot, with_proof: bool) -> list[str]:
     instance, found = search.explorer.instance, snapshot.found
     notes = [*instance.problem.notes, *search.explorer.control.notes]
     if found:
+        notes += [CUT_SHORT] * search.explorer.improver.was_cut_short
         notes += instance.objective.doubts(np.array(found[0][1]), instance.gap)
         if snapshot.is_finished and len(found) < instance.top:
             notes.append(f"Only {len(found)} of the {instance.top} choices asked for exist.")

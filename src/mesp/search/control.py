@@ -13,9 +13,8 @@ from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
-import numpy as np
-
 from mesp.blas import one_blas_thread_here
+from mesp.model.objective import Halt
 from mesp.model.results import Status
 from mesp.search.clock import Clock
 from mesp.text import printable
@@ -23,19 +22,20 @@ from mesp.text import printable
 _Result = TypeVar("_Result")
 
 _REPORT_INTERVAL = 0.1  # seconds
-_GRACE = 0.6  # seconds for the search to stop, before its last published standing is used instead
+_GRACE = 0.6  # seconds for the search to stop, before Ctrl-C gives up the wait for it
 
 
 class Control(Clock):
     def __init__(self, time_limit: float | None, node_limit: float) -> None:
         super().__init__(time_limit)
         self.node_limit = node_limit
-        self.halt = np.zeros(1, dtype=np.intc)  # compiled code reads it without the GIL
+        self.halt = Halt(self.affordable)  # of the tree, which may have to stop before the clock does
         self.notes: list[str] = []  # for the solution
+        self._stopped_at = math.inf
 
     def stop(self, reason: Status) -> None:
         super().stop(reason)
-        self.halt[0] = 1
+        self.halt[0], self._stopped_at = 1, min(self._stopped_at, self.seconds)
 
     def report(self, text: str) -> None:
         """Warn at once, and again in the solution."""
@@ -76,9 +76,9 @@ class Control(Clock):
     def supervise(
         self, job: Callable[[], None], report: Callable[[], None], may_leave: Callable[[], bool]
     ) -> None:
-        """Run `job` until it ends or is stopped, calling `report` meanwhile.
+        """Run `job`, calling `report` meanwhile, and wait for its thread to end even after a stop.
 
-        A job that is deep in one large factorisation when stopped is left to end by itself, if `may_leave`.
+        Only Ctrl-C during that wait leaves a job that is deep in one long step behind, if `may_leave`.
         """
         ending: Future[None] = Future()
 
@@ -90,24 +90,31 @@ class Control(Clock):
             except BaseException as error:
                 ending.set_exception(error)
 
-        thread = threading.Thread(target=run, name="mesp-search")
-        leave_at = math.inf
+        thread, is_impatient = threading.Thread(target=run, name="mesp-search"), False
         try:
-            while not ending.done() and not (self.seconds > leave_at and may_leave()):
+            while not ending.done():
                 try:
                     if thread.ident is None:
                         thread.start()
-                    if self.should_stop():
-                        leave_at = min(leave_at, self.seconds + _GRACE)
-                    pause = _REPORT_INTERVAL if self.reason else min(_REPORT_INTERVAL, self.seconds_left)
-                    if not wait([ending], pause).done:
+                    if is_impatient and may_leave():
+                        return
+                    if not wait([ending], self._look_at_the_time()).done:
                         report()
                 except KeyboardInterrupt:
-                    self.reason = None
+                    is_impatient, self.reason = self.seconds > self._stopped_at + _GRACE, None
                     self.stop(Status.INTERRUPTED)
         except BaseException:
             self.stop(Status.INTERRUPTED)
-            wait([ending], _GRACE)
+            if thread.is_alive():
+                thread.join()
             raise
-        if ending.done():
-            ending.result()
+        thread.join()
+        ending.result()
+
+    def _look_at_the_time(self) -> float:
+        """Stop what is due to stop, and return the seconds until the next look."""
+        if self.should_stop():
+            return _REPORT_INTERVAL
+        if (until_halt := self.seconds_left - self.halt.round_work * self.pace) <= 0:
+            self.halt[0] = 1
+        return min(_REPORT_INTERVAL, self.seconds_left if self.halt[0] else until_halt)

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from mesp.model.results import Status
 from mesp.search.feasible import Infeasible, conflicting
 from mesp.search.frontier import Frontier
 from mesp.search.parallel.cluster import grow_on_cluster
@@ -33,6 +34,14 @@ class Search:
 
     def run(self, client: Any = None) -> None:
         """With a Dask client, the tree that wins the race grows on its cluster."""
+        self._search(client)
+        explorer, control = self.explorer, self.explorer.control
+        if control.halt[0] and not control.reason and not (self._tree and self._tree.is_finished):
+            # The tree's next step would not end in time, but restarts may still find a better choice.
+            explorer.improver.keep_up(np.inf)
+            control.stop(Status.TIME_LIMIT)
+
+    def _search(self, client: Any) -> None:
         explorer = self.explorer
         if not (self._tree and explorer.incumbents.found):
             self._find_a_choice()
@@ -40,6 +49,8 @@ class Search:
             return
         explorer.standing.publish()
         if (tree := self._tree) is None:
+            if not explorer.may_continue():
+                return
             tree = shrink_root(explorer)
             if not (tree.node_count or tree.is_finished):
                 return
@@ -86,7 +97,7 @@ class Search:
     def _find_a_choice(self) -> None:
         instance, control = self.explorer.instance, self.explorer.control
         try:
-            self.explorer.improver.begin(control.seconds_left)
+            self.explorer.improver.begin()
         except Infeasible:
             self.is_refuted = True
             seconds = min(max(control.seconds_left, 0.2), _CONFLICT_SECONDS)
@@ -102,6 +113,8 @@ class Search:
         solver = explorer.node_solver(tree.strategy)
         if any(len(node.start) != solver.layers * len(node.free) + row_count for node in nodes):
             start = solver.warm_up(around, rough_point(around, explorer.incumbents))
+            if explorer.control.halt[0]:
+                return  # the start is unfinished, and a checkpoint would keep it
             frontier = Frontier(started(nodes, around, start, row_count))
             with self.lock:
                 tree.frontier = frontier

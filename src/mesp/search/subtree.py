@@ -54,7 +54,7 @@ def explore(solver: NodeSolver, subtree: Subtree, incumbents: Incumbents, halt: 
             solver.pruned_bound = max(solver.pruned_bound, node.bound)
             continue
         children = solver.expand(node)
-        count += 1
+        count += not (children and children[0] is node and halt[0])
         meter.work += _WORK_AROUND_A_NODE
         diving = diving and bool(children)
         if diving:

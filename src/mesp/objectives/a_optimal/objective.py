@@ -25,6 +25,7 @@ from mesp.objectives.twins import drop_twins
 class AOptimal:
     name = "a-optimal"
     words = WORDS
+    redundancy = "fatal"
     gap_is_relative = True
     all_strategies: Mapping[str, Strategy] = STRATEGIES
 

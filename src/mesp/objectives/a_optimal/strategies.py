@@ -13,7 +13,7 @@ from mesp.model.node import Node
 from mesp.model.objective import Lineup
 from mesp.objectives.a_optimal.native.trace_node import TraceNode
 from mesp.objectives.a_optimal.native.trace_relaxation import TraceRelaxation
-from mesp.objectives.cut_solver import CutParts, CutStrategy
+from mesp.objectives.cut_solver import CutParts, CutStrategy, Forecast, factorization_work
 
 DENSE_LIMIT = 600  # a shift costs an eigenproblem of all of a node's variables, so larger ones get none
 _LARGEST_SHIFTED_ROOT = 130
@@ -46,6 +46,7 @@ class TraceStrategy(CutStrategy):
             first_kind="reciprocals",
             witness_kind="aug-fact",
             witness_layers=3,
+            forecast=lambda picks, count: Forecast(evaluation=factorization_work(problem.size, count)),
         )
 
 

@@ -27,6 +27,7 @@ _LARGEST_QUICK_CHOICE = 1000  # larger ones are tested for doubts only if C is s
 class Entropy:
     name = "entropy"
     words = WORDS
+    redundancy = "fatal"
     gap_is_relative = False
     all_strategies: Mapping[str, Strategy] = STRATEGIES
 

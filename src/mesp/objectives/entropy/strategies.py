@@ -14,7 +14,7 @@ from mesp.model.node import Node
 from mesp.model.objective import Lineup
 from mesp.model.problem import Problem
 from mesp.native.relaxation import Relaxation
-from mesp.objectives.cut_solver import CutParts, CutStrategy
+from mesp.objectives.cut_solver import CutParts, CutStrategy, Forecast, factorization_work
 from mesp.objectives.entropy.native.aug_fact import AugFactRelaxation
 from mesp.objectives.entropy.native.complement import Complement
 from mesp.objectives.entropy.native.entropy_node import EntropyNode
@@ -53,7 +53,13 @@ class EntropyStrategy(CutStrategy):
             first_kind="hadamard",
             witness_kind=self.witness_kind,
             witness_layers=3 if self.tunes_shift else 2,
+            forecast=self._forecast,
         )
+
+    def _forecast(self, picks: int, count: int) -> Forecast:
+        """An evaluation solves an eigenproblem of at least the picks. Shifts and linx are for small nodes."""
+        order = count - picks if self.complement else picks
+        return Forecast(set_up=5e-5 * count**3 * self.complement, evaluation=factorization_work(order, count))
 
     def _relax(self, node: EntropyNode, records: bool) -> Relaxation:
         margin = tolerances.LARGEST_CUT_MARGIN

@@ -11,12 +11,28 @@ from mesp.model.problem import never
 _SWAPS_PER_FACTORISATION = 50  # rank-one updates drift
 
 
-def local_search(instance: Instance, start: Indices, should_stop: Callable[[], bool] = never) -> Indices:
-    """A sorted choice, at least as good as `start`, that no single swap improves unless it was stopped."""
+def affordable_swaps(
+    instance: Instance, free_count: int, wanted: int, affordable: Callable[[float], float]
+) -> int:
+    """How long a walk may be. It cannot be interrupted, and first factors its choice."""
+    set_up, each = 2e-4 * instance.problem.size**2 * free_count, instance.heuristics.swap_work(free_count)
+    granted = affordable(work := set_up + wanted * each)
+    return wanted if granted >= work else int((granted - set_up) / each) if granted > set_up else 0
+
+
+def local_search(
+    instance: Instance,
+    start: Indices,
+    should_stop: Callable[[], bool] = never,
+    affordable: Callable[[float], float] = lambda work: work,
+) -> Indices:
+    """A sorted choice, at least as good as `start`, that no single swap improves unless time ran out."""
     problem, chosen = instance.problem, np.sort(start)
     value = instance.objective.value(chosen)
-    ascent_only = np.zeros((_SWAPS_PER_FACTORISATION, 2), dtype=np.intp)
     while not should_stop():
+        if not (swaps := affordable_swaps(instance, len(problem.free), _SWAPS_PER_FACTORISATION, affordable)):
+            break
+        ascent_only = np.zeros((swaps, 2), dtype=np.intp)
         swapped = instance.heuristics.swap_walk(problem.keep, problem.free, chosen, ascent_only)
         if np.array_equal(swapped, chosen) or not (new_value := instance.objective.value(swapped)) > value:
             break

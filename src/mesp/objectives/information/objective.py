@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular, svd
+from scipy.linalg import lapack, solve_triangular
 
 from mesp.covariance.elimination import Regression, require_candidates, unit_scale
 from mesp.errors import InputError, option
@@ -21,6 +21,7 @@ from mesp.objectives.cut_solver import CutSolver
 from mesp.objectives.entropy.log_det import log_det
 from mesp.objectives.information.heuristics import InformationHeuristics
 from mesp.objectives.information.native.envelope import Envelope, InformationNode
+from mesp.objectives.information.strengths import strengths_of
 from mesp.objectives.information.words import WORDS
 from mesp.objectives.variance.noise import reading_noise
 from mesp.objectives.variance.signal import Signal, compact
@@ -39,6 +40,7 @@ INFORMATION = Family(
 class Information:
     name = "information"
     words = WORDS
+    redundancy = "useless"
     gap_is_relative = False
     all_strategies: Mapping[str, Strategy] = INFORMATION.by_name
 
@@ -70,7 +72,7 @@ class Information:
         k = len(self._targets)
         factor, failed = lapack.dpotrf(lowered, lower=True)
         if not failed:
-            strengths = _strengths(factor, k)[: problem.size]
+            strengths = strengths_of(factor, k, problem.spare_work, self._noise.level)[: problem.size]
             if strengths[0] ** 2 * self._noise.level < 1 or self._owes_little_to_noise(lowered, strengths[0]):
                 error = tolerances.CUT_ROUNDING * len(lowered) * (1 + np.sqrt(strengths[0]))
                 return float(np.log1p(strengths).sum() + 2 * len(strengths) * error)
@@ -89,7 +91,7 @@ class Information:
         """If only the noise keeps the strongest direction finite, twice the noise halves it."""
         k, shares = len(self._targets), self._noise.shares[np.concatenate([self._targets, self._candidates])]
         factor = lapack.dpotrf(lowered + np.diag(lowered.diagonal() * shares), lower=True)[0]
-        return bool(_strengths(factor, k)[0] > 0.9 * strength)
+        return bool(strengths_of(factor, k)[0] > 0.9 * strength)
 
     def _signal(self, lowered: Floats, margin: float) -> Signal:
         k, n, candidates = len(self._targets), len(self._problem.matrix), self._candidates
@@ -99,7 +101,12 @@ class Information:
         given_targets[np.ix_(candidates, candidates)] = lowered[k:, k:] - rows @ rows.T
         problem = replace(self._problem, matrix=given_targets)
         return Signal(
-            problem, given_targets.diagonal().copy(), np.ones(n), 0.0, compact(rows, candidates, n), margin
+            problem,
+            given_targets.diagonal().copy(),
+            np.ones(n),
+            0.0,
+            compact(rows, candidates, problem),
+            margin,
         )
 
     def value(self, choice: Indices) -> float:
@@ -153,9 +160,3 @@ class Information:
     def fingerprint(self) -> Fingerprint:
         targets = self._problem.targets.tolist()
         return Fingerprint(self.name, targets, np.empty(0), self._noise.level, self._noise.noisy)
-
-
-def _strengths(factor: Floats, k: int) -> Floats:
-    """The eigenvalues of G for all candidates, from the Cholesky factor of k targets followed by them."""
-    whitened = solve_triangular(factor[k:, k:], factor[k:, :k], lower=True, check_finite=False)
-    return svd(whitened, compute_uv=False, check_finite=False) ** 2

@@ -22,6 +22,7 @@ from mesp.objectives.sparse_pca.words import WORDS
 class SparsePca:
     name = "sparse-pca"
     words = WORDS
+    redundancy = "useful"
     gap_is_relative = True
     all_strategies: Mapping[str, Strategy] = STRATEGIES
 

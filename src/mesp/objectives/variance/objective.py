@@ -29,6 +29,7 @@ from mesp.objectives.variance.words import WORDS
 class Variance:
     name = "variance"
     words = WORDS
+    redundancy = "useless"
     gap_is_relative = False
     all_strategies: Mapping[str, Strategy] = VARIANCE.by_name
 
@@ -46,7 +47,7 @@ class Variance:
         problem, lowering = self._problem, tolerances.diagonal_lowering(len(self._problem.matrix))
         rows = self._scaled(self._candidates, self._predicted)
         rows *= self._root_weights
-        factor = compact(rows, self._candidates, len(problem.matrix))
+        factor = compact(rows, self._candidates, problem)
         variances = problem.matrix.diagonal() * (1 + self._noise.shares)
         return Signal(problem, variances, self._scale, -lowering, factor, lowering * (problem.size + 1))
 

@@ -30,9 +30,10 @@ class Signal:
         return np.where(rows[:, None] == columns, own, block)
 
 
-def compact(rows: Floats, variables: Indices, n: int) -> Floats:
-    """The `variables`' rows among n, with the same products but no more columns than rows."""
-    if rows.shape[1] > len(rows):
+def compact(rows: Floats, variables: Indices, problem: Problem) -> Floats:
+    """The `variables`' rows among all, with the same products. Time allowing, no more columns than rows."""
+    n = len(problem.matrix)
+    if rows.shape[1] > len(rows) and 8e-5 * rows.size * len(rows) <= problem.spare_work:
         rows = qr(rows.T, mode="r", check_finite=False)[0][: len(rows)].T
     if len(variables) == n:
         return np.ascontiguousarray(rows)

@@ -12,7 +12,7 @@ from mesp.model.arrays import Floats
 from mesp.model.instance import Instance
 from mesp.model.node import Node
 from mesp.model.objective import Lineup
-from mesp.objectives.cut_solver import CutParts, CutStrategy
+from mesp.objectives.cut_solver import CutParts, CutStrategy, Forecast
 from mesp.objectives.enumeration_policy import MOST_FINDS
 from mesp.objectives.variance.native.signal_node import SignalNode
 from mesp.objectives.variance.native.subsets import Subsets
@@ -67,7 +67,15 @@ class Family:
             first_kind="split",
             witness_kind=self.witness_kind,
             witness_layers=3,
+            forecast=partial(_forecast, signal.factor.shape[1], count <= DENSE_LIMIT),
         )
+
+
+def _forecast(width: int, is_bounded: bool, picks: int, count: int) -> Forecast:
+    """The set-up tunes the shift and solves an eigenproblem. At first all variables are in the support."""
+    order, cube = min(count, width), count**3
+    set_up = 1.2e-4 * cube + 1e-4 * count**2 * width + 2e-4 * order**3
+    return Forecast(2e-4 * cube * (count <= DENSE_LIMIT), set_up * is_bounded, 2e-4 * cube * is_bounded)
 
 
 def _cold_start(signal: Signal, row_count: int, node: Node, guess: Floats) -> Floats:

@@ -16,11 +16,12 @@ from mesp.errors import InputError, option, unspelled
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints
 from mesp.model.plan_results import Sweep
-from mesp.model.results import Status
+from mesp.model.results import Solution, Status
 from mesp.planning.validation.held_out import Errors, HeldOut, ratio
 from mesp.planning.validation.random_choices import random_choices
 from mesp.planning.validation.results import CrossValidation, Fold
 from mesp.search.clock import Clock
+from mesp.search.improvement import CUT_SHORT
 from mesp.text import name_some
 
 RANDOM_CHOICES = 50
@@ -102,6 +103,7 @@ class Study:
     _draws: dict[tuple[bytes, int], list[Indices]] = field(default_factory=dict)
     _unusable: set[int] = field(default_factory=set)  # stations that some fold dropped
     _scoring_seconds: float = 0.0
+    _was_cut_short: bool = False  # some choice was dropped for that reason
 
     def run(self) -> dict[int, CrossValidation]:
         """By size, without the sizes for which some fold has no choice."""
@@ -113,11 +115,18 @@ class Study:
             except InputError as error:
                 fold = f"fold {len(self._done) + 1} of {len(self.blocks)}"
                 raise InputError(f"{unspelled(error)} (in {fold}, which lacks one block of rows)") from None
-            if self._done and self.clock.seconds_left <= 0 and self._done[-1].keys() - trials.keys():
+            is_late = self._was_cut_short or self.clock.seconds_left <= 0
+            if self._done and is_late and self._done[-1].keys() - trials.keys():
                 break
             self._done.append(trials)
+            if self._was_cut_short and not trials:
+                break
         self.progress(1.0)
         sizes = [size for size in self.sizes if all(size in trials for trials in self._done)]
+        if not sizes and self._was_cut_short:
+            raise InputError(
+                f"the time limit left no fold the time for a sound choice; raise {option('time_limit')}"
+            )
         if not sizes:
             raise InputError(
                 "some fold found no choice that meets the constraints; loosen them, or raise "
@@ -180,12 +189,26 @@ class Study:
             share = min((self.clock.seconds - began) / seconds, 1) if tracked and seconds else 0
             self.progress((len(self._done) + share) / len(self.blocks))
 
-        if sizes := sorted(set(wanted.values()) - {0}):
-            sweep = self.sweep(held.estimate.matrix, sizes, time_limit=seconds, callback=report, **vars(own))
+        def search(sizes: list[int], **limits: Any) -> Sweep:
+            sweep = self.sweep(held.estimate.matrix, sizes, callback=report, **limits, **vars(own))
             if sweep.status == Status.INTERRUPTED:
                 raise KeyboardInterrupt
-            found |= {len(one.indices): (usable[one.indices], one.status) for one in sweep if one.labels}
+            return sweep
+
+        if sizes := sorted(set(wanted.values()) - {0}):
+            for one in search(sizes, time_limit=seconds):
+                if one.labels and (sound := self._sound(one, search)):
+                    found[len(one.indices)] = usable[sound.indices], one.status
         return {size: found[count] for size, count in wanted.items() if count in found}
+
+    def _sound(self, solution: Solution, search: Callable[..., Sweep]) -> Solution | None:
+        """A choice that was cut short says nothing of the method. It is made again with all the time left."""
+        if CUT_SHORT in solution.notes and (seconds := self.clock.seconds_left) > 0:
+            (solution,) = search([len(solution.indices)], time_limit=seconds, node_limit=0)
+        if solution.labels and CUT_SHORT not in solution.notes:
+            return solution
+        self._was_cut_short = True
+        return None
 
     def _trial(
         self, held: HeldOut, block: Indices, chosen: Indices, status: Status, baselines: dict[str, Errors]
@@ -258,6 +281,8 @@ class Study:
             notes.append(
                 f"The time limit left room for only {len(self._done)} of the {len(self.blocks)} folds."
             )
+        if self._was_cut_short:
+            notes.append("Choices that the time limit cut short were left out.")
         if self._unusable:
             names = name_some(self.readings.labels[j] for j in sorted(self._unusable))
             notes.append(

@@ -29,7 +29,7 @@ class Explorer:
         self.lock = threading.RLock()  # over the trees, the standing and the record
         self.incumbents = instance.new_incumbents()
         self.standing = Standing(instance.value_range[1], self.incumbents, control)
-        self.improver = Improver(instance, self.incumbents, seed, control.should_stop)
+        self.improver = Improver(instance, self.incumbents, seed, control)
         self._solvers: dict[tuple[int, Strategy], NodeSolver] = {}
         self._work, self._turns = 0.0, 0
 
@@ -108,4 +108,4 @@ class Explorer:
     def may_continue(self) -> bool:
         if self.standing.node_count >= self.control.node_limit:
             self.control.stop(Status.NODE_LIMIT)
-        return not self.control.should_stop()
+        return not (self.control.should_stop() or self.control.halt[0])
