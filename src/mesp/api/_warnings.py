@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 
 from mesp.covariance.read_log import ReadLog
+from mesp.effects import warn_the_caller
 from mesp.errors import for_python
-from mesp.model.effects import warn_the_caller
 
 
 @contextmanager

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from mesp.covariance.validation import make_problem
+from mesp.effects import no_effect, watching_arguments
 from mesp.model.arguments import one_of, whole_number
 from mesp.model.arrays import Indices
 from mesp.model.bound_results import Approximation
-from mesp.model.effects import no_effect, watching_arguments
 from mesp.model.instance import Instance
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.bounds import guarantees

@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 
 from mesp.covariance.validation import make_problem
+from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import finite_number, one_of, whole_number
 from mesp.model.bound_results import Bound
-from mesp.model.effects import no_effect, watching_arguments
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.bounds import methods
 from mesp.objectives.entropy.bounds.arguments import require_inverse, shift_in_range

@@ -11,11 +11,11 @@ from mesp.api.solve import solve
 from mesp.covariance.estimation.kernel_fit import fit_matern
 from mesp.covariance.options import Estimation
 from mesp.covariance.read_log import ReadLog
+from mesp.effects import watching_arguments
 from mesp.errors import InputError
 from mesp.io.tables.frames import is_frame
 from mesp.model.arguments import finite_number, not_negative
 from mesp.model.constraints import Constraints, make_constraints
-from mesp.model.effects import watching_arguments
 from mesp.model.labels import Selection, find_indices
 from mesp.planning.extension import Extension, JointModel, check_sites, existing_stations
 from mesp.planning.history import history_of, missing_codes

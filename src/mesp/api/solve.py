@@ -11,10 +11,10 @@ from typing import Any
 from mesp.atomic import canonical_path
 from mesp.blas import one_blas_thread
 from mesp.covariance.validation import make_problem
+from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, whole_number
-from mesp.model.effects import no_effect, watching_arguments
 from mesp.model.instance import Instance
 from mesp.model.labels import Selection, find_indices
 from mesp.model.results import Progress, Solution, Status

@@ -10,6 +10,7 @@ from mesp.covariance.cells import Cells, some_labels
 from mesp.covariance.estimation.estimate import Estimate, Readings, estimate
 from mesp.covariance.options import Estimation, Kernel, Tracker
 from mesp.covariance.read_log import ReadLog
+from mesp.effects import no_effect, took_effect
 from mesp.errors import InputError, option
 from mesp.io.dataset import Dataset, labelled
 from mesp.io.fields.files import read_field, read_fields
@@ -29,7 +30,6 @@ from mesp.io.tables.resampling import check_common_times, check_unit, resampled
 from mesp.io.tables.sites import Sites, as_sites, seems_to_hold_degrees
 from mesp.io.tables.table import Table
 from mesp.model.arrays import Floats
-from mesp.model.effects import no_effect, took_effect
 
 KINDS = ("covariance", "observations", "sites")
 

@@ -22,13 +22,13 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.covariance.tabulated import TabulatedKernel
 from mesp.covariance.targets import as_weights
 from mesp.covariance.validation import check_counts, check_targets
+from mesp.effects import no_effect
 from mesp.errors import InputError, option
 from mesp.io.dataset import labelled
 from mesp.model import tolerances
 from mesp.model.arguments import whole_number
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints, make_constraints
-from mesp.model.effects import no_effect
 from mesp.model.instance import Instance
 from mesp.model.labels import Selection, find_indices
 from mesp.model.plan_results import Assessment

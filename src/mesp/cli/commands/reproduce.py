@@ -7,8 +7,8 @@ import typer
 
 from mesp.cli.options.common import split_names
 from mesp.cli.terminal import ExitCode, show, tell
+from mesp.effects import no_effect
 from mesp.errors import InputError, import_extra
-from mesp.model.effects import no_effect
 
 
 def reproduce(

@@ -15,8 +15,8 @@ from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.terminal import ExitCode, show_result
+from mesp.effects import no_effect, took_effect
 from mesp.errors import InputError
-from mesp.model.effects import no_effect, took_effect
 
 _Names = list[str] | None
 

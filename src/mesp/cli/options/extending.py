@@ -11,9 +11,9 @@ from mesp.cli.options.planning import PlanningOptions, read_side_table
 from mesp.cli.terminal import tell
 from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog, counted
+from mesp.effects import no_effect
 from mesp.errors import InputError, for_the_command
 from mesp.io.dataset import Dataset, labelled
-from mesp.model.effects import no_effect
 
 if TYPE_CHECKING:
     from mesp.covariance.estimation.estimate import Readings

@@ -7,7 +7,7 @@ from typing import Any
 import typer
 
 from mesp.cli.terminal import tell
-from mesp.model.effects import no_effect, watching
+from mesp.effects import no_effect, watching
 
 # They may act on any file of a command, so only its end shows that they acted on none.
 _OF_FILES = {

@@ -12,10 +12,10 @@ from mesp.cli.options.common import split_names
 from mesp.cli.terminal import tell
 from mesp.covariance.options import Estimation, Kernel, Tracker
 from mesp.covariance.read_log import ReadLog
+from mesp.effects import no_effect
 from mesp.errors import for_the_command
 from mesp.io.dataset import Dataset
 from mesp.io.options import Format, Layout
-from mesp.model.effects import no_effect
 
 if TYPE_CHECKING:
     from mesp.io.loading import Request

@@ -13,6 +13,7 @@ import numpy as np
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
 from mesp.covariance.read_log import ReadLog
+from mesp.effects import no_effect
 from mesp.errors import InputError, import_extra, option
 from mesp.io.fields.geography import is_degrees
 from mesp.io.fields.header import auxiliary_names, needless_variables
@@ -23,7 +24,6 @@ from mesp.io.fields.times import is_time, time_dims
 from mesp.io.files.limits import check_axis
 from mesp.io.files.source import naming, open_source, peek
 from mesp.io.options import Layout
-from mesp.model.effects import no_effect
 from mesp.text import name_some
 
 _CLASSIC, _LARGE_CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"

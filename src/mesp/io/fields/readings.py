@@ -13,6 +13,7 @@ from mesp.covariance.computed import check_count
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
 from mesp.covariance.read_log import ReadLog, counted
+from mesp.effects import took_effect
 from mesp.errors import InputError, by_interface, option
 from mesp.io.fields.geography import is_level, located
 from mesp.io.fields.naming import cell_labels
@@ -20,7 +21,6 @@ from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
 from mesp.io.fields.times import find_time, is_time, read_times, time_coordinate
 from mesp.io.files import limits
 from mesp.model.arrays import Floats
-from mesp.model.effects import took_effect
 from mesp.text import name_some
 
 MAX_GRID_CELLS = 2_000_000  # land included

@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from mesp.covariance.read_log import ReadLog
+from mesp.effects import took_effect
 from mesp.errors import InputError, by_interface, option
 from mesp.io.files import cells
 from mesp.io.files.decoding import decode
@@ -23,7 +24,6 @@ from mesp.io.files.source import read_all
 from mesp.io.files.workbook import is_workbook, workbook_rows
 from mesp.io.options import Format
 from mesp.model.arrays import Floats, Indices
-from mesp.model.effects import took_effect
 
 _DECIMAL_MARKS = {"point": ".", "comma": ",", ".": ".", ",": ","}
 _NOT_A_TABLE = re.compile(r"\s*(?:<[!?]|<html|<table|\{\s*\"|\[\s*[\[{]|version https://git-lfs)", re.I)

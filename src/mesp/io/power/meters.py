@@ -8,13 +8,13 @@ import numpy as np
 
 from mesp.covariance.power.network import Meters, Network
 from mesp.covariance.read_log import ReadLog, counted
+from mesp.effects import no_effect
 from mesp.errors import InputError, option
 from mesp.io.files.cells import GAP, NUMBER, TEXT
 from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.source import naming, open_source, with_few_options
 from mesp.io.options import Format
 from mesp.io.tables.names import name_words
-from mesp.model.effects import no_effect
 from mesp.text import name_some
 
 _TITLES = {

@@ -10,6 +10,7 @@ import numpy as np
 from mesp.covariance.power.fusion import as_information
 from mesp.covariance.power.network import METERS, Meters, Network
 from mesp.covariance.read_log import ReadLog, counted
+from mesp.effects import no_effect
 from mesp.errors import InputError, option
 from mesp.io.files.cells import NUMBER
 from mesp.io.files.grid import Grid, read_grid
@@ -19,7 +20,6 @@ from mesp.io.options import Format
 from mesp.io.power.cases import case_names, named_case, read_case, read_saved_case
 from mesp.io.power.meters import checked_deviation, read_meters
 from mesp.model.arrays import Floats, Indices
-from mesp.model.effects import no_effect
 from mesp.model.labels import find_indices
 from mesp.text import name_some
 

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from mesp.covariance.read_log import ReadLog, counted
+from mesp.effects import took_effect
 from mesp.errors import InputError, by_interface, option
 from mesp.io.files.cells import CENSORED, DATE, GAP, NUMBER, TEXT, read_cells
 from mesp.io.files.dates import phase_of_dates
@@ -18,7 +19,6 @@ from mesp.io.tables.names import name_words
 from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part, find_counters, phase_of_numbers
 from mesp.model.arrays import Floats, Mask
-from mesp.model.effects import took_effect
 from mesp.text import name_some
 
 _MARKED_NUMBER = re.compile(r"[(~$€£]?[-+−]?\d[\d.,]*(?:\W*|\s\S+|°[CF])")

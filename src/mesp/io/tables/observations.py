@@ -8,6 +8,7 @@ import numpy as np
 
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog, counted
+from mesp.effects import no_effect, took_effect
 from mesp.errors import InputError, option
 from mesp.io.files.cells import NUMBER, TEXT, read_cells
 from mesp.io.files.dates import looks_like_date, phase_of_dates
@@ -28,7 +29,6 @@ from mesp.io.tables.row_labels import as_index, written_labels
 from mesp.io.tables.sites import find_name_column, joined_names, station_table
 from mesp.io.tables.table import Table, check_distinct
 from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
-from mesp.model.effects import no_effect, took_effect
 from mesp.text import name_some
 
 _STARTS_WITH_A_NUMBER = re.compile(r"\W{0,2}\d")
