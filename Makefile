@@ -6,6 +6,7 @@ EDITABLE ?= --editable
 install = $(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python $(1) || \
 	$(VENV)/bin/pip install --quiet --no-compile $(1)
 BUILT_HERE = --no-build-isolation --config-settings=build-dir=$(abspath $(VENV))/build $(EDITABLE)
+WITH_EXTRAS = '.[all,test]'
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
@@ -88,7 +89,7 @@ $(VENV)/.installed: $(VENV)/.build-tools
 	touch $@
 
 $(VENV)/.test-tools: $(VENV)/.build-tools
-	$(call install,$(BUILT_HERE) '.[all,test]')
+	$(call install,$(BUILT_HERE) $(WITH_EXTRAS))
 	touch $@ $(VENV)/.installed
 
 clean:
