@@ -9,7 +9,6 @@ import math
 import signal
 import threading
 from collections.abc import Callable, Iterator
-from concurrent.futures import Future, wait
 from contextlib import contextmanager
 from typing import TypeVar
 
@@ -80,25 +79,28 @@ class Control(Clock):
 
         Only Ctrl-C during that wait leaves a job that is deep in one long step behind, if `may_leave`.
         """
-        ending: Future[None] = Future()
+        # A bare lock, as Ctrl-C can leave the lock inside a future or an event held for ever.
+        running, ending = threading.Lock(), list[BaseException | None]()
+        running.acquire()
 
         def run() -> None:
             try:
                 with one_blas_thread_here():
                     job()
-                ending.set_result(None)
+                ending.append(None)
             except BaseException as error:
-                ending.set_exception(error)
+                ending.append(error)
+            running.release()
 
         thread, is_impatient = threading.Thread(target=run, name="mesp-search"), False
         try:
-            while not ending.done():
+            while not ending:
                 try:
                     if thread.ident is None:
                         thread.start()
                     if is_impatient and may_leave():
                         return
-                    if not wait([ending], self._look_at_the_time()).done:
+                    if not running.acquire(timeout=max(self._look_at_the_time(), 0)):
                         report()
                 except KeyboardInterrupt:
                     is_impatient, self.reason = self.seconds > self._stopped_at + _GRACE, None
@@ -109,7 +111,8 @@ class Control(Clock):
                 thread.join()
             raise
         thread.join()
-        ending.result()
+        if ending[0] is not None:
+            raise ending[0]
 
     def _look_at_the_time(self) -> float:
         """Stop what is due to stop, and return the seconds until the next look."""
