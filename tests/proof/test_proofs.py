@@ -338,7 +338,7 @@ def test_an_over_eager_solver_is_caught(path, monkeypatch):
     monkeypatch.setattr(Incumbents, "add", prunes_too_much)
     monkeypatch.setattr(driver.Search, "snapshot", forgets_what_it_pruned)
     monkeypatch.setattr(Improver, "keep_up", lambda *arguments: None)
-    monkeypatch.setattr(Improver, "begin", lambda improver, seconds: improver._incumbents.offer(np.arange(9)))
+    monkeypatch.setattr(Improver, "begin", lambda improver: improver._incumbents.offer(np.arange(9)))
     wrong = 0
     for seed in range(12):
         C = wishart(15, seed)

@@ -25,7 +25,8 @@ class EntropyRules:
         if len(scope.targets) or len(scope.weights) or scope.noise:
             raise Rejected("entropy has no targets, weights or noise")
         self._matrix, self._size = scope.matrix, scope.size
-        self._kinds, self._with_pair_loss = KINDS[scope.version], WITH_PAIR_LOSS[scope.version]
+        version = min(scope.version, max(KINDS))  # later ones add no step
+        self._kinds, self._with_pair_loss = KINDS[version], WITH_PAIR_LOSS[version]
         self._waiting: dict[tuple[int, int], list[Subproblem]] = defaultdict(list)
         # By Hadamard's inequality the product of the largest variances bounds every choice.
         kept, logs = (np.sort(np.log(scope.matrix.diagonal()[part])) for part in (scope.keep, scope.free))
