@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 from timing import SHARED, measure_g
 
-from mesp.cli.options.inputs import InputOptions
+import mesp
 
 TABLE = SHARED / "data/stations/colorado_tmax.csv"
 COPIES = 10
@@ -29,10 +29,10 @@ def lengthen(source: Path, target: Path) -> None:
 def measure(path: Path) -> tuple[float, float]:
     """Seconds and megabytes."""
     start = time.perf_counter()
-    InputOptions(str(path)).load()
+    mesp.read(path)
     seconds = time.perf_counter() - start
     tracemalloc.start()
-    InputOptions(str(path)).load()
+    mesp.read(path)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     return seconds, peak / 1e6

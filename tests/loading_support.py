@@ -1,19 +1,30 @@
 """Loading text or bytes as the command would, and a small table of readings."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 
 from mesp.cli.options.inputs import InputOptions
+from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, for_the_command, unspelled
+from mesp.io.data import read_data
+from mesp.io.options import Request
 
 STATIONS = ["Zürich", "Roche's Point", "007", "Elm"]
 
 
 def load(path, content=None, **options):
+    """With messages as the command spells them, and the parts as they are held inside."""
     if content is not None:
         path.write_bytes(content.encode() if isinstance(content, str) else content)
     try:
-        return InputOptions(str(path), **options).load()
+        request = Request().with_options(**InputOptions(str(path), **options).options())
+        data = read_data(str(path), request, log := ReadLog())
+        inner = {"readings": data._readings, "sites": data._modelled, "notes": data._remarks}
+        warnings = tuple(map(for_the_command, log.warnings))
+        shown = {name: getattr(data, name) for name in ("kind", "covariance", "description")}
+        return SimpleNamespace(**inner, **shown, warnings=warnings)
     except InputError as error:
         raise InputError(for_the_command(unspelled(error))) from None
 

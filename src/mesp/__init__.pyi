@@ -17,6 +17,8 @@ from .api.paper import psi_subgradient as psi_subgradient
 from .api.paper import relaxation_matrix as relaxation_matrix
 from .api.paper import theta_lb as theta_lb
 from .api.predict import predict as predict
+from .api.read import read as read
+from .api.read import rules as rules
 from .api.solve import solve as solve
 from .api.sweep import sweep as sweep
 from .api.verify import Verification as Verification

@@ -48,10 +48,19 @@ def took_effect(*names: str) -> None:
             watched[0].pop(name, None)
 
 
+@contextmanager
+def unwatched(*names: str) -> Iterator[None]:
+    """For a step that these options are not meant for."""
+    given = watched[0] if (watched := _WATCHED.get()) else {}
+    spared = {name: given.pop(name) for name in names if name in given}
+    yield
+    given |= spared
+
+
 def warn_the_caller(text: str) -> None:
     """At the first line outside this package."""
     level, frame = 1, inspect.currentframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("mesp."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("mesp.", "contextlib")):
         level, frame = level + 1, frame.f_back
     warnings.warn(text, InputWarning, stacklevel=level)
 

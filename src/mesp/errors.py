@@ -11,6 +11,7 @@ from types import ModuleType
 
 _OPTION = re.compile("\ue000(\\w+)(?:\ue001(.*?))?\ue002", re.DOTALL)
 _ALTERNATIVES = re.compile("\ue003(.*?)\ue004(.*?)\ue005", re.DOTALL)
+_LITERAL = re.compile(r"True|False|[-+\d.e]+|['\"[].*", re.DOTALL)
 
 
 def option(name: str, value: object = None) -> str:
@@ -32,7 +33,9 @@ def for_the_command(message: str) -> str:
 
 def for_python(message: str) -> str:
     def argument(match: re.Match[str]) -> str:
-        return match[1] if match[2] is None else f"{match[1]}={match[2]}"
+        if match[2] is None:
+            return match[1]
+        return f"{match[1]}={match[2] if _LITERAL.fullmatch(match[2]) else repr(match[2])}"
 
     return _OPTION.sub(argument, _ALTERNATIVES.sub(r"\2", message))
 

@@ -5,14 +5,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from mesp.api._warnings import warning_the_caller
 from mesp.api.solve import solve
 from mesp.covariance.computed import MAX_VARIABLES
+from mesp.covariance.dense import labelled
 from mesp.covariance.estimation.estimate import Readings, estimate
 from mesp.covariance.estimation.prediction import fill_in
 from mesp.covariance.options import Estimation
+from mesp.covariance.read_log import logged
 from mesp.errors import InputError, import_extra
-from mesp.io.dataset import labelled
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Mask
 from mesp.model.labels import Selection, find_indices
@@ -89,7 +89,7 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         """Estimate the covariance of the columns of X, and find the best choice among them."""
         X = validate_data(self, X, dtype=np.float64, ensure_all_finite="allow-nan", ensure_min_samples=2)
         names = self.feature_names_in_.tolist() if hasattr(self, "feature_names_in_") else None
-        with warning_the_caller() as log:
+        with logged() as log:
             options = Estimation(self.standardize, min_coverage=self.min_coverage, shrinkage=self.shrinkage)
             dense = self.objective == "entropy" and X.shape[1] <= MAX_VARIABLES  # for `covariance_`
             result = estimate(Readings(X, names or range(X.shape[1])), options, log, dense=dense or None)

@@ -84,7 +84,7 @@ def test_cross_validation_through_the_factor_equals_that_by_the_matrix(monkeypat
 
 
 def test_what_is_no_single_field_is_refused():
-    with pytest.raises(mesp.InputError, match="pass one of its variables: 'sst'"):
-        mesp.estimate_covariance(data_array().to_dataset())
+    with pytest.raises(mesp.InputError, match=r"several fields.*'sst'.*'twice'"):
+        mesp.estimate_covariance(data_array().to_dataset().assign(twice=2 * data_array()))
     with pytest.raises(mesp.InputError, match='rename it to "time"'):
         mesp.estimate_covariance(xr.DataArray(waves()))

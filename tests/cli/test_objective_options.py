@@ -98,7 +98,7 @@ def test_the_command_says_when_a_choice_for_prediction_explains_clearly_more(tmp
 
 
 def test_a_optimal_placement_of_pmus(tmp_path, capsys):
-    grid = PmuOptions().load("case14", {"keep": [], "exclude": [], "objective": "variance"})
+    grid = PmuOptions().load("case14", {"keep": [], "exclude": []}, "variance")
     G, rows = grid.information.to_numpy(), grid.candidates.to_numpy()
     pairs = map(list, itertools.combinations(range(len(rows)), 2))
     least = min(np.trace(np.linalg.inv(G + rows[pair].T @ rows[pair])) for pair in pairs)

@@ -209,7 +209,7 @@ def test_bad_input(given, options, message):
 def test_arrays_do_not_load_pandas(tmp_path):
     np.save(tmp_path / "c.npy", np.eye(3))
     code = (
-        "import sys, mesp; from mesp.io.loading import load; load(sys.argv[1]); x = [[1, 2], [2, 5], [4, "
+        "import sys, mesp; mesp.read(sys.argv[1]); x = [[1, 2], [2, 5], [4, "
         "1]];mesp.estimate_covariance(x); mesp.kernel_covariance(x, length_scale=1); sys.exit('pandas' in "
         "sys.modules)"
     )

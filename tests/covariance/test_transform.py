@@ -3,12 +3,12 @@
 import numpy as np
 import pandas as pd
 import pytest
+from loading_support import load
 
+import mesp
 from mesp.covariance.estimation.estimate import estimate
 from mesp.covariance.options import Estimation
 from mesp.covariance.read_log import ReadLog
-from mesp.io.loading import load
-from mesp.io.tables.frames import readings_of
 
 DAYS = pd.date_range("2020-01-01", periods=60, freq="7D", name="date")
 TABLE = pd.DataFrame(np.random.default_rng(0).lognormal(size=(60, 3)) * [1, 2, 3], DAYS, ["A", "B", "C"])
@@ -18,7 +18,7 @@ LONG = TABLE.reset_index().melt("date", var_name="station")
 @pytest.mark.parametrize("standardize", [False, True])
 @pytest.mark.parametrize("steps", [{}, {"log": True, "log_offset": 1.0}, {"deseasonalize": True}])
 def test_anomalies_have_the_estimated_covariance_and_lead_back(standardize, steps):
-    readings = readings_of(TABLE, [], ReadLog())
+    readings = mesp.read(TABLE)._readings
     result = estimate(readings, Estimation(standardize=standardize, shrinkage=0, **steps), ReadLog())
     way = result.transform
     anomalies = way.anomalies(readings.values, readings.phase)
@@ -29,7 +29,7 @@ def test_anomalies_have_the_estimated_covariance_and_lead_back(standardize, step
 
 @pytest.mark.parametrize("frame", [TABLE, TABLE.reset_index(), LONG])
 def test_a_frame_keeps_its_times(frame):
-    times = readings_of(frame, [], ReadLog()).times
+    times = mesp.read(frame).readings.index
     assert times.name == "date"
     assert list(times) == list(DAYS)
 
@@ -38,5 +38,5 @@ def test_a_frame_keeps_its_times(frame):
 def test_a_file_keeps_its_times_as_written(frame, tmp_path):
     frame.to_csv(tmp_path / "readings.csv", date_format="%Y-%m-%d")
     readings = load(tmp_path / "readings.csv").readings
-    assert list(readings.times) == list(DAYS.strftime("%Y-%m-%d"))
+    assert list(readings.times.labels) == list(DAYS.strftime("%Y-%m-%d"))
     np.testing.assert_allclose(readings.values, TABLE)

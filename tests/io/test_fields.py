@@ -4,12 +4,10 @@ import gzip
 
 import numpy as np
 import pytest
+from loading_support import load
 from netcdf_support import DAYS, LAT, LON, axes, netCDF4, plain_file, waves, write
 
 import mesp
-from mesp.covariance.options import Estimation
-from mesp.io.loading import Request, load
-from mesp.io.options import Layout
 
 FIELD = waves()
 SEA = FIELD.reshape(24, -1)[:, 1:]
@@ -54,7 +52,7 @@ STORAGE = {
 def test_fill_values_and_packing_are_honoured(storage, form, tmp_path):
     readings = load(write(tmp_path / "f.nc", axes() | {"sst": (DIMS, *STORAGE[storage])}, form)).readings
     assert readings.values == pytest.approx(SEA, abs=6e-4)
-    assert readings.labels[:2] == ["0N 10W", "0N 0E"] and str(readings.times[1].date()) == "2001-01-31"
+    assert readings.labels[:2] == ["0N 10W", "0N 0E"] and str(readings.times.labels[1].date()) == "2001-01-31"
 
 
 def test_a_compressed_file_with_levels_bounds_and_time_last_gives_the_same(tmp_path):
@@ -72,12 +70,12 @@ def test_a_compressed_file_with_levels_bounds_and_time_last_gives_the_same(tmp_p
     )
     readings = load(path).readings
     assert np.array_equal(readings.values, SEA) and readings.labels[-1] == "60N 20E"
-    assert readings.labels.grid.area[::5] == pytest.approx(10 * np.diff(np.sin(np.radians(bounds))).ravel())
+    assert readings.field.grid.area[::5] == pytest.approx(10 * np.diff(np.sin(np.radians(bounds))).ravel())
 
 
 def test_areas_without_bounds_follow_the_latitude_across_the_date_line(tmp_path):
     east = ("lon", [160.0, 170, -180, -170, -160], {"units": "degrees_east"})
-    area = load(plain_file(tmp_path / "f.nc", lon=east)).readings.labels.grid.area.reshape(4, 5)
+    area = load(plain_file(tmp_path / "f.nc", lon=east)).readings.field.grid.area.reshape(4, 5)
     assert area / area[0, 0] == pytest.approx(np.outer(np.cos(np.radians(LAT)), np.ones(5)))
 
 
@@ -86,8 +84,8 @@ def test_a_360_day_calendar_has_its_seasons(tmp_path):
     field = waves(48) + 50 * np.sin(2 * np.pi * days / 360)[:, None, None]
     time = ("time", days, {"units": "days since 2000-01-01", "calendar": "360_day"})
     path = write(tmp_path / "f.nc", axes() | {"time": time, "sst": (DIMS, field, {})})
-    dataset = load(path, Request(estimation=Estimation(deseasonalize=True)))
-    assert dataset.readings.times[0] == "2000-02-30" and "360_day" in dataset.description
+    dataset = load(path, deseasonalize=True)
+    assert dataset.readings.times.labels[0] == "2000-02-30" and "360_day" in dataset.description
     assert np.diag(dataset.covariance).max() < 3
 
 
@@ -100,8 +98,8 @@ def test_two_dimensional_coordinates_name_and_weigh_the_cells(tmp_path):
         "XLONG": ("Time rlat x", np.broadcast_to(east, FIELD.shape), {"units": "degree_east"}),
         "t2": ("Time rlat x", FIELD, {}),
     }
-    cells = load(write(tmp_path / "f.nc", variables)).readings.labels
-    assert cells[0] == "0.25N 10W" and cells.grid.area[12] / cells.grid.area[7] == pytest.approx(
+    cells = load(write(tmp_path / "f.nc", variables)).readings.field
+    assert cells.labels[0] == "0.25N 10W" and cells.grid.area[12] / cells.grid.area[7] == pytest.approx(
         0.813, abs=2e-3
     )
     variables["XLONG"] = ("Time rlat x", np.broadcast_to(east % 40, FIELD.shape), {"units": "degree_east"})
@@ -142,27 +140,27 @@ def test_stations_in_each_layout_for_time_series(layout, tmp_path):
         "lon": ("station", LON[:3], {"units": "degrees_east"}),
     }
     readings = load(write(tmp_path / "f.nc", stations | layouts[layout], featureType="timeSeries")).readings
-    assert readings.labels == ["Kiel", "007", "Ulm"] and readings.labels.grid.area is None
+    assert readings.labels == ["Kiel", "007", "Ulm"] and readings.field.grid.area is None
     assert np.array_equal(readings.values, table, equal_nan=True)
-    assert readings.labels.grid.points[1].tolist() == [-10, 20]
+    assert readings.field.grid.points[1].tolist() == [-10, 20]
 
 
 def test_doubts_list_the_choices_and_options_settle_them(tmp_path):
     several = plain_file(tmp_path / "a.nc", wind=(DIMS, 2 * FIELD, {}))
     with pytest.raises(mesp.InputError, match=r"several fields.*'sst' \(time, lat, lon\), 'wind'"):
         load(several)
-    assert np.array_equal(load(several, Request(variable="wind")).readings.values, 2 * SEA)
+    assert np.array_equal(load(several, variable="wind").readings.values, 2 * SEA)
 
     unnamed = write(tmp_path / "b.nc", {"u": ("a b c", np.moveaxis(FIELD, 0, 1), {})})
     with pytest.raises(mesp.InputError, match=r"no dimension is marked.*'a' \(4\), 'b' \(24\), 'c' \(5\)"):
         load(unnamed)
-    found = load(unnamed, Request(layout=Layout(time_columns=("b",)))).readings
+    found = load(unnamed, time_column=["b"]).readings
     assert np.array_equal(found.values, SEA) and found.labels[0] == "a=0 c=1"
 
     both = {"member": ("member", [7, 8], {}), "sst": ("member time lat lon", [FIELD, -FIELD], {})}
     with pytest.raises(mesp.InputError, match=r"'member' is neither the time, a place nor a level.* 7, 8"):
         load(ensemble := write(tmp_path / "c.nc", axes() | both))
-    assert np.array_equal(load(ensemble, Request(layout=Layout(where=("member=8",)))).readings.values, -SEA)
+    assert np.array_equal(load(ensemble, where=["member=8"]).readings.values, -SEA)
 
 
 def test_levels_are_cells_too(tmp_path):
@@ -205,7 +203,7 @@ def test_files_of_one_field_are_joined_in_time(tmp_path):
         time = ("time", 30.0 * np.arange(12), {"units": f"days since {year}-01-01"})
         write(tmp_path / f"{year}.nc", axes() | {"time": time, "sst": (DIMS, part, {})})
     readings = load(str(tmp_path / "*.nc")).readings
-    assert np.array_equal(readings.values, SEA) and readings.times[12].year == 2002
+    assert np.array_equal(readings.values, SEA) and readings.times.labels[12].year == 2002
     write(tmp_path / "2003.nc", axes() | {"lon": ("lon", LON + 1, {}), "sst": (DIMS, FIELD, {})})
     with pytest.raises(mesp.InputError, match="not that of the first file"):
         load(str(tmp_path / "*.nc"))

@@ -61,7 +61,7 @@ def test_r_files_with_dates_and_several_tables(tmp_path):
     rdata.unparser.unparse_file(tmp_path / "a.rds", content)
     dataset = load(tmp_path / "a.rds", shrinkage=0)
     assert_sample_covariance(dataset, FRAME)
-    assert dataset.readings.times[0] == "2021-01-03"
+    assert dataset.readings.times.labels[0] == "2021-01-03"
 
     rdata.write_rda(tmp_path / "a.rda", {"pm": table.drop(columns="when"), "more": {"sites": SITES}, "n": 3})
     with pytest.raises(mesp.InputError, match=r"'pm', 'more\$sites'; choose one with --variable"):

@@ -56,7 +56,7 @@ def test_visits_stop_with_the_period_that_brings_them_together(tmp_path, form):
             load(tmp_path / "a.csv", text, min_coverage=0)
     dataset = load(tmp_path / "a.csv", text, resample="day", shrinkage=0)
     assert_sample_covariance(dataset, FRAME)
-    assert dataset.readings.times.tolist() == FRAME.index.tolist()
+    assert dataset.readings.times.labels.tolist() == FRAME.index.tolist()
 
 
 @pytest.mark.parametrize(

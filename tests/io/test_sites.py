@@ -7,7 +7,7 @@ from loading_support import load, readings
 from sklearn.gaussian_process.kernels import RBF, Matern
 
 import mesp
-from mesp.planning.spacing import Places
+from mesp.planning.spacing import closest_pair
 
 POINTS = np.random.default_rng(0).random((7, 2))
 SITES = pd.DataFrame({"station": [f"00{i}" for i in range(7)], "lon": POINTS[:, 0], "lat": 50 + POINTS[:, 1]})
@@ -40,8 +40,7 @@ def test_distances_cross_the_date_line(tmp_path):
     (tmp_path / "s.csv").write_text("name,lat,lon,cost\n01,0,179.5,3\n02,0,-179.5,\nNA,90,0,5\n")
     sites = load(tmp_path / "s.csv").sites
     assert sites.names == ["01", "02", "NA"]
-    places = Places(sites.coordinates, sites.geographic, sites.axes, "km")
-    apart = [places.closest(np.array([0, other]))[0] for other in (1, 2)]
+    apart = [closest_pair(sites, np.array([0, other]))[0] for other in (1, 2)]
     np.testing.assert_allclose(apart, [111.195, 10007.56], rtol=1e-5)
     np.testing.assert_array_equal(sites.table.numbers(sites.table.find("Cost", "--cost")), [3, np.nan, 5])
     found = load(tmp_path / "s.csv", kernel="exponential", length_scale=111.195).covariance

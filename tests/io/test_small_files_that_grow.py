@@ -68,9 +68,9 @@ def test_what_a_field_does_not_use_is_not_read(tmp_path, variables, attributes, 
 
 def test_a_long_axis_that_is_used_is_read(tmp_path):
     path = write(tmp_path / "a.nc", axes(10_001) | {"sst": ("time lat lon", waves(10_001), {})})
-    assert str(load(path, shrinkage=0).readings.times[1]) == "2001-01-31"
+    assert str(load(path, shrinkage=0).readings.times.labels[1]) == "2001-01-31"
     path = with_unwritten(tmp_path / "b.nc", {"u": ("i1", "u")})
-    assert load(path, where=["u=-127"]).kind == "observations"
+    assert load(path, where=["u=-127"]).kind == "field"
 
 
 @pytest.mark.parametrize(
@@ -101,8 +101,8 @@ def test_maps_beyond_the_limit_are_left_out_but_not_the_areas(tmp_path, monkeypa
     )
     monkeypatch.setattr(limits, "MAX_COORDINATE_BYTES", 2 * area.nbytes)
     dataset = load(path)
-    assert list(dataset.readings.labels.grid.maps) == ["m1", "size"]
-    np.testing.assert_array_equal(dataset.readings.labels.grid.area, area.ravel())
+    assert list(dataset.readings.field.grid.maps) == ["m1", "size"]
+    np.testing.assert_array_equal(dataset.readings.field.grid.area, area.ravel())
     assert "no room for the variables 'm2', 'm3'" in dataset.warnings[0]
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 import pytest
-
-from mesp.io.loading import load
+from loading_support import load
 
 
 @pytest.mark.parametrize("spelling", ["40", "40.00", "4.0e1", "４０．０"])

@@ -1,7 +1,6 @@
 """From a table of sites to constraints: answers equal enumeration, and faults in the tables are named."""
 
 import itertools
-from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -12,12 +11,12 @@ from scipy.spatial.distance import pdist
 from support import shared_file
 
 import mesp
-from mesp.cli.options import planning
+from mesp.io.tables.sites import Sites
 from mesp.model.constraints import make_constraints
 from mesp.native.propagation import Propagation
 from mesp.planning import plan
-from mesp.planning.spacing import Places, clique_cover
-from mesp.search import improvement
+from mesp.planning.spacing import clique_cover, close_pairs, closest_pair
+from mesp.search import clock, improvement
 
 
 @pytest.fixture
@@ -248,10 +247,10 @@ def test_german_stations_80_km_apart(capsys):
     ],
 )
 def test_distances_on_the_globe_are_the_known_arcs(ends, degrees):
-    places, both = Places(np.array(ends, dtype=float), True, ("lon", "lat"), "km"), np.arange(2)
+    places, both = Sites(["A", "B"], coordinates=np.array(ends, dtype=float), geographic=True), np.arange(2)
     kilometres = degrees * 111.19508
-    assert places.closest(both)[0] == pytest.approx(kilometres, rel=1e-7)
-    assert [len(places.close_pairs(both, kilometres * factor)) for factor in (0.9999, 1.0001)] == [0, 1]
+    assert closest_pair(places, both)[0] == pytest.approx(kilometres, rel=1e-7)
+    assert [len(close_pairs(places, both, kilometres * factor)) for factor in (0.9999, 1.0001)] == [0, 1]
 
 
 def test_a_spaced_choice_needs_neither_time_nor_highs_and_its_rows_are_built_once(
@@ -273,7 +272,7 @@ def test_a_spaced_choice_needs_neither_time_nor_highs_and_its_rows_are_built_onc
 @pytest.mark.parametrize(("limit", "left"), [(5, 3), (1, 0)])
 def test_building_the_rows_counts_toward_the_limit(net, capsys, monkeypatch, limit, left):
     given, real = [], mesp.solve
-    monkeypatch.setattr(planning, "time", SimpleNamespace(monotonic=itertools.count(step=2).__next__))
+    monkeypatch.setattr(clock.Clock, "seconds", 2)
     monkeypatch.setattr(mesp, "solve", lambda *a, **k: given.append(k["time_limit"]) or real(*a, **k))
     solve(capsys, net, "--min-distance", "20km", "--time-limit", limit)
     assert given == [left]

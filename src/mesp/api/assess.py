@@ -5,7 +5,6 @@ from typing import Any
 import numpy as np
 
 from mesp.covariance.dense import as_covariance
-from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
 from mesp.model.labels import Selection, find_indices
 from mesp.model.plan_results import Assessment
@@ -13,6 +12,7 @@ from mesp.model.results import Choice, Solution
 from mesp.objectives.registry import make_instance
 from mesp.planning.assessment import assessment
 from mesp.planning.extension import Extension
+from mesp.planning.question import pose
 from mesp.text import name_some
 
 
@@ -57,20 +57,21 @@ def assess(
             [label for label in choice._whole.labels if label not in choice.labels] if keep is None else keep
         )
         choice = choice._whole
-    labels = as_covariance(C, computed=True).labels
-    chosen = find_indices(
-        choice.labels if isinstance(choice, Solution | Choice) else choice, labels, "choice"
-    )
-    if not len(chosen):
-        raise InputError("the choice is empty; give at least one variable")
-    excluded = find_indices(exclude, labels, "exclude")
     if isinstance(choice, Solution) and objective in (None, choice.objective):
         objective = choice.objective
         targets = choice._targets if targets is None else targets
         weights = choice._weights if weights is None else weights
-    exclude = [labels[i] for i in excluded]
-    problem = make_problem(C, len(chosen), keep, exclude, targets=targets, weights=weights, computed=True)
-    instance = make_instance(problem, "entropy" if objective is None else objective, constraints)
+    question = pose(
+        C, objective, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints
+    )
+    labels = as_covariance(question.covariance, computed=True).labels
+    chosen = question.indices(
+        choice.labels if isinstance(choice, Solution | Choice) else choice, labels, "choice"
+    )
+    if not len(chosen):
+        raise InputError("the choice is empty; give at least one variable")
+    problem, excluded = question.problem(len(chosen)), find_indices(question.exclude, labels, "exclude")
+    instance = make_instance(problem, "entropy" if objective is None else objective, question.constraints)
     if len(watched := np.intersect1d(problem.targets, chosen)):
         raise InputError(f"{name_some(problem.labels_of(watched))} is a target but in the choice; remove it")
     if len(absent := np.setdiff1d(problem.keep, chosen)):
@@ -79,4 +80,4 @@ def assess(
         raise InputError(f"{name_some(problem.labels_of(barred))} is excluded but in the choice; remove it")
     if instance.objective.value(chosen) == -np.inf:
         raise InputError("the choice is singular, as some members determine another; leave that one out")
-    return assessment(instance, chosen, find_indices(present, labels, "present"))
+    return assessment(instance, chosen, question.indices(present, labels, "present"))

@@ -1,32 +1,34 @@
 """`mesp.cross_validate`."""
 
-from collections.abc import Callable, Hashable, Iterable
+from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from mesp.api._warnings import warning_the_caller
+from mesp.api._options import history_of, takes
 from mesp.api.sweep import checked_sizes, sweep
-from mesp.covariance.cells import area_weights, some_labels
-from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.options import Estimation
-from mesp.covariance.read_log import ReadLog
+from mesp.covariance.read_log import ReadLog, logged
 from mesp.covariance.targets import as_weights
 from mesp.covariance.validation import check_counts, check_targets
 from mesp.errors import InputError, option
+from mesp.io.data import Data, labels_of, own_sites
+from mesp.io.options import Layout
+from mesp.io.tables.resampling import check_common_times
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, one_of, whole_number
 from mesp.model.constraints import make_constraints
 from mesp.model.labels import Selection, find_indices
 from mesp.objectives.registry import OBJECTIVES
-from mesp.planning.history import history_of, missing_codes
+from mesp.planning.plan import Plan
+from mesp.planning.question import Question
 from mesp.planning.validation.held_out import blocks_of
-from mesp.planning.validation.results import CrossValidation
-from mesp.planning.validation.study import Question, Study
+from mesp.planning.validation.study import Study, Task
 from mesp.search.clock import Clock
 
 
+@takes(Estimation, Layout)
 def cross_validate(
     readings: Any,
     s: int | Iterable[int],
@@ -39,13 +41,7 @@ def cross_validate(
     exclude: Selection = None,
     constraints: Any = None,
     present: Selection = None,
-    standardize: bool = False,
-    log: bool = False,
-    log_offset: float = 0.0,
-    deseasonalize: bool = False,
-    min_coverage: float = Estimation.min_coverage,
-    shrinkage: float | None = None,
-    missing: float | Iterable[float] = (),
+    options: dict[str, Any],
     time_limit: float | None = 60.0,
     node_limit: int | None = None,
     gap: float = tolerances.DEFAULT_GAP,
@@ -70,7 +66,7 @@ def cross_validate(
         As for `solve`, with the stations of `readings` as the variables.
     present
         The network in use today, to compare with.
-    standardize, log, log_offset, deseasonalize, min_coverage, shrinkage, missing
+    standardize, log, missing, resample and the other options for readings
         As for `estimate_covariance`.
     time_limit
         Seconds for all folds together. A fold that runs out of time uses the best choice that it found,
@@ -82,74 +78,51 @@ def cross_validate(
     -------
     A `CrossValidation`. For several sizes, a dict of them by size, without the sizes that no choice fits.
     """
-    options = Estimation(standardize, log, log_offset, deseasonalize, min_coverage, shrinkage)
-    with warning_the_caller() as read_log:
-        results = validate_readings(
-            history_of(readings, missing_codes(missing), read_log),
-            s if isinstance(s, Iterable) else [s],
-            options,
-            read_log,
-            objective=objective,
-            folds=folds,
-            targets=targets,
-            weights=weights,
-            keep=keep,
-            exclude=exclude,
-            constraints=constraints,
-            present=present,
-            time_limit=time_limit,
-            node_limit=node_limit,
-            gap=gap,
-            threads=threads,
-            seed=seed,
-            progress=progress,
+    if progress is not None and not callable(progress):
+        raise InputError(f"progress must be a function that takes a share from 0 to 1, not {progress!r}")
+    with logged() as log:
+        history, request = history_of(readings, options, log)
+        check_common_times(history, request.estimation.min_coverage)
+        sites = readings._sites if isinstance(readings, Data) else own_sites(history, ReadLog())
+        # Its variables are the usable stations, and its doubts have been told.
+        if is_known := isinstance(readings, Data) and not options:
+            history = history.stations(find_indices(labels_of(readings), history.labels, "readings"))
+        clock, labels = Clock(time_limit), list(history.labels)
+        plan = Plan(sites=sites and sites.of(labels), field=history.field)
+        question = Question(None, keep, exclude, targets, weights, constraints, plan).for_variables(
+            labels, objective
         )
+        sizes = checked_sizes(s if isinstance(s, Iterable) else [s], len(labels))
+        results = Study(
+            readings=history,
+            blocks=blocks_of(history, folds),
+            options=request.estimation,
+            task=_task(question, labels, sizes, objective),
+            sizes=sizes,
+            present=question.indices(present, labels, option("present")),
+            sweep=partial(
+                sweep, node_limit=node_limit, gap=not_negative(gap, "gap"), threads=threads, seed=seed
+            ),
+            clock=clock,
+            seed=whole_number(seed, "seed", 0),
+            progress=progress or (lambda _: None),
+            log=ReadLog() if is_known else log,
+        ).run()
     return results if isinstance(s, Iterable) else results[s]
 
 
-def validate_readings(
-    readings: Readings, sizes: Iterable[int], options: Estimation, log: ReadLog, **given: Any
-) -> dict[int, CrossValidation]:
-    """`given` holds the other arguments of `cross_validate`, as the command has them too."""
-    clock, labels, progress = (
-        Clock(given["time_limit"]),
-        some_labels(readings.labels, np.arange(len(readings.labels))),
-        given["progress"],
-    )
-    if progress is not None and not callable(progress):
-        raise InputError(f"progress must be a function that takes a share from 0 to 1, not {progress!r}")
-    not_negative(given["gap"], "gap")
-    sizes = checked_sizes(sizes, len(labels))
-    study = Study(
-        readings=readings,
-        blocks=blocks_of(readings, given["folds"]),
-        options=options,
-        question=_question(labels, sizes, given),
-        sizes=sizes,
-        present=find_indices(given["present"], labels, option("present")),
-        sweep=partial(sweep, **{name: given[name] for name in ("node_limit", "gap", "threads", "seed")}),
-        clock=clock,
-        seed=whole_number(given["seed"], "seed", 0),
-        progress=progress or (lambda _: None),
-        log=log,
-    )
-    return study.run()
-
-
-def _question(labels: list[Hashable], sizes: list[int], given: dict[str, Any]) -> Question:
+def _task(question: Question, labels: list[Any], sizes: list[int], objective: str) -> Task:
     keep, exclude, targets = (
-        find_indices(given[name], labels, name) for name in ("keep", "exclude", "targets")
+        find_indices(getattr(question, name), labels, name) for name in ("keep", "exclude", "targets")
     )
     for size in (sizes[0], sizes[-1]):
         check_counts(size, keep, exclude, labels)
         check_targets(size, keep, exclude, targets, labels)
-    return Question(
-        objective=one_of(given["objective"], OBJECTIVES, "objective"),
+    return Task(
+        objective=one_of(objective, OBJECTIVES, "objective"),
         keep=keep,
         exclude=np.setdiff1d(exclude, targets),
         targets=targets,
-        weights=area_weights(labels, given["objective"])
-        if given["weights"] is None
-        else as_weights(given["weights"], labels),
-        constraints=make_constraints(given["constraints"], len(labels)),
+        weights=as_weights(question.weights, labels),
+        constraints=make_constraints(question.constraints, len(labels)),
     )

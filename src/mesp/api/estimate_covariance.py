@@ -1,34 +1,19 @@
 """`mesp.estimate_covariance`."""
 
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 
-from mesp.api._warnings import warning_the_caller
-from mesp.covariance.cells import some_labels
-from mesp.covariance.estimation.estimate import estimate
+from mesp.api._options import estimated, takes
+from mesp.covariance.dense import labelled
 from mesp.covariance.options import Estimation
-from mesp.io.dataset import labelled
-from mesp.io.fields.readings import is_field
-from mesp.io.tables.frames import is_frame, readings_of
-from mesp.io.tables.resampling import check_common_times
-from mesp.planning.history import missing_codes
+from mesp.io.data import Data
+from mesp.io.in_memory import is_frame
+from mesp.io.options import Layout
 
 
-def estimate_covariance(
-    readings: Any,
-    *,
-    standardize: bool = False,
-    log: bool = False,
-    log_offset: float = 0.0,
-    deseasonalize: bool = False,
-    min_coverage: float = Estimation.min_coverage,
-    shrinkage: float | None = None,
-    missing: float | Iterable[float] = (),
-    resample: str | None = None,
-    dense: bool = True,
-) -> Any:
+@takes(Estimation, Layout)
+def estimate_covariance(readings: Any, *, options: dict[str, Any], dense: bool = True) -> Any:
     """Estimate the covariance of stations from readings with gaps.
 
     The estimate is (1 − λ) S + λ diag(S), with S the sample covariance. Where there are gaps, EM finds the
@@ -38,8 +23,8 @@ def estimate_covariance(
     Parameters
     ----------
     readings
-        A row a time and a column a station, with NaN for gaps; never modified. In a DataFrame, dates and
-        calendar columns are set aside, and one reading a row (time, station, value) is recognised.
+        A row a time and a column a station, with NaN for gaps; never modified. A DataFrame may have
+        any layout that `read` knows, and what `read` returned serves too.
         Or a field: an `xarray.DataArray`, or an array of shape (time, …). Its cells are the stations, each
         labelled by its coordinates; those that are always missing are left out.
     standardize
@@ -52,8 +37,14 @@ def estimate_covariance(
         Drop the stations seen in a smaller share of the rows.
     shrinkage
         λ, from 0 to 1. By default the one that best predicts rows that are held out.
+    columns, ignore
+        Use only these stations, or leave these out. * is a wildcard.
     missing
-        Numbers that stand for a gap, such as -999.
+        Codes that stand for a gap, such as -999.
+    where
+        Use only the rows that match, as `{"parameter": "no2"}`.
+    stations_in_rows, station_column, time_column, value_column
+        The table's layout, where it is not recognised.
     resample
         "hour", "day", "week", "month" or "year": take each station's mean in each such period, for stations
         that are read at different moments. Needs dates, in the index or in columns.
@@ -64,32 +55,22 @@ def estimate_covariance(
     Returns
     -------
     For a DataFrame or a field, a labelled DataFrame or `LowRank` without the dropped stations; its `attrs`
-    hold "shrinkage",
-    "dropped" and "description". For an array, an array in which a dropped station has zeros, so that it keeps
-    its position and is never chosen.
+    hold "shrinkage", "dropped" and "description". For an array, an array in which a dropped station has
+    zeros, so that it keeps its position and is never chosen.
 
     Warns with `mesp.InputWarning` of dropped stations, likely codes for gaps, very unequal scales and a
     dominant seasonal cycle. Whatever `mesp.solve` then proves is about this estimated matrix.
     """
-    codes = missing_codes(missing)
-    with warning_the_caller() as read_log:
-        options = Estimation(
-            standardize=standardize,
-            log=log,
-            log_offset=log_offset,
-            deseasonalize=deseasonalize,
-            min_coverage=min_coverage,
-            shrinkage=shrinkage,
-        )
-        table = readings_of(readings, codes, read_log, resample)
-        check_common_times(table, min_coverage)
-        result = estimate(table, options, read_log, dense=bool(dense))
-    if not (is_frame(readings) or is_field(readings)):
-        return result.padded(len(table.labels))
-    frame = labelled(result.matrix, some_labels(table.labels, result.kept))
+    data = estimated(readings, options, bool(dense))
+    covariance, table, result = data.covariance, data._history(""), data._estimate
+    assert result is not None
+    if not (is_frame(readings) or isinstance(readings, Data) or table.field):
+        return covariance if not hasattr(covariance, "iloc") else result.padded(len(table.labels))
+    kept = table.rows(np.arange(0)).stations(result.kept)
+    frame = labelled(result.matrix, kept.labels, kept.field)
     frame.attrs.update(
         shrinkage=result.shrinkage,
         dropped=[table.labels[j] for j in np.setdiff1d(np.arange(len(table.labels)), result.kept)],
-        description="; ".join(read_log.details),
+        description="; ".join(data._logs[0].details),
     )
     return frame

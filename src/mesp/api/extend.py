@@ -1,33 +1,34 @@
 """`mesp.extend`."""
 
-from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mesp.api._warnings import warning_the_caller
+from mesp.api._options import history_of, takes
+from mesp.api.fit_kernel import fitted, stations_of
 from mesp.api.solve import solve
-from mesp.covariance.estimation.kernel_fit import fit_matern
-from mesp.covariance.options import Estimation
-from mesp.covariance.read_log import ReadLog
+from mesp.covariance.options import Estimation, Kernel
+from mesp.covariance.read_log import counted, logged
 from mesp.effects import watching_arguments
 from mesp.errors import InputError
-from mesp.io.tables.frames import is_frame
-from mesp.model.arguments import finite_number, not_negative
-from mesp.model.constraints import Constraints, make_constraints
+from mesp.io.files.source import naming
+from mesp.io.options import Axes, Layout, Request
+from mesp.io.side_tables import places_like, reading_beside
+from mesp.io.tables.sites import Sites
 from mesp.model.labels import Selection, find_indices
-from mesp.planning.extension import Extension, JointModel, check_sites, existing_stations
-from mesp.planning.history import history_of, missing_codes
-from mesp.planning.positions import fixed_parameters, positions_of
-from mesp.planning.rules import as_constraints
-from mesp.planning.spacing import Places
+from mesp.planning.extension import Extension, JointModel, existing_stations, warn_of_far_sites
+from mesp.planning.plan import Plan, Rules
+from mesp.planning.question import Question, are_places
+from mesp.planning.spacing import parse_distance
+from mesp.planning.targets import weights_in
 from mesp.search.clock import Clock
 
 _TIME_LIMIT = 60.0  # as for `solve`
 
 
 @watching_arguments
+@takes(Kernel, Axes, Estimation, Layout)
 def extend(
     readings: Any,
     sites: Any,
@@ -40,19 +41,9 @@ def extend(
     keep: Selection = None,
     exclude: Selection = None,
     constraints: Any = None,
-    min_distance: float | None = None,
+    min_distance: float | str | None = None,
     present: Selection = None,
-    length_scale: float | None = None,
-    smoothness: float | None = None,
-    nugget: float | None = None,
-    coordinates: Sequence[Hashable] | None = None,
-    geographic: bool | None = None,
-    standardize: bool = False,
-    log: bool = False,
-    log_offset: float = 0.0,
-    deseasonalize: bool = False,
-    min_coverage: float = Estimation.min_coverage,
-    missing: float | Iterable[float] = (),
+    options: dict[str, Any],
     **search: Any,
 ) -> Extension:
     """Add the best s of the candidate sites to a network, by a kernel that is fitted to its readings.
@@ -67,17 +58,17 @@ def extend(
         How many to add. The existing stations do not count.
     targets, weights
         By default the candidates are to be predicted. `targets` names some of them, which are then never
-        chosen, or is a third table of places. `weights` has a number for each place, or else each candidate.
+        chosen, or is a third table of places. `weights` has a number for each place, or else each candidate,
+        or names their column.
     objective, keep, exclude, constraints
         As for `solve`, with the candidates as the variables.
     min_distance
-        From a new site to another, and to every existing station: in kilometres on the globe, else in the
-        coordinates' unit.
+        From a new site to another, and to every existing station, as for `rules`.
     present
         The stations that are still in use. By default all that have a reading. The kernel is fitted to all.
-    length_scale, smoothness, nugget, coordinates, geographic
+    kernel, length_scale, smoothness, nugget, coordinates, geographic
         As for `fit_kernel`.
-    standardize, log, log_offset, deseasonalize, min_coverage, missing
+    standardize, log, missing, resample and the other options for readings
         As for `estimate_covariance`.
     **search
         The other options of `solve`, such as `time_limit`, `top` and `proof`. The time limit starts after
@@ -87,55 +78,74 @@ def extend(
     -------
     A `Solution` by the candidates' labels and indices, with the `fit` and the standard errors.
     """
-    options = Estimation(standardize, log, log_offset, deseasonalize, min_coverage)
-    fixed, axes = fixed_parameters(length_scale, smoothness, nugget), {"coordinates": coordinates}
-    are_places = is_frame(targets) or (isinstance(targets, np.ndarray) and targets.ndim == 2)
-    with warning_the_caller() as read_log:
-        history = history_of(readings, missing_codes(missing), read_log)
-        stations = positions_of(sites, "sites", **axes, geographic=geographic, stations=history.labels)
-        new = positions_of(candidates, "candidates", **axes, geographic=geographic)
-        check_sites(stations, new, "candidate", read_log)
-        places = new.only(np.empty(0, dtype=np.intp))
-        if are_places:
-            places = positions_of(targets, "targets", **axes, geographic=geographic)
-            check_sites(stations, places, "target", read_log)
-        existing = stations.only(existing_stations(history, present))
-        named = {"keep": keep, "exclude": exclude, "targets": None if are_places else targets}
-        given: dict[str, Any] = {
-            name: new.only(find_indices(own, new.labels, name)).labels for name, own in named.items()
-        }
-        fit = fit_matern(
-            history,
-            stations.coordinates,
-            geographic=stations.geographic,
-            options=options,
-            fixed=fixed,
-            log=read_log,
-        )
-        clock = Clock(search.pop("time_limit", _TIME_LIMIT))
-        model = JointModel(new, existing, places, fit)
-        if search.get("proof") is None and search.get("checkpoint") is None:  # these need the exact matrix
-            model = replace(model, has_time_for=clock.has_time_for)
-        given |= {
-            "objective": objective,
-            "weights": weights,
-            "constraints": make_constraints(constraints, len(new)),
-        }
-        if min_distance is not None:
-            given["constraints"] = _with_spacing(model, min_distance, given, read_log)
     if s is None:
         raise InputError("s must be the number of sites to add, not None")
+    rules = constraints if isinstance(constraints, Rules) else Rules(constraints=constraints)
+    if min_distance is not None:
+        rules = replace(rules, min_distance=parse_distance(min_distance))
+    asked = Question(None, keep, exclude, targets, weights, rules)
+    model = joint_model(readings, sites, candidates, targets, present, options)
+    return extended(model, asked, s, objective, **search)[0]
+
+
+def joint_model(
+    readings: Any, sites: Any, candidates: Any, targets: Any, present: Selection, options: dict[str, Any]
+) -> JointModel:
+    """Read the tables and fit the kernel."""
+    with logged() as log:
+        history, request = history_of(readings, options, log)
+        existing, stations = (
+            existing_stations(history, present),
+            stations_of(readings, history, sites, request),
+        )
+        new = _places(candidates, "candidate", stations, request)
+        is_table = are_places(targets, new.names)
+        places = _places(targets, "target", stations, request) if is_table else new.only(existing[:0])
+        return JointModel(
+            new, stations.only(existing), places, fitted(readings, history, stations, request, log)
+        )
+
+
+def _places(source: Any, noun: str, stations: Sites, request: Request) -> Sites:
+    with reading_beside(source, f"{noun}s", f"{noun}s") as log:
+        places = places_like(stations, source, request.form, log, request.axes)
+        log.details.append(counted(len(places), "site"))
+        warn_of_far_sites(stations, places, noun, log)
+    return places
+
+
+def among_candidates(model: JointModel, asked: Question) -> Question:
+    """What is asked, worked out for the candidates. A least distance also holds to the existing stations."""
+    labels, rules = model.candidates.names, asked.constraints
+    kept = find_indices(asked.keep, labels, "keep")
+    excluded = np.union1d(find_indices(asked.exclude, labels, "exclude"), np.setdiff1d(model.occupied, kept))
+    own = replace(asked, exclude=model.candidates.only(excluded).names, plan=Plan(sites=model.candidates))
+    own = replace(own, constraints=replace(rules, min_distance=None))
+    own = (replace(own, targets=None, weights=None) if len(model.places) else own).for_variables(labels, None)
+    if len(model.places) and asked.weights is not None:
+        with naming(model.places.source):
+            own = replace(own, weights=weights_in(model.places, asked.weights))
+    plan = replace(own.plan, sites=model.candidates)
+    if rules.min_distance is not None:
+        barred = np.union1d(excluded, find_indices(own.targets, labels, "targets"))
+        with logged() as log:
+            plan = replace(
+                plan, rules=plan.rules + model.spacing_rules(rules.min_distance, kept, barred, log)
+            )
+    return replace(own, plan=plan, constraints=plan.constraints)
+
+
+def extended(
+    model: JointModel, asked: Question, s: int, objective: str, **search: Any
+) -> tuple[Extension, Question]:
+    """The answer, and what was asked of the candidates."""
+    clock = Clock(search.pop("time_limit", _TIME_LIMIT))
+    if search.get("proof") is None and search.get("checkpoint") is None:  # these need the exact matrix
+        model = replace(model, has_time_for=clock.has_time_for)
+    own, new = among_candidates(model, asked), model.candidates
     if (start := search.get("start")) is not None:
-        search["start"] = new.only(find_indices(start, new.labels, "start")).labels
-    statement, covariance = model.statement(s, given), model.covariance
-    return model.extension(solve(covariance, time_limit=max(clock.seconds_left, 0), **statement, **search))
-
-
-def _with_spacing(model: JointModel, distance: float, given: dict[str, Any], log: ReadLog) -> Constraints:
-    distance = not_negative(finite_number(distance, "min_distance"), "min_distance")
-    new, own = model.candidates, given["constraints"]
-    places = Places(new.coordinates, new.geographic, (), "km" if new.geographic else None)
-    spacing = as_constraints(model.spacing_rules(places, (distance, None), given, log))
-    assert spacing is not None
-    rows, limits = np.vstack([own.rows, spacing.rows]), np.append(own.limits, spacing.limits)
-    return replace(own, rows=rows, limits=limits, names=own.names + spacing.names)
+        search["start"] = new.only(find_indices(start, new.names, "start")).names
+    statement, covariance = model.statement(s, own.arguments | {"objective": objective}), model.covariance
+    return model.extension(
+        solve(covariance, time_limit=max(clock.seconds_left, 0), **statement, **search)
+    ), own

@@ -1,31 +1,27 @@
 """`mesp.fit_kernel`."""
 
-from collections.abc import Hashable, Iterable, Sequence
 from typing import Any
 
-from mesp.api._warnings import warning_the_caller
+import numpy as np
+
+from mesp.api._options import history_of, takes
+from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.estimation.kernel_fit import KernelFit, fit_matern
-from mesp.covariance.options import Estimation
-from mesp.planning.history import history_of, missing_codes
-from mesp.planning.positions import fixed_parameters, positions_of
+from mesp.covariance.options import Estimation, Kernel
+from mesp.covariance.read_log import ReadLog, logged
+from mesp.effects import no_effect, watching_arguments
+from mesp.errors import InputError, by_interface
+from mesp.io.data import Data, own_sites
+from mesp.io.files.source import naming
+from mesp.io.options import Axes, Layout, Request
+from mesp.io.side_tables import station_sites
+from mesp.io.tables.locating import placed_among
+from mesp.io.tables.sites import Sites
 
 
-def fit_kernel(
-    readings: Any,
-    sites: Any,
-    *,
-    length_scale: float | None = None,
-    smoothness: float | None = None,
-    nugget: float | None = None,
-    coordinates: Sequence[Hashable] | None = None,
-    geographic: bool | None = None,
-    standardize: bool = False,
-    log: bool = False,
-    log_offset: float = 0.0,
-    deseasonalize: bool = False,
-    min_coverage: float = Estimation.min_coverage,
-    missing: float | Iterable[float] = (),
-) -> KernelFit:
+@watching_arguments
+@takes(Kernel, Axes, Estimation, Layout)
+def fit_kernel(readings: Any, sites: Any = None, *, options: dict[str, Any]) -> KernelFit:
     """Fit a Matérn kernel to readings and the stations' coordinates, by maximum likelihood.
 
     Each row counts with the readings that it has, and each station has a mean of its own. The model is
@@ -37,28 +33,34 @@ def fit_kernel(
         As for `estimate_covariance`.
     sites
         As for `kernel_covariance`, with a row for each station: by name in a DataFrame, which may have
-        other rows too, and by position in an array.
-    length_scale, smoothness, nugget
+        other rows too, and by position in an array. By default those that came with the readings.
+    kernel, length_scale, smoothness, nugget
         Hold these fixed. A smoothness of 0.5 is the exponential kernel.
     coordinates, geographic
         As for `kernel_covariance`.
-    standardize, log, log_offset, deseasonalize, min_coverage, missing
+    standardize, log, missing, resample and the other options for readings
         As for `estimate_covariance`.
 
     Warns with `mesp.InputWarning` if the kernel fits badly.
     """
-    options = Estimation(standardize, log, log_offset, deseasonalize, min_coverage)
-    fixed = fixed_parameters(length_scale, smoothness, nugget)
-    with warning_the_caller() as read_log:
-        history = history_of(readings, missing_codes(missing), read_log)
-        stations = positions_of(
-            sites, "sites", coordinates=coordinates, geographic=geographic, stations=history.labels
-        )
-        return fit_matern(
-            history,
-            stations.coordinates,
-            geographic=stations.geographic,
-            options=options,
-            fixed=fixed,
-            log=read_log,
-        )
+    with logged() as log:
+        history, request = history_of(readings, options, log)
+        return fitted(readings, history, stations_of(readings, history, sites, request), request, log)
+
+
+def stations_of(readings: Any, history: Readings, sites: Any, request: Request) -> Sites:
+    """From `sites`, or else from what came with the readings."""
+    source = readings if sites is None and isinstance(readings, Data) else sites
+    if source is not None and not (isinstance(source, Data) and source._readings and not source._listed):
+        return station_sites(source, history.labels, request.form, request.axes)
+    if (own := own_sites(history, ReadLog())) is None or not (own.axes or own.flaw):
+        cure = f"give their table with {by_interface('--sites FILE', 'sites')}"
+        raise InputError(f"a kernel is fitted to the stations' coordinates; {cure}")
+    return placed_among(own, np.arange(len(own)), "sites")
+
+
+def fitted(readings: Any, history: Readings, stations: Sites, request: Request, log: ReadLog) -> KernelFit:
+    no_effect("a kernel is fitted without it", "shrinkage", "repair")
+    with naming(readings):
+        place: dict[str, Any] = {"coordinates": stations.coordinates, "geographic": stations.geographic}
+        return fit_matern(history, **place, options=request.estimation, fixed=request.kernel.fixed(), log=log)

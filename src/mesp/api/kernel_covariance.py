@@ -1,30 +1,21 @@
 """`mesp.kernel_covariance`."""
 
-from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
-from mesp.api._warnings import warning_the_caller
-from mesp.covariance.geometry import check_degrees
-from mesp.covariance.kernel import kernel_matrix
+from mesp.api._options import takes
+from mesp.covariance.dense import labelled
 from mesp.covariance.options import Kernel
-from mesp.errors import InputError
-from mesp.io.dataset import labelled
-from mesp.io.tables.frames import is_frame, sites_of, warn_of_doubtful_axes
+from mesp.covariance.read_log import logged
+from mesp.io.data import Data, modelled
+from mesp.io.in_memory import is_frame
+from mesp.io.options import Axes, Request
+from mesp.io.side_tables import bare_sites, site_table
+from mesp.io.tables.locating import as_sites
 
 
-def kernel_covariance(
-    sites: Any,
-    *,
-    kernel: str = Kernel.kernel,
-    length_scale: float | None = None,
-    smoothness: float | None = None,
-    nugget: float = 0.0,
-    coordinates: Sequence[Hashable] | None = None,
-    geographic: bool | None = None,
-    dense: bool = True,
-) -> Any:
+@takes(Kernel, Axes)
+def kernel_covariance(sites: Any, *, options: dict[str, Any], dense: bool = True) -> Any:
     """Model the covariance of sites from their positions: C = k(distance / length_scale) + nugget · I.
 
     k(r) is exp(−r) for "exponential", exp(−r²/2) for "gaussian", and for "matern" the Matérn function of
@@ -35,7 +26,7 @@ def kernel_covariance(
     ----------
     sites
         A DataFrame with columns such as lon and lat, or x and y, and names in the index or in a column; or
-        an array with a row of coordinates a site.
+        an array with a row of coordinates a site; or what `read` returned.
     length_scale
         In kilometres on the globe, else in the coordinates' unit. If left out it is guessed, with a warning.
     nugget
@@ -53,20 +44,14 @@ def kernel_covariance(
     A labelled DataFrame for a DataFrame, and an array for an array. With `dense=False`, an object that
     serves wherever a `LowRank` does.
     """
-    with warning_the_caller() as log:
-        options = Kernel(kernel, length_scale, smoothness, nugget)
-        points, named_as_degrees, names = sites_of(sites, coordinates)
-        if is_frame(sites) and coordinates is None:
-            warn_of_doubtful_axes(
-                sites, points, planar_by_default=geographic is None and not named_as_degrees, log=log
-            )
-        geographic = named_as_degrees if geographic is None else geographic
-        labels = names or range(len(points))
-        if len(unplaced := np.flatnonzero(~np.isfinite(points).all(axis=1))):
-            raise InputError(
-                f"site {labels[unplaced[0]]!r} lacks a finite coordinate; fill it in or drop the site"
-            )
-        if geographic:
-            check_degrees(points, labels)
-        matrix = kernel_matrix(points, geographic, labels, options, log, dense)
-    return labelled(matrix, names)
+    request = (sites._request if isinstance(sites, Data) else Request()).with_options(**options)
+    with logged() as log:
+        if isinstance(sites, Data) and sites._sites and not options.keys() & {"coordinates", "geographic"}:
+            found = sites._sites
+        elif is_frame(sites) or isinstance(sites, Data):
+            table, axes = site_table(sites, request.form, request.axes, log)
+            found, request = as_sites(table, axes, log), replace(request, axes=axes)
+        else:
+            return modelled(bare_sites(sites, request.axes), request, log, dense)
+        matrix = modelled(found, request, log, dense)
+    return labelled(matrix, found.names)

@@ -10,15 +10,15 @@ from typing import Any
 
 from mesp.atomic import canonical_path
 from mesp.blas import one_blas_thread
-from mesp.covariance.validation import make_problem
 from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, whole_number
 from mesp.model.instance import Instance
-from mesp.model.labels import Selection, find_indices
+from mesp.model.labels import Selection
 from mesp.model.results import Progress, Solution, Status
 from mesp.objectives.registry import LARGE_OBJECTIVES, make_instance
+from mesp.planning.question import pose
 from mesp.search.conclusion import solution_of, status_of
 from mesp.search.control import Control
 from mesp.search.driver import Search
@@ -61,7 +61,8 @@ def solve(
     ----------
     C
         A symmetric positive semidefinite matrix: an array, or a labelled DataFrame; or a `LowRank`, or a
-        kernel from `kernel_covariance(dense=False)`. It is never modified. Entropy needs a rank of s or more.
+        kernel from `kernel_covariance(dense=False)`. Or what `read` returned. It is never modified.
+        Entropy needs a rank of s or more.
     s
         How many variables to choose, kept ones included.
     objective
@@ -71,12 +72,13 @@ def solve(
     targets, weights
         Variables that are to be predicted and are never chosen, by default all; and a number ≥ 0 for each
         variable of C, as an array or by label. "variance" takes both, and "information" needs targets.
+        With what `read` returned, `weights` may name a column, and `targets` may be a table of places.
     keep, exclude
         Variables that must, or must not, be chosen: labels or 0-based indices. Where the labels are whole
         numbers, a number means a label.
     constraints
         lb <= A x <= ub on the 0/1 vector x of the choice: a `scipy.optimize.LinearConstraint`, a list of
-        them, or a dict of them by name.
+        them, or a dict of them by name. Or what `rules` returned.
     top
         How many of the best distinct choices to find and prove; see `Solution.alternatives`.
     start
@@ -129,23 +131,19 @@ def solve(
     if checkpoint is None:
         no_effect("no checkpoint file is named", "checkpoint_every")
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
+    question = pose(
+        C, objective, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints
+    )
 
     def prepare() -> tuple[Search, Any]:
         stated = stated_in_checkpoint(checkpoint)  # a search goes on with the matrix in the form that it had
-        problem = make_problem(
-            C,
-            s,
-            keep,
-            exclude,
-            control.should_stop,
-            targets=targets,
-            weights=weights,
-            computed=not (stated and stated.needs_dense_input),
-        )
+        problem = question.problem(s, control.should_stop, computed=not (stated and stated.needs_dense_input))
         problem = replace(problem, was_all_noisy=bool(stated and stated.noise and not stated.noisy))
-        problem, wish = control.rationed(problem), find_indices(start, problem.labels, "start")
+        problem, wish = control.rationed(problem), question.indices(start, problem.labels, "start")
         formed = stated.is_formed if stated and stated.rows.shape[1] == len(problem.matrix) else None
-        instance = make_instance(problem, objective, constraints, formed=formed, gap=gap, top=top, start=wish)
+        instance = make_instance(
+            problem, objective, question.constraints, formed=formed, gap=gap, top=top, start=wish
+        )
         cluster = None if client is None else cleanup.enter_context(connected(client))
         resumed = run_files.open(_as_stated(instance, problem.matrix))
         fresh_seed = seed + (resumed.node_count if resumed else 0)  # a resumed run tries other restarts

@@ -1,11 +1,10 @@
 """The best choice of every size, under one time limit."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any
 
 from mesp.api.solve import solve
 from mesp.covariance.dense import as_covariance
-from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, whole_number
@@ -13,6 +12,7 @@ from mesp.model.labels import Selection
 from mesp.model.plan_results import Sweep
 from mesp.model.results import Progress, Status
 from mesp.objectives.registry import make_instance
+from mesp.planning.question import pose
 from mesp.planning.schedule import Schedule
 from mesp.search.clock import Clock
 
@@ -63,16 +63,16 @@ def sweep(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
     wanted = checked_sizes(sizes, len(as_covariance(C, computed=True).labels))
-    keep, exclude, targets = (_reusable(selection) for selection in (keep, exclude, targets))
-    problem = make_problem(
-        C, wanted[-1], keep, exclude, clock.should_stop, targets=targets, weights=weights, computed=True
+    question = pose(
+        C, objective, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints
     )
     # What the objective refuses at the largest size is refused at once.
-    problem = make_instance(clock.rationed(problem), objective).problem
-    options = {"keep": keep, "exclude": exclude, "constraints": constraints, "gap": gap, "seed": seed}
-    options |= {"objective": objective, "targets": targets, "weights": problem.weights}
+    problem = make_instance(
+        clock.rationed(question.problem(wanted[-1], clock.should_stop)), objective
+    ).problem
+    options: dict[str, Any] = {"objective": objective, "gap": gap, "threads": threads, "seed": seed}
     schedule = Schedule(
-        solve=lambda size, **limits: solve(C, size, threads=threads, **options, **limits),
+        solve=lambda size, **limits: solve(question, size, **options, **limits),
         problem=problem,
         objective=objective,
         sizes=wanted,
@@ -102,7 +102,3 @@ def checked_sizes(sizes: Any, n: int) -> list[int]:
     if not wanted:
         raise InputError("sizes is empty; give at least one")
     return sorted(wanted)
-
-
-def _reusable(selection: Selection) -> Selection:
-    return list(selection) if isinstance(selection, Iterator) else selection

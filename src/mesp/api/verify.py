@@ -19,6 +19,7 @@ from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import make_constraints
 from mesp.model.labels import Selection, find_indices
 from mesp.model.results import Choice, Status
+from mesp.planning.question import pose
 from mesp.proof.checker import check_tree
 from mesp.proof.claim import Goal
 from mesp.proof.format import Proof, Statement
@@ -28,6 +29,7 @@ from mesp.proof.rules.registry import RULES
 from mesp.text import decimals, name_some, printable
 
 _ROWS_SHOWN, _TERMS_SHOWN = 8, 6
+_ESTIMATED = ("observations", "field", "sites")  # the kinds of input whose matrix `read` computes
 _OTHER_BITS = "The matrix differs from the solver's by rounding. The proof was checked for it as it is here."
 _NOISE = "The matrix is singular, so in the proof the variances of {} are raised by a share of {:.0e}."
 
@@ -155,6 +157,7 @@ def verify(
 
     C must be the solver's matrix to the last bit, unless it was `recomputed`, as by an estimate or an
     inverse on another machine. Then it may differ by rounding, and the proof is checked for C as given.
+    That goes without saying where `read` made it from readings or sites.
 
     Returns
     -------
@@ -166,7 +169,11 @@ def verify(
     InputError
         If C is not a symmetric matrix, or the file cannot be opened.
     """
-    began, covariance = time.perf_counter(), as_covariance(C, computed=True)
+    began, recomputed = time.perf_counter(), recomputed or getattr(C, "kind", "covariance") in _ESTIMATED
+    asked = pose(
+        C, None, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints
+    )
+    covariance = as_covariance(asked.covariance, computed=True)
     if not isinstance(proof, str | os.PathLike):
         raise InputError(f"proof must be the path of a proof file, not {type(proof).__name__}")
     top = None if top is None else whole_number(top, "top", 1)
@@ -175,8 +182,8 @@ def verify(
         with open(proof, "rb") as stream, one_blas_thread():
             read = Proof(stream)
             goal = Goal(covariance.matrix, read, recomputed, covariance.precision)
-            _compare(read.statement, covariance, s, keep, exclude, constraints)
-            _compare_objective(read.statement, covariance.labels, objective, targets, weights)
+            _compare(read.statement, covariance, s, asked.keep, asked.exclude, asked.constraints)
+            _compare_objective(read.statement, covariance.labels, objective, asked.targets, asked.weights)
             if top not in (None, read.statement.top):
                 raise Rejected(f"the proof is about top = {read.statement.top}, not {top}")
             if not goal.is_within(max(gap, tolerances.SMALLEST_GAP)):

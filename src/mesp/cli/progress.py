@@ -34,3 +34,27 @@ def progress_line() -> Iterator["Callable[..., None] | None"]:
         yield report
     finally:
         draw("")
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[float], None] | None]:
+    """On a terminal, a bar that appears when the work first reports, and is gone afterwards."""
+    if not sys.stderr.isatty():
+        yield None
+        return
+    from rich.console import Console
+    from rich.progress import BarColumn, Progress, TaskProgressColumn, TimeElapsedColumn
+
+    columns = BarColumn(), TaskProgressColumn(), TimeElapsedColumn()
+    bar = Progress(title, *columns, console=Console(stderr=True), transient=True)
+    task = bar.add_task("", total=1)
+
+    def advance(share: float) -> None:
+        bar.update(task, completed=share)
+        bar.start()
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()

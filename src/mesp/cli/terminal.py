@@ -7,9 +7,13 @@ import math
 import os
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from enum import IntEnum
 from typing import Any, TextIO
 
+from mesp.cli.progress import progress_bar
+from mesp.covariance.read_log import Audience, ReadLog, audience
+from mesp.errors import for_the_command
 from mesp.text import printable
 
 
@@ -39,6 +43,33 @@ def show(text: str) -> None:
 def tell(text: str) -> None:
     """Print a note, a warning or an error."""
     _write(text, sys.stderr)
+
+
+class Terminal(Audience):
+    """Tells what was read and how, and remembers it for a report."""
+
+    def __init__(self) -> None:
+        self.heard: list[str] = []
+
+    def hear(self, log: ReadLog) -> None:
+        warnings = [f"warning: {for_the_command(warning)}" for warning in log.named_warnings()]
+        if log.title:
+            self.heard.append(description := for_the_command(log.description))
+            tell(description if log.name else f"{description} See mesp inspect.")
+        self.recite(*warnings)
+
+    def recite(self, *lines: str) -> None:
+        self.heard += lines
+        for line in lines:
+            tell(line)
+
+    def progress(self, title: str) -> AbstractContextManager[Any]:
+        return progress_bar(title)
+
+
+def terminal() -> Terminal:
+    """The one of the command that is running."""
+    return own if isinstance(own := audience.get(), Terminal) else Terminal()
 
 
 def show_json(record: Any) -> None:

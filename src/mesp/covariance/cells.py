@@ -1,4 +1,4 @@
-"""The variables of a field: labels that know where on its grid each one lies."""
+"""A field: its grid, and the cells that are variables."""
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
@@ -6,8 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from mesp.errors import InputError
+from mesp.errors import InputError, option
 from mesp.model.arrays import Floats, Indices
+from mesp.text import name_some
 
 
 class Variable(NamedTuple):
@@ -48,20 +49,53 @@ class FieldGrid:
 
 
 class Cells(list[Hashable]):
-    """The labels of some cells, and their `flat` positions on the grid."""
+    """The labels of a field in what earlier releases pickled, with their `grid` and `flat` positions."""
 
-    def __init__(self, labels: Iterable[Hashable], grid: FieldGrid, flat: Indices) -> None:
-        super().__init__(labels)
-        self.grid, self.flat = grid, flat
 
-    def __deepcopy__(self, memo: Any) -> "Cells":
+@dataclass(frozen=True, eq=False)
+class Field:
+    """The variables of a field: some cells, by their `flat` positions on the grid."""
+
+    grid: FieldGrid
+    flat: Indices
+    labels: list[Hashable]
+
+    def __deepcopy__(self, memo: Any) -> "Field":
         return self  # pandas copies a frame's attrs at every step
 
     @property
-    def is_placed(self) -> bool:
-        return self.grid.points is not None
+    def noun(self) -> str:
+        return "cell" if len(self.grid.long_dims) > 1 or self.grid.area is not None else "station"
 
-    def values_of(self, given: Any, argument: str) -> Any:
+    @property
+    def area(self) -> Floats | None:
+        return None if self.grid.area is None else self.grid.area[self.flat]
+
+    def only(self, chosen: Indices) -> "Field":
+        return Field(self.grid, self.flat[chosen], [self.labels[j] for j in chosen.tolist()])
+
+    def map(self, name: str, argument: str) -> Floats:
+        """A variable of the field's file that does not change with time, at each cell."""
+        if name not in (maps := self.grid.maps):
+            others = f"choose one of {name_some(maps, 30)}" if maps else "add one to the file"
+            raise InputError(
+                f"{argument}: there is no variable {name!r} on the field's grid and without time; {others}"
+            )
+        return maps[name][self.flat]
+
+    def marked(self, given: Any, argument: str) -> Any:
+        """The labels of the cells that a map marks. Anything else is returned as it is."""
+        if (marks := self._values_of(given, argument)) is not None and marks.dtype != bool:
+            raise InputError(f"{argument} takes a map of True and False, not of {marks.dtype}; compare it")
+        return given if marks is None else self.only(np.flatnonzero(marks)).labels
+
+    def weights(self, given: Any) -> Any:
+        """From a map, its name, or "equal". Anything else is returned as it is."""
+        if isinstance(given, str):
+            return np.ones(len(self.flat)) if given == "equal" else self.map(given, option("weights"))
+        return given if (values := self._values_of(given, option("weights"))) is None else values
+
+    def _values_of(self, given: Any, argument: str) -> Any:
         """A map's value at each of these cells. None if `given` is no map, but a list of some kind."""
         grid = self.grid
         if hasattr(given, "dims") and hasattr(given, "coords"):
@@ -97,27 +131,9 @@ def _is_same_axis(given: Any, dim: str, grid: FieldGrid) -> bool:
     return bool(np.allclose(theirs, ours, rtol=2e-7, atol=0) if is_real else np.array_equal(theirs, ours))
 
 
-def some_labels(labels: Any, chosen: Indices) -> list[Hashable]:
-    """Those at these positions. Cells stay cells."""
-    own = [labels[j] for j in chosen.tolist()]
-    return Cells(own, labels.grid, labels.flat[chosen]) if isinstance(labels, Cells) else own
-
-
-def area_weights(labels: Any, objective: str) -> Floats | None:
-    """What the variables weigh unless the caller says: for variance on the globe, each cell's area."""
-    if objective != "variance" or not isinstance(labels, Cells) or labels.grid.area is None:
-        return None
-    return labels.grid.area[labels.flat]
-
-
-def noun_of(labels: Any) -> str:
-    is_grid = isinstance(labels, Cells) and (len(labels.grid.long_dims) > 1 or labels.grid.area is not None)
-    return "cell" if is_grid else "station"
-
-
-def check_same_field(new: Any, old: Any) -> None:
+def check_same_field(new: Field | None, old: Field | None) -> None:
     """Labels that happen to agree do not show that new readings are of the same field."""
-    if not (isinstance(new, Cells) and isinstance(old, Cells)):
+    if new is None or old is None:
         return
     units = [own.grid.attrs.get("units") for own in (new, old)]
     if None not in units and units[0] != units[1]:
@@ -128,6 +144,5 @@ def check_same_field(new: Any, old: Any) -> None:
     if old.grid.points is None and len(sizes[1]) > 1 and list(sizes[0].items()) != list(sizes[1].items()):
         raise InputError(
             f"the new readings have the dimensions {sizes[0]}, and the history has {sizes[1]}; give the "
-            "whole "
-            "grid, with NaN where there is no reading"
+            "whole grid, with NaN where there is no reading"
         )

@@ -10,7 +10,6 @@ from typing import Any, Self
 import numpy as np
 
 from mesp.blas import one_blas_thread
-from mesp.covariance.cells import Cells
 from mesp.errors import InputError
 from mesp.model.arrays import Floats, Indices
 from mesp.model.covariance import FORMED
@@ -30,6 +29,7 @@ class ComputedCovariance(ABC):
     def __init__(self, shared_variances: Floats, noise: Floats, labels: Iterable[Hashable] | None) -> None:
         self.noise, self._variances = frozen(noise), frozen(shared_variances + noise)
         self.labels = None if labels is None else _checked_labels(labels, len(noise))
+        self.attrs: dict[str, Any] = {}  # as a DataFrame's
 
     @abstractmethod
     def shared(self, rows: Indices, columns: Indices | slice) -> Floats:
@@ -119,6 +119,7 @@ class ComputedCovariance(ABC):
         """The same matrix, in the same memory."""
         other = copy.copy(self)
         other.labels = None if labels is None else _checked_labels(labels, len(self))
+        other.attrs = {}
         return other
 
 
@@ -140,9 +141,7 @@ def _checked_labels(given: Any, count: int) -> list[Hashable]:
     try:
         if isinstance(given, str):
             raise TypeError
-        labels = (
-            given if isinstance(given, Cells) else given.tolist() if hasattr(given, "tolist") else list(given)
-        )
+        labels = given.tolist() if hasattr(given, "tolist") else list(given)
         counts = Counter(labels)
     except TypeError:
         raise InputError("labels must be a list of names or numbers, one for each variable") from None

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance.cells import Cells
+from mesp.covariance.cells import Cells, Field
 from mesp.covariance.computed import MAX_VARIABLES, ComputedCovariance
 from mesp.errors import InputError
 from mesp.model import tolerances
@@ -32,19 +32,19 @@ def as_covariance(given: Any, computed: bool = False) -> DenseCovariance:
 
     A covariance that is computed on demand is formed, unless the caller takes a `computed` one.
     """
+    if not hasattr(given, "shape"):
+        given = getattr(given, "covariance", given)  # of what `mesp.read` returns, say
     if isinstance(given, ComputedCovariance):
         # Without its labels, since it is sent to other machines.
         held = given._with_labels(None) if computed else formed(given)
         return DenseCovariance(held, given.labels or list(range(len(given))), given.precision, ())
     if isinstance(given, str | bytes) or hasattr(given, "__fspath__"):
-        raise InputError("C must be a matrix, not a file name; load the file first, or use the mesp command")
+        raise InputError("C must be a matrix, not a file name; read it with mesp.read")
     if hasattr(given, "shape"):
         _check_shape(tuple(given.shape))
     labels = None
     if hasattr(given, "columns") and hasattr(given, "index"):
-        cells = getattr(given, "attrs", {}).get("cells")
         given, labels = _align_frame(given)
-        labels = cells if isinstance(cells, Cells) and cells == labels else labels
     matrix, precision = _as_floats(given)
     _check_shape(matrix.shape)
     labels = labels or list(range(len(matrix)))
@@ -52,6 +52,34 @@ def as_covariance(given: Any, computed: bool = False) -> DenseCovariance:
     matrix = np.ascontiguousarray(matrix.T if matrix.flags.f_contiguous else matrix).view()
     matrix.flags.writeable = False
     return DenseCovariance(matrix, labels, precision, notes)
+
+
+def labelled(matrix: Any, labels: Any, field: Field | None = None) -> Any:
+    """As callers get a covariance: with its labels, in the same memory. Only here is a field attached."""
+    if labels is None:
+        return matrix
+    if isinstance(matrix, ComputedCovariance):
+        result = matrix._with_labels(labels)
+    else:
+        import pandas as pd
+
+        result = pd.DataFrame(matrix, index=labels, columns=labels, copy=False)
+    result.attrs.update({} if field is None else {"field": field})
+    return result
+
+
+def labels_in(covariance: Any) -> list[Hashable]:
+    """Of what `labelled` gives."""
+    own = covariance.columns.tolist() if hasattr(covariance, "iloc") else getattr(covariance, "labels", None)
+    return own or list(range(len(covariance)))
+
+
+def field_of(covariance: Any) -> Field | None:
+    """The field that `labelled` attached, unless the variables have been changed since."""
+    attrs = getattr(covariance, "attrs", {})
+    pickled: Any = covariance.labels if isinstance(covariance, ComputedCovariance) else attrs.get("cells")
+    field = Field(pickled.grid, pickled.flat, list(pickled)) if type(pickled) is Cells else attrs.get("field")  # type: ignore[attr-defined]
+    return field if isinstance(field, Field) and field.labels == labels_in(covariance) else None
 
 
 def formed(computed: Any) -> Floats:

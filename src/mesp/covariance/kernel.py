@@ -100,23 +100,25 @@ def kernel_matrix(
     length = options.length_scale
     if length is None:
         length = guessed_length_scale(points)
-        log.warnings.append(
+        log.warn(
+            "guessed-length-scale",
             f"the length scale of {length:g}{unit} is a guess from the spread of the sites; "
-            f"give the distance over which your quantity decorrelates with {option('length_scale')}"
+            f"give the distance over which your quantity decorrelates with {option('length_scale')}",
         )
     smoothness = {"exponential": 0.5, "gaussian": np.inf}.get(
         options.kernel, options.smoothness or _DEFAULT_SMOOTHNESS
     )
-    matrix = KernelCovariance(points, length_scale=length, smoothness=smoothness, noise=options.nugget)
+    matrix = KernelCovariance(points, length_scale=length, smoothness=smoothness, noise=options.nugget or 0.0)
     if count > 1:
         _warn_of_scale(matrix, names, options, "kilometres" if geographic else "the coordinates' unit", log)
 
     kernel = {"matern": f"Matérn {smoothness:g}", "gaussian": "Gaussian"}.get(options.kernel, options.kernel)
-    model = f"{kernel} kernel, length scale {length:g}{unit}, nugget {options.nugget:g}"
+    model = f"{kernel} kernel, length scale {length:g}{unit}, nugget {options.nugget or 0:g}"
     log.details.append(f"{counted(count, 'site')}; {model}")
-    log.notes.append(
+    log.note(
+        "modelled",
         f"The covariance is a model ({model}), not a measurement. Values, bounds and any proof are about "
-        "that model."
+        "that model.",
     )
     return np.asarray(matrix) if dense else matrix
 
@@ -146,9 +148,10 @@ def _warn_of_scale(
     gaps, neighbours = KDTree(matrix.points).query(matrix.points, k=2)
     if not options.nugget and len(twins := np.flatnonzero(gaps[:, 1] == 0)):
         first, second = (names[i] for i in sorted(neighbours[twins[0]]))
-        log.warnings.append(
+        log.warn(
+            "same-place",
             f"{first!r} and {second!r} stand at the same place, so at most one can be chosen; "
-            f"if their readings have separate noise, give {option('nugget')}"
+            f"if their readings have separate noise, give {option('nugget')}",
         )
     if matrix.correlation(np.median(gaps[:, 1])) < _UNCORRELATED:
         finding = "even neighbouring sites are uncorrelated"
@@ -156,6 +159,7 @@ def _warn_of_scale(
         finding = "even the farthest sites are almost perfectly correlated"
     else:
         return
-    log.warnings.append(
-        f"{finding}, so all choices are much alike; check that {option('length_scale')} is in {unit}"
+    log.warn(
+        "odd-length-scale",
+        f"{finding}, so all choices are much alike; check that {option('length_scale')} is in {unit}",
     )

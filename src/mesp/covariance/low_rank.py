@@ -53,7 +53,6 @@ class LowRank(ComputedCovariance):
             shared = np.einsum("ik,ik->i", self.factor, self.factor)
             super().__init__(shared, np.broadcast_to(noise, len(factor)), labels)
         self.precision = tolerances.factor_precision(factor.shape[1])
-        self.attrs: dict[str, Any] = {}  # as a DataFrame's; `estimate_covariance` fills it
         self._check_numbers()
 
     def __repr__(self) -> str:

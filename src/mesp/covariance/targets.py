@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance.cells import Cells
 from mesp.errors import InputError, option
 from mesp.model.arrays import Floats
 from mesp.text import name_some
@@ -17,9 +16,7 @@ def as_weights(given: Any, labels: list[Hashable]) -> Floats | None:
     if given is None:
         return None
     name = option("weights")
-    if isinstance(labels, Cells) and (mapped := labels.values_of(given, name)) is not None:
-        given = mapped
-    elif isinstance(given, Mapping) or (hasattr(given, "items") and hasattr(given, "index")):
+    if isinstance(given, Mapping) or (hasattr(given, "items") and hasattr(given, "index")):
         given = _in_order(list(given.items()), labels)
     try:
         if isinstance(given, str | bytes) or np.iscomplexobj(given):

@@ -1,20 +1,39 @@
-"""How to read a file, where the file itself does not say."""
+"""Every option on how to read an input. The functions and the commands take theirs from here."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import Field, dataclass, field, fields, replace
+from typing import Any
+
+from mesp.covariance.options import Estimation, Kernel, declared
+from mesp.effects import no_effect
+from mesp.errors import InputError, option
+
+KINDS = {
+    "covariance": "a matrix",
+    "observations": "readings",
+    "sites": "a table of sites",
+    "field": "a field",
+}
 
 
 @dataclass(frozen=True)
 class Format:
-    """How a table was saved. None means: recognise it."""
+    """What a file holds, and how it was saved. None means: recognise it."""
 
-    sheet: str | None = None
-    encoding: str | None = None
-    separator: str | None = None
-    decimal: str | None = None
-    header: bool | None = None
-    header_line: int | None = None  # from 1
-    skip_lines: int = 0  # from the top; the header's line is spared
-    repair: bool = False  # of a matrix that is indefinite
+    kind: str | None = declared(None, "KIND", "covariance, observations or sites, if that is not recognised.")
+    sheet: str | None = declared(None, "NAME", "A workbook's sheet, by name or number.")
+    variable: str | None = declared(None, "NAME", "The matrix, table or layer, where a file holds several.")
+    encoding: str | None = declared(None, "NAME", "Such as cp1250.")
+    separator: str | None = declared(None, "MARK", "A character, tab or space.")
+    decimal: str | None = declared(None, "MARK", "point or comma.")
+    header: bool | None = declared(None, None, "Whether a row names the columns.", opposite="--no-header")
+    header_line: int | None = declared(None, "N", "The line that names the columns, from 1.")
+    skip_lines: int = declared(0, "N", "Leave out the first N lines, except a --header-line.")
+    repair: bool = declared(False, None, "Use the semidefinite matrix nearest to an indefinite one.")
+
+    def __post_init__(self) -> None:
+        if self.kind not in (None, *KINDS):
+            raise InputError(f"{option('kind')} must be covariance, observations or sites, not {self.kind!r}")
 
     def given(self) -> set[str]:
         """Those that are set, of the options that turn bytes into cells."""
@@ -25,14 +44,106 @@ class Format:
 class Layout:
     """What a table's rows and columns mean. Empty means: recognise it."""
 
-    columns: tuple[str, ...] = ()
-    ignore: tuple[str, ...] = ()
-    missing: tuple[str, ...] = ()
-    where: tuple[str, ...] = ()
-    stations_in_rows: bool = False
-    station_columns: tuple[str, ...] = ()
-    time_columns: tuple[str, ...] = ()
-    value_column: str | None = None
-    coordinates: tuple[str, ...] = ()
-    geographic: bool | None = None
-    resample: str | None = None
+    columns: tuple[str, ...] = declared((), "A,B", "Use only these stations; * is a wildcard.")
+    ignore: tuple[str, ...] = declared((), "A,B", "Leave out these columns or stations.")
+    missing: tuple[str, ...] = declared((), "CODES", "Codes for a gap, such as -999.")
+    where: tuple[str, ...] = declared((), "COL=TEXT", "Use only these rows.")
+    stations_in_rows: bool = declared(False, None, "A row a station, a column a time.")
+    station_column: tuple[str, ...] = declared((), "COL", "The column of names.")
+    time_column: tuple[str, ...] = declared((), "COL", "The column of times.")
+    value_column: str | None = declared(None, "COL", "The readings, if each has its own row.")
+    resample: str | None = declared(None, "PERIOD", "Average by hour, day, week, month or year.")
+
+    def __post_init__(self) -> None:
+        if self.resample not in (None, *PERIODS):
+            listed = f"{', '.join(PERIODS[:-1])} or {PERIODS[-1]}"
+            raise InputError(f"{option('resample')} takes {listed}, not {self.resample!r}")
+
+
+@dataclass(frozen=True)
+class Axes:
+    """Where a table of sites has its coordinates."""
+
+    coordinates: tuple[str, ...] = declared((), "X,Y", "The columns of coordinates.")
+    geographic: bool | None = declared(None, None, "Whether they are lon/lat degrees.", opposite="--planar")
+
+
+PERIODS = ("hour", "day", "week", "month", "year")
+GROUPS: dict[str, Any] = {
+    "form": Format,
+    "estimation": Estimation,
+    "layout": Layout,
+    "kernel": Kernel,
+    "axes": Axes,
+}
+OPTIONS: dict[str, Field[Any]] = {own.name: own for group in GROUPS.values() for own in fields(group)}
+
+
+def names_in(*groups: Any) -> list[str]:
+    return [own.name for group in groups for own in fields(group)]
+
+
+_APPLICABLE = {
+    "covariance": {"standardize", "repair"},
+    "observations": {*names_in(Estimation, Layout)},
+    "sites": {*names_in(Kernel, Axes), "station_column", "where"},
+}
+_OF_SOME_KINDS = set[str]().union(*_APPLICABLE.values())
+_OF_A_FIELD = {*names_in(Estimation), "missing", "where", "time_column", "resample"}
+
+
+@dataclass(frozen=True)
+class Request:
+    """Everything that the user said about an input."""
+
+    form: Format = field(default_factory=Format)
+    estimation: Estimation = field(default_factory=Estimation)
+    layout: Layout = field(default_factory=Layout)
+    kernel: Kernel = field(default_factory=Kernel)
+    axes: Axes = field(default_factory=Axes)
+    cells_as_text: bool = True  # a field's labels, such as "52.5N 30W"; otherwise tuples of coordinates
+
+    def with_options(self, **options: Any) -> "Request":
+        given = {name: _normalised(name, value) for name, value in options.items()}
+        parts = {
+            key: {name: given[name] for name in names_in(own) if name in given} for key, own in GROUPS.items()
+        }
+        return replace(self, **{key: replace(getattr(self, key), **own) for key, own in parts.items()})
+
+    def of_readings(self) -> "Request":
+        """Without what is meant for a kernel that is fitted to them."""
+        return replace(self, form=replace(self.form, repair=False), kernel=Kernel(), axes=Axes())
+
+    def given(self) -> set[str]:
+        """The options that apply to some kinds only, and differ from their defaults."""
+        values = {name: value for key in GROUPS for name, value in vars(getattr(self, key)).items()}
+        values["nugget"] = values["nugget"] or None
+        return {name for name in _OF_SOME_KINDS if values[name] != OPTIONS[name].default}
+
+    def implied_kind(self) -> str | None:
+        fitting = [kind for kind, options in _APPLICABLE.items() if self.given() <= options]
+        return self.form.kind or (fitting[0] if len(fitting) == 1 else None)
+
+    def check_options(self, kind: str) -> None:
+        applicable = _APPLICABLE.get(kind, _OF_A_FIELD)
+        if stray := sorted(self.given() - applicable):
+            narrower = option("mask" if kind == "field" else "keep")
+            cure = (
+                f"{narrower} and {option('exclude')} choose among its variables"
+                if stray[0] in ("columns", "ignore")
+                else "leave it out"
+            ) + f", or give {option('kind')}" * (kind != "field")
+            raise InputError(f"it is {KINDS[kind]}, to which {option(stray[0])} does not apply; {cure}")
+        no_effect(f"the input is {KINDS[kind]}", *sorted(_OF_SOME_KINDS - applicable))  # at their defaults
+
+
+def _normalised(name: str, value: Any) -> Any:
+    """Python may give one name or several, and a label, a code or a sheet as a number."""
+    if OPTIONS[name].default != ():
+        return str(value) if name in ("sheet", "value_column") and value is not None else value
+    if name == "where" and isinstance(value, Mapping):
+        value = [f"{column}={wanted}" for column, wanted in value.items()]
+    if name == "coordinates" and isinstance(value, str):
+        value = value.split(",")
+    is_several = isinstance(value, Iterable) and not isinstance(value, str)
+    return tuple(map(str, value if is_several else [] if value is None else [value]))

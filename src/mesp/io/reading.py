@@ -1,73 +1,86 @@
-"""From the bytes of one file, or of several, to cells and to a table."""
+"""From the bytes of one file, or of several, to what they hold: cells, an array or a field."""
 
 import os
+from collections.abc import Callable
 from dataclasses import replace
 from typing import IO
 
+from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog
-from mesp.errors import InputError, option, unspelled
+from mesp.effects import took_effect
+from mesp.errors import InputError, option
+from mesp.io.fields.files import read_field
+from mesp.io.fields.joining import check_joinable, joined
 from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.limits import check_cells, check_lines, check_size
-from mesp.io.files.source import open_source, zip_members
+from mesp.io.files.source import naming, open_source, zip_members
 from mesp.io.formats.parquet import read_parquet
 from mesp.io.formats.points import read_points
 from mesp.io.formats.r_data import read_r_data
-from mesp.io.options import Format
-from mesp.io.reshaping.several_files import short_names
+from mesp.io.options import Format, Request
+from mesp.io.reshaping.several_files import combine, short_names
 from mesp.io.reshaping.stacking import as_one_table
 from mesp.io.tables.matrices.binary import read_array
 from mesp.io.tables.matrices.text import Matrix
 from mesp.io.tables.table import Table
 
-# Each gives None for a file of another format.
-_FORMATS = read_parquet, read_r_data, read_points
+Content = Grid | Matrix | Readings
+
+# They are asked in this order, and each gives None for a file of another format. What is left is text.
+READERS: tuple[Callable[[IO[bytes], Request, ReadLog], Content | None], ...] = (
+    read_field,
+    read_parquet,
+    read_r_data,
+    read_points,
+    read_array,
+)
 _MOST_WARNINGS = 3
 
 
-def read_content(stream: IO[bytes], form: Format, variable: str | None, log: ReadLog) -> Grid | Matrix:
-    """The cells of a file, or the array that it holds."""
-    for reader in _FORMATS:
-        if (grid := reader(stream, variable, log)) is not None:
-            if form.header_line or form.skip_lines:
+def read_content(stream: IO[bytes], request: Request, log: ReadLog) -> Content:
+    for reader in READERS:
+        stream.seek(0)
+        if (content := reader(stream, request, log)) is not None:
+            if isinstance(content, Grid) and (request.form.header_line or request.form.skip_lines):
                 raise InputError(
                     f"it names its own columns; leave out {option('header_line')} and {option('skip_lines')}"
                 )
-            return grid
-    stream.seek(0)
-    return read_array(stream, variable, log) or read_grid(stream, form, log)
+            return content
+    return read_grid(stream, request.form, log)
 
 
-def read_table(stream: IO[bytes], form: Format, variable: str | None, log: ReadLog) -> Table:
-    content = read_content(stream, form, variable, log)
-    if isinstance(content, Matrix):
+def table_of(content: Content, form: Format, log: ReadLog) -> Table:
+    if not isinstance(content, Grid):
         raise InputError("it holds an array, not a table with named columns; save it as CSV, with a header")
     return as_one_table(content, form.header, log)
 
 
-def read_tables(paths: list[str], form: Format, variable: str | None, log: ReadLog) -> dict[str, Table]:
-    """By the files' short names. The limits hold for all of them together."""
-    check_size(sum(os.path.getsize(path) for path in paths if os.path.isfile(path)), together=True)
+def read_together(paths: list[str], request: Request, log: ReadLog) -> Table | Readings:
+    """Tables, or stretches of one field. The limits hold for all of them together."""
     tables: dict[str, Table] = {}
-    details: dict[str, None] = {}
-    warnings: list[str] = []
+    stretches: list[Readings] = []
+    logs = [ReadLog(name=name) for name in short_names(paths)]
     size = cells = lines = 0
-    for path, name in zip(paths, short_names(paths), strict=True):
-        own = ReadLog()
-        try:
-            with open_source(path) as stream:
-                members = zip_members(stream)
-                unpacked = sum(one.file_size for one in members) if members else stream.seek(0, os.SEEK_END)
-                check_size(size := size + unpacked, together=True)
-                table = read_table(stream, form, variable, own)
-        except InputError as error:
-            raise InputError(f"{path}: {unspelled(error)}") from None
-        tables[name] = replace(table, body=replace(table.body, written=()))
+    for path, own in zip(paths, logs, strict=True):
+        with naming(path), open_source(path) as stream:
+            content = read_content(stream, request, own)
+            if isinstance(content, Readings) and not tables:
+                stretches.append(content)
+                check_joinable(stretches)
+                continue
+            if stretches:
+                raise InputError("it is no field, as the first file is; leave it out")
+            members = zip_members(stream)
+            size += sum(one.file_size for one in members) if members else stream.seek(0, os.SEEK_END)
+            check_size(size, together=True)
+            table = table_of(content, request.form, own)
+        tables[own.name] = replace(table, body=replace(table.body, written=()))
         check_cells(cells := cells + table.body.codes.size)
         check_lines(lines := lines + len(table))
-        details |= dict.fromkeys(detail for detail in own.details if not detail[0].isdigit())
-        warnings += [f"{name}: {warning}" for warning in own.warnings]
-    log.details += list(details)[:_MOST_WARNINGS]
+        took_effect("header")
+    log.details += [detail for detail in logs[0].details if all(detail in own.details for own in logs)]
+    warnings = [warning for own in logs for warning in own.named_warnings()]
     log.warnings += warnings[:_MOST_WARNINGS]
     if len(warnings) > _MOST_WARNINGS:
-        log.warnings.append(f"and {len(warnings) - _MOST_WARNINGS:,} more warnings about single files")
-    return tables
+        log.warn("more-warnings", f"and {len(warnings) - _MOST_WARNINGS:,} more warnings about single files")
+    return joined(stretches) if stretches else combine(tables, request.layout, log)

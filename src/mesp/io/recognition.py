@@ -8,9 +8,9 @@ from mesp.io.files.cells import DATE
 from mesp.io.options import Layout
 from mesp.io.tables.columns import find_roles
 from mesp.io.tables.coordinates import axes_of, likely_axes, order_is_clear
+from mesp.io.tables.locating import find_name_column
 from mesp.io.tables.names import naming_strength
 from mesp.io.tables.observations import has_dates_across
-from mesp.io.tables.sites import find_name_column
 from mesp.io.tables.table import Table
 
 _FEWEST_BARE_ROWS = 10
@@ -89,6 +89,6 @@ def _doubt_unnamed_sites(table: Table, log: ReadLog) -> None:
     cure += f" {option('geographic', True)}" * geographic
     doubt = f"the columns {table.title(axes[0])} and {table.title(axes[1])} look like coordinates"
     if table.has_header and not has_ids:
-        log.warnings.append(f"{doubt}, but were taken as stations; for sites give {cure}")
+        log.warn("coordinates-as-stations", f"{doubt}, but were taken as stations; for sites give {cure}")
     else:
         raise InputError(f"{doubt}; for sites give {cure}, and for readings {option('kind')} observations")

@@ -18,10 +18,6 @@ def find_indices(wanted: Selection, labels: Sequence[Hashable], argument: str) -
 
     Where labels are whole numbers themselves, as bus numbers are, a number is only ever a label.
     """
-    if hasattr(labels, "values_of") and (marked := labels.values_of(wanted, argument)) is not None:
-        if marked.dtype != bool:  # the labels are the cells of a field, and this is a map of it
-            raise InputError(f"{argument} takes a map of True and False, not of {marked.dtype}; compare it")
-        return np.flatnonzero(marked)
     if wanted is None:
         wanted = []
     elif isinstance(wanted, str) or not isinstance(wanted, Iterable):

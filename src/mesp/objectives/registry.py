@@ -1,9 +1,7 @@
 """The objectives by name."""
 
-from dataclasses import replace
 from typing import Any
 
-from mesp.covariance.cells import area_weights
 from mesp.covariance.validation import formed_for, formed_problem
 from mesp.errors import InputError, option
 from mesp.model.arguments import one_of
@@ -42,8 +40,6 @@ def make_instance(
     on demand is formed all the same. With None, its size decides.
     """
     name = one_of(objective, OBJECTIVES, "objective")
-    if problem.weights is None and (area := area_weights(problem.labels, name)) is not None:
-        problem = replace(problem, weights=area, notes=(*problem.notes, "Each cell is weighted by its area."))
     if is_computed(problem.matrix):
         problem = _in_suitable_form(problem, name, formed)
     made = (LARGE_OBJECTIVES if is_computed(problem.matrix) else OBJECTIVES)[name](problem)

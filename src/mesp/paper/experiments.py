@@ -11,8 +11,10 @@ from mesp.api.bound import bound
 from mesp.api.paper import delta_lb, theta_lb
 from mesp.api.solve import solve
 from mesp.covariance.power.fusion import fusion_covariance
+from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
-from mesp.io.loading import Request, load
+from mesp.io.data import read_data
+from mesp.io.options import Format, Request
 from mesp.model.arrays import Floats
 
 Row = dict[str, float]
@@ -86,7 +88,9 @@ class Setting:
 
 def set_up(number: int, path: Path) -> Setting:
     experiment, caveat = EXPERIMENTS[number], ""
-    matrix = np.asarray(load(path, Request(kind="covariance")).covariance, dtype=float)
+    matrix = np.asarray(
+        read_data(path, Request(Format(kind="covariance")), ReadLog()).covariance, dtype=float
+    )
     if experiment.condition is not None:
         sigma = matching_deviations(matrix, experiment.condition)
         matrix = fusion_covariance(matrix, np.diag(1 / sigma)).covariance

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import pdist
 
-from mesp.covariance.dense import MAX_VARIABLES
+from mesp.covariance.dense import MAX_VARIABLES, labelled
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.estimation.kernel_fit import KernelFit
 from mesp.covariance.estimation.prediction import conditional
@@ -24,7 +24,7 @@ from mesp.covariance.targets import as_weights
 from mesp.covariance.validation import check_counts, check_targets
 from mesp.effects import no_effect
 from mesp.errors import InputError, option
-from mesp.io.dataset import labelled
+from mesp.io.tables.sites import Sites
 from mesp.model import tolerances
 from mesp.model.arguments import whole_number
 from mesp.model.arrays import Floats, Indices
@@ -34,9 +34,8 @@ from mesp.model.labels import Selection, find_indices
 from mesp.model.plan_results import Assessment
 from mesp.model.results import Solution
 from mesp.planning.assessment import assessment
-from mesp.planning.positions import Positions
 from mesp.planning.rules import Rule
-from mesp.planning.spacing import Places, distance_unit, spacing_rule
+from mesp.planning.spacing import Distance, along_surface, distance_unit, spacing_rule
 from mesp.text import amount, name_some
 
 _FAR = 0.5  # of the network's width, from the nearest station
@@ -85,25 +84,19 @@ def existing_stations(history: Readings, present: Selection) -> Indices:
     return named if len(named) else np.flatnonzero(~np.isnan(history.values).all(axis=0))
 
 
-def check_sites(stations: Positions, others: Positions, noun: str, log: ReadLog) -> None:
-    """That the candidates or targets lie where the stations can speak for them."""
-    if (others.geographic, others.coordinates.shape[1]) != (
-        stations.geographic,
-        stations.coordinates.shape[1],
-    ):
-        raise InputError(
-            f"the {noun}s and the stations have different kinds of coordinates; give both the same columns"
-        )
+def warn_of_far_sites(stations: Sites, others: Sites, noun: str, log: ReadLog) -> None:
+    """The candidates or targets should lie where the stations can speak for them."""
     nearest = KDTree(stations.points).query(others.points)[0]
     if (
         len(far := np.flatnonzero(nearest > _FAR * (width := pdist(stations.points).max(initial=0))))
         and width
     ):
-        unit, names = " km" * stations.geographic, [others.labels[j] for j in far[np.argsort(-nearest[far])]]
-        log.warnings.append(
+        unit, names = " km" * stations.geographic, [others.names[j] for j in far[np.argsort(-nearest[far])]]
+        log.warn(
+            "far-sites",
             f"{len(far):,} of the {noun}s lie far beyond the stations, where the kernel is a guess "
             f"({name_some(names, 3)}): up to {_rounded(nearest.max(), 3)}{unit} from a network that is "
-            f"{_rounded(width, 3)}{unit} wide; check that both tables have the same coordinates and unit"
+            f"{_rounded(width, 3)}{unit} wide; check that both tables have the same coordinates and unit",
         )
 
 
@@ -111,21 +104,21 @@ def check_sites(stations: Positions, others: Positions, noun: str, log: ReadLog)
 class JointModel:
     """Turns a question about the candidates into arguments of `solve`, and its answer back."""
 
-    candidates: Positions
-    existing: Positions
-    places: Positions  # targets that are not candidates; there may be none
+    candidates: Sites
+    existing: Sites
+    places: Sites  # targets that are not candidates; there may be none
     fit: KernelFit
     has_time_for: Callable[[float], bool] = lambda work: True
 
     @cached_property
-    def everything(self) -> Positions:
-        labels, taken = list(self.candidates.labels), set(map(str, self.candidates.labels))
+    def everything(self) -> Sites:
+        labels, taken = list(self.candidates.names), set(map(str, self.candidates.names))
         for word, own in (("existing", self.existing), ("target", self.places)):
-            while taken.intersection(names := [f"{word} {label}" for label in own.labels]):
+            while taken.intersection(names := [f"{word} {label}" for label in own.names]):
                 word += "'"
             labels += names
         coordinates = np.vstack([own.coordinates for own in (self.candidates, self.existing, self.places)])
-        return Positions(labels, coordinates, self.candidates.geographic)
+        return replace(self.candidates, names=labels, table=None, coordinates=coordinates)
 
     @property
     def stations(self) -> Indices:
@@ -142,43 +135,43 @@ class JointModel:
             )
         shape: Any = {"smoothness": fit.smoothness} if fit.smoothness < np.inf else {"kernel": "gaussian"}
         kernel = Kernel(length_scale=fit.length_scale, nugget=fit.nugget, **shape)
-        exact = kernel_matrix(sites.coordinates, sites.geographic, sites.labels, kernel, ReadLog(), False)
+        exact = kernel_matrix(sites.coordinates, sites.geographic, sites.names, kernel, ReadLog(), False)
         is_in_time = exact.has_closed_form or self.has_time_for(_BESSEL_WORK * len(sites) ** 2 / 2)
         matrix = np.asarray(exact if is_in_time else TabulatedKernel(exact))
         first = len(sites) - len(self.places)
         np.fill_diagonal(matrix[first:, first:], 1)  # no instrument stands at a target, so it has no nugget
         matrix *= fit.variance
-        return labelled(matrix, sites.labels)
+        return labelled(matrix, sites.names)
 
     @cached_property
     def _nearest_station(self) -> tuple[Floats, Indices]:
         return KDTree(self.existing.points).query(self.candidates.points)
 
-    def occupied(self) -> list[Hashable]:
+    @property
+    def occupied(self) -> Indices:
         """The candidates at which a station stands already."""
-        return self.candidates.only(np.flatnonzero(self._nearest_station[0] == 0)).labels
+        return np.flatnonzero(self._nearest_station[0] == 0)
 
     def counted_weights(self, weights: Any = None) -> Floats:
         """For each variable, from those for the places, or else the candidates. A station's is 0."""
         whole = np.zeros(len(self.everything))
         if len(self.places):
-            whole[-len(self.places) :] = 1 if weights is None else as_weights(weights, self.places.labels)
+            whole[-len(self.places) :] = 1 if weights is None else as_weights(weights, self.places.names)
         else:
             own = (
                 self._nearest_station[0] > 0
                 if weights is None
-                else as_weights(weights, self.candidates.labels)
+                else as_weights(weights, self.candidates.names)
             )
             whole[: len(self.candidates)] = own
         return whole
 
     def statement(self, size: int | None, given: dict[str, Any]) -> dict[str, Any]:
         """Keyword arguments of `solve`, from those that speak of the candidates alone."""
-        labels, own = self.everything.labels, self.candidates.labels
+        labels, own = self.everything.names, self.candidates.names
         keep, exclude, targets = (
             find_indices(given[name], own, name) for name in ("keep", "exclude", "targets")
         )
-        exclude = np.union1d(exclude, np.setdiff1d(np.flatnonzero(self._nearest_station[0] == 0), keep))
         if size is not None:
             if whole_number(size, "s", 1) > (most := len(own) - len(exclude)):
                 raise InputError(
@@ -202,24 +195,18 @@ class JointModel:
             "constraints": Constraints(rows, rules.limits, rules.names),
         }
 
-    def spacing_rules(
-        self, places: Places, least: tuple[float, str | None], given: dict[str, Any], log: ReadLog
-    ) -> list[Rule]:
+    def spacing_rules(self, least: Distance, kept: Indices, barred: Indices, log: ReadLog) -> list[Rule]:
         """Among the new sites, and from them to the existing stations, which may be as close as they are."""
-        labels, own = self.candidates.labels, ReadLog()
-        keep, exclude, targets = (
-            find_indices(given[name], labels, name) for name in ("keep", "exclude", "targets")
-        )
-        allowed = np.setdiff1d(np.arange(len(labels)), np.append(exclude, targets))
-        among = spacing_rule(places, labels, least, allowed, keep, own)
+        places, labels, own = self.candidates, self.candidates.names, ReadLog()
+        among = spacing_rule(places, least, np.setdiff1d(np.arange(len(labels)), barred), kept, own)
         scale, suffix = distance_unit(places, least[1])
-        distances = places.along_surface(self._nearest_station[0]) / scale
+        distances = along_surface(places, self._nearest_station[0]) / scale
         too_close = distances < least[0] * (1 - tolerances.DISTANCE_SLACK)
         log.warnings += [] if too_close.any() else own.warnings
 
         def closest(chosen: Indices) -> str:
             site = chosen[np.argmin(distances[chosen])]
-            station = self.existing.labels[self._nearest_station[1][site]]
+            station = self.existing.names[self._nearest_station[1][site]]
             return f"{_rounded(distances[site], 5)}{suffix}, between {labels[site]} and {station}"
 
         name = f"least distance to a station: {amount(least[0])}{suffix}"
@@ -228,7 +215,7 @@ class JointModel:
     def _new(self, choice: Any) -> Any:
         """A solution, an alternative or a comparison, without the existing stations."""
         indices = choice.indices[choice.indices < len(self.candidates)]
-        return replace(choice, indices=indices, labels=self.candidates.only(indices).labels)
+        return replace(choice, indices=indices, labels=self.candidates.only(indices).names)
 
     def extension(self, solution: Solution) -> Extension:
         own = replace(self._new(solution), alternatives=list(map(self._new, solution.alternatives)))
@@ -236,12 +223,12 @@ class JointModel:
             f"The covariance is a model ({self.fit}). Values, bounds and any proof are about that model, "
             f"with the {counted(len(self.existing), 'existing station')} counted in."
         ]
-        if occupied := self.occupied():
+        if occupied := self.candidates.only(self.occupied).names:
             notes.append(f"A station stands already at these candidates: {name_some(occupied)}.")
         return Extension(
             **vars(own) | {"notes": (*notes, *own.notes)},
             fit=self.fit,
-            existing=self.existing.labels,
+            existing=self.existing.names,
             std_before=self._standard_errors(_NONE),
             std_after=self._standard_errors(own.indices),
             _covariance=self.covariance,

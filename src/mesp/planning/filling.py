@@ -11,10 +11,11 @@ from mesp.covariance.estimation.estimate import Estimate, Readings
 from mesp.covariance.estimation.prediction import fill_in
 from mesp.covariance.estimation.sentinels import likely_sentinels
 from mesp.covariance.read_log import ReadLog, counted
-from mesp.errors import InputError, by_interface, option
+from mesp.errors import InputError, option
+from mesp.io.tables.joining import warn_of_loose_names, with_nearest
+from mesp.io.tables.sites import match_names
 from mesp.model.arrays import Floats
 from mesp.planning.new_readings import no_station
-from mesp.planning.site_table import match_names, with_nearest
 from mesp.text import name_some
 
 _OUTLANDISH = 10  # standard deviations from a station's mean
@@ -50,19 +51,21 @@ class Prediction:
 
 def prediction(history: Readings, estimate: Estimate, new: Readings, log: ReadLog) -> Prediction:
     """As arrays."""
+    check_same_field(new.field, history.field)
     values = _aligned(new, history.labels, log)
     usable = np.isin(np.arange(len(history.labels)), estimate.kept)
     if not (informed := ~np.isnan(values[:, usable]).all(axis=1)).any():
         raise no_station([history.labels[j] for j in estimate.kept])
     if not informed.all():
-        log.warnings.append(
+        log.warn(
+            "empty-rows",
             f"{counted(int((~informed).sum()), 'row')} of the new readings had no usable reading, so every "
-            "station got its usual value there, with its full spread as the error"
+            "station got its usual value there, with its full spread as the error",
         )
     if not usable.all():
         names = name_some(history.labels[j] for j in np.flatnonzero(~usable).tolist())
-        log.warnings.append(f"there is no estimate for {names}, for want of a usable history")
-    own = Readings(values, history.labels, new.phase).stations(estimate.kept)
+        log.warn("no-history", f"there is no estimate for {names}, for want of a usable history")
+    own = Readings(values, history.labels, new.times).stations(estimate.kept)
     _check_transformable(own, estimate, history, log)
     _warn_of_outliers(own, estimate, log)
     filled = fill_in(estimate, values, new.phase)
@@ -71,7 +74,6 @@ def prediction(history: Readings, estimate: Estimate, new: Readings, log: ReadLo
 
 def _aligned(new: Readings, labels: Sequence[Hashable], log: ReadLog) -> Floats:
     """The new readings with the history's columns."""
-    check_same_field(new.labels, labels)
     names = [str(label) for label in new.labels]
     found = match_names(names, labels)
     if unknown := [name for column, name in enumerate(names) if column not in found]:
@@ -79,13 +81,9 @@ def _aligned(new: Readings, labels: Sequence[Hashable], log: ReadLog) -> Floats:
         spare = [str(label) for j, label in enumerate(labels) if j not in taken]
         raise InputError(
             f"the history has no station named {with_nearest(unknown, spare)}; rename such columns of the "
-            f"new readings, or {by_interface('leave them out with --ignore', 'drop them')}"
+            f"new readings, or leave them out with {option('ignore')}"
         )
-    if loose := [column for column, j in found.items() if names[column] != str(labels[j])]:
-        log.warnings.append(
-            f"{counted(len(loose), 'name')} matched only apart from case or leading zeros, such as "
-            f"{names[loose[0]]!r} for {labels[found[loose[0]]]!r}"
-        )
+    warn_of_loose_names(names, labels, found, log)
     values = np.full((len(new.values), len(labels)), np.nan)
     values[:, list(found.values())] = new.values[:, list(found)]
     return values
@@ -106,9 +104,10 @@ def _check_transformable(new: Readings, estimate: Estimate, history: Readings, l
             f"{option('deseasonalize')} needs the month of every new reading; give dates as YYYY-MM-DD"
         )
     if len(np.setdiff1d((12 * new.phase).astype(int), (12 * history.phase).astype(int))):
-        log.warnings.append(
+        log.warn(
+            "unseen-months",
             "some new readings fall in months that the history lacks, where the seasonal cycle is a guess; "
-            f"give a longer history, or leave out {option('deseasonalize')}"
+            f"give a longer history, or leave out {option('deseasonalize')}",
         )
 
 
@@ -117,13 +116,15 @@ def _warn_of_outliers(new: Readings, estimate: Estimate, log: ReadLog) -> None:
     scores = np.abs(estimate.transform.anomalies(new.values, new.phase)) / np.sqrt(estimate.matrix.diagonal())
     row, station = divmod(int(np.nanargmax(scores)), scores.shape[1])
     if scores[row, station] > _OUTLANDISH:
-        log.warnings.append(
+        log.warn(
+            "outlying-reading",
             f"the new reading {new.values[row, station]:g} of {new.labels[station]!r} lies "
             f"{scores[row, station]:.3g} standard deviations from its usual value, and was used; check its "
-            f"unit, or, if it is a code for a gap, give it as {option('missing')}"
+            f"unit, or, if it is a code for a gap, give it as {option('missing')}",
         )
     elif codes := likely_sentinels(new.values):
-        log.warnings.append(
+        log.warn(
+            "likely-missing-code",
             f"{codes[0]:g} in the new readings looks like a code for a gap, but was used; if it is one, give "
-            f"it as {option('missing')}"
+            f"it as {option('missing')}",
         )

@@ -10,10 +10,11 @@ import numpy as np
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
 from mesp.io.files.cells import EMPTY, NUMBER
+from mesp.io.tables.joining import with_nearest
+from mesp.io.tables.sites import match_names
 from mesp.io.tables.table import Table, check_distinct
 from mesp.model.arrays import Floats
 from mesp.planning.rules import Rule, span
-from mesp.planning.site_table import match_names, with_nearest
 
 _ROLES = {
     "name": ("name", "constraint", "rule", ""),
@@ -56,7 +57,9 @@ def table_rules(table: Table, labels: Sequence[Hashable], log: ReadLog) -> list[
     given = table.text(roles["name"]) if "name" in roles else [""] * len(table)
     names = [name or f"line {line}" for name, line in zip(given, table.body.lines, strict=True)]
     if len(matrix) > 2 and np.allclose(matrix[-1], matrix[:-1].sum(axis=0), atol=0):
-        log.warnings.append(f"the last row, {names[-1]!r}, sums the others; if it is only a total, remove it")
+        log.warn(
+            "summary-rows", f"the last row, {names[-1]!r}, sums the others; if it is only a total, remove it"
+        )
     return _rules(names, matrix, lower, upper)
 
 

@@ -2,18 +2,20 @@
 
 import math
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mesp.covariance.read_log import ReadLog, counted
-from mesp.errors import InputError
+from mesp.errors import InputError, option
 from mesp.io.files.grid import clean
+from mesp.io.tables.joining import MOST_LISTED
+from mesp.io.tables.sites import Sites
+from mesp.io.tables.table import Table
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints, stack_rows
-from mesp.planning.site_table import MOST_LISTED, SiteTable
 from mesp.text import amount, name_some
 
 _QUOTA_FORM = "write COLUMN=MIN:MAX for every value, or COLUMN:VALUE=MIN:MAX for one, as in region=1:3"
@@ -57,16 +59,21 @@ def as_constraints(rules: list[Rule]) -> Constraints | None:
     return stack_rows(blocks, rules[0].rows.shape[1])
 
 
-def costs(site_table: SiteTable, column: str, needed: Indices) -> Floats:
-    """Each candidate's cost; 0 for one that cannot be chosen and has none."""
-    position = site_table.table.find(column, "--cost")
-    values = site_table.spread(site_table.table.numbers(position))
-    if unpriced := [site_table.labels[i] for i in needed if not math.isfinite(values[i])]:
+def column_of(sites: Sites, column: str, argument: str, needed: Any, cure: str) -> Floats:
+    """A number for each site. Only one that is not `needed` may lack it, and gets 0."""
+    assert sites.table is not None
+    values = sites.table.numbers(position := sites.table.find(column, option(argument)))
+    if lacking := [sites.names[i] for i in needed if not math.isfinite(values[i])]:
         raise InputError(
-            f"there is no {site_table.table.title(position)} for {name_some(unpriced, MOST_LISTED)}; "
-            "fill it in (0 if it is free), or --exclude the site"
+            f"there is no {sites.table.title(position)} for {name_some(lacking, MOST_LISTED)}; {cure}"
         )
     return np.where(np.isfinite(values), values, 0)
+
+
+def costs(sites: Sites, column: str, needed: Indices) -> Floats:
+    return column_of(
+        sites, column, "cost", needed, f"fill it in (0 if it is free), or {option('exclude')} the site"
+    )
 
 
 def budget_rule(cost: Floats, column: str, budget: float) -> Rule:
@@ -80,75 +87,95 @@ class Quota:
     upper: float
 
 
-def parse_quota(text: str) -> Quota:
-    target, _, limits = text.rpartition("=")
+def quotas_of(given: Any) -> tuple[Quota, ...]:
+    """From the command's texts, or {column: (least, most)}, or {column: {value: (least, most)}}."""
+    if not isinstance(given, Mapping):
+        return tuple(map(_parse_quota, [given] if isinstance(given, str) else given or ()))
+    texts = []
+    for column, own in given.items():
+        for value, limits in own.items() if isinstance(own, Mapping) else [(None, own)]:
+            ends = limits if isinstance(limits, tuple | list) else [limits]
+            spelled = ":".join("" if end in (None, math.inf) else str(end).removesuffix(".0") for end in ends)
+            target = ":".join(map(str, column)) if isinstance(column, tuple) else column
+            texts.append(f"{target}{'' if value is None else f':{value}'}={spelled}")
+    return quotas_of(texts)
+
+
+def _parse_quota(text: str) -> Quota:
+    target, _, limits = str(text).rpartition("=")
     match = re.fullmatch(r"\s*(\d{0,9})\s*(?:(:)\s*(\d{0,9})\s*)?", limits)
     if not target.strip() or not match or not (match[1] or match[3]):
-        raise InputError(f"--quota cannot use {text!r}; {_QUOTA_FORM}")
+        raise InputError(f"{option('quota')} cannot use {text!r}; {_QUOTA_FORM}")
     lower = float(match[1] or "-inf")
     upper = float(match[3] or "inf") if match[2] else lower
     if lower > upper:
-        raise InputError(f"--quota {text}: the least is above the most; write MIN:MAX")
+        raise InputError(f"{option('quota')} {text}: the least is above the most; write MIN:MAX")
     return Quota(target.strip(), lower, upper)
 
 
-def quota_rules(site_table: SiteTable, quotas: list[Quota], log: ReadLog) -> list[Rule]:
+def quota_rules(sites: Sites, quotas: Iterable[Quota], log: ReadLog) -> list[Rule]:
     """A rule for each value. A quota for one value takes the place of its column's general one."""
-    table = site_table.table
+    table = sites.table
+    assert table is not None
     by_column: dict[int, dict[str | None, Quota]] = {}
     for quota in quotas:
-        column, value = _target(site_table, quota.target)
+        column, value = quota_column(table, quota.target)
         own = by_column.setdefault(column, {})
         key = None if value is None else value.casefold()
         if key in own:
-            raise InputError(f"--quota is given twice for {quota.target!r}; give MIN:MAX in one")
+            raise InputError(f"{option('quota')} is given twice for {quota.target!r}; give MIN:MAX in one")
         own[key] = quota
     rules = []
     for column, own in by_column.items():
-        groups = _groups(site_table, column, None in own, log)
+        groups = _groups(sites, table, column, None in own, log)
         if unknown := [own[key].target for key in own if key is not None and key not in groups]:
             values = name_some((name for name, _ in groups.values()), MOST_LISTED)
-            raise InputError(f"--quota {unknown[0]}: no candidate has that value; the values are {values}")
+            raise InputError(
+                f"{option('quota')} {unknown[0]}: no candidate has that value; the values are {values}"
+            )
         for key, (name, members) in groups.items():
             if limits := own.get(key, own.get(None)):
-                row = np.zeros((1, len(site_table.labels)))
+                row = np.zeros((1, len(sites)))
                 row[0, members] = 1
                 title = f"quota: {span(limits.lower, limits.upper)} with {table.names[column]} {name}"
                 rules.append(Rule(title, row, limits.lower, limits.upper))
     return rules
 
 
-def _target(site_table: SiteTable, target: str) -> tuple[int, str | None]:
+def quota_column(table: Table, target: str) -> tuple[int, str | None]:
     """Names and values may hold colons, so the longest start that names a column is taken."""
-    names = {name.casefold() for name in site_table.table.names}
+    names = {name.casefold() for name in table.names}
     for end in [len(target), *reversed([match.start() for match in re.finditer(":", target)])]:
         if clean(target[:end]).casefold() in names:
             value = clean(target[end + 1 :]) if end < len(target) else None
-            return site_table.table.find(target[:end], "--quota"), value
+            return table.find(target[:end], option("quota")), value
     if "=" in target:
-        raise InputError(f"--quota cannot use {target!r} as a column; {_QUOTA_FORM}")
-    return site_table.table.find(target.partition(":")[0], "--quota"), None
+        raise InputError(f"{option('quota')} cannot use {target!r} as a column; {_QUOTA_FORM}")
+    return table.find(target.partition(":")[0], option("quota")), None
 
 
 def _groups(
-    site_table: SiteTable, column: int, general: bool, log: ReadLog
+    sites: Sites, table: Table, column: int, general: bool, log: ReadLog
 ) -> dict[str, tuple[str, list[int]]]:
     """By each value in lower case: its first spelling, and the candidates that have it."""
     groups: dict[str, tuple[str, list[int]]] = {}
-    blank, respelled, title = [], {}, site_table.table.title(column)
-    for member, value in zip(site_table.members.tolist(), site_table.table.text(column), strict=True):
+    blank: list[Any] = []
+    respelled, title, is_listed = {}, table.title(column), sites.is_listed
+    for member, value in enumerate(table.text(column)):
         if not value:
-            blank.append(site_table.labels[member])
+            blank += [sites.names[member]] * bool(is_listed[member])
             continue
         name, members = groups.setdefault(value.casefold(), (value, []))
         members.append(member)
         if value != name:
             respelled[value] = name
     if not groups:
-        raise InputError(f"--quota: the column {title} is empty; fill it in")
-    log.warnings += [f"in {title}, {value!r} was taken for {name!r}" for value, name in respelled.items()]
+        raise InputError(f"{option('quota')}: the column {title} is empty; fill it in")
+    for value, name in respelled.items():
+        log.warn("loose-names", f"in {title}, {value!r} was taken for {name!r}")
     if blank and general:
-        log.warnings.append(
-            f"no quota counts {counted(len(blank), 'site')} without a value in {title}: {name_some(blank)}"
+        log.warn(
+            "blank-quota-values",
+            f"no quota counts {counted(len(blank), 'site')} without a value in {title}: {name_some(blank)}",
         )
     return dict(sorted(groups.items()))

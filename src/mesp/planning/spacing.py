@@ -2,132 +2,90 @@
 
 import math
 import re
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mesp.covariance.geometry import EARTH_RADIUS_KM, embed, great_circle
 from mesp.covariance.read_log import ReadLog
-from mesp.errors import InputError
+from mesp.errors import InputError, option
 from mesp.io.tables.sites import Sites
 from mesp.model import tolerances
+from mesp.model.arguments import finite_number, not_negative
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.native.cliques import grow_clique
 from mesp.planning.rules import Rule
-from mesp.planning.site_table import SiteTable
 from mesp.text import amount
 
 _METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
-_UNIT_WORDS = {
-    "km": r"km|kilomet(er|re)s?",
-    "ft": r"ft|feet",
-    "mi": r"mi|miles",
-    "m": r"m|met(er|re)s?",
-}
-_METRIC_GRIDS = re.compile(r"utm|rechtswert|hochwert")
-_SMALLEST_GRID_METRES = 1e5  # eastings on those grids have six digits or more, unless they were rescaled
 _MOST_SPACED = 20_000  # every pair of them has a byte
 _MOST_COEFFICIENTS = 100_000_000
 
 
-@dataclass(frozen=True, eq=False)
-class Places:
-    """Where each candidate stands; NaN if that is not known."""
-
-    coordinates: Floats
-    geographic: bool
-    axes: tuple[str, ...]
-    unit: str | None  # of distances
-    system: str | None = None  # of planar coordinates, where a GIS file states it
-
-    @property
-    def names(self) -> tuple[str, ...]:
-        """Of the coordinates, in what is written."""
-        return ("lon", "lat") if self.geographic else ("x", "y", "z")
-
-    def along_surface(self, straight: Floats) -> Floats:
-        return great_circle(straight) if self.geographic else straight
-
-    def tree(self, among: Indices) -> Any:
-        from scipy.spatial import KDTree  # slow to load, and most runs do without it
-
-        return KDTree(embed(self.coordinates[among], self.geographic))
-
-    def closest(self, among: Indices) -> tuple[float, int, int]:
-        """The least distance between two of these sites, and which they are."""
-        tree = self.tree(among)
-        straight, neighbours = tree.query(tree.data, k=2)
-        first = int(np.argmin(straight[:, 1]))
-        second = next(int(j) for j in neighbours[first] if j != first)
-        return float(self.along_surface(straight[first, 1])), among[first], among[second]
-
-    def close_pairs(self, among: Indices, distance: float) -> Indices:
-        """Positions in `among` of the pairs that are less than `distance` apart."""
-        reach = distance * (1 - tolerances.DISTANCE_SLACK)
-        if self.geographic:
-            half_angle = reach / (2 * EARTH_RADIUS_KM)
-            reach = 2 * EARTH_RADIUS_KM * math.sin(half_angle) if half_angle < math.pi / 2 else math.inf
-        return self.tree(among).query_pairs(reach, output_type="ndarray")
+Distance = tuple[
+    float, str | None
+]  # a number, and its unit: None if none was written, and "" for a bare number
 
 
-def find_places(site_table: SiteTable, sites: Sites) -> Places | None:
-    if sites.coordinates is None:
-        return None
-    unit = "km" if sites.geographic else planar_unit(sites.axes[0], sites.coordinates)
-    return Places(site_table.spread(sites.coordinates), sites.geographic, sites.axes, unit, sites.system)
+def along_surface(sites: Sites, straight: Floats) -> Floats:
+    return great_circle(straight) if sites.geographic else straight
 
 
-def places_of_cells(cells: Any) -> Places:
-    """For the `Cells` of a field that has coordinates."""
-    grid = cells.grid
-    stated = planar_unit(str(grid.variables[grid.axes[0]].attrs.get("units")), grid.points)
-    return Places(grid.points[cells.flat], grid.geographic, grid.axes, "km" if grid.geographic else stated)
+def _tree(sites: Sites, among: Indices) -> Any:
+    from scipy.spatial import KDTree  # slow to load, and most runs do without it
+
+    return KDTree(embed(sites.coordinates[among], sites.geographic))
 
 
-def planar_unit(axis: str, coordinates: Floats) -> str | None:
-    name = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", axis).casefold()
-    for unit, spelling in _UNIT_WORDS.items():
-        if any(re.fullmatch(f"[xy]?({spelling})", word) for word in re.findall(r"[^\W_]+", name)):
-            return unit
-    return "m" if _METRIC_GRIDS.search(name) and np.abs(coordinates).max() >= _SMALLEST_GRID_METRES else None
+def closest_pair(sites: Sites, among: Indices) -> tuple[float, int, int]:
+    """The least distance between two of these sites, and which they are."""
+    tree = _tree(sites, among)
+    straight, neighbours = tree.query(tree.data, k=2)
+    first = int(np.argmin(straight[:, 1]))
+    second = next(int(j) for j in neighbours[first] if j != first)
+    return float(along_surface(sites, straight[first, 1])), among[first], among[second]
 
 
-def parse_distance(text: str) -> tuple[float, str | None]:
+def close_pairs(sites: Sites, among: Indices, distance: float) -> Indices:
+    """Positions in `among` of the pairs that are less than `distance` apart."""
+    reach = distance * (1 - tolerances.DISTANCE_SLACK)
+    if sites.geographic:
+        half_angle = reach / (2 * EARTH_RADIUS_KM)
+        reach = 2 * EARTH_RADIUS_KM * math.sin(half_angle) if half_angle < math.pi / 2 else math.inf
+    return _tree(sites, among).query_pairs(reach, output_type="ndarray")
+
+
+def parse_distance(text: Any) -> Distance:
+    if not isinstance(text, str):
+        return not_negative(finite_number(text, "min_distance"), "min_distance"), ""
     match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|mi|m|ft)?\s*", text.casefold())
     if not match or not math.isfinite(float(match[1])):
         raise InputError(
-            f"--min-distance cannot use {text!r}; give a number with a decimal point and perhaps a unit "
-            "(m, km, mi or ft), as in 80km"
+            f"{option('min_distance')} cannot use {text!r}; give a number with a decimal point and "
+            "perhaps a unit (m, km, mi or ft), as in 80km"
         )
     return float(match[1]), match[2]
 
 
-def distance_unit(places: Places, unit: str | None) -> tuple[float, str]:
+def distance_unit(places: Sites, unit: str | None) -> tuple[float, str]:
     """How many of the places' own unit make `unit`, and the suffix with which to write it."""
+    if unit == "" and not places.geographic:
+        return 1.0, ""
     if unit and not places.unit:
         raise InputError(
-            f"--min-distance: the unit of {places.axes[0]!r} is not known; give the distance in that unit "
-            "without a suffix, or name the columns x_m and y_m, say, or lon and lat if they hold degrees"
+            f"{option('min_distance')}: the unit of {places.axes[0]!r} is not known; give the distance in "
+            "that unit without a suffix, or name the columns x_m and y_m, say, or lon and lat for degrees"
         )
     scale = _METRES[unit] / _METRES[places.unit] if unit and places.unit else 1.0
     return scale, f" {unit or places.unit}" if places.unit else ""
 
 
-def spacing_rule(
-    places: Places,
-    labels: Sequence[Hashable],
-    least: tuple[float, str | None],
-    allowed: Indices,
-    kept: Indices,
-    log: ReadLog,
-) -> Rule:
-    number, unit = least
+def spacing_rule(places: Sites, least: Distance, allowed: Indices, kept: Indices, log: ReadLog) -> Rule:
+    (number, unit), labels = least, places.names
     if len(allowed) > _MOST_SPACED:
         raise InputError(
-            f"--min-distance takes at most {_MOST_SPACED:,} candidates, not {len(allowed):,}; leave it out, "
-            "or allow fewer"
+            f"{option('min_distance')} takes at most {_MOST_SPACED:,} candidates, not {len(allowed):,}; "
+            "leave it out, or allow fewer"
         )
     scale, suffix = distance_unit(places, unit)
     name = f"least distance: {amount(number)}{suffix}"
@@ -135,16 +93,17 @@ def spacing_rule(
     def closest(among: Indices) -> str:
         if len(among) < 2:
             return "no pair"
-        distance, i, j = places.closest(among)
+        distance, i, j = closest_pair(places, among)
         apart = amount(float(f"{distance / scale:.5g}"))
         return f"{apart}{suffix}, between {labels[i]} and {labels[j]}"
 
-    pairs = places.close_pairs(allowed, number * scale) if number else np.empty((0, 2), dtype=np.intp)
+    pairs = close_pairs(places, allowed, number * scale) if number else np.empty((0, 2), dtype=np.intp)
     if number and not len(pairs):
         hint = f"; for kilometres, write {number:g}km" if not unit and places.unit not in (None, "km") else ""
-        log.warnings.append(
+        log.warn(
+            "idle-distance",
             f"a least distance of {amount(number)}{suffix} rules nothing out, as the least between "
-            f"candidates is {closest(allowed)}{hint}"
+            f"candidates is {closest(allowed)}{hint}",
         )
     if np.isin(allowed, kept)[pairs].all(axis=1).any():
         name += f" (among the kept it is {closest(kept)})"
@@ -154,7 +113,7 @@ def spacing_rule(
     cliques = clique_cover(near, most + 1)
     if len(cliques) > most:
         raise InputError(
-            f"--min-distance needs more than {most:,} rows of {len(labels):,} coefficients, "
+            f"{option('min_distance')} needs more than {most:,} rows of {len(labels):,} coefficients, "
             f"above the limit of {_MOST_COEFFICIENTS:,} in all; use fewer candidates"
         )
     return Rule(name, _rows([allowed[one] for one in cliques], len(labels)), -math.inf, 1, closest)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance.cells import Cells, FieldGrid
+from mesp.covariance.cells import Field, FieldGrid
 from mesp.model.arrays import Floats
 from mesp.report.map import ORANGE, legend_below
 
@@ -15,8 +15,8 @@ _LAND = "#b4b0a8"
 _SHAPES = 0.45, 0.9  # height over width; a longer or taller region is stretched
 
 
-def is_image(candidates: Any) -> bool:
-    return isinstance(candidates, Cells) and len(_plane(candidates.grid)) == 2
+def is_image(field: Field | None) -> bool:
+    return field is not None and len(_plane(field.grid)) == 2
 
 
 def _plane(grid: FieldGrid) -> list[str]:
@@ -26,9 +26,9 @@ def _plane(grid: FieldGrid) -> list[str]:
 
 
 def draw_field(report: Any, axes: Any) -> None:
-    cells, assessment, chosen = report.candidates, report.assessment, report.result.indices
+    cells, assessment, chosen = report.plan.field, report.assessment, report.result.indices
     east, north, names = _layout(cells.grid)
-    shares = 100 * np.nan_to_num(assessment.explained, nan=1) if assessment else np.zeros(len(cells))
+    shares = 100 * np.nan_to_num(assessment.explained, nan=1) if assessment else np.zeros(len(cells.flat))
     lowest = min(10 * (np.quantile(shares, 0.01) // 10), 90)
     sides = [_image(cells.grid, own) for own in (east, north)]
     image = _image(cells.grid, cells.on_grid(shares))

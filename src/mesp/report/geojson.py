@@ -8,12 +8,11 @@ import numpy as np
 
 from mesp.covariance.read_log import counted
 from mesp.errors import InputError
-from mesp.io.formats.points import to_degrees
-from mesp.planning.spacing import Places
+from mesp.io.tables.sites import Sites, transformed
 from mesp.report.report import Report, SweepReport
 
 
-def check_places(places: Places | None) -> Places:
+def check_places(places: Sites | None) -> Sites:
     if places is None:
         raise InputError(
             "a .geojson file needs the candidates' coordinates; give a table of them with --sites"
@@ -26,7 +25,7 @@ def geojson(report: Report) -> tuple[bytes, list[str]]:
     places, warnings = check_places(report.plan.places), []
     points = places.coordinates[:, :3].copy()
     if places.system:
-        points[:, :2] = to_degrees(points[:, :2], places.system)
+        points[:, :2] = transformed(points[:, :2], places.system)
     elif places.geographic:
         points[:, 0] -= 360 * (points[:, 0] > 180)
     else:

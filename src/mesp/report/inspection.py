@@ -6,16 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from mesp.covariance.dense import labels_in
 from mesp.covariance.estimation.doubts import FEWEST_SHARED, shared_rows
 from mesp.covariance.estimation.estimate import MAX_STATIONS_WITH_GAPS, Readings
 from mesp.covariance.power.network import Network
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import for_the_command
-from mesp.io.dataset import Dataset, labels_in
+from mesp.io.data import Data
 from mesp.io.files.cells import DATE, GAP, NUMBER
 from mesp.io.files.grid import Grid
 from mesp.io.files.writing import write_csv
-from mesp.io.tables.moments import known_moments
+from mesp.io.options import KINDS
+from mesp.io.tables.moments import levels_of
 from mesp.io.tables.sites import Sites
 from mesp.io.tables.table import Table
 from mesp.report.display import Listing
@@ -25,19 +27,18 @@ from mesp.text import printable
 Columns = tuple[list[Any], list[Any]]  # the titles, and the cells of each column
 
 _FIRST_ROWS, _FIRST_COLUMNS, _MOST_LISTED, _WIDEST_CELL = 5, 7, 20, 28
-_KINDS = {"covariance": "a matrix", "observations": "readings", "sites": "a table of sites"}
 
 
-def of_dataset(dataset: Dataset, log: ReadLog) -> str:
+def of_data(data: Data, log: ReadLog) -> str:
     parts = [
-        f"Kind: {_KINDS.get(dataset.kind, dataset.kind)} (--kind {dataset.kind})",
+        f"Kind: {KINDS[data.kind]} (--kind {data.kind})",
         so_far(log, refused=False),
     ]
-    if dataset.sites is not None and dataset.readings is None:
-        parts.append(_first_rows(_site_columns(dataset.sites)))
-    elif dataset.readings is None:
-        parts.append(_first_rows(_corner(dataset.covariance)))
-    return "\n\n".join(filter(None, [*parts, *dataset.notes]))
+    if data._modelled is not None:
+        parts.append(_first_rows(_site_columns(data._modelled)))
+    elif data._readings is None:
+        parts.append(_first_rows(_corner(data.covariance)))
+    return "\n\n".join(filter(None, [*parts, *data._remarks]))
 
 
 def so_far(log: ReadLog, *, refused: bool = True) -> str:
@@ -56,14 +57,14 @@ def so_far(log: ReadLog, *, refused: bool = True) -> str:
     return "\n\n".join(filter(None, parts))
 
 
-def clean_table(dataset: Dataset) -> bytes:
+def clean_table(data: Data) -> bytes:
     """As CSV: the readings with a column a station, the sites with plain coordinates, or the matrix."""
-    if dataset.readings is not None:
-        return csv_of(*_reading_columns(_in_order(dataset.readings)))
-    if dataset.sites is not None:
-        return csv_of(*_site_columns(dataset.sites))
-    labels = [str(label) for label in getattr(dataset.covariance, "columns", ())]
-    write_csv(stream := io.BytesIO(), np.asarray(dataset.covariance), labels)
+    if data._readings is not None:
+        return csv_of(*_reading_columns(_in_order(data._readings)))
+    if data._modelled is not None:
+        return csv_of(*_site_columns(data._modelled))
+    labels = [str(label) for label in getattr(data.covariance, "columns", ())]
+    write_csv(stream := io.BytesIO(), np.asarray(data.covariance), labels)
     return stream.getvalue()
 
 
@@ -86,19 +87,17 @@ def _branch_columns(network: Network) -> Columns:
 
 
 def _in_order(readings: Readings) -> Readings:
-    moments = known_moments(readings.times)
-    return readings if moments is None else readings.rows(np.argsort(moments.instants(), kind="stable"))
+    return readings.rows(readings.time_order())
 
 
 def _reading_columns(readings: Readings) -> Columns:
-    times = readings.times
-    levels = [] if times is None else [times.get_level_values(k) for k in range(times.nlevels)]
+    levels = levels_of(readings.times and readings.times.labels)
     titles = [level.name or "time" for level in levels] + list(readings.labels)
     return titles, [*(level.astype(str).tolist() for level in levels), *readings.values.T.tolist()]
 
 
 def _site_columns(sites: Sites) -> Columns:
-    assert sites.coordinates is not None
+    assert sites.table is not None
     axes = ("lon", "lat", "height_m")[: len(sites.axes)] if sites.geographic else sites.axes
     others = [
         j

@@ -76,7 +76,7 @@ def save(figure: Any, ending: str) -> tuple[bytes, list[str]]:
 
 def map_panel(report: "Report") -> tuple[Panel, float] | None:
     """An image of a field or a map of sites, with its height on a page. None if nothing has a place."""
-    if field.is_image(report.candidates):
+    if field.is_image(report.plan.field):
         return partial(field.draw_field, report), field.HEIGHT
     return (partial(draw_map, report), MAP_HEIGHT + 0.6) if report.plan.places else None
 

@@ -73,7 +73,7 @@ class SolutionReport:
         checked = {"validation": validation.record(self.validation)} if self.validation else {}
         if places := self.plan.places:
             extras["coordinates"] = dict(
-                zip(places.names, places.coordinates[self.result.indices].T, strict=False)
+                zip(places.plain_axes, places.coordinates[self.result.indices].T, strict=False)
             )
         return _record("mesp-solution", self.result) | extras | checked
 
@@ -99,7 +99,7 @@ class SolutionReport:
         if self.plan.cost is not None:
             columns["cost"] = self.plan.cost
         if places := self.plan.places:
-            columns |= dict(zip(places.names, places.coordinates.T, strict=False))
+            columns |= dict(zip(places.plain_axes, places.coordinates.T, strict=False))
         order = np.argsort(~chosen, kind="stable")
         return {name: [values[row] for row in order] for name, values in columns.items()}
 

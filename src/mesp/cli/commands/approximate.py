@@ -26,9 +26,9 @@ def approximate(
     """Find a good choice quickly, and say how far from the best it can be."""
     import mesp
 
-    dataset = inputs.load()
-    result = mesp.approximate(dataset.covariance, size, method, draws=draws, seed=seed, time_limit=time_limit)
-    result = replace(result, notes=dataset.notes + result.notes)
+    data = inputs.read()
+    result = mesp.approximate(data, size, method, draws=draws, seed=seed, time_limit=time_limit)
+    result = replace(result, notes=data._remarks + result.notes)
     show_result(result, as_json, lambda: _describe(result))
 
 

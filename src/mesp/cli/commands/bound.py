@@ -52,9 +52,9 @@ def bound(
     """Bound the best possible value from above, and list the variables that the bound settles."""
     import mesp
 
-    dataset = inputs.load()
+    data = inputs.read()
     result = mesp.bound(
-        dataset.covariance,
+        data,
         size,
         method,
         shift=shift,
@@ -65,7 +65,7 @@ def bound(
         time_limit=time_limit,
         known_value=known_value,
     )
-    result = replace(result, notes=dataset.notes + result.notes)
+    result = replace(result, notes=data._remarks + result.notes)
     show_result(result, as_json, lambda: _describe(result, size))
     if result.status == "interrupted":
         raise typer.Exit(ExitCode.INTERRUPTED)

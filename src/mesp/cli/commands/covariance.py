@@ -38,10 +38,10 @@ def covariance(
         and any(Path(own).exists() and output.samefile(own) for own in source.files())
     ):
         raise InputError(f"{output} is the input, which would be lost; choose another name")
-    dataset = source.load()
-    matrix = np.asarray(dataset.covariance)
-    require_rank(problem := make_problem(dataset.covariance, 1))
-    has_labels = hasattr(dataset.covariance, "columns") or getattr(dataset.covariance, "labels", None)
+    data = source.read()
+    matrix = np.asarray(data.covariance)
+    require_rank(problem := make_problem(data.covariance, 1))
+    has_labels = hasattr(data.covariance, "columns") or getattr(data.covariance, "labels", None)
     labels = [str(label) for label in problem.labels] if has_labels else None
     if write is write_csv and len(matrix) > MAX_TEXT_MATRIX:
         tell(
@@ -59,5 +59,5 @@ def covariance(
         show(text.getvalue().decode().rstrip("\n"))
     else:
         write(sys.stdout.buffer, matrix, labels)
-    for note in dataset.notes:
+    for note in data._remarks:
         tell(f"note: {note}")

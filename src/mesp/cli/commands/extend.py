@@ -1,19 +1,23 @@
 """`mesp extend`."""
 
 import dataclasses
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mesp.cli.commands.solve import SearchOptions, accepted_instance
-from mesp.cli.options.common import AsJson
-from mesp.cli.options.extending import ExtensionInputs
+from mesp.cli.commands.solve import SearchOptions
+from mesp.cli.options.common import AsJson, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import FileOptions, Top, hand_over, output_option
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.options.running import RunOptions
 from mesp.cli.progress import progress_line
+from mesp.effects import no_effect
+from mesp.errors import InputError
+
+if TYPE_CHECKING:
+    from mesp.planning.extension import JointModel
 
 
 @dataclasses.dataclass(frozen=True)
@@ -57,30 +61,28 @@ def extend(
     INPUT holds the stations' readings, and --sites their coordinates. Costs, quotas and weights are columns
     of --candidates. --kernel, --length-scale, --smoothness and --nugget fix what would be fitted.
     """
-    import mesp
-    from mesp.model.labels import find_indices
+    from mesp.api.extend import extended
+    from mesp.planning.question import Question
     from mesp.report.extension import ExtensionReport
 
-    inputs = ExtensionInputs(source, candidates, aim, planning, present)
-    files.check(inputs.files())
-    with run.applied([*inputs.files(), *(path for _, path in files.targets())]):
-        arguments = aim.arguments() | options.arguments() | run.arguments()
-        model, plan = inputs.load(arguments)
-        files.check_places(plan)
-        joint = model.statement(size, arguments)
+    asked = Question(**aim.arguments(), **options.named(), constraints=planning.rules(aim.mask))
+    objective = aim.name()
+    files.check(inputs := [*source.files(), candidates, *planning.files(), *aim.files()])
+    with run.applied([*inputs, *(path for _, path in files.targets())]):
+        model = read_model(source, planning, candidates, asked.targets, present)
         with progress_line() as callback:
-            result = model.extension(mesp.solve(model.covariance, top=top, callback=callback, **joint))
-    labels, assessment = model.candidates.labels, None
-    kept, excluded = (find_indices(arguments[name], labels, name) for name in ("keep", "exclude"))
-    hints = plan.conflict_notes(result.conflicts, size, kept, excluded)
+            search = options.limits() | run.arguments() | {"top": top, "callback": callback}
+            result, own = extended(model, asked, size, objective, **search)
+    labels, assessment = model.candidates.names, None
     if result.labels and (result.status != "interrupted" or explain or files.targets()):
-        instance = accepted_instance(model.covariance, joint["s"], plan, joint)
-        assessment = model.assessment(instance, result.indices)
+        joint = model.statement(size, own.arguments | {"objective": objective})
+        whole = Question(result.covariance, **{name: joint[name] for name in own.arguments})
+        assessment = model.assessment(whole.accepted(joint["s"], objective), result.indices)
     report = ExtensionReport(
-        dataclasses.replace(result, notes=(*result.notes, *hints)),
+        own.with_hints(result, labels, size),
         labels,
         noun="candidate sites",
-        plan=plan,
+        plan=own.plan,
         settings=aim.settings() + options.settings(),
         size=size,
         assessment=assessment,
@@ -89,6 +91,20 @@ def extend(
         unit=_unit(source),
     )
     hand_over(report, files, as_json)
+
+
+def read_model(
+    source: InputOptions, planning: PlanningOptions, candidates: str, targets: Any, present: list[str] | None
+) -> "JointModel":
+    from mesp.api.extend import joint_model
+
+    if source.shrinkage is not None:
+        raise InputError("--shrinkage does not apply to a kernel; leave it out")
+    options = source.options()
+    if planning.site_coordinates:
+        no_effect("--site-coordinates names the columns", "coordinates")
+        options["coordinates"] = split_names(planning.site_coordinates)
+    return joint_model(source.paths(), planning.sites, candidates, targets, split_names(present), options)
 
 
 def _unit(source: InputOptions) -> str:

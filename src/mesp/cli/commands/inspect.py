@@ -2,16 +2,18 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.outputs import check_writable
-from mesp.cli.terminal import show, tell
+from mesp.cli.terminal import show, tell, terminal
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, for_the_command
-from mesp.io.dataset import Dataset
+
+if TYPE_CHECKING:
+    from mesp.io.data import Data
 
 
 def inspect(
@@ -31,13 +33,15 @@ def inspect(
             raise InputError(f"--output cannot write {output!r}; end the name in .csv")
         check_writable("--output", output, source.files())
     log = ReadLog()
-    is_plain = replace(source, nugget=source.nugget or None) == InputOptions(source.input)
+    is_plain = not source.more and not any(
+        name != "nugget" or value for name, value in source.options().items()
+    )
     if is_plain and (network := find_network(source.input, log)):
         source.pass_over("the input is a power grid")
         text, table = inspection.of_network(network), partial(inspection.branch_table, network)
     else:
-        dataset = _load(source, log)
-        text, table = inspection.of_dataset(dataset, log), partial(inspection.clean_table, dataset)
+        data = _load(source, log)
+        text, table = inspection.of_data(data, log), partial(inspection.clean_table, data)
     if output is not None:
         with atomic_write(output) as stream:
             stream.write(table())
@@ -45,15 +49,20 @@ def inspect(
     show(text)
 
 
-def _load(source: InputOptions, log: ReadLog) -> Dataset:
+def _load(source: InputOptions, log: ReadLog) -> "Data":
     """What was seen up to a refusal is shown, as it helps most to find the cure."""
+    from mesp.io.data import read_data
+    from mesp.io.options import Request
     from mesp.report.inspection import so_far
 
     try:
-        return source.load(log)
+        data = read_data(source.paths(), Request().with_options(**source.options()), log)
+        assert data.covariance is not None
+        tell(for_the_command(log.description))
+        return data
     except InputError:
         if text := so_far(log):
             show(text)
-        for warning in log.warnings:
-            tell(f"warning: {for_the_command(warning)}")
         raise
+    finally:
+        terminal().hear(replace(log, title=""))

@@ -5,14 +5,13 @@ from typing import Annotated, Any, NamedTuple
 
 import typer
 
-from mesp.cli.commands.solve import SearchOptions, accepted_instance
+from mesp.cli.commands.solve import SearchOptions
 from mesp.cli.options.common import AsJson, Size, split_names
-from mesp.cli.options.inputs import SEE_INSPECT
 from mesp.cli.options.outputs import FileOptions, Top, hand_over
 from mesp.cli.options.running import RunOptions
 from mesp.cli.progress import progress_line
-from mesp.cli.terminal import tell
-from mesp.errors import InputError, for_the_command
+from mesp.cli.terminal import terminal
+from mesp.errors import InputError
 from mesp.model.arguments import one_of
 
 _VALUES = {
@@ -25,7 +24,6 @@ class PmuProblem(NamedTuple):
     information: Any
     candidates: Any
     notes: list[str]
-    reading: tuple[str, ...]
 
 
 @dataclasses.dataclass(frozen=True)
@@ -49,7 +47,7 @@ class PmuOptions:
         float | None, typer.Option(metavar="PU", help="Their standard deviation per unit; 0.02 by default.")
     ] = None
 
-    def load(self, network: str, arguments: dict[str, Any]) -> PmuProblem:
+    def load(self, network: str, arguments: dict[str, Any], objective: str) -> PmuProblem:
         """Say what was read, and put the installed buses among the `arguments`' excluded ones."""
         import numpy as np
         import pandas as pd
@@ -59,7 +57,7 @@ class PmuOptions:
         from mesp.io.power.pmu import load_estimator, read_deviations
         from mesp.model.labels import find_indices
 
-        one_of(arguments["objective"], _VALUES, "--objective")
+        one_of(objective, _VALUES, "--objective")
         log, default = ReadLog(), checked_deviation(self.pmu_deviation, "--pmu-deviation")
         estimator = load_estimator(network, self.meters, self.meter_deviation, log)
         buses = estimator.buses
@@ -86,16 +84,13 @@ class PmuOptions:
         gain = estimator.gain.copy()
         gain[present, present] += sigma[present] ** -2
         spread = f"{sigma.min():g}" + (f" to {sigma.max():g}" if np.ptp(sigma) else "")
-        reading = (
-            estimator.description,
-            f"PMUs: standard deviation {spread} rad, {len(present)} installed. "
-            f"The value is {_VALUES[arguments['objective']]}.",
-            *(f"warning: {for_the_command(warning)}" for warning in log.warnings),
-        )
-        tell("\n".join([f"{reading[0]} {SEE_INSPECT}", *reading[1:]]))
+        log.title = estimator.description.removesuffix(".")
+        terminal().hear(dataclasses.replace(log, details=[]))
+        units = f"PMUs: standard deviation {spread} rad, {len(present)} installed."
+        terminal().recite(f"{units} The value is {_VALUES[objective]}.")
         information = pd.DataFrame(gain, index=buses, columns=buses)
         candidates = pd.DataFrame(np.diag(1 / sigma), index=buses, columns=buses)
-        return PmuProblem(information, candidates, log.notes, reading)
+        return PmuProblem(information, candidates, list(map(str, log.notes)))
 
 
 def pmu(
@@ -126,14 +121,15 @@ def pmu(
     from mesp.covariance.power.fusion import fusion_covariance
     from mesp.planning.assessment import assessment as assess
     from mesp.planning.plan import Plan
+    from mesp.planning.question import Question
     from mesp.report.report import SolutionReport
 
     files.check([network, grid.deviations, grid.meters])
     if any(path.lower().endswith(".geojson") for path in files.output or []):
         raise InputError("a network has no coordinates for a .geojson file; write .csv or .json")
-    arguments = options.arguments() | run.arguments() | {"objective": objective}
+    arguments = options.named() | options.limits() | run.arguments() | {"objective": objective}
     with run.applied([network, grid.deviations, grid.meters, *(path for _, path in files.targets())]):
-        information, candidates, notes, reading = grid.load(network, arguments)
+        information, candidates, notes = grid.load(network, arguments, objective)
         available = len(candidates) - len(arguments["exclude"])
         if not 1 <= size <= available:
             raise InputError(
@@ -142,10 +138,12 @@ def pmu(
         with progress_line() as callback:
             solution = mesp.fuse(information, candidates, size, top=top, callback=callback, **arguments)
     solution = dataclasses.replace(solution, notes=(*notes, *solution.notes))
-    plan, labels, assessment = Plan(reading=reading), list(candidates.index), None
+    plan, labels, assessment = Plan(), list(candidates.index), None
     if files.targets() and solution.labels:
         fused = fusion_covariance(information, candidates, with_state=objective != "entropy")
-        instance = accepted_instance(fused.covariance, size, plan, arguments | {"targets": fused.state})
+        instance = Question(fused.covariance, arguments["keep"], arguments["exclude"], fused.state).accepted(
+            size, objective
+        )
         labels, assessment = instance.problem.labels, assess(instance, solution.indices, solution.indices[:0])
     report = SolutionReport(
         solution,

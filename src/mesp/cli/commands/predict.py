@@ -1,10 +1,9 @@
 """`mesp predict`."""
 
 import sys
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import Annotated, Any
 
 import typer
 
@@ -12,11 +11,8 @@ from mesp.atomic import atomic_write, canonical_path
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.outputs import check_writable, output_option
 from mesp.cli.terminal import show, tell
-from mesp.covariance.read_log import ReadLog, counted
-from mesp.errors import InputError, for_the_command
-
-if TYPE_CHECKING:
-    from mesp.covariance.estimation.estimate import Readings
+from mesp.covariance.read_log import counted
+from mesp.errors import InputError
 
 _DIGITS = 6  # of an estimate; readings are written in full
 
@@ -46,23 +42,15 @@ def predict(
     """
     import numpy as np
 
-    from mesp.covariance.cells import Cells
+    from mesp.api.predict import predicted
     from mesp.io.fields.writing import as_netcdf
-    from mesp.io.loading import readings_needed
-    from mesp.planning.filling import prediction
 
     _check_paths({"--output": output, "--std-output": std_output}, [*source.files(), new])
-    dataset = source.load()
-    if dataset.readings is None or dataset.estimate is None:
-        raise readings_needed(dataset.kind, "prediction")
-    cells = dataset.readings.labels
-    if not isinstance(cells, Cells) and any(map(_is_netcdf, (output, std_output))):
+    data = source.read()
+    if (cells := data._history("prediction").field) is None and any(map(_is_netcdf, (output, std_output))):
         raise InputError("only a field can be written as NetCDF, and INPUT is a table; end the name in .csv")
-    later, log = _load_new(new, source, dataset.readings), ReadLog()
-    result = prediction(dataset.readings, dataset.estimate, later, log)
-    for warning in log.warnings:
-        tell(f"warning: {for_the_command(warning)}")
-    estimated, as_csv = result.std > 0, partial(_csv, later.times, dataset.readings.labels)
+    result, history, later = predicted(data, new, data._request)
+    estimated, as_csv = result.std > 0, partial(_csv, later.times, history.labels)
     tell(f"Estimated {counted(int(estimated.sum()), 'value')} in {counted(len(estimated), 'row')}.")
     # Enough digits for the error, even if the level is a million times larger.
     with np.errstate(all="ignore"):
@@ -70,7 +58,7 @@ def predict(
 
     def content(path: str | None, is_error: bool) -> bytes:
         values = result.std if is_error else result.mean
-        if isinstance(cells, Cells) and _is_netcdf(path):
+        if cells is not None and _is_netcdf(path):
             return as_netcdf(values, cells, later, is_error)
         return as_csv(values, _DIGITS if is_error else np.where(estimated, digits, 0))
 
@@ -102,36 +90,14 @@ def _check_paths(outputs: dict[str, str | None], inputs: list[str]) -> None:
         raise InputError("--output and --std-output name the same file; give each its own")
 
 
-def _load_new(path: str, source: InputOptions, history: "Readings") -> "Readings":
-    from mesp.io.files.source import source_name
-    from mesp.io.loading import load_readings
-    from mesp.planning.new_readings import by_position, new_layout, without_blank_rows
-
-    request, log, names = (
-        replace(source.request(), kind="observations"),
-        ReadLog(),
-        list(map(str, history.labels)),
-    )
-    is_counted = all(name.isdecimal() and int(name) < 2 * len(names) for name in names)
-    if request.form.header is None and not is_counted:  # a few rows may not show that they have a header
-        request = replace(request, form=replace(request.form, header=True))
-    new = load_readings(path, request, log, partial(new_layout, labels=history.labels))
-    new = without_blank_rows(new)
-    shape = f"{counted(len(new.values), 'row')}, {counted(len(new.labels), 'station')}"
-    tell("; ".join([f"Read {source_name(path)} as new readings", *log.details, shape]) + ".")
-    for warning in log.warnings:
-        if not warning.startswith("no reading is"):  # the history's codes for gaps need not recur
-            tell(f"warning: {source_name(path)}: {for_the_command(warning)}")
-    return by_position(new, history.labels)
-
-
 def _csv(times: Any, labels: Any, values: Any, digits: Any) -> bytes:
     """A row a time. Where `digits` is 0, a value is written in full."""
     import numpy as np
 
+    from mesp.io.tables.moments import levels_of
     from mesp.report.files import csv_of
 
-    levels = [] if times is None else [times.get_level_values(k) for k in range(times.nlevels)]
+    levels = levels_of(times and times.labels)
     places = np.broadcast_to(digits, values.shape).astype(int).T.tolist()
     rounded = [
         [float(f"{value:.{count}g}") if count else value for value, count in zip(column, counts, strict=True)]

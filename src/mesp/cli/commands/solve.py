@@ -1,6 +1,5 @@
 """`mesp solve`, and the options and printing that it shares with other commands that search."""
 
-import dataclasses
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -10,19 +9,19 @@ from mesp.cli.options.common import AsJson, Seed, Size, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import FileOptions, Present, Top, hand_over, output_option
-from mesp.cli.options.planning import PlanningOptions, labels_of
+from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.options.running import RunOptions
 from mesp.cli.options.validating import ValidationOptions
 from mesp.cli.progress import progress_line
 from mesp.cli.terminal import tell
-from mesp.io.dataset import Dataset
 from mesp.model.tolerances import DEFAULT_GAP
 from mesp.text import percent
 
 if TYPE_CHECKING:
+    from mesp.io.data import Data
     from mesp.model.instance import Instance
     from mesp.model.results import Solution
-    from mesp.planning.plan import Plan
+    from mesp.planning.question import Question
 
 _Names = list[str] | None
 _QUICK_ASSESSMENT = 3e8  # s²n; a longer one would delay the answer, so it is made only on request
@@ -51,12 +50,12 @@ class SearchOptions:
     ] = DEFAULT_GAP
     seed: Seed = 0
 
-    def arguments(self) -> dict[str, Any]:
-        """As keyword arguments of `mesp.solve`."""
-        return dataclasses.asdict(self) | {
-            "keep": split_names(self.keep),
-            "exclude": split_names(self.exclude),
-        }
+    def named(self) -> dict[str, Any]:
+        return {"keep": split_names(self.keep), "exclude": split_names(self.exclude)}
+
+    def limits(self) -> dict[str, Any]:
+        """The other keywords of `mesp.solve`."""
+        return {name: getattr(self, name) for name in ("time_limit", "node_limit", "gap", "seed")}
 
     def settings(self) -> tuple[str, ...]:
         """As sentences for a report."""
@@ -86,51 +85,39 @@ def solve(
 ) -> None:
     """Choose the best s variables, by entropy or another objective, and prove the choice best."""
     import mesp
+    from mesp.covariance.dense import labels_in
     from mesp.model.labels import find_indices
     from mesp.planning.assessment import assessment as assess
     from mesp.report.report import SolutionReport
     from mesp.search.storage.checkpoint import stated_in_checkpoint
 
-    planning.check()
-    files.check([*source.files(), *planning.files(), *aim.files()])
-    with run.applied(
-        [*source.files(), *planning.files(), *aim.files(), *(path for _, path in files.targets())]
-    ):
-        arguments = aim.arguments() | options.arguments() | run.arguments()
+    rules, objective, limits = planning.rules(aim.mask), aim.name(), options.limits()
+    files.check(inputs := [*source.files(), *planning.files(), *aim.files()])
+    with run.applied([*inputs, *(path for _, path in files.targets())]):
         resumed = stated_in_checkpoint(run.checkpoint)
-        dense = bool(resumed and resumed.needs_dense_input)
-        dataset, plan = aim.load(source, source.load(dense=dense), planning, arguments)
-        files.check_places(plan)
-        labels = labels_of(dataset)
+        data = source.read(**planning.tables(), dense=bool(resumed and resumed.needs_dense_input) or None)
+        question = posed(data, objective, limits, constraints=rules, **aim.arguments(), **options.named())
+        files.check_places(plan := question.plan)
+        labels = labels_in(question.covariance)
         today = find_indices(split_names(present), labels, "--present")
-        validator = validation.prepare(source, dataset, arguments)
+        validator = validation.prepare(data, limits)
         with progress_line() as callback:
             solution = mesp.solve(
-                dataset.covariance,
-                size,
-                constraints=plan.constraints,
-                top=top,
-                callback=callback,
-                **arguments,
+                question, size, objective=objective, top=top, callback=callback, **limits, **run.arguments()
             )
-        checks = validator.run(
-            solution, constraints=plan.constraints, present=split_names(present), **arguments
-        )
-    kept = find_indices(arguments["keep"], labels, "keep")
-    excluded = find_indices([*arguments["exclude"], *arguments["targets"]], labels, "exclude")
-    hints = plan.conflict_notes(solution.conflicts, size, kept, excluded)
-    solution = dataclasses.replace(solution, notes=(*dataset.notes, *solution.notes, *hints))
+        shared = {"objective": objective, "present": split_names(present), "threads": run.threads}
+        checks = validator.run(solution, **question.arguments, **shared, **limits)
     is_quick = solution.status != "interrupted" and size**2 * len(labels) <= _QUICK_ASSESSMENT
     assessment = None
     if solution.labels and (is_quick or explain or len(today) or files.targets()):
-        instance = accepted_instance(dataset.covariance, size, plan, arguments)
+        instance = question.accepted(size, objective)
         assessment = assess(instance, solution.indices, today)
         if aim.objective is None and solution.status != "interrupted":
-            _advise(instance, solution)
+            _advise(instance, solution, plan.field and plan.field.area)
     report = SolutionReport(
-        solution,
+        question.with_hints(solution, labels, size),
         labels,
-        noun=noun_for(dataset),
+        noun=data._noun,
         plan=plan,
         settings=aim.settings() + options.settings(),
         size=size,
@@ -141,27 +128,20 @@ def solve(
     hand_over(report, files, as_json, validator.failure)
 
 
-def _advise(instance: "Instance", solution: "Solution") -> None:
+def posed(data: "Data", objective: str, limits: dict[str, Any], **given: Any) -> "Question":
+    """The time that it takes to work out the rules comes off the `limits`."""
+    from mesp.planning.question import pose
+    from mesp.search.clock import Clock
+
+    clock, question = Clock(limits["time_limit"]), pose(data, objective, **given)
+    if question.constraints:
+        limits["time_limit"] = max(clock.seconds_left, 0.0)
+    return question
+
+
+def _advise(instance: "Instance", solution: "Solution", area: Any) -> None:
     from mesp.planning.advice import better_for_prediction
 
-    if shares := better_for_prediction(instance, solution.indices):
+    if shares := better_for_prediction(instance, solution.indices, area):
         own, best = map(percent, shares)
         tell(f"note: To predict the rest, give --objective variance: it explains {best} or more, not {own}.")
-
-
-def accepted_instance(covariance: Any, size: int, plan: "Plan", arguments: dict[str, Any]) -> "Instance":
-    """The one that a search has just accepted, without a second long test for definiteness."""
-    from mesp.covariance.validation import make_problem
-    from mesp.objectives.registry import make_instance
-
-    stated = {name: arguments.get(name) for name in ("keep", "exclude", "targets", "weights")}
-    problem = make_problem(covariance, size, should_stop=lambda: True, computed=True, **stated)
-    return make_instance(problem, arguments["objective"], arguments.get("constraints", plan.constraints))
-
-
-def noun_for(dataset: Dataset) -> str:
-    from mesp.covariance.cells import noun_of
-
-    return {"observations": f"{noun_of(labels_of(dataset))}s", "sites": "sites"}.get(
-        dataset.kind, "variables"
-    )

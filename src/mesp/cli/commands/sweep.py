@@ -1,17 +1,16 @@
 """`mesp sweep`."""
 
-import dataclasses
 import re
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-from mesp.cli.commands.solve import SearchOptions, accepted_instance, noun_for
+from mesp.cli.commands.solve import SearchOptions, posed
 from mesp.cli.options.common import AsJson, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import FileOptions, Present, hand_over
-from mesp.cli.options.planning import PlanningOptions, labels_of
+from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.options.validating import ValidationOptions
 from mesp.cli.progress import progress_line
 from mesp.errors import InputError
@@ -40,48 +39,34 @@ def sweep(
 ) -> None:
     """Solve for many sizes under one time limit, to see how many are worth having."""
     import mesp
+    from mesp.covariance.dense import labels_in
     from mesp.model.labels import find_indices
     from mesp.planning.assessment import comparison
     from mesp.report.report import SweepReport
 
     ranges = _parse_sizes(sizes)
-    planning.check()
+    rules, objective, limits = planning.rules(aim.mask), aim.name(), options.limits()
     files.check([*source.files(), *planning.files(), *aim.files()])
-    arguments = aim.arguments() | options.arguments()
-    dataset, plan = aim.load(source, source.load(), planning, arguments)
-    files.check_places(plan)
-    labels = labels_of(dataset)
+    data = source.read(**planning.tables())
+    question = posed(data, objective, limits, constraints=rules, **aim.arguments(), **options.named())
+    files.check_places(question.plan)
+    labels = labels_in(question.covariance)
     today = find_indices(split_names(present), labels, "--present")
     if (largest := max(own[-1] for own in ranges)) > len(labels):
         raise InputError(f"-s reaches {largest}, but there are only {len(labels)} candidates; end it there")
-    validator = validation.prepare(source, dataset, arguments)
+    validator = validation.prepare(data, limits)
+    shared: dict[str, Any] = {"objective": objective, "threads": threads} | limits
     with progress_line() as draw:
-        result = mesp.sweep(
-            dataset.covariance,
-            [size for own in ranges for size in own],
-            constraints=plan.constraints,
-            threads=threads,
-            callback=None if draw is None else lambda size, now: draw(now, f"s = {size}  "),
-            **arguments,
-        )
-    checks = validator.run(
-        result, constraints=plan.constraints, present=split_names(present), threads=threads, **arguments
-    )
-    rival = None
+        callback = None if draw is None else lambda size, now: draw(now, f"s = {size}  ")
+        result = mesp.sweep(question, [size for own in ranges for size in own], callback=callback, **shared)
+    checks, rival = validator.run(result, present=split_names(present), **question.arguments, **shared), None
     if len(today):
         value = result[len(today)].value if len(today) in result.sizes else float("nan")
-        rival = comparison(
-            accepted_instance(dataset.covariance, result.sizes[0], plan, arguments), today, value
-        )
-    result = dataclasses.replace(result, notes=dataset.notes + result.notes)
-    hand_over(
-        SweepReport(
-            result, labels, noun_for(dataset), plan, aim.settings() + options.settings(), rival, checks
-        ),
-        files,
-        as_json,
-        validator.failure,
+        rival = comparison(question.accepted(result.sizes[0], objective), today, value)
+    report = SweepReport(
+        result, labels, data._noun, question.plan, aim.settings() + options.settings(), rival, checks
     )
+    hand_over(report, files, as_json, validator.failure)
 
 
 def _parse_sizes(text: str) -> list[range]:

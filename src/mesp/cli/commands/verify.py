@@ -1,6 +1,5 @@
 """`mesp verify`."""
 
-import math
 import os
 import re
 from dataclasses import fields, replace
@@ -8,9 +7,9 @@ from typing import Annotated, Any, NoReturn
 
 import typer
 
+from mesp.cli.commands.extend import read_model
 from mesp.cli.commands.pmu import PmuOptions
 from mesp.cli.options.common import AsJson, split_names
-from mesp.cli.options.extending import ExtensionInputs
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.planning import PlanningOptions
@@ -49,50 +48,70 @@ def verify(
     """
     import mesp
     from mesp.blas import one_blas_thread
-    from mesp.covariance.power.fusion import fusion_covariance
-    from mesp.io.dataset import Dataset
+    from mesp.io.side_tables import with_sites
+    from mesp.planning.question import Question, pose
     from mesp.proof.format import peek_statement
 
     if not os.path.isfile(proof):
         raise InputError(f"there is no proof file {proof!r}; write one with --proof")
-    planning.check()
-    names: dict[str, Any] = {"keep": split_names(keep), "exclude": split_names(exclude)}
-    names["time_limit"] = math.inf
-    of_a_grid = ["pmu", *(field.name for field in fields(grid))]
-    if candidates is not None:
-        no_effect("with --candidates the input is readings", *of_a_grid)
-        inputs = ExtensionInputs(source, candidates, aim, planning, present)
-        covariance, stated = inputs.insisted(size, names)
-        _conclude(mesp.verify(covariance, proof, recomputed=True, top=top, gap=gap, **stated), as_json)
-    if present:
-        raise InputError("--present belongs to a proof from `mesp extend`; give --candidates too")
+    rules, statement = planning.rules(aim.mask), peek_statement(proof)
+    named = {"keep": split_names(keep), "exclude": split_names(exclude)}
     took_effect("keep", "exclude")  # an empty one insists that there are none
-    insisted: dict[str, Any]
-    statement = peek_statement(proof)
+    asked: dict[str, Any] = aim.arguments() | {
+        name: named[name] if given else None for name, given in (("keep", keep), ("exclude", exclude))
+    }
+    has_rules = replace(planning, sites=None, site_coordinates=None) != PlanningOptions()
+    of_a_grid = ["pmu", *(field.name for field in fields(grid))]
+    insisted: dict[str, Any] = {"top": top, "gap": gap}
     with one_blas_thread():
-        if pmu or grid != PmuOptions() or _is_network(source.input):
+        if candidates is not None:
+            no_effect("with --candidates the input is readings", *of_a_grid)
+            model = read_model(source, planning, candidates, asked["targets"], present)
+            joint = _of_extension(model, Question(**asked, constraints=rules), size, aim.objective, has_rules)
+            _conclude(mesp.verify(model.covariance, proof, recomputed=True, **insisted, **joint), as_json)
+        if present:
+            raise InputError("--present belongs to a proof from `mesp extend`; give --candidates too")
+        if is_grid := pmu or grid != PmuOptions() or _is_network(source.input):
             source.pass_over("the input is a power grid")
             # Which matrix a grid stands for depends on the objective.
             is_variance = statement is not None and statement.objective == "variance"
-            names["objective"] = aim.objective or ("variance" if is_variance else "entropy")
-            network, with_state = grid.load(source.input, names), names["objective"] != "entropy"
-            fused = fusion_covariance(network.information, network.candidates, with_state)
-            dataset, insisted = Dataset(fused.covariance, "grid", ""), {"targets": fused.state, "weights": []}
+            data, state = _of_a_grid(
+                grid, source.input, named, aim.objective or ("variance" if is_variance else "entropy")
+            )
+            data = with_sites(data, **planning.tables())
+            asked |= {name: None if asked[name] is None else named[name] for name in named}
+            asked |= {"targets": asked["targets"] or state, "weights": asked["weights"] or []}
         else:
             no_effect("the input is no power grid; for a gain matrix, give --pmu", *of_a_grid)
-            dataset, insisted = source.load(dense=bool(statement and statement.needs_dense_input)), {}
-        if planning != PlanningOptions() or aim.targets or aim.weights or aim.mask:
-            dataset, plan = aim.load(source, dataset, planning, names)
-            insisted |= {name: names[name] for name in ("targets", "weights") if getattr(aim, name)}
-            if replace(planning, sites=None) != PlanningOptions() or (planning.sites and not aim.weights):
-                insisted["constraints"] = plan.constraints or []
-    wanted = {
-        name: names[name] for name, given in (("keep", keep), ("exclude", exclude or aim.mask)) if given
-    }
-    wanted |= insisted | {"objective": aim.objective}
-    wanted |= {"s": size, "top": top, "gap": gap}
-    result = mesp.verify(dataset.covariance, proof, recomputed=dataset.kind != "covariance", **wanted)
-    _conclude(result, as_json)
+            data = source.read(
+                **planning.tables(), dense=bool(statement and statement.needs_dense_input) or None
+            )
+        question = pose(data, None, constraints=rules, **asked)
+    if not (has_rules or (planning.sites and not aim.weights)):
+        question = replace(question, constraints=None)
+    insisted |= {"s": size, "objective": aim.objective, "recomputed": is_grid or data.kind != "covariance"}
+    _conclude(mesp.verify(question, proof, **insisted), as_json)
+
+
+def _of_extension(
+    model: Any, asked: Any, size: int | None, objective: str | None, has_rules: bool
+) -> dict[str, Any]:
+    """The keywords of `mesp.verify` for those options that were given."""
+    from mesp.api.extend import among_candidates
+
+    joint = model.statement(size, among_candidates(model, asked).arguments | {"objective": objective})
+    given = asked.arguments | {"s": True, "objective": True, "constraints": has_rules}
+    return {name: joint[name] for name in given if given[name]}
+
+
+def _of_a_grid(grid: PmuOptions, name: str, named: dict[str, Any], objective: str) -> tuple[Any, Any]:
+    """The covariance, and the variables of the grid's state."""
+    from mesp.covariance.power.fusion import fusion_covariance
+    from mesp.io.data import Data
+
+    network = grid.load(name, named, objective)
+    fused = fusion_covariance(network.information, network.candidates, with_state=objective != "entropy")
+    return Data("covariance", fused.covariance), fused.state
 
 
 def _conclude(result: Any, as_json: bool) -> NoReturn:

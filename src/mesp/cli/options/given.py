@@ -6,7 +6,8 @@ from typing import Any
 
 import typer
 
-from mesp.cli.terminal import tell
+from mesp.cli.terminal import Terminal, tell
+from mesp.covariance.read_log import audience
 from mesp.effects import no_effect, watching
 
 # They may act on any file of a command, so only its end shows that they acted on none.
@@ -21,18 +22,21 @@ _OF_FILES = {
 
 @contextmanager
 def watching_options(context: Any) -> Iterator[None]:
-    """For the time of a command."""
+    """For the time of a command, whose terminal also hears how its inputs are read."""
     typed = {
         own.name: _spelling(own, context.params[own.name])
         for own in context.command.params
         if context.get_parameter_source(own.name).name == "COMMANDLINE"
     }
+    token = audience.set(Terminal())
     with watching(typed, lambda text: tell(f"warning: {text}")):
         try:
             yield
         except typer.Exit:
             _warn_of_the_rest(context.params)
             raise
+        finally:
+            audience.reset(token)
         _warn_of_the_rest(context.params)
 
 

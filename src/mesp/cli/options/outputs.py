@@ -3,13 +3,13 @@
 import json
 import os
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mesp.cli.terminal import ExitCode, jsonable, show, show_json, tell
+from mesp.cli.terminal import ExitCode, jsonable, show, show_json, tell, terminal
 from mesp.errors import InputError, import_extra
 
 if TYPE_CHECKING:
@@ -100,6 +100,7 @@ def _json(report: "Report") -> bytes:
 
 def hand_over(report: "Report", files: FileOptions, as_json: bool, failure: ExitCode | None = None) -> None:
     """Print the result, write its files, and exit with its code, or that of a `failure` beside it."""
+    report = replace(report, plan=replace(report.plan, reading=tuple(terminal().heard)))
     try:
         for note in report.result.notes:
             tell(f"note: {note}")

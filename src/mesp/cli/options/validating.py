@@ -1,18 +1,17 @@
 """The options that test a choice on readings that played no part in it."""
 
 import time
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mesp.cli.options.inputs import InputOptions, progress_bar
+from mesp.cli.progress import progress_bar
 from mesp.cli.terminal import ExitCode, tell
-from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, for_the_command, unspelled
-from mesp.io.dataset import Dataset
 
 if TYPE_CHECKING:
+    from mesp.io.data import Data
     from mesp.model.plan_results import Sweep
     from mesp.model.results import Solution
     from mesp.planning.validation.results import CrossValidation
@@ -33,43 +32,42 @@ class ValidationOptions:
     ] = False
     folds: Annotated[int | None, _option("--folds", "K", f"How many blocks. Default {_FOLDS}.")] = None
 
-    def prepare(self, source: InputOptions, dataset: Dataset, arguments: dict[str, Any]) -> "Validator":
-        """Refuse what cannot be validated, and take the folds' time off the limit in `arguments`."""
-        validator = Validator(
-            source, dataset, self.folds or _FOLDS, time.monotonic() + arguments["time_limit"]
-        )
-        if not self.validate and self.folds is None:
-            return replace(validator, folds=0)
-        from mesp.io.loading import readings_needed
+    def prepare(self, data: "Data", limits: dict[str, Any]) -> "Validator":
+        """Refuse what cannot be validated, and take the folds' time off the search's `limits`."""
         from mesp.planning.validation.held_out import blocks_of
 
-        if not self.validate:
+        folds, deadline = (
+            _FOLDS if self.folds is None else self.folds,
+            time.monotonic() + limits["time_limit"],
+        )
+        if self.validate:
+            blocks_of(data._history("--validate"), folds)
+            limits["time_limit"] *= _SEARCHS_SHARE
+        elif self.folds is not None:
             raise InputError("--folds applies only with --validate; give both")
-        if dataset.readings is None:
-            raise readings_needed(dataset.kind, "--validate")
-        blocks_of(dataset.readings, _FOLDS if self.folds is None else self.folds)
-        if arguments["time_limit"] > 0:  # a bad limit is left to be refused
-            arguments["time_limit"] *= _SEARCHS_SHARE
-        return validator
+        return Validator(data, folds * self.validate, deadline)
 
 
 @dataclass
 class Validator:
     """Validates after the search. If that fails, the search's answer is still handed over."""
 
-    source: InputOptions
-    dataset: Dataset
+    data: "Data"
     folds: int  # 0 if none was asked for
     deadline: float
     failure: ExitCode | None = None
 
     def run(self, answer: "Solution | Sweep", **arguments: Any) -> "dict[int, CrossValidation]":
         """For each size that has a choice. The `arguments` are the search's, with `present`."""
+        import mesp
+
         sizes = [len(one.labels) for one in getattr(answer, "solutions", [answer]) if one.labels]
         if not self.folds or answer.status == "interrupted" or not sizes:
             return {}
+        arguments |= {"folds": self.folds, "time_limit": max(self.deadline - time.monotonic(), 0)}
         try:
-            return self._results(sizes, arguments)
+            with progress_bar("Validating") as progress:
+                return mesp.cross_validate(self.data, sizes, progress=progress, **arguments)
         except InputError as error:
             tell(f"error: the choice is not validated: {for_the_command(unspelled(error))}")
             self.failure = ExitCode.BAD_INPUT
@@ -77,15 +75,3 @@ class Validator:
             tell("note: The validation was interrupted.")
             self.failure = ExitCode.INTERRUPTED
         return {}
-
-    def _results(self, sizes: list[int], arguments: dict[str, Any]) -> "dict[int, CrossValidation]":
-        from mesp.api.cross_validate import validate_readings
-
-        readings, estimate = self.dataset.readings, self.dataset.estimate
-        assert readings is not None and estimate is not None
-        if len(self.dataset.covariance) < len(readings.labels):  # the rules know only the candidates
-            readings = readings.stations(estimate.kept)
-        arguments |= {"folds": self.folds, "time_limit": max(self.deadline - time.monotonic(), 0)}
-        with progress_bar("Validating") as progress:
-            options = self.source.request().estimation
-            return validate_readings(readings, sizes, options, ReadLog(), progress=progress, **arguments)

@@ -28,7 +28,8 @@ def warn_of_sentinels(values: Floats, log: ReadLog) -> None:
             f"{codes} looks like a code for a missing value, but was taken as a reading; "
             f"if it is a code, give {option('missing', by_interface(codes, f'[{codes}]'))}"
         )
-        log.warnings += [warning] * (warning not in log.warnings)
+        if warning not in log.warnings:
+            log.warn("likely-missing-code", warning)
 
 
 def warn_of_strangers(values: Floats, labels: Sequence[Hashable], log: ReadLog) -> None:
@@ -40,10 +41,11 @@ def warn_of_strangers(values: Floats, labels: Sequence[Hashable], log: ReadLog) 
     np.fill_diagonal(apart, False)
     if apart.any():
         loner = int(np.argmax(apart.sum(axis=1)))
-        log.warnings.append(
+        log.warn(
+            "little-overlap",
             f"in {counted(int(apart.sum()) // 2, 'pair')} the stations share fewer than {FEWEST_SHARED} "
             f"rows, so their covariance is known only through others; {labels[loner]!r} hardly meets "
-            f"{apart[loner].sum()} of the other {len(apart) - 1}, and may look more independent than it is"
+            f"{apart[loner].sum()} of the other {len(apart) - 1}, and may look more independent than it is",
         )
 
 
@@ -69,12 +71,13 @@ def warn_of_erased_correlations(
         return
     pairs.sort(reverse=True)
     first, *others = (" and ".join(sorted(repr(labels[k]) for k in own[3:])) for own in pairs[:_MOST_NAMED])
-    log.warnings.append(
+    log.warn(
+        "erased-correlation",
         f"{first} have a correlation of {pairs[0][1]:.5g} in the readings, but of {pairs[0][2]:.2g} after "
         f"shrinkage {shrinkage:g}, so both may be chosen although one tells the other"
         + (f" (likewise {'; '.join(others)}{'; and more' * (len(pairs) > _MOST_NAMED)})" if others else "")
         + f"; leave one out{by_interface(' with ' + option('ignore'), '')}, or give a smaller "
-        f"{option('shrinkage')}"
+        f"{option('shrinkage')}",
     )
 
 

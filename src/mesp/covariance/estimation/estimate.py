@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from mesp.blas import one_blas_thread
-from mesp.covariance.cells import Cells, noun_of, some_labels
+from mesp.covariance.cells import Field
 from mesp.covariance.computed import check_count
 from mesp.covariance.dense import MAX_VARIABLES
 from mesp.covariance.estimation.doubts import (
@@ -22,6 +22,7 @@ from mesp.covariance.estimation.transform import Transform
 from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES, LowRank
 from mesp.covariance.options import Estimation, Tracker
 from mesp.covariance.read_log import ReadLog, counted
+from mesp.covariance.times import Times
 from mesp.errors import InputError, by_interface, option
 from mesp.model.arrays import Floats, Indices
 from mesp.text import name_some
@@ -37,24 +38,45 @@ _UNIT_RATIO = 10  # of standard deviations: 4.6 nats, more than correlations usu
 _DOMINANT_SEASON = 0.5
 _WEAK_CORRELATIONS = 0.8  # the shrinkage at which little but the variances is left
 _GOLDEN = (5**0.5 - 1) / 2
-TRANSPOSE = by_interface(f"give {option('stations_in_rows')}", "transpose the readings")
 
 
 @dataclass(frozen=True, eq=False)
 class Readings:
     values: Floats  # a row a time and a column a station, with NaN for gaps
     labels: Sequence[Hashable]
-    phase: Floats | None = None  # the share of the year that had passed at each row
-    times: Any = None  # a pandas index of the rows' times or labels, if they have any
-    sites: Any = None  # a mesp.io.tables.table.Table of what is known of the stations, with their names last
+    times: Times | None = None
+    sites: Any = None  # `io.tables.sites.Sites` with what the input tells of each station
+    field: Field | None = None  # if the stations are the cells of one
+
+    @property
+    def phase(self) -> Floats | None:
+        return None if self.times is None else self.times.phase
+
+    @property
+    def noun(self) -> str:
+        return "station" if self.field is None else self.field.noun
 
     def stations(self, chosen: Indices) -> Self:
-        return replace(self, values=self.values[:, chosen], labels=some_labels(self.labels, chosen))
+        sites, field = (None if own is None else own.only(chosen) for own in (self.sites, self.field))
+        labels = [self.labels[j] for j in chosen.tolist()] if field is None else field.labels
+        return replace(self, values=self.values[:, chosen], labels=labels, sites=sites, field=field)
 
     def rows(self, chosen: Indices) -> Self:
-        phase = None if self.phase is None else self.phase[chosen]
-        times = None if self.times is None else self.times[chosen]
-        return replace(self, values=self.values[chosen], phase=phase, times=times)
+        return replace(self, values=self.values[chosen], times=self.times and self.times.rows(chosen))
+
+    def time_order(self) -> Indices:
+        """The rows by time if their labels tell it beyond doubt, or else as they were given."""
+        clock = None if self.times is None else self.times.clock()
+        return np.arange(len(self.values)) if clock is None else np.argsort(clock, kind="stable")
+
+    def to_frame(self) -> Any:
+        """By date, where the labels tell the day."""
+        import pandas as pd
+
+        index: Any = self.times and self.times.labels
+        if self.times is not None and self.times.is_daily and index.dtype.kind != "M":
+            index = pd.DatetimeIndex(self.times.instants(), name=index.name or "time")
+        return pd.DataFrame(self.values, index, list(self.labels))
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +117,7 @@ def estimate(
         )
     gaps = np.isnan(readings.values).mean()
     missing = f"{gaps:.1%} missing" if gaps >= 0.0005 else "under 0.1% missing" if gaps else "none missing"
-    log.details.append(f"{counted(count, 'row')}, {counted(stations, noun_of(readings.labels))}, {missing}")
+    log.details.append(f"{counted(count, 'row')}, {counted(stations, readings.noun)}, {missing}")
     kept = _usable_stations(readings, options, log)
     kept = kept[_station_order(readings.values[:, kept])]
     readings = readings.stations(kept)
@@ -127,7 +149,7 @@ def estimate(
     if options.standardize:
         scale = 1 / np.sqrt(matrix.diagonal())
     else:
-        _warn_of_units(scale, readings.labels, log)
+        _warn_of_units(scale, readings, log)
     order = np.argsort(kept)
     matrix, scale = matrix[np.ix_(order, order)], scale[order]
     for row, own in zip(matrix, scale, strict=True):
@@ -142,7 +164,7 @@ def _suits_a_matrix(readings: Readings, stations: int, has_gaps: bool) -> bool:
     """Few stations, or many rows, make a factor no smaller. And where EM can fill gaps, it does it best."""
     if stations > (MAX_STATIONS_WITH_GAPS if has_gaps else MAX_VARIABLES):
         return 2 * len(readings.values) > stations  # then it is refused
-    fewest = _FEWEST_FACTORED_CELLS if isinstance(readings.labels, Cells) else _FEWEST_FACTORED_STATIONS
+    fewest = _FEWEST_FACTORED_CELLS if readings.field else _FEWEST_FACTORED_STATIONS
     return has_gaps or stations < max(fewest, 2 * len(readings.values))
 
 
@@ -161,7 +183,7 @@ def _factored(readings: Readings, kept: Indices, options: Estimation, log: ReadL
     scale *= np.sqrt(len(rows) / (len(rows) - 1))
     unit = scale if options.standardize else np.ones(len(scale))
     if not options.standardize:
-        _warn_of_units(scale, readings.labels, log)
+        _warn_of_units(scale, readings, log)
     rows *= scale / unit
     _describe(options, False, shrinkage, len(kept), log)
     log.details.append(f"{'gaps filled from the other rows; ' * has_gaps}kept as a factor and a diagonal")
@@ -204,13 +226,14 @@ def _usable_stations(readings: Readings, options: Estimation, log: ReadLog) -> I
                 (readings.labels[j] for j in dropped.tolist()),
                 most=50 if (usable & ~fails).any() and len(dropped) < 200 else 8,
             )
-            findings.append(f"{counted(len(dropped), noun_of(readings.labels))} {reason}: {names}")
+            findings.append(f"{counted(len(dropped), readings.noun)} {reason}: {names}")
         usable &= ~fails
     if not usable.any():
         raise InputError(f"no station has usable readings; there are only {'; '.join(findings)}")
     if findings:
-        log.details.append(f"{counted(int((~usable).sum()), noun_of(readings.labels))} dropped")
-    log.warnings.extend(f"dropped {finding}" for finding in findings)
+        log.details.append(f"{counted(int((~usable).sum()), readings.noun)} dropped")
+    for finding in findings:
+        log.warn("dropped-stations", f"dropped {finding}")
     return np.flatnonzero(usable)
 
 
@@ -238,7 +261,8 @@ def _check_size(readings: Readings, options: Estimation) -> None:
     if stations > limit:
         raise InputError(
             f"there are {stations:,} stations, above the limit of {limit:,}{which}; keep fewer, or, "
-            f"if each row is a station, {TRANSPOSE}{by_interface('', '; or pass dense=False')}"
+            f"if each row is a station, give {option('stations_in_rows', True)}"
+            f"{by_interface('', '; or pass dense=False')}"
         )
     if stations > 1 and seen.sum(axis=1).max() < 2:
         cure = (
@@ -281,9 +305,10 @@ def _transform(readings: Readings, options: Estimation, log: ReadLog) -> tuple[F
     if len(np.unique((12 * phase).astype(int))) > 6:
         share = np.median(remove_cycle(values[:, :: values.shape[1] // 100 + 1], phase)[1])
         if share > _DOMINANT_SEASON:
-            log.warnings.append(
+            log.warn(
+                "dominant-season",
                 f"the seasonal cycle makes up {share:.0%} of a typical station's variance, so all stations "
-                f"look alike; to choose by the departures from it, give {option('deseasonalize', True)}"
+                f"look alike; to choose by the departures from it, give {option('deseasonalize', True)}",
             )
     return values, None
 
@@ -295,13 +320,14 @@ def _still_varying(values: Floats, readings: Readings, step: str) -> Floats:
     return values
 
 
-def _warn_of_units(deviations: Floats, labels: Sequence[Hashable], log: ReadLog) -> None:
-    most, least = int(np.argmax(deviations)), int(np.argmin(deviations))
-    if deviations[most] > _UNIT_RATIO * deviations[least] and not isinstance(labels, Cells):  # one unit
-        log.warnings.append(
+def _warn_of_units(deviations: Floats, readings: Readings, log: ReadLog) -> None:
+    most, least, labels = int(np.argmax(deviations)), int(np.argmin(deviations)), readings.labels
+    if deviations[most] > _UNIT_RATIO * deviations[least] and readings.field is None:  # a field has one unit
+        log.warn(
+            "unequal-scales",
             f"the standard deviation of {labels[most]!r} is {deviations[most]:.3g} and that of "
             f"{labels[least]!r} is {deviations[least]:.3g}, so scale will decide the choice; "
-            f"if the units differ, give {option('standardize', True)}"
+            f"if the units differ, give {option('standardize', True)}",
         )
 
 
@@ -313,8 +339,11 @@ def _describe(options: Estimation, has_gaps: bool, shrinkage: float, stations: i
     chosen = " (cross-validated)" if options.shrinkage is None else ""
     log.details.append(f"{f'{what} by EM' if has_gaps else f'sample {what}'} with {how}{chosen}")
     if options.shrinkage is None and shrinkage > _WEAK_CORRELATIONS and stations > 1 and options.standardize:
-        log.warnings.append("the readings show hardly any correlation, so all choices are much alike")
-    log.notes.append(
+        log.warn(
+            "weak-correlations", "the readings show hardly any correlation, so all choices are much alike"
+        )
+    log.note(
+        "estimated",
         f"The {what} was estimated from readings. Values, bounds and any proof are about that estimated "
-        "matrix; other readings would give a somewhat different one."
+        "matrix; other readings would give a somewhat different one.",
     )

@@ -83,7 +83,7 @@ def fit_matern(
     own = ReadLog()
     marginal = estimate(readings, replace(options, shrinkage=1), own)
     log.details += own.details[:-1]
-    log.warnings += [one for one in own.warnings if "scale will decide" not in one]  # see `_warn_of_spreads`
+    log.take_warnings(own, but=["unequal-scales"])  # see `_warn_of_spreads`
     readings, points = readings.stations(marginal.kept), embed(coordinates[marginal.kept], geographic)
     if (places := len(np.unique(points, axis=0))) < _FEWEST_PLACES:
         raise InputError(
@@ -111,8 +111,9 @@ def fit_matern(
     )
     fit = replace(fit, misfit=_misfit(fit, overlaps[shown]))
     if not best.converged:
-        log.warnings.append(
-            f"the fit of the kernel did not settle; fix one parameter, as with {option('smoothness', 0.5)}"
+        log.warn(
+            "unsettled-fit",
+            f"the fit of the kernel did not settle; fix one parameter, as with {option('smoothness', 0.5)}",
         )
     _warn_of_fit(fit, distances, log)
     _warn_of_spreads(np.nanstd(anomalies, axis=0), readings.labels, log)
@@ -142,15 +143,17 @@ def _warn_of_fit(fit: KernelFit, distances: Floats, log: ReadLog) -> None:
     apart = squareform(distances)
     apart[apart == 0] = np.inf
     if fit.misfit > _BAD_MISFIT:
-        log.warnings.append(
+        log.warn(
+            "bad-fit",
             f"the kernel fits badly: the stations' correlations miss it by {fit.misfit:.2f} on average, so "
             "distance alone does not explain them; check the coordinates, leave out odd stations, or try "
-            f"{option('deseasonalize', True)} or {option('log', True)}"
+            f"{option('deseasonalize', True)} or {option('log', True)}",
         )
     elif (nearest := float(fit.correlation(np.median(apart.min(axis=1))))) < _WEAK:
-        log.warnings.append(
+        log.warn(
+            "weak-correlations",
             f"by the kernel, neighbouring stations have a correlation of only {nearest:.2f}, so they say "
-            "little about the places between them; check the coordinates, or add closer stations"
+            "little about the places between them; check the coordinates, or add closer stations",
         )
 
 
@@ -158,7 +161,8 @@ def _warn_of_spreads(deviations: Floats, labels: Sequence[Hashable], log: ReadLo
     ratios = deviations / np.median(deviations)
     odd = int(np.argmax(np.abs(np.log(ratios))))
     if not 1 / _UNEQUAL < ratios[odd] < _UNEQUAL:
-        log.warnings.append(
+        log.warn(
+            "unequal-variances",
             f"the kernel gives all stations one variance, but {labels[odd]!r} has {ratios[odd]:.2g} times "
-            f"the usual standard deviation; give {option('standardize', True)} or {option('log', True)}"
+            f"the usual standard deviation; give {option('standardize', True)} or {option('log', True)}",
         )

@@ -5,7 +5,6 @@ import os
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import fields
 from typing import IO, Any
 
 import numpy as np
@@ -17,13 +16,12 @@ from mesp.effects import no_effect
 from mesp.errors import InputError, import_extra, option
 from mesp.io.fields.geography import is_degrees
 from mesp.io.fields.header import auxiliary_names, needless_variables
-from mesp.io.fields.joining import check_joinable, joined
-from mesp.io.fields.readings import array_readings, check_extent, field_readings
+from mesp.io.fields.readings import array_readings, bare_readings, check_extent
 from mesp.io.fields.stations import on_common_times, own_times
 from mesp.io.fields.times import is_time, time_dims
 from mesp.io.files.limits import check_axis
-from mesp.io.files.source import naming, open_source, peek
-from mesp.io.options import Layout
+from mesp.io.files.source import peek
+from mesp.io.options import Layout, Request
 from mesp.text import name_some
 
 _CLASSIC, _LARGE_CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
@@ -31,41 +29,36 @@ _NPY = b"\x93NUMPY"
 _DAMAGED = "it is a damaged or incomplete NetCDF file ({}); fetch or save it again"
 
 
-def read_field(stream: IO[bytes], variable: str | None, layout: Layout, log: ReadLog) -> Readings | None:
-    """None if the file is of another kind."""
+def read_field(stream: IO[bytes], request: Request, log: ReadLog) -> Readings | None:
     mark = peek(stream, 6)
     if mark.startswith((*_CLASSIC, _LARGE_CLASSIC, _HDF5)):
-        _check_layout(layout, ("missing", "where", "time_columns", "resample"))
-        with _opened(stream, variable, layout) as dataset:
-            return _readings_in(dataset, variable, layout, log)
+        with _opened(stream, request.form.variable, request.layout) as dataset:
+            return _readings_in(dataset, request, log)
     if mark == _NPY and len(shape := _npy_shape(stream)) > 2:
-        _check_layout(layout, ("missing",))
-        no_effect("a .npy file holds no named variables", "variable")
+        no_effect("an array has no named variables", "variable")
         check_extent(shape[0], int(np.prod(shape[1:], dtype=object)))
         try:
             array = np.load(stream, allow_pickle=False)
         except (ValueError, EOFError) as error:
             raise InputError(f"its array cannot be read ({error}); save it again, as numbers") from None
         log.details.append("its first axis taken as time")
-        return field_readings(array, _codes(layout), log, as_text=True)
+        return given_field(array, request, log)
     return None
 
 
-def read_fields(paths: list[str], variable: str | None, layout: Layout, log: ReadLog) -> Readings | None:
-    """Several files of one field, one a year say, joined in time. None if the first is of another kind."""
-    parts: list[Readings] = []
-    for path in paths:
-        with naming(path), open_source(path) as stream:
-            part = read_field(stream, variable, layout, own := ReadLog())
-            if part is None and not parts:
-                return None
-            if part is None:
-                raise InputError("it is no field, as the first file is; leave it out")
-            parts.append(part)
-            check_joinable(parts)
-        log.details += own.details[:2] * (len(parts) == 1)
-        log.warnings += [f"{path}: {warning}" for warning in own.warnings if len(log.warnings) < 3]
-    return joined(parts)
+def given_field(given: Any, request: Request, log: ReadLog) -> Readings:
+    """From a Dataset, a DataArray, or an array whose first axis is time."""
+    if hasattr(given, "data_vars"):
+        return _readings_in(given, request, log)
+    if hasattr(given, "dims"):
+        for condition in request.layout.where:
+            given = _selected(given, condition, log)
+        return array_readings(given, {}, request, log)
+    if request.layout.where or request.layout.time_column:
+        raise InputError(
+            f"an array has no named dimensions; leave out {option('where')} and {option('time_column')}"
+        )
+    return bare_readings(given, request, log)
 
 
 def _npy_shape(stream: IO[bytes]) -> tuple[int, ...]:
@@ -77,22 +70,6 @@ def _npy_shape(stream: IO[bytes]) -> tuple[int, ...]:
         return ()
     finally:
         stream.seek(0)
-
-
-def _check_layout(layout: Layout, usable: tuple[str, ...]) -> None:
-    for own in fields(layout):
-        if own.name not in usable and getattr(layout, own.name) != own.default:
-            raise InputError(
-                f"it is a field, to which {option(own.name.replace('_columns', '_column'))} does not apply; "
-                f"leave it out. {option('mask')} and {option('exclude')} choose among the cells"
-            )
-
-
-def _codes(layout: Layout) -> list[float]:
-    try:
-        return [float(code) for text in layout.missing for code in text.split(",")]
-    except ValueError:
-        raise InputError(f"{option('missing')} takes only numbers for a field; correct it") from None
 
 
 @contextmanager
@@ -156,20 +133,17 @@ def _classic_size(file: Any) -> int:
     return size
 
 
-def _readings_in(dataset: Any, variable: str | None, layout: Layout, log: ReadLog) -> Readings:
-    if len(layout.time_columns) > 1:
-        raise InputError(f"{option('time_column')} takes one dimension of a field; give only that")
+def _readings_in(dataset: Any, request: Request, log: ReadLog) -> Readings:
     dataset = dataset.set_coords([name for name, own in dataset.data_vars.items() if _is_coordinate(own)])
-    for condition in layout.where:
+    for condition in request.layout.where:
         dataset = _selected(dataset, condition, log)
-    array = _chosen(dataset, variable)
+    array = _chosen(dataset, request.form.variable)
     unit = f" in {array.attrs['units']}" if "units" in array.attrs else ""
     log.details.append(f"the field {array.name!r}{unit}")
     others = {str(name): dataset[name] for name in dataset.variables if name != array.name}
     if (times := own_times(dataset, array)) is not None:
         array = on_common_times(dataset, array, times, log)
-    time = next(iter(layout.time_columns), None)
-    return array_readings(array, others, missing=_codes(layout), log=log, as_text=True, time=time)
+    return array_readings(array, others, request, log)
 
 
 def _is_coordinate(variable: Any) -> bool:

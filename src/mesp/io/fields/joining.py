@@ -5,23 +5,24 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance.cells import Cells, FieldGrid
+from mesp.covariance.cells import Field, FieldGrid
 from mesp.covariance.estimation.estimate import Readings
 from mesp.errors import InputError
 from mesp.io.fields.naming import cell_labels
 from mesp.io.fields.readings import check_extent
+from mesp.io.tables.moments import read_times
 
 
-def _cells(part: Readings) -> Cells:
-    assert isinstance(part.labels, Cells)
-    return part.labels
+def _cells(part: Readings) -> Field:
+    assert part.field is not None
+    return part.field
 
 
 def check_joinable(parts: list[Readings]) -> None:
     """The last must be of the first one's variable and grid, and all together within the limits."""
     first, last = _cells(parts[0]), _cells(parts[-1])
     is_alike = _description(first.grid) == _description(last.grid)
-    if not is_alike or cell_labels(first.grid, last.flat, as_text=True) != last:
+    if not is_alike or cell_labels(first.grid, last.flat, as_text=True) != last.labels:
         raise InputError("its variable, unit or grid is not that of the first file; give files of one field")
     check_extent(sum(len(part.values) for part in parts), int(np.prod(first.grid.shape)))
 
@@ -38,10 +39,14 @@ def joined(parts: list[Readings]) -> Readings:
     values = np.full((ends[-1], len(flat)), np.nan)
     for part, end in zip(parts, ends, strict=True):
         values[end - len(part.values) : end, flat.searchsorted(_cells(part).flat)] = part.values
-    phases = [part.phase for part in parts if part.phase is not None]
-    readings = Readings(values, Cells(cell_labels(grid, flat, as_text=True), grid, flat))
-    if len(phases) < len(parts):
-        return readings
-    if not (times := parts[0].times.append([part.times for part in parts[1:]])).is_unique:
-        raise InputError(f"the time {times[times.duplicated()][0]} occurs twice; give each stretch once")
-    return replace(readings, phase=np.concatenate(phases), times=times)
+    field, dated = (
+        Field(grid, flat, cell_labels(grid, flat, as_text=True)),
+        [part.times for part in parts if part.times],
+    )
+    if len(phases := [own.phase for own in dated if own.phase is not None]) < len(parts):
+        return Readings(values, field.labels, field=field)
+    if not (index := dated[0].labels.append([own.labels for own in dated[1:]])).is_unique:
+        raise InputError(f"the time {index[index.duplicated()][0]} occurs twice; give each stretch once")
+    return Readings(
+        values, field.labels, replace(read_times(index), phase=np.concatenate(phases)), field=field
+    )

@@ -52,10 +52,11 @@ def unpacked(variable: Any, log: ReadLog | None = None) -> Floats:
     if (invalid := (values < lowest) | (values > highest)).any():
         values[invalid] = np.nan
         if log is not None:
-            log.warnings.append(
+            log.warn(
+                "outside-valid-range",
                 f"{counted(int(invalid.sum()), 'value')} outside the valid range that {variable.name!r} "
                 "states, "
-                f"{lowest:.6g} to {highest:.6g}, taken as missing; if they are real, correct that attribute"
+                f"{lowest:.6g} to {highest:.6g}, taken as missing; if they are real, correct that attribute",
             )
     return values
 

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance.cells import Cells, FieldGrid, Variable
+from mesp.covariance.cells import Field, FieldGrid, Variable
 from mesp.covariance.computed import check_count
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
@@ -18,17 +18,15 @@ from mesp.errors import InputError, by_interface, option
 from mesp.io.fields.geography import is_level, located
 from mesp.io.fields.naming import cell_labels
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
-from mesp.io.fields.times import find_time, is_time, read_times, time_coordinate
+from mesp.io.fields.times import field_times, find_time, is_time, time_coordinate
 from mesp.io.files import limits
+from mesp.io.options import Request
+from mesp.io.tables.columns import missing_numbers
 from mesp.model.arrays import Floats
 from mesp.text import name_some
 
 MAX_GRID_CELLS = 2_000_000  # land included
 _FLOAT_BYTES = 8
-
-
-def is_field(given: Any) -> bool:
-    return (hasattr(given, "dims") and hasattr(given, "coords")) or getattr(given, "ndim", 0) > 2
 
 
 def check_extent(times: int, cells: int) -> None:
@@ -40,30 +38,21 @@ def check_extent(times: int, cells: int) -> None:
         )
 
 
-def field_readings(given: Any, missing: Any, log: ReadLog, as_text: bool = False) -> Readings:
-    """From a DataArray, or an array whose first axis is time."""
-    if hasattr(given, "data_vars"):
-        raise InputError(f"readings is a Dataset; pass one of its variables: {name_some(given.data_vars)}")
-    if hasattr(given, "dims"):
-        return array_readings(given, {}, missing=missing, log=log, as_text=as_text)
+def bare_readings(given: Any, request: Request, log: ReadLog) -> Readings:
+    """From an array whose first axis is time."""
     check_extent(len(given), int(np.prod(given.shape[1:])))
     if given.dtype.kind not in "biuf":
         raise InputError(f"readings must be real numbers, not {given.dtype}")
     values: Any = np.ma.filled(np.ma.array(given, dtype=float, copy=True), np.nan)
     dims = tuple("ijklmn"[k] if k < 6 else f"i{k}" for k in range(given.ndim - 1))
-    return _of_cells(values, FieldGrid(dims, given.shape[1:]), missing, log, as_text)
+    return _of_cells(values, FieldGrid(dims, given.shape[1:]), request, log)
 
 
-def array_readings(
-    array: Any,
-    others: Mapping[str, Any],
-    *,
-    missing: Any,
-    log: ReadLog,
-    as_text: bool,
-    time: str | None = None,
-) -> Readings:
+def array_readings(array: Any, others: Mapping[str, Any], request: Request, log: ReadLog) -> Readings:
     """`others` are the other variables of its file. Nothing large is loaded before the size is checked."""
+    time, *more = request.layout.time_column or [None]
+    if more:
+        raise InputError(f"{option('time_column')} takes one dimension of a field; give only that")
     lone = [
         name
         for name, own in array.coords.items()
@@ -77,17 +66,19 @@ def array_readings(
         raise InputError(f"{array.name!r} is a single series; give a variable with several cells or stations")
     check_extent(len(array), int(np.prod(array.shape[1:])))
     grid, coordinate = _grid_of(array, others, log), time_coordinate(array, time)
-    times, phase = read_times(coordinate, log)
-    if times is not None and not times.is_unique:
-        log.warnings.append(f"the time {times[times.duplicated()][0]} occurs more than once; each was kept")
+    times = field_times(coordinate, log)
+    if times is not None and not (index := times.labels).is_unique:
+        log.warn(
+            "repeated-time", f"the time {index[index.duplicated()][0]} occurs more than once; each was kept"
+        )
     stamps = (
         Variable((time,), None, {})
         if coordinate is None
         else Variable((time,), coordinate.values, dict(coordinate.attrs))
     )
     grid = replace(grid, time=(time if coordinate is None else str(coordinate.name), stamps))
-    readings = _of_cells(unpacked(array, log), grid, missing, log, as_text)
-    return replace(readings, phase=phase, times=times)
+    readings = _of_cells(unpacked(array, log), grid, request, log)
+    return replace(readings, times=times)
 
 
 def _grid_of(array: Any, others: Mapping[str, Any], log: ReadLog) -> FieldGrid:
@@ -128,9 +119,10 @@ def _affordable(sizes: dict[str, int], rank: Callable[[str], int], log: ReadLog)
     ranked = sorted(sizes, key=rank)
     totals = dict(zip(ranked, accumulate(sizes[name] for name in ranked), strict=True))
     if left := [name for name in sizes if totals[name] > limits.MAX_COORDINATE_BYTES]:
-        log.warnings.append(
+        log.warn(
+            "unread-variables",
             f"there is no room for the variables {name_some(left)}, which were not read; if one is needed, "
-            "save the field with fewer others"
+            "save the field with fewer others",
         )
     return [name for name in sizes if totals[name] <= limits.MAX_COORDINATE_BYTES]
 
@@ -168,18 +160,19 @@ def _check_dims(grid: FieldGrid) -> None:
     for dim in grid.long_dims if grid.geographic else ():
         own = grid.variables.get(dim, Variable((dim,), np.arange(grid.long_dims[dim]), {}))
         if dim not in placed and not is_level(dim, own.attrs):
-            cure = by_interface(f"with {option('where', f'{dim}={own.values[0]}')}", "with sel or isel")
+            first = f"{dim}={own.values[0]}"
+            cure = f"with {option('where', by_interface(first, repr(first)))}"
             raise InputError(
                 f"its dimension {dim!r} is neither the time, a place nor a level; choose one of "
                 f"{name_some(own.values.tolist())} {cure}"
             )
 
 
-def _of_cells(values: Floats, grid: FieldGrid, missing: Any, log: ReadLog, as_text: bool) -> Readings:
+def _of_cells(values: Floats, grid: FieldGrid, request: Request, log: ReadLog) -> Readings:
     if not values.size:
         raise InputError(f"it holds no readings, as its shape is {values.shape}; give a field with some")
     values = values.reshape(len(values), -1)
-    for code in missing:  # single precision and packing move a code a little
+    for code in missing_numbers(request.layout.missing):  # single precision and packing move a code a little
         if (coded := np.abs(values - code) <= 2e-7 * abs(code)).any():
             values[coded] = np.nan
             took_effect("missing")
@@ -187,7 +180,7 @@ def _of_cells(values: Floats, grid: FieldGrid, missing: Any, log: ReadLog, as_te
     if not len(flat):
         raise InputError("every value is missing; check the variable and its fill value")
     check_count(len(flat), "cells with readings")
-    cells = Cells(cell_labels(grid, flat, as_text), grid, flat)
+    cells = cell_labels(grid, flat, request.cells_as_text)
     if grid.points is not None and len(lost := np.flatnonzero(np.isnan(grid.points[flat]).any(axis=1))):
         raise InputError(f"{counted(len(lost), 'cell')} with readings lack coordinates; fill those in")
     if (infinite := np.isinf(values).sum(axis=0)[flat] > 0).any():
@@ -198,4 +191,4 @@ def _of_cells(values: Floats, grid: FieldGrid, missing: Any, log: ReadLog, as_te
         )
     if empty := values.shape[1] - len(flat):
         log.details.append(f"{counted(empty, 'cell')} always missing, and left out")
-    return Readings(values[:, flat] if empty else values, cells)
+    return Readings(values[:, flat] if empty else values, cells, field=Field(grid, flat, cells))

@@ -2,16 +2,18 @@
 
 import re
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mesp.covariance.read_log import ReadLog
+from mesp.covariance.times import Times
 from mesp.errors import InputError, by_interface, import_extra, option
 from mesp.io.fields.packing import unpacked
 from mesp.io.files.dates import year_phase
 from mesp.io.files.limits import check_axis
-from mesp.model.arrays import Floats
+from mesp.io.tables.moments import read_times
 from mesp.text import name_some
 
 _NAMES = re.compile(r"t|(valid_|ocean_)?times?(_counter|step)?|dates?|days?|months?|years?|snapshots?", re.I)
@@ -43,8 +45,8 @@ def find_time(array: Any, named: str | None) -> str:
         raise InputError(f"{option('time_column')}: there is no dimension {named!r}; there are {choices}")
     if named is None and len(found := time_dims(array)) != 1:
         doubt = f"{name_some(found)} may each be the time" if found else "no dimension is marked as the time"
-        cure = by_interface(f"name it with {option('time_column')}", 'keep one, and rename it to "time"')
-        raise InputError(f"{doubt}; of {choices}, {cure}")
+        rename = by_interface("", ', or rename it to "time"')
+        raise InputError(f"{doubt}; of {choices}, name it with {option('time_column')}{rename}")
     return found[0] if named is None else named
 
 
@@ -57,25 +59,24 @@ def time_coordinate(array: Any, dim: str) -> Any:
     return ranked[0] if ranked and (is_time(ranked[0]) or ranked[0].name == dim) else None
 
 
-def read_times(coordinate: Any, log: ReadLog) -> tuple[Any, Floats | None]:
-    """A pandas index, and the share of the year that has passed at each time if there are dates."""
+def field_times(coordinate: Any, log: ReadLog) -> Times | None:
     import pandas as pd
 
     if coordinate is None:
-        return None, None
+        return None
     name, dates = coordinate.name, _dates(coordinate, log)
     if dates is None:
-        return pd.Index(coordinate.values, name=name), None
-    month, day = (np.array([getattr(date, part) for date in dates], float) for part in ("month", "day"))
-    if (calendar := getattr(dates[0], "calendar", "")) == "360_day":
-        phase = (30 * month + day - 31) / 360
-    else:
-        phase = year_phase(month, day)
+        return read_times(pd.Index(coordinate.values, name=name))
+    calendar = getattr(dates[0], "calendar", "")
     if calendar not in ("", "standard", "proleptic_gregorian"):
         log.details.append(f"{calendar} calendar")
     elif not calendar or all(1678 < date.year < 2262 for date in dates):
-        return pd.DatetimeIndex([date.isoformat() for date in dates], name=name), phase
-    return pd.Index([str(date).removesuffix(" 00:00:00") for date in dates], name=name), phase
+        return read_times(pd.DatetimeIndex([date.isoformat() for date in dates], name=name))
+    month, day = (np.array([getattr(date, part) for date in dates], float) for part in ("month", "day"))
+    phase = (30 * month + day - 31) / 360 if calendar == "360_day" else year_phase(month, day)
+    return replace(
+        read_times(pd.Index([str(date).removesuffix(" 00:00:00") for date in dates], name=name)), phase=phase
+    )
 
 
 def _dates(coordinate: Any, log: ReadLog) -> Any:
@@ -98,8 +99,9 @@ def _dates(coordinate: Any, log: ReadLog) -> Any:
                 return cftime.num2date(numbers, units, "360_day" if calendar == "360" else calendar)
     except (ValueError, TypeError, OverflowError):
         pass
-    log.warnings.append(
+    log.warn(
+        "unread-times",
         f"the times, in {units!r} and the calendar {calendar!r}, cannot be read as dates; they are taken as "
-        "numbers, without seasons"
+        "numbers, without seasons",
     )
     return None

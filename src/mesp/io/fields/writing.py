@@ -5,7 +5,9 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from mesp.covariance.cells import Cells, Variable
+import numpy as np
+
+from mesp.covariance.cells import Field, Variable
 from mesp.covariance.estimation.estimate import Readings
 from mesp.errors import import_extra
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES
@@ -21,14 +23,14 @@ _STALE = STORAGE_ATTRIBUTES | {
 }
 
 
-def as_field(values: Floats, cells: Cells, new: Readings) -> Any:
+def as_field(values: Floats, cells: Field, new: Readings) -> Any:
     """With a row for each time of `new`. A DataArray, unless the field was a bare array."""
     if cells.grid.name is None:
         return cells.on_grid(values)
     return _dataset(values, cells, new)[cells.grid.name]
 
 
-def as_netcdf(values: Floats, cells: Cells, new: Readings, is_error: bool) -> bytes:
+def as_netcdf(values: Floats, cells: Field, new: Readings, is_error: bool) -> bytes:
     import_extra("netCDF4", "fields")
     dataset, name = _dataset(values, cells, new), cells.grid.name or "field"
     attrs = dataset[name].attrs
@@ -44,7 +46,7 @@ def as_netcdf(values: Floats, cells: Cells, new: Readings, is_error: bool) -> by
         return Path(path).read_bytes()
 
 
-def _dataset(values: Floats, cells: Cells, new: Readings) -> Any:
+def _dataset(values: Floats, cells: Field, new: Readings) -> Any:
     xarray, grid = import_extra("xarray", "fields"), cells.grid
     name, time = _time_of(new, cells)
     variables = grid.variables | ({} if time.values is None else {name: time})
@@ -65,19 +67,21 @@ def _dataset(values: Floats, cells: Cells, new: Readings) -> Any:
     return dataset.set_coords([key for key in variables if key not in beside])
 
 
-def _time_of(new: Readings, cells: Cells) -> tuple[str, Variable]:
+def _time_of(new: Readings, cells: Field) -> tuple[str, Variable]:
     """As a field of new readings has it; from a table, as dates where they are plainly so."""
-    import pandas as pd
-
-    if isinstance(new.labels, Cells) and new.labels.grid.time is not None:
-        return new.labels.grid.time
-    dim = "time" if cells.grid.time is None else cells.grid.time[1].dims[0]
-    if new.times is None or isinstance(new.times, pd.DatetimeIndex):
-        return dim, Variable(
-            (dim,), None if new.times is None else new.times.tz_localize(None).to_numpy(), {}
+    if (
+        new.field is not None
+        and new.field.grid.time is not None
+        and len(new.values) == np.size(new.field.grid.time[1].values)
+    ):
+        return new.field.grid.time
+    dim, times = "time" if cells.grid.time is None else cells.grid.time[1].dims[0], new.times
+    if times is None or times.numbers is not None:
+        values = None if times is None else times.numbers
+    elif times.is_dated:
+        values = (times.instants() - np.timedelta64(round(times.zone), "s")).astype("datetime64[ns]")
+    else:
+        values = np.array(
+            [" ".join(map(str, own)) if isinstance(own, tuple) else str(own) for own in times.labels], object
         )
-    texts = pd.Index([" ".join(map(str, own)) if isinstance(own, tuple) else str(own) for own in new.times])
-    if not (numbers := pd.to_numeric(texts, errors="coerce")).hasnans:
-        return dim, Variable((dim,), numbers.to_numpy(), {})
-    dates = pd.to_datetime(texts, format="ISO8601", utc=True, errors="coerce").tz_localize(None)
-    return dim, Variable((dim,), texts.to_numpy(object) if dates.hasnans else dates.to_numpy(), {})
+    return dim, Variable((dim,), values, {})

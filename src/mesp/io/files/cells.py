@@ -58,9 +58,10 @@ def find_decimal_mark(texts: Sequence[str], separator: str | None, log: ReadLog)
         )
     mark = "," if "," in doubtful else "."
     if doubtful and separator == ";":
-        log.warnings.append(
+        log.warn(
+            "doubtful-decimal",
             f"{doubtful[mark]!r} was read as a decimal fraction; if the mark separates thousands, "
-            f"give {option('decimal')} {'point' if mark == ',' else 'comma'}"
+            f"give {option('decimal')} {'point' if mark == ',' else 'comma'}",
         )
     return mark
 

@@ -70,21 +70,14 @@ def year_phase(month: Floats, day: Floats | None = None) -> Floats:
     return np.where(known, (before + days - 1) / 365.25, np.nan)
 
 
-def phase_of_dates(texts: Sequence[str]) -> Floats:
-    """`year_phase` of each date; NaN where the text has no month, or month and day cannot be told apart."""
-    parts = date_parts(texts, trust_dots=False)
-    return year_phase(parts["month"], parts["day"])
-
-
-def date_parts(texts: Sequence[str], *, trust_dots: bool = True) -> dict[str, Floats]:
+def date_parts(texts: Sequence[str]) -> dict[str, Floats]:
     """The year, month, day and seconds of each text, with NaN for what it does not tell.
 
-    Seconds are in the time zone of the first text that states one. With `trust_dots`, 01.02.2024 is in
-    February.
+    Seconds are in the `zone` of the first text that states one. 01.02.2024 is in February.
     """
     keys = "year", "month", "day", "first", "second"
     parts, clocks = np.full((len(texts), len(keys)), np.nan), np.full((len(texts), 2), np.nan)
-    dotted = trust_dots
+    dotted = True
     for row, clock, text in zip(parts, clocks, texts, strict=True):
         fields = _fields(text) or {"name": text.casefold()}
         row[:] = [float(fields.get(key) or "nan") for key in keys]
@@ -103,7 +96,8 @@ def date_parts(texts: Sequence[str], *, trust_dots: bool = True) -> dict[str, Fl
     seconds, offsets = clocks.T
     if len(zoned := np.flatnonzero(~np.isnan(offsets))):
         seconds[zoned] += offsets[zoned[0]] - offsets[zoned]
-    return {"year": year, "month": month, "day": day, "seconds": seconds}
+        offsets[zoned] = offsets[zoned[0]]
+    return {"year": year, "month": month, "day": day, "seconds": seconds, "zone": offsets}
 
 
 def _seconds_and_offset(clock: str) -> tuple[float, float]:

@@ -90,9 +90,10 @@ def _decode_unmarked(data: bytes, log: ReadLog) -> str:
     else:
         encoding = _guess_code_page(sample)
         text, example = data.decode(encoding, "replace"), next(iter(fields)).decode(encoding, "replace")
-    log.warnings.append(
+    log.warn(
+        "guessed-encoding",
         f"the file is not UTF-8, and was read as {encoding}, which gives {example!r}; "
-        f"if names look wrong, give {option('encoding')}"
+        f"if names look wrong, give {option('encoding')}",
     )
     return text
 

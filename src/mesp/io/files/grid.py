@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 
 from mesp.covariance.read_log import ReadLog
 from mesp.effects import took_effect
-from mesp.errors import InputError, by_interface, option
+from mesp.errors import InputError, option
 from mesp.io.files import cells
 from mesp.io.files.decoding import decode
 from mesp.io.files.delimited import ALIGNED, SEPARATOR_NAMES, SPACES, Row, split_text
@@ -46,6 +46,7 @@ _POWER_CASES = {
         r"^ *mpc\.bus *= *\[", re.M
     ): "a MATPOWER case; give it to mesp pmu, under a name that ends in .m",
 }
+WGS84 = "OGC:CRS84"
 _TELLING_START = 1 << 16  # characters
 LINES_A_FILE = 10**9  # in a stack of files, the lines of file k count from k times this
 
@@ -57,6 +58,25 @@ class Geometry:
     axes: tuple[str, str]
     geographic: bool
     system: str | None  # of planar coordinates, as PROJ names it
+
+    @classmethod
+    def stated_in(cls, attrs: Mapping[Any, Any]) -> Self | None:
+        """As `Sites.to_frame` leaves it with a DataFrame."""
+        if not {"crs", "coordinates"} <= attrs.keys():
+            return None
+        return cls(
+            attrs["coordinates"], attrs["crs"] == WGS84, None if attrs["crs"] == WGS84 else attrs["crs"]
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """The caller's DataFrame that the cells came from. Line k is its row k, from 1."""
+
+    labels: dict[str, Any]  # of the columns, by their names in the table
+    columns: dict[str, Any]
+    index: Any
+    levels: frozenset[str]  # the names of the columns that hold the index
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,6 +95,7 @@ class Grid:
     written: Sequence[str] = ()  # the file's lines, where spaces separate and so may also align
     header_line: int | None = None  # of the first row, if the user or the format says so; 0 for none
     geometry: Geometry | None = None
+    origin: Origin | None = None
     files: tuple[str, ...] = ()  # where the rows come from several
 
     @cached_property
@@ -92,7 +113,11 @@ class Grid:
     def place(self, row: Any) -> str:
         """How a message names a row."""
         file, line = divmod(int(self.lines[row]), LINES_A_FILE)
-        return f"line {line} of {self.files[file]}" if self.files else f"{by_interface('line', 'row')} {line}"
+        return (
+            f"line {line} of {self.files[file]}"
+            if self.files
+            else f"{'row' if self.origin else 'line'} {line}"
+        )
 
     def rows(self, chosen: Any) -> Self:
         return replace(self, codes=self.codes[chosen], lines=self.lines[chosen], widths=self.widths[chosen])
@@ -127,8 +152,6 @@ def read_grid(stream: IO[bytes], form: Format, log: ReadLog) -> Grid:
 
 
 def _check_format(form: Format) -> None:
-    if form.decimal is not None and form.decimal not in _DECIMAL_MARKS:
-        raise InputError(f"{option('decimal')} takes point or comma, not {form.decimal!r}")
     if form.header_line is not None and (form.header_line < 1 or form.header is False):
         raise InputError(f"{option('header_line')} takes a line from 1, in a file that has a header")
     if form.skip_lines < 0:
@@ -139,13 +162,19 @@ def grid_of(rows: Iterable[Row], separator: str | None, decimal: str | None, log
     codes, lines, widths, texts = _encode(rows)
     if not len(codes):
         raise InputError("it is empty; give a matrix, a table of readings or a table of sites")
-    mark = _DECIMAL_MARKS[decimal] if decimal else cells.find_decimal_mark(texts, separator, log)
+    mark = decimal_mark(texts, separator, decimal, log)
     if separator not in (None, ",", SPACES, ALIGNED):
         log.details.append(f"{SEPARATOR_NAMES.get(separator or '', repr(separator))}-separated")
     if mark == ",":
         log.details.append("decimal commas")
     kind_of, value_of = cells.read_cells(texts, mark)
     return Grid(codes, lines, widths, np.array(texts, dtype=object), kind_of, value_of, separator)
+
+
+def decimal_mark(texts: list[str], separator: str | None, decimal: str | None, log: ReadLog) -> str:
+    if decimal not in (None, *_DECIMAL_MARKS):
+        raise InputError(f"{option('decimal')} takes point or comma, not {decimal!r}")
+    return _DECIMAL_MARKS[decimal] if decimal else cells.find_decimal_mark(texts, separator, log)
 
 
 def clean(text: str) -> str:

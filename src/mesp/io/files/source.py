@@ -12,7 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
 
-from mesp.covariance.read_log import ReadLog
+from mesp.covariance.read_log import Note, ReadLog
 from mesp.errors import InputError, advising_only, unspelled
 from mesp.io.files.limits import check_size
 
@@ -29,19 +29,29 @@ _PACKINGS: dict[tuple[bytes, ...], tuple[str, Any]] = {
 }
 
 
-def source_name(path: Source) -> str:
-    if isinstance(path, tuple):
-        return f"{source_name(path[0])} and {len(path) - 1} more"
-    return "standard input" if path == "-" else os.fspath(path)
+def is_path(source: Any) -> bool:
+    """Or a list of them, rather than something in memory."""
+    paths = source if isinstance(source, list | tuple) and source else [source]
+    return all(isinstance(path, str | os.PathLike) for path in paths)
+
+
+def source_name(source: Any) -> str:
+    if not is_path(source):
+        return "the data"
+    if isinstance(source, list | tuple):
+        return source_name(source[0]) + f" and {len(source) - 1} more" * (len(source) > 1)
+    return "standard input" if source == "-" else os.fspath(source)
 
 
 @contextmanager
-def naming(path: Source) -> Iterator[None]:
-    """Put the file's name before the message of any InputError."""
+def naming(source: Any) -> Iterator[None]:
+    """Put a file's name before the message of any InputError."""
     try:
         yield
     except InputError as error:
-        raise InputError(f"{source_name(path)}: {unspelled(error)}") from None
+        if not is_path(source):
+            raise
+        raise InputError(f"{source_name(source)}: {unspelled(error)}") from None
 
 
 @contextmanager
@@ -51,7 +61,7 @@ def with_few_options(log: ReadLog, *available: str) -> Iterator[None]:
         yield
     except InputError as error:
         raise InputError(advising_only(unspelled(error), available)) from None
-    log.warnings[:] = [advising_only(warning, available) for warning in log.warnings]
+    log.warnings[:] = [Note(advising_only(warning, available), warning.code) for warning in log.warnings]
 
 
 @contextmanager

@@ -1,56 +1,113 @@
 """The cells of a DataFrame, so that every format is understood by the same rules."""
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
-from mesp.io.files.grid import Grid, grid_of
+from mesp.io.files.cells import NUMBER, read_cells
+from mesp.io.files.grid import Geometry, Grid, Origin, clean, decimal_mark
 from mesp.io.files.limits import check_cells, check_lines, check_text
 from mesp.text import name_some
 
+_MOST_SPELLED = 20_000  # cells of a caller's frame; in a larger one, measurements are not turned into text
+
 
 def frame_grid(frame: Any, log: ReadLog, *, named: bool = True) -> Grid:
-    """With the index in front, unless it only numbers the rows. Floats keep every digit."""
-    import pandas as pd
-
+    """Of a frame from a file, with the index in front unless it only numbers the rows."""
     check_cells(frame.size)
     check_lines(len(frame))
     if frame.empty:
         raise InputError("it is empty; give a matrix, a table of readings or a table of sites")
-    names = ["/".join(map(str, name)) if isinstance(name, tuple) else str(name) for name in frame.columns]
-    columns = [frame.iloc[:, j] for j in range(frame.shape[1])]
-    if not isinstance(frame.index, pd.RangeIndex) or frame.index.name is not None:
-        index = frame.index.to_frame(index=False)
-        names = ["" if name is None else str(name) for name in frame.index.names] + names
-        columns = [index.iloc[:, j] for j in range(index.shape[1])] + columns
-    check_text(sum(_category_bytes(column) for column in columns if column.dtype == "category"))
-    rows = enumerate(itertools.chain([names] * named, map(list, zip(*map(_texts, columns), strict=True))), 1)
-    return replace(grid_of(rows, None, "point", log), header_line=int(named))
+    names, columns = zip(*_columns(frame), strict=True)
+    # 0.1, not 0.10000000149
+    columns = tuple(own.astype(str).astype(float) if own.dtype == np.float32 else own for own in columns)
+    grid = _grid(
+        [_title(name) for name in names], columns, ".", first_line=int(named), header_line=int(named)
+    )
+    grid = grid.rows(np.flatnonzero(grid.codes.any(axis=1) & (grid.lines > 0)))
+    if not len(grid.codes):
+        raise InputError("it is empty; give a matrix, a table of readings or a table of sites")
+    return grid
 
 
-def _categories(column: Any) -> list[str]:
-    """By their codes, of which -1 is a gap."""
-    return [*map(str, column.cat.categories.tolist()), ""]
+def given_grid(frame: Any, decimal: str | None, log: ReadLog) -> Grid:
+    """Of a caller's frame, whose own labels and times are kept for the results."""
+    labels, columns = zip(*_columns(frame), strict=True)
+    names, levels = [" ".join(clean(_title(label)).split()) for label in labels], len(labels) - frame.shape[1]
+    if not levels and names[0] == "Unnamed: 0":  # pandas' name for a blank title
+        names[0] = ""
+    words = [text for own in columns if own.dtype.kind == "O" for text in _distinct(own)[1]]
+    label_of, column_of = (dict(zip(names, own, strict=True)) for own in (labels, columns))
+    origin = Origin(label_of, column_of, frame.index, frozenset(names[:levels]))
+    columns = tuple(own.astype("Int8") if own.dtype.kind == "b" else own for own in columns)
+    geometry = Geometry.stated_in(frame.attrs)
+    mark = decimal_mark(words, None, decimal, log)
+    return _grid(names, columns, mark, first_line=0, header_line=1, origin=origin, geometry=geometry)
 
 
-def _category_bytes(column: Any) -> int:
-    return int(np.array(list(map(len, _categories(column))), np.int64)[column.cat.codes].sum())
+def _columns(frame: Any) -> list[tuple[Any, Any]]:
+    import pandas as pd
+
+    index, columns = frame.index, list(frame.items())
+    if isinstance(index, pd.RangeIndex) and index.name is None:
+        return columns
+    names = [f"level_{k}" if name is None and k else name for k, name in enumerate(index.names)]
+    levels = [(name, index.get_level_values(k).to_series()) for k, name in enumerate(names)]
+    return [(name, own) for name, own in levels if name is None or name not in list(frame.columns)] + columns
 
 
-def _texts(column: Any) -> list[str]:
-    if column.dtype == "category" and column.cat.categories.dtype.kind == "O":  # no copy for each row
-        return np.array(_categories(column), object)[column.cat.codes].tolist()
-    if column.dtype == np.float32:
-        column = column.astype(str).astype(float)  # 0.1, not 0.10000000149
-    texts = column.astype(str) if column.dtype.kind == "M" else map(str, column.tolist())
-    if column.dtype.kind == "f":
-        texts = (text.removesuffix(".0") for text in texts)
-    return ["" if absent else text for text, absent in zip(texts, column.isna().tolist(), strict=True)]
+def _title(name: Any) -> str:
+    return "/".join(map(str, name)) if isinstance(name, tuple) else "" if name is None else str(name)
+
+
+def _grid(names: list[str], columns: Any, mark: str, first_line: int, **about: Any) -> Grid:
+    """The names are its first row."""
+    code_of: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
+    count, size, measured = len(columns[0]), 0, {}
+    codes = np.zeros((count + 1, len(names)), np.intc, order="F")
+    codes[0] = [code_of[clean(name)] for name in names]
+    for j, column in enumerate(columns):
+        if "origin" in about and codes.size > _MOST_SPELLED and _is_measured(column):
+            measured[j] = column.to_numpy(float, na_value=np.nan)
+            continue
+        positions, texts = _distinct(column)
+        texts = [text.replace(".", mark) for text in texts] if column.dtype.kind == "f" else texts
+        check_text(size := size + int(np.array([*map(len, texts), 0], np.int64)[positions].sum()))
+        codes[1:, j] = np.array([*(code_of[clean(text)] for text in texts), 0])[positions]
+    kinds, values = read_cells(list(code_of), mark)
+    for k, (j, own) in enumerate(measured.items()):
+        codes[1:, j] = np.where(np.isnan(own), 0, len(code_of) + k * count + np.arange(count))
+    spelled = np.full(len(code_of) + len(measured) * count, "a number", object)
+    spelled[: len(code_of)] = list(code_of)
+    kinds = np.append(kinds, np.full(len(measured) * count, NUMBER, np.int8))
+    lines, widths = first_line + np.arange(count + 1), np.full(count + 1, len(names))
+    return Grid(
+        codes, lines, widths, spelled, kinds, np.concatenate([values, *measured.values()]), None, **about
+    )
+
+
+def _is_measured(column: Any) -> bool:
+    """Fractions that seldom recur name nothing, so their text is never needed."""
+    values = column.to_numpy(float, na_value=np.nan) if column.dtype.kind == "f" else np.zeros(1)
+    if np.isinf(values).any() or not (values[:: len(values) // 100 + 1] % 1 > 0).any():
+        return False
+    return 2 * len(column.unique()) > column.count()
+
+
+def _distinct(column: Any) -> tuple[Any, list[str]]:
+    """Each cell's position among the distinct texts; −1 for a gap. Floats keep every digit."""
+    import pandas as pd
+
+    positions, distinct = pd.factorize(
+        column.map(str, na_action="ignore") if column.dtype == object else column
+    )
+    texts = distinct.astype(str).tolist() if distinct.dtype.kind == "M" else list(map(str, distinct.tolist()))
+    return positions, [text.removesuffix(".0") for text in texts] if column.dtype.kind == "f" else texts
 
 
 def choose_part(names: Iterable[str], wanted: str | None, log: ReadLog) -> str:

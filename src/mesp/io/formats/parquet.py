@@ -9,15 +9,16 @@ from mesp.io.files.grid import Grid
 from mesp.io.files.limits import check_cells, check_lines, check_size, check_text
 from mesp.io.files.source import peek
 from mesp.io.formats.frame_cells import frame_grid
+from mesp.io.options import Request
 from mesp.text import name_some
 
 _BATCH = 128  # rows; few enough to hold even if each has a long text
 
 
-def read_parquet(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid | None:
+def read_parquet(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | None:
     if peek(stream, 5) != b"PAR1\x15":
         return None
-    if variable is not None:
+    if request.form.variable is not None:
         raise InputError(f"it holds no named variables; leave out {option('variable')}")
     arrow, parquet = import_extra("pyarrow", "formats"), import_extra("pyarrow.parquet", "formats")
     with blaming_the_file("Parquet"):

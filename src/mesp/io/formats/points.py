@@ -27,6 +27,8 @@ from mesp.io.files.grid import Geometry, Grid
 from mesp.io.files.limits import check_cells, check_size, check_text
 from mesp.io.files.source import peek, read_all, zip_members
 from mesp.io.formats.frame_cells import choose_part, frame_grid
+from mesp.io.options import Request
+from mesp.io.tables.sites import transformed
 from mesp.model.arrays import Floats
 
 SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
@@ -40,19 +42,19 @@ _UNITS = {"metre": "_m", "kilometre": "_km", "foot": "_ft", "US survey foot": "_
 _ONLY_POINTS = "it holds lines, areas or groups of points; save their centroids as single points"
 
 
-def read_points(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid | None:
+def read_points(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | None:
     start = peek(stream, 128)
     if _GEOJSON_START.match(start.replace(b"\0", b"")):
         if b'"FeatureCollection"' not in read_all(stream).replace(b"\0", b""):
             return None
         with blaming_the_file("GeoJSON"):
-            return _read_geojson(decode(read_all(stream), None, log), variable, log)
+            return _read_geojson(decode(read_all(stream), None, log), request.form.variable, log)
     if start.startswith(_SQLITE_MARK):
-        return _read_layer({".gpkg": read_all(stream)}, variable, log)
+        return _read_layer({".gpkg": read_all(stream)}, request.form.variable, log)
     if start.startswith(_SHAPEFILE_MARK):
-        return _read_layer(_parts_beside(stream), variable, log)
+        return _read_layer(_parts_beside(stream), request.form.variable, log)
     if any(member.filename.lower().endswith(".shp") for member in zip_members(stream)):
-        return _read_layer(_parts_in_archive(stream, variable, log), None, log)
+        return _read_layer(_parts_in_archive(stream, request.form.variable, log), None, log)
     return None
 
 
@@ -200,14 +202,7 @@ def _geometry(points: Floats, system: str | None, log: ReadLog) -> Geometry:
     log.details.append(f"coordinate system {found.name}")
     method = found.coordinate_operation.method_name if found.coordinate_operation else ""
     if found.is_geographic or re.match(r"Mercator|Popular Visual|Equidistant Cyl", method):
-        points[:, :2] = to_degrees(points[:, :2], system)
+        points[:, :2] = transformed(points[:, :2], system)
         return Geometry(("lon", "lat"), True, None)
     unit = _UNITS.get(found.axis_info[0].unit_name, "")
     return Geometry(("x" + unit, "y" + unit), False, system)
-
-
-def to_degrees(points: Floats, system: str) -> Floats:
-    """Longitude and latitude in WGS 84."""
-    transformer = import_extra("pyproj", "formats").Transformer.from_crs(system, "OGC:CRS84", always_xy=True)
-    degrees = np.column_stack(transformer.transform(*points.T))
-    return np.where(np.isfinite(degrees), degrees, np.nan)

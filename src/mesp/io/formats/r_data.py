@@ -14,13 +14,14 @@ from mesp.io.files.grid import Grid
 from mesp.io.files.limits import check_cells, check_lines, check_text
 from mesp.io.files.source import peek, read_all
 from mesp.io.formats.frame_cells import choose_part, frame_grid
+from mesp.io.options import Request
 
 _MARK = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
 _SEQUENCES = b"compact_intseq", b"compact_realseq"
 _CHARACTER_BYTES = 4  # in NumPy
 
 
-def read_r_data(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid | None:
+def read_r_data(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | None:
     if not (mark := _MARK.match(peek(stream, 32))):
         return None
     rdata = import_extra("rdata", "formats")
@@ -36,7 +37,7 @@ def read_r_data(stream: IO[bytes], variable: str | None, log: ReadLog) -> Grid |
         content = rdata.conversion.convert(parsed, {**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
         tables = dict(_tables(content, ""))
     log.details.append("R data")
-    frame = tables[choose_part(tables, variable, log)]
+    frame = tables[choose_part(tables, request.form.variable, log)]
     return frame_grid(frame, log, named=list(frame.columns) != list(range(frame.shape[1])))
 
 

@@ -58,9 +58,10 @@ def read_meters(path: str, network: Network, default: float, log: ReadLog) -> Me
                 grid = read_grid(stream, Format(separator=","), ReadLog())
         rows = _rows(grid, log)
         if unused := [row for row in rows if row.type == "unused"]:
-            log.warnings.append(
+            log.warn(
+                "unused-meters",
                 f"left out {counted(len(unused), 'meter')} of reactive power, voltage or current, first line "
-                f"{unused[0].line}; the DC model uses only active power"
+                f"{unused[0].line}; the DC model uses only active power",
             )
         flows, injections = ([row for row in rows if row.type == own] for own in ("flow", "injection"))
         if not flows + injections:
@@ -105,7 +106,7 @@ def _find_columns(grid: Grid, log: ReadLog) -> tuple[int, dict[str, int]]:
         ]:
             raise InputError(f"the columns {name_some(repeated)} mean the same; keep one")
         if aside := [title for title, key in zip(titles, keys, strict=True) if title and not key]:
-            log.warnings.append(f"the meters' columns {name_some(aside)} are not used")
+            log.warn("unused-columns", f"the meters' columns {name_some(aside)} are not used")
         return start, {key: j for j, key in enumerate(keys) if key and j < grid.codes.shape[1]}
     usual = ["type"] * bool((grid.kinds[:, 0] == TEXT).all()) + ["from", "to"]
     if start or grid.codes.shape[1] > len(usual):

@@ -12,11 +12,11 @@ from mesp.covariance.power.network import METERS, Meters, Network
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.effects import no_effect
 from mesp.errors import InputError, option
+from mesp.io.data import read_data
 from mesp.io.files.cells import NUMBER
 from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.source import naming, open_source, source_name, with_few_options
-from mesp.io.loading import Request, load
-from mesp.io.options import Format
+from mesp.io.options import Format, Request
 from mesp.io.power.cases import case_names, named_case, read_case, read_saved_case
 from mesp.io.power.meters import checked_deviation, read_meters
 from mesp.model.arrays import Floats, Indices
@@ -83,7 +83,7 @@ def load_estimator(source: str, meters: str | None, deviation: float | None, log
             f"{option('meter_deviation')}"
         )
     with with_few_options(log):
-        dataset = load(source, Request(kind="covariance"), log=log)
+        dataset = read_data(source, Request(Format(kind="covariance")), log)
     gain = as_information(dataset.covariance)
     description = f"Read {source_name(source)} as the gain matrix of {len(gain.labels):,} buses."
     return Estimator(gain.matrix, gain.labels, [], description)
@@ -147,7 +147,7 @@ def _by_bus(
         deviations[place] = value
     if len(unlisted := np.flatnonzero(np.isnan(deviations))):
         buses = name_some(estimator.buses[place] for place in unlisted)
-        log.notes.append(f"Buses without a listed deviation have {default:g} rad: {buses}.")
+        log.note("default-deviation", f"Buses without a listed deviation have {default:g} rad: {buses}.")
     else:
         no_effect(_ALL_LISTED, "pmu_deviation")
     return np.nan_to_num(deviations, nan=default)

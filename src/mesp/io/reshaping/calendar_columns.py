@@ -13,9 +13,8 @@ from mesp.io.files.dates import MONTHS
 from mesp.io.files.limits import check_cells
 from mesp.io.options import Layout
 from mesp.io.tables.columns import filter_rows, find_roles
-from mesp.io.tables.moments import known_moments
+from mesp.io.tables.moments import dates_in
 from mesp.io.tables.names import naming_strength
-from mesp.io.tables.row_labels import written_labels
 from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part
 
@@ -37,13 +36,12 @@ def unfold_calendar(table: Table, layout: Layout, log: ReadLog) -> Table | None:
     rest = table.columns([j for j in range(len(table.names)) if j not in spread])
     if not numeric or not rest.names or not _lacks(rest, part, layout):
         return None
-    if not (
-        layout.station_columns or table.named_by or any(naming_strength(name) > 1 for name in rest.names)
-    ):
+    if not (layout.station_column or table.named_by or any(naming_strength(name) > 1 for name in rest.names)):
         if part == "month" or re.fullmatch(_PREFIXES[part], numeric[0].casefold()):
-            log.warnings.append(
+            log.warn(
+                "calendar-as-stations",
                 f"the columns seem to be {part}s, and were taken as the stations; if one column names a "
-                f"station on each row, give {option('station_column')}"
+                f"station on each row, give {option('station_column')}",
             )
         return None
 
@@ -86,8 +84,8 @@ def _holds_readings(table: Table, series: Series) -> bool:
 
 def _lacks(table: Table, part: str, layout: Layout) -> bool:
     """Whether the rows' times stop just short of this part."""
-    times = find_roles(table, replace(layout, time_columns=())).times
-    if (moments := known_moments(written_labels(table, times))) is None or moments.seconds.any():
+    times = find_roles(table, replace(layout, time_column=())).times
+    if (moments := dates_in(table, times)) is None or moments.seconds.any():
         return False
     named = {calendar_part(table.names[j], table.body.values(columns=j)) for j in times}
     if part == "hour":
@@ -99,8 +97,8 @@ def _lacks(table: Table, part: str, layout: Layout) -> bool:
 
 def _without_impossible_days(table: Table, layout: Layout) -> Table:
     """Such as 30 February, which these tables fill with something."""
-    times = find_roles(table, replace(layout, time_columns=())).times
-    moments = known_moments(written_labels(table, [j for j in times if j < len(table.names) - 1]))
+    times = find_roles(table, replace(layout, time_column=())).times
+    moments = dates_in(table, [j for j in times if j < len(table.names) - 1])
     if moments is None:
         return table
     days = moments.days + table.body.values(columns=-1).astype(int) - 1
@@ -126,4 +124,4 @@ def _check_flags(table: Table, flags: list[str], log: ReadLog) -> None:
                 f"{doubt}, or, if {values[flagged][0]:g} was really read, give {option('ignore')} "
                 f"{table.names[j]!r}"
             )
-        log.warnings.append(f"{doubt} if they are not valid")
+        log.warn("flagged-readings", f"{doubt} if they are not valid")

@@ -20,11 +20,10 @@ from mesp.io.options import Layout
 from mesp.io.reshaping.stacking import stack
 from mesp.io.tables.columns import find_roles
 from mesp.io.tables.coordinates import axes_of
-from mesp.io.tables.moments import known_moments
+from mesp.io.tables.locating import find_name_column
+from mesp.io.tables.moments import times_in
 from mesp.io.tables.names import naming_strength
 from mesp.io.tables.plausibility import is_identifier
-from mesp.io.tables.row_labels import written_labels
-from mesp.io.tables.sites import find_name_column
 from mesp.io.tables.table import Table
 from mesp.text import name_some
 
@@ -53,7 +52,7 @@ def find_files(source: Source, log: ReadLog) -> list[str]:
     """The files that a source stands for. A name that exists is never a pattern."""
     files: dict[str, str] = {}
     passed = []
-    for name in source if isinstance(source, tuple) else [os.fspath(source)]:
+    for name in [os.fspath(own) for own in (source if isinstance(source, list | tuple) else [source])]:
         if os.path.isdir(name):
             found = _in_folder(name)
         elif os.path.lexists(name) or not re.search(r"[*?[]", name):
@@ -102,19 +101,19 @@ def combine(tables: dict[str, Table], layout: Layout, log: ReadLog) -> Table:
     strays = [name for name, file in files.items() if file.times is None or name in lists]
     if 0 < len(strays) < len(files):
         hint = f"; {lists[0]!r} seems to list sites, and is used only if given as such" if lists else ""
-        log.warnings.append(f"left out {name_some(strays)}, without readings over time{hint}")
+        log.warn("left-out-files", f"left out {name_some(strays)}, without readings over time{hint}")
         files = {name: file for name, file in files.items() if name not in strays}
     log.details.append(f"{len(files):,} files")
-    parts = list(files.values()) if layout.time_columns else _with_times_spelled_alike(list(files.values()))
+    parts = list(files.values()) if layout.time_column else _with_times_spelled_alike(list(files.values()))
     tables_alone = [file.table for file in parts]
-    if len(parts) == 1 or layout.station_columns or _name_their_stations(tables_alone):
+    if len(parts) == 1 or layout.station_column or _name_their_stations(tables_alone):
         return stack(tables_alone, list(files))
     if parts[0].times is None:
         if any(len(file.readings) < 2 or file.table.names != parts[0].table.names for file in parts):
             raise InputError(
                 f"the files have no times to line them up by; name their column with {option('time_column')}"
             )
-        log.warnings.append("the files have no times, and were taken as more rows of the same stations")
+        log.warn("undated-files", "the files have no times, and were taken as more rows of the same stations")
         return stack(tables_alone, list(files))
     if not _are_stations(parts, layout):
         return stack([_with_year(file) for file in parts], list(files))
@@ -148,13 +147,15 @@ def _one_moment(table: Table) -> bool:
 
 
 def _describe(name: str, table: Table, layout: Layout) -> _File:
-    named = tuple(own for own in layout.time_columns if own.casefold() in map(str.casefold, table.names))
-    roles = find_roles(table, Layout(time_columns=named))
-    times = written_labels(table, roles.times)
-    moments = known_moments(times)
+    named = tuple(own for own in layout.time_column if own.casefold() in map(str.casefold, table.names))
+    roles = find_roles(table, Layout(time_column=named))
+    times = times_in(table, roles.times)
     readings = [j for j in roles.numbers if not is_identifier(table, j)]
     return _File(
-        _ENDINGS.sub("", name, count=1), table, readings, times if moments is None else moments.instants()
+        _ENDINGS.sub("", name, count=1),
+        table,
+        readings,
+        times and (times.instants() if times.is_dated else times.labels),
     )
 
 
@@ -282,8 +283,9 @@ def _with_one_title(files: list[_File], log: ReadLog) -> list[Table]:
     """Each file's only column of readings, under the title that the first file gives it."""
     titles = [file.table.names[file.readings[0]] for file in files]
     if 1 < len({*map(str.casefold, titles)}) < len(files):
-        log.warnings.append(
-            f"the files' readings are titled {name_some(dict.fromkeys(titles), 4)}; are they one quantity?"
+        log.warn(
+            "mixed-quantities",
+            f"the files' readings are titled {name_some(dict.fromkeys(titles), 4)}; are they one quantity?",
         )
     return [
         replace(

@@ -9,14 +9,14 @@ from dataclasses import replace
 import numpy as np
 
 from mesp.covariance.read_log import ReadLog
+from mesp.covariance.times import Times
 from mesp.errors import InputError
 from mesp.io.files.cells import DATE, NUMBER, TEXT
 from mesp.io.files.grid import LINES_A_FILE, Grid
 from mesp.io.files.limits import check_cells
 from mesp.io.tables.header import find_header
-from mesp.io.tables.moments import Moments, known_moments
+from mesp.io.tables.moments import dates_in
 from mesp.io.tables.names import naming_strength
-from mesp.io.tables.row_labels import written_labels
 from mesp.io.tables.table import Table, as_table, check_distinct
 
 _SERIES_NUMBER = re.compile(r"^\d+_(?=.)")
@@ -93,7 +93,7 @@ def stack_series(table: Table, log: ReadLog) -> Table:
     clocks = table.body.codes[:, np.add.outer(starts, range(width))]
     if (clocks == clocks[:, :1]).all() or any(naming_strength(name) == 3 for name in table.names):
         return table
-    if _are_in_step([known_moments(written_labels(table, range(j, j + width))) for j in starts]):
+    if _are_in_step([dates_in(table, range(j, j + width)) for j in starts]):
         return table
     check_distinct((name for j, name in enumerate(table.names) if table.is_numeric(j)), "column")
     parts = [table.columns(list(range(*span))) for span in itertools.pairwise([*starts, len(dated)])]
@@ -103,7 +103,7 @@ def stack_series(table: Table, log: ReadLog) -> Table:
     return stack([part.rows(part.body.codes[:, 0] > 0) for part in parts])
 
 
-def _are_in_step(series: list[Moments | None]) -> bool:
+def _are_in_step(series: list[Times | None]) -> bool:
     """Whether the clocks on each row differ by far less than those of two rows."""
     instants = np.array([own.instants() for own in series if own is not None]).astype(float)
     if len(instants) < len(series) or instants.shape[1] < 2:

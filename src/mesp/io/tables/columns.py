@@ -4,25 +4,26 @@ import fnmatch
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import compress
 
 import numpy as np
 
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.effects import took_effect
-from mesp.errors import InputError, by_interface, option
+from mesp.errors import InputError, option
 from mesp.io.files.cells import CENSORED, DATE, GAP, NUMBER, TEXT, read_cells
-from mesp.io.files.dates import phase_of_dates
 from mesp.io.files.grid import clean
 from mesp.io.options import Layout
 from mesp.io.tables.coordinates import axes_of
-from mesp.io.tables.names import name_words
+from mesp.io.tables.names import name_words, names_a_code, naming_strength
 from mesp.io.tables.table import Table
-from mesp.io.tables.timekeeping import calendar_part, find_counters, phase_of_numbers
+from mesp.io.tables.timekeeping import calendar_part, find_counters, surely_counts
 from mesp.model.arrays import Floats, Mask
 from mesp.text import name_some
 
 _MARKED_NUMBER = re.compile(r"[(~$€£]?[-+−]?\d[\d.,]*(?:\W*|\s\S+|°[CF])")
 _MOST_UNREAD = 0.05  # a larger share of numbers that cannot be read is a format, not a few slips
+SUMMARIES = ("total", "totals", "sum", "mean", "average")
 _FLAG_WORDS = {"flag", "flags", "qc", "qa", "quality", "status", "valid", "validity"}
 
 
@@ -33,19 +34,23 @@ class Roles:
     times: list[int]
     numbers: list[int]
     words: list[int]
+    doubtful: list[int]  # numbers of a DataFrame that a file would have set aside
 
 
 def find_roles(table: Table, layout: Layout) -> Roles:
     kinds = table.body.kinds
-    times = [table.find(name, option("time_column")) for name in layout.time_columns]
+    times = [table.find(name, option("time_column")) for name in layout.time_column]
     insisted = {j for j, name in enumerate(table.names) if name in (*layout.columns, layout.value_column)}
     axes, geographic = axes_of(table)
     numbers: list[int] = []
     words: list[int] = []
+    aside: list[int] = []
     for j, name in enumerate(table.names):
-        if j in times or (geographic and j in axes and j not in insisted):
+        if j in times:
             continue
-        if 2 * (kinds[:, j] == DATE).sum() > (kinds[:, j] > GAP).sum():
+        if geographic and j in axes and j not in insisted:
+            aside += [j] * table.is_numeric(j)
+        elif 2 * (kinds[:, j] == DATE).sum() > (kinds[:, j] > GAP).sum():
             times.append(j)
         elif (kinds[:, j] >= DATE).any() and not (table.is_numeric(j) or _has_marked_numbers(table, j)):
             is_time = calendar_part(name, np.ones(1)) not in (None, "counter")
@@ -54,11 +59,22 @@ def find_roles(table: Table, layout: Layout) -> Roles:
             numbers.append(j)
         elif calendar_part(name, values := table.body.values(columns=j)):
             times.append(j)
-        elif (name or j) and not _is_flag(name, values):
-            numbers.append(j)
+        elif name or j:
+            (aside if _is_flag(name, values) else numbers).append(j)
     counters = find_counters(table.body.values(columns=numbers), in_front=not times and numbers[:1] == [0])
-    times += [numbers[i] for i in counters if numbers[i] not in insisted]
-    return Roles(sorted(times), [j for j in numbers if j not in times], words)
+    found, doubtful = [numbers[i] for i in counters if numbers[i] not in insisted], []
+    if table.body.origin:
+        is_sure = [surely_counts(table.body.values(columns=j), j == numbers[0]) for j in found]
+        sure = list(compress(found, is_sure)) if sum(is_sure) < len(numbers) - 1 else []
+        doubtful = sorted({*found} - {*sure} | ({*aside} if not times else set()))
+        found, numbers = sure, sorted({*numbers, *doubtful})
+    return Roles(sorted(times + found), [j for j in numbers if j not in found], words, doubtful)
+
+
+def is_telling(name: str) -> bool:
+    """Whether a column of numbers so named may be something else than a station's readings."""
+    is_flag = not _FLAG_WORDS.isdisjoint(name_words(name)[-1:])
+    return bool(is_flag or calendar_part(name, np.ones(1)) or names_a_code(name) or naming_strength(name))
 
 
 def _has_marked_numbers(table: Table, column: int) -> bool:
@@ -74,20 +90,6 @@ def _is_flag(name: str, values: Floats) -> bool:
     return len(known) <= 10 and bool((known == np.round(known)).all())
 
 
-def find_phase(table: Table, times: list[int]) -> Floats | None:
-    """Where in the year each row falls, if the columns of time tell."""
-    body, parts = table.body, {}
-    for j in times:
-        if table.is_numeric(j):
-            values = body.values(columns=j)
-            parts[calendar_part(table.names[j], values) or "moment"] = values
-            continue
-        codes, positions = np.unique(body.codes[:, j], return_inverse=True)
-        if not np.isnan(phase := phase_of_dates(body.texts[codes].tolist())).all():
-            return phase[positions]
-    return phase_of_numbers(parts)
-
-
 def read_values(table: Table, columns: list[int], codes: Sequence[str], log: ReadLog) -> Floats:
     """The readings, with NaN for gaps. Every cell that is neither a number nor empty is accounted for."""
     part = table.columns(columns)
@@ -99,28 +101,45 @@ def read_values(table: Table, columns: list[int], codes: Sequence[str], log: Rea
         words = name_some(body.texts[np.unique(body.codes[gaps])], most=4)
         log.details.append(f"{counted(gaps.sum(), 'cell')} of {words} taken as missing")
     if (bounds := kinds == CENSORED).any():
-        log.warnings.append(
+        log.warn(
+            "censored-cells",
             f"{counted(bounds.sum(), 'cell')} gave only a limit, first {part.cell(*np.argwhere(bounds)[0])}; "
-            "<x was taken as x/2 and >x as x; to leave them out, "
-            + by_interface(f"give {option('missing', repr('<*,>*'))}", "replace them with NaN")
+            f"<x was taken as x/2 and >x as x; to leave them out, give {option('missing', repr('<*,>*'))}",
         )
     if (unread := kinds >= DATE).any():
-        marked = [
-            code for code in np.unique(body.codes[unread]) if _MARKED_NUMBER.fullmatch(body.texts[code])
-        ]
-        lost = np.isin(body.codes, marked) & unread
-        if (lost.sum(axis=0) > 2 + _MOST_UNREAD * (kinds > GAP).sum(axis=0)).any():
-            raise InputError(
-                f"{counted(lost.sum(), 'cell')} such as {part.cell(*np.argwhere(lost)[0])} are not plain "
-                "numbers; write them without units or brackets and with one decimal mark, or leave them out "
-                f"with {option('missing')} '*' or {option('ignore')}"
-            )
-        log.warnings.append(
+        refuse_marked_numbers(part, codes, slips=2)
+        log.warn(
+            "unread-cells",
             f"{counted(unread.sum(), 'cell')} with no plain number taken as missing, first "
-            f"{part.cell(*np.argwhere(unread)[0])}; "
-            + by_interface(f"correct the file, or confirm with {option('missing')}", "correct them")
+            f"{part.cell(*np.argwhere(unread)[0])}; correct them, or confirm with {option('missing')}",
         )
     return values
+
+
+def refuse_marked_numbers(table: Table, codes: Sequence[str], slips: int) -> None:
+    """If a column has more of them than a few `slips` and a small share."""
+    body = table.body
+    kinds = np.where(_coded_cells(table, codes, ReadLog()), NUMBER, body.kinds)
+    marked = [
+        code for code in np.unique(body.codes[kinds >= DATE]) if _MARKED_NUMBER.fullmatch(body.texts[code])
+    ]
+    lost = np.isin(body.codes, marked) & (kinds >= DATE)
+    if (lost.sum(axis=0) > slips + _MOST_UNREAD * (kinds > GAP).sum(axis=0)).any():
+        raise InputError(
+            f"{counted(lost.sum(), 'cell')} such as {table.cell(*np.argwhere(lost)[0])} are not plain "
+            "numbers; write them without units or brackets and with one decimal mark, or leave them out "
+            f"with {option('missing', repr('*'))} or {option('ignore')}"
+        )
+
+
+def missing_numbers(codes: Sequence[str]) -> Floats:
+    """The codes for gaps, where all cells are numbers."""
+    kinds, numbers = read_cells(
+        [code for code in ",".join(codes).split(",") if code.lstrip("+-") != "inf"], "."
+    )
+    if (kinds > NUMBER).any():
+        raise InputError(f"{option('missing')} must be a number or several, as the input has only numbers")
+    return numbers[~np.isnan(numbers)]
 
 
 def _coded_cells(table: Table, codes: Sequence[str], log: ReadLog) -> Mask:
@@ -132,14 +151,16 @@ def _coded_cells(table: Table, codes: Sequence[str], log: ReadLog) -> Mask:
         took_effect("missing")  # or is warned of here
         kind, value = read_cells([code], "," if "," in code else ".")
         if kind[0] == NUMBER:
-            matches = (body.kind_of == NUMBER) & (body.value_of == value[0])
+            matches = (body.kind_of == NUMBER) & np.isin(body.value_of, [value[0], np.float32(value[0])])
         else:
             matches = body.kind_of != NUMBER
             matches[matches] = [_matches(text, code) for text in body.texts[matches]]
         if (found := matches[body.codes]).any():
             log.details.append(f"{counted(found.sum(), 'cell')} of {code} taken as missing")
         elif "*" not in code:
-            log.warnings.append(f"no reading is {code!r}, the code given with {option('missing')}")
+            log.warn(
+                "unused-missing-code", f"no reading is {code!r}, the code given with {option('missing')}"
+            )
         coded |= found
     return coded
 
@@ -180,12 +201,13 @@ def without_summaries(table: Table, log: ReadLog) -> Table:
         odd &= table.is_numeric(lead)
     for row in np.flatnonzero(odd):
         words = name_words(table.body.text(row, lead))
-        is_summary = bool(words) and words[0] in ("total", "totals", "sum", "mean", "average", "max", "min")
+        is_summary = bool(words) and words[0] in (*SUMMARIES, "max", "min")
         odd[row] = is_summary or (len(dated) > 0 and not any(map(str.isdigit, table.body.text(row, lead))))
     if not odd.any():
         return table
-    log.warnings.append(
+    log.warn(
+        "summary-rows",
         f"left out {counted(odd.sum(), 'row')} with a word for a date, first "
-        f"{table.cell(int(np.argmax(odd)), lead)}"
+        f"{table.cell(int(np.argmax(odd)), lead)}",
     )
     return table.rows(~odd)

@@ -129,8 +129,9 @@ def _with_levels(grid: Grid, header: Header, numeric: Mask, log: ReadLog) -> Hea
         if row < header.row and all(own[j] for j in repeated) and _are_names([other[j] for j in repeated]):
             log.details.append(f"names from line {grid.lines[row]}")
             if len(titles := dict.fromkeys(own[j] for j in repeated)) > 1:
-                log.warnings.append(
-                    f"the stations' columns are titled {name_some(titles, 4)}; are they one quantity?"
+                log.warn(
+                    "mixed-quantities",
+                    f"the stations' columns are titled {name_some(titles, 4)}; are they one quantity?",
                 )
             return replace(header, names=[other[j] if j in repeated else name for j, name in enumerate(own)])
         upper, under = (other, own) if row < header.row else (own, other)
@@ -140,10 +141,11 @@ def _with_levels(grid: Grid, header: Header, numeric: Mask, log: ReadLog) -> Hea
         }
         is_grouping = any(upper[1:]) and not any(is_number(t) and not t.isdecimal() for t in upper + under)
         if is_grouping and {*repeated} <= {*joined} and _are_names(list(joined.values())):
-            log.warnings.append(
+            log.warn(
+                "doubtful-header",
                 f"the columns are named on two lines, as in {joined[repeated[0]]!r}; if one of the two says "
                 f"what was measured, keep one quantity, as with {option('columns')} "
-                f"'*/{under[repeated[0]]}' or '{groups[repeated[0]]}/*'"
+                f"'*/{under[repeated[0]]}' or '{groups[repeated[0]]}/*'",
             )
             names = [joined.get(j) or under[j] or upper[j] for j in range(len(own))]
             return replace(header, names=names)
@@ -211,9 +213,10 @@ def _likeliest(grid: Grid, rows: Indices, log: ReadLog) -> int:
     likeliest = [int(row) for row, sign in zip(rows, signs, strict=True) if sign == max(signs)]
     if len(likeliest) > 1:
         used, other = grid.lines[likeliest[:2]]
-        log.warnings.append(
+        log.warn(
+            "doubtful-header",
             f"line {used} was taken as the header and line {other} was skipped; if that is wrong, give "
-            f"{option('header_line', other)}"
+            f"{option('header_line', other)}",
         )
     return likeliest[0]
 

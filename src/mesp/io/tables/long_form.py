@@ -7,18 +7,18 @@ import numpy as np
 from mesp.covariance.estimation.doubts import warn_of_sentinels
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog
-from mesp.errors import InputError, by_interface, option, unspelled
+from mesp.errors import InputError, option, unspelled
 from mesp.io.files.cells import DATE, GAP, NUMBER
 from mesp.io.files.limits import check_cells
 from mesp.io.options import Layout
-from mesp.io.tables.columns import Roles, find_phase, read_values
+from mesp.io.tables.columns import Roles, read_values
 from mesp.io.tables.coordinates import axes_of
-from mesp.io.tables.moments import known_moments
+from mesp.io.tables.locating import joined_names, station_table
+from mesp.io.tables.moments import dates_in, times_in
 from mesp.io.tables.names import is_upward, name_words, names_a_quantity, naming_strength
 from mesp.io.tables.plausibility import account_for_repeats, check_one_quantity, choose_one, is_identifier
 from mesp.io.tables.resampling import periods_of
-from mesp.io.tables.row_labels import written_labels
-from mesp.io.tables.sites import joined_names, station_table
+from mesp.io.tables.sites import Sites
 from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part
 from mesp.model.arrays import Floats, Indices
@@ -37,9 +37,9 @@ class LongForm:
 
 def find_long_form(table: Table, roles: Roles, layout: Layout) -> LongForm | None:
     """The columns that say where and when, if the table is long."""
-    times = [table.find(name, option("time_column")) for name in layout.time_columns] or roles.times
+    times = [table.find(name, option("time_column")) for name in layout.time_column] or roles.times
     stations = [
-        table.find(name, option("station_column")) for name in layout.station_columns or table.named_by
+        table.find(name, option("station_column")) for name in layout.station_column or table.named_by
     ]
     if not (stations := stations or _find_stations(table, times, roles)):
         if layout.value_column is not None:
@@ -53,10 +53,10 @@ def find_long_form(table: Table, roles: Roles, layout: Layout) -> LongForm | Non
         return LongForm(stations, clocks)
     # Stations that never share a moment are told so later, with the period that would bring them together.
     key = _time_key(table, stations, times, roles)
-    if not key and known_moments(written_labels(table, clocks)) is None:
+    if not key and dates_in(table, clocks) is None:
         raise InputError(
             f"{table.title(stations[0])} names a station on each row, but no column has times that stations "
-            "share; " + by_interface(f"name one with {option('time_column')}", "add one, or drop that column")
+            f"share; name one with {option('time_column')}"
         )
     return LongForm(stations, key or clocks)
 
@@ -174,14 +174,12 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadL
     _check_readings(table.rows(known), rows[known], columns[known], values[known], others, roles, log)
 
     firsts = table.rows(np.unique(rows, return_index=True)[1])
-    times = written_labels(firsts, form.times)
+    times = times_in(firsts, form.times, [j for j in roles.times if j not in form.times])
     if layout.resample:
         warn_of_sentinels(values[:, None], log)  # a mean would hide them
-        periods, times, phase = periods_of(times, layout.resample, log)
+        periods, times = periods_of(times, layout.resample, log)
         rows = periods[rows]
-    else:
-        phase = find_phase(firsts, sorted({*form.times, *roles.times}))
-    shape = len(times), len(position)
+    shape = int(rows.max()) + 1, len(position)
     try:
         check_cells(shape[0] * shape[1])
     except InputError as error:
@@ -190,7 +188,7 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadL
     counts = np.bincount(cells, minlength=shape[0] * shape[1])
     means = np.bincount(cells, values[known], len(counts)) / np.where(counts, counts, np.nan)
     sites = _sites_of_stations(table, columns, list(position), log)
-    return Readings(means.reshape(shape), list(position), phase, times, sites)
+    return Readings(means.reshape(shape), list(position), times, sites)
 
 
 def _check_readings(
@@ -237,13 +235,13 @@ def _value_column(table: Table, form: LongForm, roles: Roles, layout: Layout) ->
     if not found:
         raise InputError(
             f"{table.title(station)} seems to name a station on each row, and no column seems to hold the "
-            f"readings; " + by_interface(f"choose with {option('value_column')}", "add one of numbers")
+            f"readings; choose with {option('value_column')}"
         )
-    is_named = naming_strength(table.names[station]) == 3 or layout.station_columns or table.named_by
+    is_named = naming_strength(table.names[station]) == 3 or layout.station_column or table.named_by
     raise InputError(
         f"{table.title(station)} seems to name a {'station' if is_named else 'station or a quantity'} on "
         f"each row, and {name_some(table.names[j] for j in found)} could all hold the readings; "
-        + by_interface(f"choose with {option('value_column')}", "keep one of them, or pivot the readings")
+        f"choose with {option('value_column')}"
         + ("" if is_named else f", or, if those are the stations, {choose_one(table, station)}")
     )
 
@@ -256,7 +254,7 @@ def _value_candidates(table: Table, stations: list[int], times: list[int], roles
     return named or [j for j in varying if not is_identifier(table, j)] or varying
 
 
-def _sites_of_stations(table: Table, stations: Indices, labels: list[str], log: ReadLog) -> Table:
+def _sites_of_stations(table: Table, stations: Indices, labels: list[str], log: ReadLog) -> Sites:
     """What the rows say of each station alone, such as its coordinates."""
     axes, _ = axes_of(table)
     is_placed = (table.body.kinds[:, axes] > GAP).all(axis=1)
@@ -267,9 +265,10 @@ def _sites_of_stations(table: Table, stations: Indices, labels: list[str], log: 
         moved = (np.abs(values - values[firsts][stations]) > _SAME_PLACE * np.abs(values)).any(axis=1)
     if moved.any():
         row = int(np.argmax(moved))
-        log.warnings.append(
+        log.warn(
+            "moved-station",
             f"{labels[stations[row]]!r} has other coordinates on {table.body.place(row)} than at first; each "
-            "station's first are used"
+            "station's first are used",
         )
     codes = table.body.codes
     fixed = [

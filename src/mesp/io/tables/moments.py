@@ -1,93 +1,119 @@
 """When each row was read, from labels in any spelling: dates, clocks or calendar columns."""
 
-from dataclasses import dataclass
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from mesp.errors import InputError, by_interface, option
+from mesp.covariance.times import DAY, Times
+from mesp.errors import by_interface, option
 from mesp.io.files.cells import DATE, NUMBER, read_cells
-from mesp.io.files.dates import MONTHS, date_parts
+from mesp.io.files.dates import MONTHS, date_parts, looks_like_date, year_phase
 from mesp.io.tables.names import name_words
+from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part
 from mesp.model.arrays import Floats
 
-UNITS = ("hour", "day", "week", "month", "year")
+Parts = dict[str, Floats]  # such as the year, the month and the seconds of each row
 
-_DAY = 86400
 _SERIAL_DAYS, _SERIAL_1970 = (10_000, 80_000), 25569  # a spreadsheet's count of days, 1927 to 2119
 _LAST_SHORT_YEAR = 49  # 49 is 2049, and 50 is 1950
-_THURSDAY = 3  # the weekday of 1970-01-01
+UNDATED = "no column gives dates with their years; write them as YYYY-MM-DD" + by_interface(
+    f", or name their column with {option('time_column')}", ", or index the rows by them"
+)
 
 
-@dataclass(frozen=True, eq=False)
-class Moments:
-    """A reading at 24:00 ends its day, so the day is kept as it was written."""
+def as_index(columns: Sequence[Any], names: Sequence[Hashable]) -> Any:
+    """A pandas index with a level for each column; None if there is none."""
+    import pandas as pd
 
-    days: Any  # datetime64[D]
-    seconds: Floats
-
-    def instants(self) -> Any:
-        return self.days + np.round(self.seconds).astype("timedelta64[s]")
-
-    def periods(self, unit: str) -> Any:
-        """The start of the hour, day, week (from Monday), month or year of each."""
-        if unit == "hour":
-            return self.instants().astype("datetime64[h]")
-        days = self.days + np.where(self.seconds == _DAY, 0, self.seconds // _DAY).astype(int)
-        if unit == "week":
-            return days - (days.astype(int) + _THURSDAY) % 7
-        return days.astype(f"datetime64[{unit[0].upper()}]")
+    if len(columns) > 1:
+        return pd.MultiIndex.from_arrays(columns, names=names)
+    return pd.Index(columns[0], name=names[0]) if columns else None
 
 
-def moments_of(times: Any) -> Moments:
-    """From a pandas index, whose levels may each tell a part. Raises InputError if they do not tell."""
-    parts: dict[str, Floats] = {}
-    for level in range(0 if times is None else times.nlevels):
-        for key, values in _parts(times.get_level_values(level)).items():
-            adds_a_clock = key == "seconds" and key in parts and not np.nan_to_num(parts[key]).any()
-            if (key not in parts or adds_a_clock) and not np.isnan(values).all():
-                parts[key] = values
-    if "year" not in parts:
-        raise InputError(
-            "no column gives dates with their years; write them as YYYY-MM-DD"
-            + by_interface(
-                f", or name their column with {option('time_column')}", ", or index the rows by them"
-            )
-        )
+def levels_of(index: Any) -> list[Any]:
+    return [] if index is None else [index.get_level_values(k) for k in range(index.nlevels)]
+
+
+def written_labels(table: Table, columns: Sequence[int]) -> Any:
+    """These columns as they were given, as an index."""
+    return as_index([table.given(j) for j in columns], [table.label(j) or None for j in columns])
+
+
+def times_in(table: Table, columns: Sequence[int], clues: Sequence[int] = ()) -> Times | None:
+    return read_times(written_labels(table, columns), written_labels(table, clues)) if columns else None
+
+
+def dates_in(table: Table, columns: Sequence[int]) -> Times | None:
+    """None unless the columns tell each row's date."""
+    return times if (times := times_in(table, columns)) and times.is_dated else None
+
+
+def read_times(labels: Any, clues: Any = None) -> Times:
+    """From a pandas index, whose levels may each tell a part. `clues` is one with further such levels."""
+    levels = [_parts(level) for level in (*levels_of(labels), *levels_of(clues))]
+    numbers = levels[0].get("number") if labels.nlevels == 1 else None
+    times = Times(
+        labels, _phase(levels), numbers=None if numbers is None or np.isnan(numbers).any() else numbers
+    )
+    parts: Parts = {}
+    for key, values in (item for level in levels for item in level.items()):
+        adds_a_clock = key == "seconds" and key in parts and not np.nan_to_num(parts[key]).any()
+        if (key not in parts or adds_a_clock) and not np.isnan(values).all():
+            parts[key] = values
+    return _dated(times, parts) if "year" in parts else replace(times, flaw=UNDATED)
+
+
+def _dated(times: Times, parts: Parts) -> Times:
     year, month, day = parts["year"], parts.get("month", 1), parts.get("day", parts.get("yearday", 1))
     if len(unknown := np.flatnonzero(np.isnan(year + month + day) | (month < 1) | (month > 12))):
-        raise InputError(
-            f"the date of {times[unknown[0]]!r} is not clear, as when day and month could be swapped; write "
-            "dates as YYYY-MM-DD"
+        flaw = (
+            f"the date of {times.labels[unknown[0]]!r} is not clear, as when day and month could be swapped"
         )
+        return replace(times, flaw=f"{flaw}; write dates as YYYY-MM-DD")
+    if np.isin([_LAST_SHORT_YEAR, _LAST_SHORT_YEAR + 1], year).all() and not (year == 0).any():
+        year = np.where(year > 999, year, year + 1900)  # no century ends among them
     year = np.where(year > 99, year, year + np.where(year > _LAST_SHORT_YEAR, 1900, 2000))
     months = ((year - 1970) * 12 + month - 1).astype("int64").astype("datetime64[M]")
     days = months.astype("datetime64[D]") + np.asarray(day - 1).astype(int)
     if "month" in parts:  # a model's calendar may have a 30 February
         days = np.minimum(days, (months + 1).astype("datetime64[D]") - 1)
     clock = sum(np.nan_to_num(parts[key]) for key in ("seconds", "hours", "minutes", "ticks") if key in parts)
-    return Moments(days, clock + np.zeros(len(days)))
+    zone, is_daily = np.nanmax(parts.get("zone", 0.0)), "day" in parts or "yearday" in parts
+    return replace(times, days=days, seconds=clock + np.zeros(len(days)), zone=zone, is_daily=is_daily)
 
 
-def known_moments(times: Any) -> Moments | None:
-    try:
-        return moments_of(times)
-    except InputError:
-        return None
+def _phase(levels: list[Parts]) -> Floats | None:
+    """From the first written date; else from the columns of the calendar; else from a number for the date."""
+    dates = [own for own in levels if "month" in own and np.any((own["month"] >= 1) & (own["month"] <= 12))]
+    calendar = {key: own[key] for own in levels if "number" in own and len(own) == 2 for key in own}
+    if written := [own for own in dates if "number" not in own]:
+        return year_phase(written[0]["month"], written[0]["day"])
+    if "month" in calendar and np.nanmax(calendar["month"]) <= 12:
+        day = calendar.get("day")
+        return year_phase(calendar["month"], day if day is not None and np.nanmax(day) <= 31 else None)
+    if "yearday" in calendar and np.nanmax(calendar["yearday"]) <= 366:
+        return (calendar["yearday"] - 1) / 365.25 % 1
+    return year_phase(dates[-1]["month"], dates[-1].get("day")) if dates else None
 
 
-def _parts(level: Any) -> dict[str, Floats]:
-    level = level.to_timestamp() if hasattr(level, "to_timestamp") else level
+def _parts(level: Any) -> Parts:
     if level.dtype.kind == "M":
         return _of_datetimes(level)
+    if hasattr(level, "to_timestamp") and level.freqstr != "M":
+        return _of_datetimes(level.to_timestamp())
+    if level.dtype.kind in "iuf":
+        return _of_numbers(str(level.name or ""), level.to_numpy(float, na_value=np.nan))
     positions, distinct = level.factorize(use_na_sentinel=False)
     texts = [str(label) for label in distinct]
-    kinds, numbers = read_cells(texts, ".")
-    if (kinds == NUMBER).any() and not (kinds == DATE).any():
-        return _of_numbers(str(level.name or ""), numbers[positions])
-    if not (kinds == DATE).any() and texts[0].casefold() not in MONTHS:
-        return {}
+    if not looks_like_date(texts[0]) or texts[0].isdecimal():
+        kinds, numbers = read_cells(texts, ".")
+        if (kinds == NUMBER).any() and not (kinds == DATE).any():
+            return _of_numbers(str(level.name or ""), numbers[positions])
+        if not (kinds == DATE).any() and texts[0].casefold() not in MONTHS:
+            return {}
     parts = date_parts(texts)
     if np.isnan(parts["month"]).all() and not np.isnan(parts["year"]).all():
         parts["year"][:] = np.inf  # stands for a date that is not clear
@@ -95,13 +121,19 @@ def _parts(level: Any) -> dict[str, Floats]:
     return {key: values[positions] for key, values in parts.items()}
 
 
-def _of_datetimes(level: Any) -> dict[str, Floats]:
+def _of_datetimes(level: Any) -> Parts:
     seconds = 3600 * level.hour + 60 * level.minute + level.second
     parts = {"year": level.year, "month": level.month, "day": level.day, "seconds": seconds}
+    if level.tz is not None and not level.hasnans:
+        parts["zone"] = np.full(len(level), level[0].utcoffset().total_seconds())
     return {key: np.asarray(values, float) for key, values in parts.items()}
 
 
-def _of_numbers(name: str, values: Floats) -> dict[str, Floats]:
+def _of_numbers(name: str, values: Floats) -> Parts:
+    return {} if np.isnan(values).all() else {"number": values} | _meaning(name, values)
+
+
+def _meaning(name: str, values: Floats) -> Parts:
     import pandas as pd
 
     part, lowest, highest = calendar_part(name, values), np.nanmin(values), np.nanmax(values)
@@ -118,18 +150,18 @@ def _of_numbers(name: str, values: Floats) -> dict[str, Floats]:
             *(packed // 100**k % 100 for k in range(4, -1, -1)),
         )
         if ((year >= 1500) & (year < 2300) & (month >= 1) & (month <= 12) & (day <= 31)).all():
-            clock = 3600 * hours + 60 * minutes + seconds
-            return {"year": year, "month": month, "day": np.maximum(day, 1), "seconds": clock}
+            parts = {"year": year, "month": month, "seconds": 3600 * hours + 60 * minutes + seconds}
+            return parts | ({"day": np.maximum(day, 1)} if digits > 6 else {})
     if part != "moment":
         return {}
     if _SERIAL_DAYS[0] < lowest and highest < _SERIAL_DAYS[1]:
-        return _of_datetimes(pd.to_datetime(np.round((values - _SERIAL_1970) * _DAY), unit="s"))
+        return _of_datetimes(pd.to_datetime(np.round((values - _SERIAL_1970) * DAY), unit="s"))
     if lowest > 1e8 and highest < 1e13:
         return _of_datetimes(pd.to_datetime(values, unit="s" if highest < 1e10 else "ms"))
     return {}
 
 
-def _of_clock(name: str, values: Floats) -> dict[str, Floats]:
+def _of_clock(name: str, values: Floats) -> Parts:
     if name.startswith("m"):
         return {"minutes": 60 * values}
     if name.startswith(("se", "ss")):

@@ -8,15 +8,26 @@ import numpy as np
 
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog, counted
+from mesp.covariance.times import Times
 from mesp.effects import no_effect, took_effect
 from mesp.errors import InputError, option
-from mesp.io.files.cells import NUMBER, TEXT, read_cells
-from mesp.io.files.dates import looks_like_date, phase_of_dates
+from mesp.io.files.cells import TEXT
+from mesp.io.files.dates import looks_like_date
+from mesp.io.files.grid import Origin
 from mesp.io.options import Layout
-from mesp.io.tables.columns import Roles, find_phase, find_roles, matching, read_values, without_summaries
+from mesp.io.tables.columns import (
+    Roles,
+    find_roles,
+    is_telling,
+    matching,
+    missing_numbers,
+    read_values,
+    without_summaries,
+)
 from mesp.io.tables.coordinates import axes_of
+from mesp.io.tables.locating import find_name_column, joined_names, station_table
 from mesp.io.tables.long_form import find_long_form, pivot
-from mesp.io.tables.matrices.text import Matrix
+from mesp.io.tables.moments import as_index, read_times, times_in, written_labels
 from mesp.io.tables.names import find_axes, is_height, naming_strength
 from mesp.io.tables.plausibility import (
     check_one_quantity,
@@ -25,10 +36,9 @@ from mesp.io.tables.plausibility import (
     is_identifier,
 )
 from mesp.io.tables.resampling import merged, resampled
-from mesp.io.tables.row_labels import as_index, written_labels
-from mesp.io.tables.sites import find_name_column, joined_names, station_table
+from mesp.io.tables.sites import Sites
 from mesp.io.tables.table import Table, check_distinct
-from mesp.io.tables.timekeeping import calendar_part, phase_of_numbers
+from mesp.io.tables.timekeeping import calendar_part
 from mesp.text import name_some
 
 _STARTS_WITH_A_NUMBER = re.compile(r"\W{0,2}\d")
@@ -65,30 +75,25 @@ def _on_common_times(readings: Readings, table: Table, layout: Layout, log: Read
     return merged(readings, log) if table.is_stack else readings
 
 
-def array_readings(array: Matrix, layout: Layout, log: ReadLog) -> Readings:
-    """The readings in a NumPy or MATLAB array."""
-    if (
-        layout.where
-        or layout.station_columns
-        or layout.time_columns
-        or layout.value_column
-        or layout.resample
-    ):
+def needs_a_table(layout: Layout) -> bool:
+    """Whether an option names columns that are not stations."""
+    return bool(layout.where or layout.station_column or layout.time_column or layout.value_column)
+
+
+def refined(readings: Readings, layout: Layout, log: ReadLog) -> Readings:
+    """The options on readings that have a column a station already, as those of an array or a field."""
+    if needs_a_table(layout):
         raise InputError(
             f"an array has no named columns; it takes a row a time, or {option('stations_in_rows')}"
         )
-    values = np.array(array.values.T if layout.stations_in_rows else array.values, dtype=float)
-    kinds, codes = read_cells(",".join(layout.missing).split(","), ".")
-    if (kinds > NUMBER).any():
-        raise InputError(f"{option('missing')} takes only numbers for an array; correct it")
-    if (
-        coded := np.isin(values, codes.astype(np.result_type(array.values, np.float32))) | np.isinf(values)
-    ).any():
+    values, codes = readings.values, missing_numbers(layout.missing)
+    # A code such as -99.9 is another number in single precision.
+    if (coded := np.isin(values, [*codes, *codes.astype(np.float32)]) | np.isinf(values)).any():
         log.details.append(f"{counted(coded.sum(), 'coded or infinite value')} taken as missing")
-        values[coded] = np.nan
+        values = np.where(coded, np.nan, values)
         took_effect("missing")
-    labels = None if layout.stations_in_rows else array.labels
-    return _select(Readings(values, labels or range(values.shape[1])), layout)
+    readings = _select(replace(readings, values=values.astype(float, copy=False)), layout)
+    return resampled(readings, layout.resample, log) if layout.resample else readings
 
 
 def has_dates_across(table: Table) -> bool:
@@ -98,6 +103,8 @@ def has_dates_across(table: Table) -> bool:
 
 
 def _select(readings: Readings, layout: Layout) -> Readings:
+    if not (layout.columns or layout.ignore):
+        return readings
     labels = [str(label) for label in readings.labels]
 
     def chosen(patterns: tuple[str, ...], option: str) -> set[int]:
@@ -116,9 +123,11 @@ def _select(readings: Readings, layout: Layout) -> Readings:
 
 
 def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLog) -> Readings:
-    stations = numbers = [
-        j for j in roles.numbers if table.names[j] in layout.columns or not is_identifier(table, j)
-    ]
+    origin = table.body.origin
+    numbers = [j for j in roles.numbers if not (origin and table.names[j] in origin.levels)]
+    codes = [j for j in numbers if table.names[j] not in layout.columns and is_identifier(table, j)]
+    doubtful = roles.doubtful + codes * bool(origin and not roles.times)
+    stations = numbers = [j for j in numbers if j not in codes or j in doubtful]
     if layout.columns:
         wanted = {j for pattern in layout.columns for j in matching(table.names, pattern)}
         stations = [j for j in stations if j in wanted] or stations
@@ -126,7 +135,7 @@ def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLo
         _check_words(table, roles, layout, log)
     others = [j for j in range(len(table.names)) if j not in numbers]
     check_one_quantity(table, [j for j in others if j not in roles.times], None, log)
-    if table.body.codes[:, stations].any(axis=0).sum() < 2 and not (stations and layout.columns):
+    if table.body.codes[:, stations].any(axis=0).sum() < 2 and not (stations and (layout.columns or origin)):
         raise InputError(
             f"fewer than two columns hold readings among {name_some(table.names)}; give a column or a file "
             f"to each station, name the columns of a long table with {option('station_column')} and "
@@ -142,19 +151,52 @@ def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLo
         more = f" and {len(aside) - 8} more" if len(aside) > 8 else ""
         log.details.append(f"set aside {', '.join(aside[:8])}{more}")
     if not table.has_header:
-        log.warnings.append(
+        log.warn(
+            "no-header",
             "there seems to be no header, so stations are named by column, from 0; "
-            f"if the first row names them, give {option('header')}"
+            f"if the first row names them, give {option('header')}",
         )
     values = read_values(table, stations, layout.missing, log)
+    sites = _sites_above(table, stations, labels)
+    if origin and not table.is_stack:
+        if not layout.columns:
+            _warn_of_roles(table, roles, others, [j for j in stations if j in doubtful], log)
+        return Readings(values, list(map(table.label, stations)), _frame_times(table, roles, origin), sites)
     labels_rows = 0 in roles.words or not (table.names[0] or 0 in roles.numbers)
-    times = written_labels(table, roles.times or ([0] if labels_rows else []))
-    return Readings(
-        values, labels, find_phase(table, roles.times), times, _sites_above(table, stations, labels)
-    )
+    return Readings(values, labels, times_in(table, roles.times or ([0] if labels_rows else [])), sites)
 
 
-def _sites_above(table: Table, stations: list[int], labels: list[str]) -> Table | None:
+def _frame_times(table: Table, roles: Roles, origin: Origin) -> Times | None:
+    """A DataFrame's index, or its columns of time if the index only counts rows."""
+    timed = [j for j in roles.times if table.names[j] not in origin.levels]
+    if timed and origin.index.name is None and origin.index.dtype.kind in "iu":
+        return times_in(table, timed)
+    index = origin.index if len(table) == len(origin.index) else origin.index[table.body.lines - 1]
+    return read_times(index, written_labels(table, timed))
+
+
+def _warn_of_roles(table: Table, roles: Roles, others: list[int], kept: list[int], log: ReadLog) -> None:
+    """Python does not show how a DataFrame was read, so no column that might be a variable goes unsaid."""
+    levels = table.body.origin.levels if table.body.origin else ()
+    lost = [
+        j
+        for j in others
+        if table.names[j] not in (*levels, "")
+        and (j not in roles.times or (table.is_numeric(j) and not is_telling(table.names[j])))
+    ]
+    if words := [table.names[j] for j in lost if j in roles.words]:
+        log.warn("set-aside", f"set aside {name_some(words)}, as text; a station's column must hold numbers")
+    if numbers := [table.names[j] for j in lost if j not in roles.words]:
+        cure = f"to use such a column, name the stations with {option('columns')}"
+        log.warn("set-aside", f"set aside {name_some(numbers)}, as counters, codes or coordinates; {cure}")
+    if kept:
+        doubt = (
+            f"{name_some(table.names[j] for j in kept)} may be a time, a code or a coordinate, but was used"
+        )
+        log.warn("doubtful-column", f"{doubt}; if it is no variable, give it as {option('ignore')}")
+
+
+def _sites_above(table: Table, stations: list[int], labels: list[str]) -> Sites | None:
     """The rows above the readings as a table of sites, if two of them give the stations' coordinates."""
     if table.heading is None or not find_axes(titles := table.heading.text(slice(None), 0))[0]:
         return None
@@ -169,23 +211,28 @@ def _check_words(table: Table, roles: Roles, layout: Layout, log: ReadLog) -> No
         texts = [text for text in table.text(j)[:50] if text]
         if j and texts and all(map(_STARTS_WITH_A_NUMBER.match, texts)):
             row = int(np.argmax(table.body.kinds[:, j] == TEXT))
-            log.warnings.append(
+            log.warn(
+                "set-aside",
                 f"{table.title(j)} was set aside for cells such as {table.cell(row, j)}; "
-                "if it is a station, leave only numbers in it"
+                "if it is a station, leave only numbers in it",
             )
     # Stations that are numbered in turn pass for a counter of time, unless there is a better one.
-    times = roles.times if len(roles.times) > 1 or layout.time_columns else []
+    times = roles.times if len(roles.times) > 1 or layout.time_column else []
     for j in (j for j, name in enumerate(table.names) if naming_strength(name) == 3 and j not in times):
         if _labels_each_row(table, j) and (j in roles.words or all(map(str.isdecimal, table.text(j)))):
-            raise InputError(
+            doubt = (
                 f"{table.title(j)} names a station on each row; if the other columns are times, give "
                 f"{option('stations_in_rows')}, and for sites name the coordinates with "
                 f"{option('coordinates')}"
             )
-    if 0 in roles.words and not roles.times and _labels_each_row(table, 0):
-        log.warnings.append(
+            if not table.body.origin:  # a caller may well choose among the columns
+                raise InputError(doubt)
+            return log.warn("rows-as-times", doubt)
+    if 0 in roles.words and not roles.times and not table.body.origin and _labels_each_row(table, 0):
+        log.warn(
+            "rows-as-times",
             f"the rows are labelled {name_some(table.text(0), 2)} and were taken as times; "
-            f"if they are stations, give {option('stations_in_rows')}"
+            f"if they are stations, give {option('stations_in_rows')}",
         )
 
 
@@ -196,9 +243,9 @@ def _labels_each_row(table: Table, column: int) -> bool:
 
 
 def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
-    no_effect("the table has a row a station and a column a time", "time_columns", "value_column")
+    no_effect("the table has a row a station and a column a time", "time_column", "value_column")
     axes, _ = axes_of(table)
-    named_by = [table.find(name, option("station_column")) for name in layout.station_columns]
+    named_by = [table.find(name, option("station_column")) for name in layout.station_column]
     dated = [j for j, name in enumerate(table.names) if looks_like_date(name)]
     dated = dated if 2 * len(dated) > len(table.names) else []
     if not named_by and (column := find_name_column(table, axes + dated)) is not None:
@@ -224,11 +271,13 @@ def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
     parts = {j: part for j, label in enumerate(labels) if (part := calendar_part(label, values[:, j]))}
     if parts:
         log.details.append(f"set aside {name_some(labels[j] for j in parts)}")
-    if dated:
-        phase = phase_of_dates([table.names[j] for j in times])
-    else:
-        phase = phase_of_numbers({part: values[:, j] for j, part in parts.items()})  # type: ignore[assignment]
-    titles = as_index([[table.names[j] for j in times]], [None]) if table.has_header else None
+    titles = as_index([[table.label(j) for j in times]], [None]) if table.has_header else None
+    calendar = as_index([values[:, j] for j in parts], [labels[j] for j in parts])
+    when = (
+        None
+        if titles is None and calendar is None
+        else read_times(*(own for own in (titles, calendar) if own is not None))
+    )
     log.roles |= {
         table.names[j]: role
         for role, own in [("coordinate", axes), ("station", named_by), ("readings", times)]
@@ -237,6 +286,4 @@ def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
     sites = station_table(
         table.columns(sorted({*range(len(table.names))} - {*times})), np.arange(len(table)), labels
     )
-    return Readings(values, labels, phase, titles, sites).stations(
-        np.setdiff1d(np.arange(len(labels)), list(parts))
-    )
+    return Readings(values, labels, when, sites).stations(np.setdiff1d(np.arange(len(labels)), list(parts)))

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from mesp.covariance.read_log import ReadLog, counted
-from mesp.errors import InputError, by_interface, option
+from mesp.errors import InputError, option
 from mesp.io.files.cells import GAP, is_number
 from mesp.io.files.dates import looks_like_date
 from mesp.io.tables.header import looks_like_a_legend
@@ -48,7 +48,7 @@ def check_station_names(table: Table, labels: Sequence[str], log: ReadLog) -> No
         map(is_number, labels)
     )
     if what := next((what for what, shows in signs.items() if shows), None):
-        log.warnings.append(f"{found} {what}; if it is, {_LEGEND_CURE}")
+        log.warn("doubtful-header", f"{found} {what}; if it is, {_LEGEND_CURE}")
 
 
 def is_identifier(table: Table, column: int) -> bool:
@@ -76,9 +76,10 @@ def check_one_quantity(table: Table, others: Sequence[int], stations: Indices | 
         owners = np.zeros(len(positions), np.intp) if stations is None else stations[filled]
         if len(np.unique(owners * len(codes) + sorts[positions])) > len(np.unique(owners)):
             raise InputError(f"a station's readings differ in {_listing(table, j)}; {choose_one(table, j)}")
-        log.warnings.append(
+        log.warn(
+            "mixed-quantities",
             f"the stations differ in {_listing(table, j)}, so unlike things are compared; "
-            f"{choose_one(table, j)}, or give {option('standardize', True)} if that is meant"
+            f"{choose_one(table, j)}, or give {option('standardize', True)} if that is meant",
         )
         return
 
@@ -104,7 +105,7 @@ def _listing(table: Table, column: int) -> str:
 def choose_one(table: Table, column: int) -> str:
     """The advice to keep the rows with one value of this column."""
     condition = f"{table.names[column]}={next(filter(None, table.text(column)), '')}"
-    return by_interface(f"choose one, as with {option('where')} {condition!r}", "keep the rows of one")
+    return f"choose one, as with {option('where', repr(condition))}"
 
 
 def account_for_repeats(
@@ -132,14 +133,14 @@ def account_for_repeats(
         if not (agree and table.is_numeric(j)):
             raise InputError(
                 f"a station has several readings at one time, which differ in {_listing(table, j)}; "
-                f"{choose_one(table, j)}"
-                + by_interface(_other_cure(table.names[j], agree), ", or pivot them to a column a station")
+                f"{choose_one(table, j)}{_other_cure(table.names[j], agree)}"
             )
         cause = cause or f", with another {_listing(table, j)}"
     place = table.body.place(np.setdiff1d(np.arange(len(cells)), first)[0])
-    log.warnings.append(
+    log.warn(
+        "averaged-repeats",
         f"{counted(repeats, 'row')} repeated a station and a time{cause}, first {place}; such readings were "
-        "averaged"
+        "averaged",
     )
 
 
@@ -166,8 +167,9 @@ def check_repeated_times(table: Table, times: Sequence[int], stations: Sequence[
     is_dated = any(looks_like_date(text) and len(text) > 8 for text in table.body.text(0, list(times)))
     if is_dated and len(runs) > 1.5 * (keys.max() + 1):
         again = runs[np.setdiff1d(np.arange(len(runs)), np.unique(keys[runs], return_index=True)[1])[0]]
-        log.warnings.append(
+        log.warn(
+            "times-start-over",
             f"the times start over, first on {table.body.place(again)}; if the rows are of several stations "
             f"or quantities, add a column that names them, and give {option('station_column')} or "
-            f"{option('where')}"
+            f"{option('where')}",
         )

@@ -9,56 +9,49 @@ from scipy import sparse
 from mesp.covariance.estimation.doubts import FEWEST_SHARED, shared_rows, warn_of_sentinels
 from mesp.covariance.estimation.estimate import MAX_STATIONS_WITH_GAPS, Readings
 from mesp.covariance.read_log import ReadLog, counted
-from mesp.errors import InputError, by_interface, option, unspelled
+from mesp.covariance.times import Times
+from mesp.errors import InputError, by_interface, option
 from mesp.io.files.dates import year_phase
-from mesp.io.tables.moments import UNITS, known_moments, moments_of
+from mesp.io.options import PERIODS
+from mesp.io.tables.moments import UNDATED, read_times
 from mesp.model.arrays import Floats, Indices, Mask
 
 _SELDOM, _USUALLY = 0.1, 0.5  # shares of the shorter record that two stations have in common
 
 
-def check_unit(unit: object) -> None:
-    if unit is not None and unit not in UNITS:
-        raise InputError(f"{option('resample')} takes {', '.join(UNITS[:-1])} or {UNITS[-1]}, not {unit!r}")
-
-
-def periods_of(times: Any, unit: str, log: ReadLog) -> tuple[Indices, Any, Floats | None]:
-    """The period of each of these times; and the periods' starts and phases in the year."""
+def periods_of(times: Times | None, unit: str, log: ReadLog) -> tuple[Indices, Times]:
+    """The period of each of these times, and the periods' starts."""
     import pandas as pd
 
-    try:
-        moments = moments_of(times)
-    except InputError as error:
-        raise InputError(f"{option('resample')} needs dates, but {unspelled(error)}") from None
-    starts, rows = np.unique(moments.periods(unit), return_inverse=True)
+    if times is None or not times.is_dated:
+        raise InputError(f"{option('resample')} needs dates, but {UNDATED if times is None else times.flaw}")
+    starts, rows = np.unique(times.periods(unit), return_inverse=True)
     log.details.append(f"averaged by {unit}")
-    index = pd.DatetimeIndex(starts.astype("datetime64[s]"), name=times.name or "time")
+    index = pd.DatetimeIndex(starts.astype("datetime64[s]"), name=times.labels.name or "time")
     middles = index + pd.Timedelta(days={"week": 3, "month": 14}.get(unit, 0))
     phase = year_phase(np.asarray(middles.month, float), np.asarray(middles.day, float))
-    return rows, index, None if unit == "year" else phase
+    return rows, replace(read_times(index), phase=None if unit == "year" else phase)
 
 
 def resampled(readings: Readings, unit: str, log: ReadLog) -> Readings:
     """Each station's mean in each period."""
-    rows, times, phase = periods_of(readings.times, unit, log)
+    rows, times = periods_of(readings.times, unit, log)
     warn_of_sentinels(readings.values, log)  # a mean would hide them
-    return replace(readings, values=_means(readings.values, rows), phase=phase, times=times)
+    return replace(readings, values=_means(readings.values, rows), times=times)
 
 
 def merged(readings: Readings, log: ReadLog) -> Readings:
     """With one row for each time, where several files or blocks each gave one."""
-    if readings.times is None:
+    if (times := readings.times) is None:
         return readings
-    moments = known_moments(readings.times)
-    keys = readings.times.factorize()[0] if moments is None else moments.instants()
+    keys = times.instants() if times.is_dated else times.labels.factorize()[0]
     _, firsts, rows = np.unique(keys, return_index=True, return_inverse=True)
     if len(firsts) == len(rows):
         return readings
     values = _means(readings.values, rows)
     if repeats := int(np.isfinite(readings.values).sum() - np.isfinite(values).sum()):
-        log.warnings.append(
-            f"{counted(repeats, 'reading')} repeated a station and a time; those were averaged"
-        )
+        text = f"{counted(repeats, 'reading')} repeated a station and a time; those were averaged"
+        log.warn("averaged-repeats", text)
     return replace(readings.rows(firsts), values=values)
 
 
@@ -86,11 +79,11 @@ def check_common_times(readings: Readings, min_coverage: float) -> None:
     seen = seen[:, stations]
     shared = shared_rows(seen)
     apart = ~_have_in_common(shared, _SELDOM)
-    if not _affects_a_station(apart) or (moments := known_moments(readings.times)) is None:
+    if not _affects_a_station(apart) or (times := readings.times) is None or not times.is_dated:
         return
     cured = {}
-    for unit in UNITS[:-1]:  # records that meet only within years may be of different seasons
-        rows = np.unique(moments.periods(unit), return_inverse=True)[1]
+    for unit in PERIODS[:-1]:  # records that meet only within years may be of different seasons
+        rows = np.unique(times.periods(unit), return_inverse=True)[1]
         cured[unit] = apart & _have_in_common(shared_rows(_sums(seen, rows) > 0), _USUALLY)
     most = max(pairs.sum() for pairs in cured.values())
     unit = next(unit for unit, pairs in cured.items() if pairs.sum() >= 0.9 * most)

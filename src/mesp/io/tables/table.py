@@ -50,6 +50,24 @@ class Table:
         """A column as it was written."""
         return self.body.text(slice(None), column)
 
+    def given(self, column: int) -> Any:
+        """A column as a caller's DataFrame has it, or else as it was written."""
+        origin = None if self.is_stack else self.body.origin
+        if origin is None or self.names[column] not in origin.columns:
+            return self.text(column)
+        return origin.columns[self.names[column]].iloc[self.body.lines - 1]
+
+    def label(self, column: int) -> Any:
+        """Its name likewise."""
+        name = self.names[column]
+        return self.body.origin.labels.get(name, name) if self.body.origin else name
+
+    def typed(self, column: int) -> Any:
+        """A column as numbers if it holds only those, or else as text."""
+        if (self.body.kinds[:, column] <= NUMBER).all():
+            return self.body.values(columns=column)
+        return [text or None for text in self.text(column)]
+
     def numbers(self, column: int) -> Floats:
         """A column of numbers, with NaN for empty cells and for words such as n/a. Other text is an error."""
         if len(wrong := np.flatnonzero(self.body.kinds[:, column] > NUMBER)):
@@ -95,12 +113,6 @@ class Table:
             value_of=np.concatenate([body.value_of, values]),
         )
         return replace(self, names=[*self.names, name], body=body, heading=None)
-
-    def to_frame(self) -> Any:
-        """Every cell as text, in a DataFrame."""
-        import pandas as pd
-
-        return pd.DataFrame(self.body.texts[self.body.codes], columns=self.names, dtype=object)
 
 
 def as_table(grid: Grid, has_header: bool | None, log: ReadLog) -> Table:
@@ -203,7 +215,8 @@ def _check_widths(body: Grid, width: int, log: ReadLog) -> None:
             )
         )
     if short.any() and body.codes[:, body.widths.min() :].any():
-        log.warnings.append(
+        log.warn(
+            "short-rows",
             f"{counted(short.sum(), 'row')} had fewer than {width} fields, first line "
-            f"{body.lines[np.argmax(short)]}, and the last cells were taken as empty; is one cut off?"
+            f"{body.lines[np.argmax(short)]}, and the last cells were taken as empty; is one cut off?",
         )

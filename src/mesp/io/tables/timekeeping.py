@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from mesp.io.files.dates import year_phase
 from mesp.io.tables.names import name_words
 from mesp.model.arrays import Floats
 
@@ -96,16 +95,22 @@ def _are_packed_dates(column: Floats) -> bool:
     return bool(((column // 100 - 1) % 100 < 12).all() and ((column - 1) % 100 < 31).all())
 
 
-def phase_of_numbers(parts: dict[str, Floats]) -> Floats | None:
-    """The share of the year that has passed at each row, from numeric columns keyed by `calendar_part`."""
-    if "month" in parts and np.nanmax(parts["month"]) <= 12:
-        day = parts.get("day")
-        return year_phase(parts["month"], day if day is not None and np.nanmax(day) <= 31 else None)
-    if "yearday" in parts and np.nanmax(parts["yearday"]) <= 366:
-        return (parts["yearday"] - 1) / 365.25 % 1
-    moment = parts.get("moment", parts.get("month"))
-    if moment is None:
-        return None
-    if _are_packed_dates(moment):
-        return year_phase(moment // 100 % 100, moment % 100)
-    return year_phase(moment % 100) if _are_packed_dates(100 * moment + 1) else None
+def surely_counts(column: Floats, in_front: bool) -> bool:
+    """Of a counter in a DataFrame, where a variable that merely rises evenly must not be lost."""
+    if len(column) < _FEWEST_ROWS or (column != np.round(column)).any():
+        return False
+    steps = np.abs(np.diff(column))
+    return (
+        _are_packed_dates(column)
+        or (steps.all() and np.median(steps) == 1)
+        or (in_front and not np.ptp(steps))
+    )
+
+
+def may_count_rows(values: Floats) -> bool:
+    """Whether `find_counters` could find any, or the first column could be the times of a long table."""
+    steps, first = np.diff(values[: 2 * _FEWEST_ROWS], axis=0), values[:, 0]
+    if len(values) > 3 and (np.diff(first) >= 0).mean() > 0.9 and (first == np.round(first)).all():
+        return True
+    runs = values[:, (steps > 0).all(axis=0) | (steps < 0).all(axis=0)]
+    return len(values) >= _FEWEST_ROWS and any(_rises_evenly(own) or _are_packed_dates(own) for own in runs.T)

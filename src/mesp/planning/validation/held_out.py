@@ -11,7 +11,6 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, by_interface, option
 from mesp.model.arguments import whole_number
 from mesp.model.arrays import Floats, Indices
-from mesp.planning.history import time_order
 
 _FEWEST_HELD, _FEWEST_LEFT = 2, 5  # rows in a block, and outside it
 
@@ -27,7 +26,7 @@ def blocks_of(readings: Readings, folds: int) -> list[Indices]:
             f"{counted(rows, 'row')}; give a longer "
             f"record{fewer}{by_interface(', or leave out --validate', '')}"
         )
-    return np.array_split(time_order(readings), folds)
+    return np.array_split(readings.time_order(), folds)
 
 
 @dataclass(frozen=True, eq=False)

@@ -31,7 +31,7 @@ _NONE = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
-class Question:
+class Task:
     """What is to be chosen, with stations given by position."""
 
     objective: str
@@ -51,7 +51,7 @@ class Question:
         fixed = np.concatenate([self.keep, self.exclude, self.targets])
         return np.setdiff1d(np.arange(self.constraints.rows.shape[1]), fixed)
 
-    def among(self, usable: Indices) -> "Question":
+    def among(self, usable: Indices) -> "Task":
         """For a covariance of these stations alone. A kept station that is not among them keeps its cost."""
         keep, exclude, targets = (
             np.flatnonzero(np.isin(usable, own)) for own in (self.keep, self.exclude, self.targets)
@@ -64,9 +64,9 @@ class Question:
             np.ascontiguousarray(rows[:, usable]), limits - spent, self.constraints.names
         )
         weights = None if self.weights is None else self.weights[usable]
-        return Question(self.objective, keep, exclude, targets, weights, constraints)
+        return Task(self.objective, keep, exclude, targets, weights, constraints)
 
-    def rival(self) -> "Question":
+    def rival(self) -> "Task":
         """The same rules with the objective to compare with."""
         name = "variance" if self.objective == "entropy" else "entropy"
         barred = np.union1d(self.exclude, self.targets)
@@ -91,7 +91,7 @@ class Study:
     readings: Readings
     blocks: list[Indices]
     options: Estimation
-    question: Question
+    task: Task
     sizes: list[int]
     present: Indices
     sweep: Callable[..., Sweep]  # `mesp.sweep`, with the options of the search
@@ -136,31 +136,27 @@ class Study:
 
     def _ends(self, block: Indices) -> list[Hashable]:
         ends = block[[0, -1]]
-        return (ends if self.readings.times is None else self.readings.times[ends]).tolist()
+        return (ends if self.readings.times is None else self.readings.times.labels[ends]).tolist()
 
     def _fold(self, block: Indices) -> dict[int, _Trial]:
         began, log, left = self.clock.seconds, ReadLog(), len(self.blocks) - len(self._done)
         self.progress(len(self._done) / len(self.blocks))
-        held = HeldOut(self.readings, block, self.options, self.question.scored(), log)
+        held = HeldOut(self.readings, block, self.options, self.task.scored(), log)
         self._take_note(held.estimate.kept, log)
         overhead = (left - 1) * (self.clock.seconds - began) + left * self._scoring_seconds
         deadline = self.clock.seconds + (self.clock.seconds_left - overhead) / left
         try:
-            rivals = self._choose(
-                held, self.question.rival(), _RIVALS_SHARE * (deadline - self.clock.seconds)
-            )
+            rivals = self._choose(held, self.task.rival(), _RIVALS_SHARE * (deadline - self.clock.seconds))
         except InputError:  # as when the rank is too low for entropy; the rules' own faults come up below
             rivals = {}
-        choices = self._choose(held, self.question, deadline - self.clock.seconds, tracked=True)
+        choices = self._choose(held, self.task, deadline - self.clock.seconds, tracked=True)
         began = self.clock.seconds
         with one_blas_thread():
             fixed = {"present": held.errors(self.present)} if len(self.present) else {}
             fixed["mean"] = held.errors(_NONE)
             trials = {}
             for size, (chosen, status) in choices.items():
-                rival = (
-                    {self.question.rival().objective: held.errors(rivals[size][0])} if size in rivals else {}
-                )
+                rival = {self.task.rival().objective: held.errors(rivals[size][0])} if size in rivals else {}
                 trials[size] = self._trial(held, block, chosen, status, rival | fixed)
         self._scoring_seconds = self.clock.seconds - began
         return trials
@@ -168,19 +164,15 @@ class Study:
     def _take_note(self, usable: Indices, log: ReadLog) -> None:
         """The folds' warnings differ in their figures, so only the first of each kind is passed on."""
         self._unusable.update(np.setdiff1d(np.arange(len(self.readings.labels)), usable).tolist())
-        known = [warning.split()[:3] for warning in self.log.warnings]
-        fresh = (
-            one for one in log.warnings if one.split()[:3] not in known and not one.startswith("dropped")
-        )
-        self.log.warnings.extend(fresh)
+        self.log.take_warnings(log, but={"dropped-stations", *(one.code for one in self.log.warnings)})
 
     def _choose(
-        self, held: HeldOut, question: Question, seconds: float, tracked: bool = False
+        self, held: HeldOut, task: Task, seconds: float, tracked: bool = False
     ) -> dict[int, tuple[Indices, Status]]:
         """By size, the choice among all stations and how its search ended."""
-        usable, own = held.estimate.kept, question.among(held.estimate.kept)
+        usable, own = held.estimate.kept, task.among(held.estimate.kept)
         # A kept station without a history holds its place, and no more can be chosen than have one.
-        idle, most = len(question.keep) - len(own.keep), len(own.keep) + len(own.free())
+        idle, most = len(task.keep) - len(own.keep), len(own.keep) + len(own.free())
         wanted = {size: min(size - idle, most) for size in self.sizes}
         found = {0: (_NONE, Status.OPTIMAL)}
         began, seconds = self.clock.seconds, max(seconds, 0)
@@ -219,9 +211,9 @@ class Study:
             losses.append(own.loss)
             pooled = own if pooled is None else pooled + own
         assert pooled is not None
-        if self.question.objective == "entropy":
+        if self.task.objective == "entropy":
             baselines = {"entropy": errors} | baselines
-        chosen = np.union1d(chosen, self.question.keep)
+        chosen = np.union1d(chosen, self.task.keep)
         first, last = self._ends(block)
         fold = Fold(first, last, [self.readings.labels[j] for j in chosen.tolist()], status, errors.rmse)
         return _Trial(fold, chosen, errors, baselines | {"random": pooled}, np.array(losses))
@@ -229,7 +221,7 @@ class Study:
     def _random_choices(self, usable: Indices, chosen: Indices) -> list[Indices]:
         """The same ones in every fold that has the same stations, as a network would be."""
         if (key := (usable.tobytes(), len(chosen))) not in self._draws:
-            own = self.question.among(usable)
+            own = self.task.among(usable)
             draws = random_choices(
                 np.searchsorted(usable, chosen),
                 keep=own.keep,
@@ -244,7 +236,7 @@ class Study:
     def _summary(self, size: int) -> CrossValidation:
         import pandas as pd
 
-        trials, weights = [own[size] for own in self._done], self.question.scored()
+        trials, weights = [own[size] for own in self._done], self.task.scored()
         errors = reduce(add, (trial.errors for trial in trials))
         if not errors.readings:
             raise InputError(
@@ -260,7 +252,7 @@ class Study:
         } | {name: own.rmse_by_station for name, own in baselines.items()}
         return CrossValidation(
             size=size,
-            objective=self.question.objective,
+            objective=self.task.objective,
             rmse=errors.rmse,
             rmse_left_out=float(np.sqrt(ratio(errors.loss, weights @ errors.predicted))),
             standardized=self.options.standardize,

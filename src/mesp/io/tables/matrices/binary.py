@@ -18,6 +18,7 @@ from mesp.io.files.decoding import decode
 from mesp.io.files.limits import check_size
 from mesp.io.files.matlab import is_matlab_5, list_variables, load_variables, unpacked_sizes
 from mesp.io.files.source import peek, read_all, zip_members
+from mesp.io.options import Request
 from mesp.io.tables.matrices.text import Matrix
 from mesp.io.tables.table import check_distinct
 from mesp.model.arrays import Floats
@@ -32,7 +33,7 @@ _BANNER = re.compile(rb"(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?%%matrixmarket", re.IGN
 _INTEGER = re.compile(rb"[-+]?\d+(\.0*)?([eE][-+]?0+)?")
 
 
-def read_array(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix | None:
+def read_array(stream: IO[bytes], request: Request, log: ReadLog) -> Matrix | None:
     """The two-dimensional array in the file, with its labels; None if the file has another format."""
     start, members = peek(stream, 128), [member.filename for member in zip_members(stream)]
     reader: Callable[[IO[bytes], str | None, ReadLog], Matrix]
@@ -42,7 +43,7 @@ def read_array(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix 
         raise InputError("it is a MATLAB 7.3 (HDF5) file; save it again with save(..., '-v7')")
     elif is_matlab_5(start) or _is_matlab_4(start):
         reader, name = _read_mat, "MATLAB"
-    elif variable is not None:
+    elif request.form.variable is not None:
         raise InputError(f"it holds no named variables; leave out {option('variable')}")
     elif start.startswith(b"\x93NUMPY"):
         reader, name = _read_npy, ".npy"
@@ -51,9 +52,9 @@ def read_array(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix 
     else:
         return None
     with blaming_the_file(name):
-        found = reader(stream, variable, log)
+        found = reader(stream, request.form.variable, log)
     if found.labels:
-        check_distinct(found.labels, "variable")
+        check_distinct(found.labels, "request.form.variable")
     return found
 
 
@@ -89,8 +90,9 @@ def _choose(shapes: dict[str, Shape], wanted: str | None, log: ReadLog) -> str:
         squares = [name for name in tables if shapes[name][0] == shapes[name][1]]
         found = squares or tables or list(shapes)
         if len(found) > 1 and "C" in found:
-            log.warnings.append(
-                f"it holds {name_some(found)}, and 'C' was read; for another, give {option('variable')}"
+            log.warn(
+                "guessed-variable",
+                f"it holds {name_some(found)}, and 'C' was read; for another, give {option('variable')}",
             )
         elif len(found) > 1:
             raise InputError(f"it holds {name_some(found)}; choose one with {option('variable')}")
@@ -162,8 +164,9 @@ def _read_npz(stream: IO[bytes], variable: str | None, log: ReadLog) -> Matrix:
     }
     source = _label_variable(list(lists), [other for other in lists if lists[other].kind in "SUO"])
     if source and lists[source].hasobject:
-        log.warnings.append(
-            f"{source!r} is pickled, and was not opened; save labels as np.array(labels, dtype=str)"
+        log.warn(
+            "pickled-labels",
+            f"{source!r} is pickled, and was not opened; save labels as np.array(labels, dtype=str)",
         )
         source = None
     if source:

@@ -55,9 +55,10 @@ def mirror_zero_triangle(matrix: Floats, log: ReadLog) -> Floats:
         if not any(row[i + 1 :].any() for i, row in enumerate(stored)):
             if np.count_nonzero(stored) - n < max(3, n * (n - 1) / 4):
                 break
-            log.warnings.append(
+            log.warn(
+                "mirrored-triangle",
                 f"only the {name} triangle is filled, and it was mirrored; if it is a Cholesky factor, "
-                "multiply it out first"
+                "multiply it out first",
             )
             return stored + np.tril(stored, -1).T
     return matrix
@@ -90,15 +91,17 @@ def make_semidefinite(matrix: Floats, log: ReadLog) -> Floats:
     matrix[square] = nearest * scale
     np.fill_diagonal(matrix, variances)
     log.details.append(f"repaired, by at most {change:.2g} a correlation")
-    log.notes.append(
+    log.note(
+        "repaired",
         f"The matrix was indefinite (an eigenvalue of {lowest:.2g} as a correlation). It was replaced by the "
         f"nearest semidefinite one with the same variances, which moves no correlation by more than "
         f"{change:.2g} ({np.linalg.norm(nearest - given):.2g} in the Frobenius norm) and has rank {rank}. "
-        f"Values, bounds and any proof are about that one."
+        f"Values, bounds and any proof are about that one.",
     )
     if change > tolerances.LARGEST_REPAIR:
-        log.warnings.append(
-            f"the repair moves a correlation by {change:.2g}, which is much; check the entries"
+        log.warn(
+            "large-repair",
+            f"the repair moves a correlation by {change:.2g}, which is much; check the entries",
         )
     return matrix
 
@@ -117,9 +120,10 @@ def repair(matrix: Floats, log: ReadLog) -> Floats:
     if not np.array_equal(matrix, matrix.T):
         if (np.abs(matrix - matrix.T)[square] / scale > np.minimum(1.01 * step, tolerances.LAST_DIGIT)).any():
             return matrix
-        log.notes.append(
+        log.note(
+            "averaged-triangles",
             f"The two triangles differed in the last digit (by up to {np.abs(matrix - matrix.T).max():.2g}) "
-            "and were averaged."
+            "and were averaged.",
         )
         matrix = (matrix + matrix.T) / 2
     accepted = tolerances.rounding_level(len(matrix), tolerances.EPS)
@@ -142,10 +146,36 @@ def repair(matrix: Floats, log: ReadLog) -> Floats:
     matrix = matrix.copy()
     matrix[square] += change * scale
     log.details.append(f"repaired, by at most {(change * scale).max():.2g} an entry")
-    log.notes.append(
+    log.note(
+        "repaired-rounding",
         f"Rounding had made the matrix indefinite (an eigenvalue of {eigenvalues[0]:.2g} as a correlation). "
         "It was replaced by the nearest semidefinite one, which moves no entry by more than "
         f"{(change * scale).max():.2g} and has rank {len(varying) - negative.sum()}. Values, bounds and any "
-        "proof are about that one."
+        "proof are about that one.",
     )
     return matrix
+
+
+def as_stated(values: Floats, is_repaired: bool, standardize: bool, log: ReadLog) -> tuple[str, Floats]:
+    """What a given matrix is, in words, and the matrix to use."""
+    matrix = (make_semidefinite if is_repaired else repair)(values, log)
+    if matrix.dtype == np.float64 and _is_single_precision(matrix):
+        matrix = matrix.astype(np.float32)
+    if standardize:
+        variances = matrix.diagonal().astype(float)
+        scale = 1 / np.sqrt(np.where(variances > 0, variances, 1))
+        matrix = (matrix * np.outer(scale, scale)).astype(np.result_type(matrix, np.float32))
+        log.details.append("scaled to correlations")
+    noun = "correlation" if (values.diagonal() == 1).all() else "covariance"
+    return f"a {len(matrix)} × {len(matrix)} {noun} matrix", matrix
+
+
+def _is_single_precision(matrix: Floats) -> bool:
+    """Whether these are float32 values written out in full, which deserve float32's tolerances."""
+    with np.errstate(over="ignore"):
+        if not all(np.array_equal(row.astype(np.float32), row) for row in matrix):
+            return False
+    # Short binary fractions and whole numbers are exact in any precision.
+    sample = matrix.flat[:: matrix.size // 1000 + 1]
+    uses_last_bits = (sample.astype(np.float32).view(np.uint32) & 3).any()
+    return bool(uses_last_bits) and rounding_step(sample[None]) is None

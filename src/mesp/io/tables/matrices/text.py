@@ -209,7 +209,7 @@ def _choose_labels(rows: list[str], columns: list[str] | None, log: ReadLog) -> 
         return columns
     if not _is_automatic(columns):
         row, column = next(pair for pair in zip(rows, columns, strict=True) if pair[0] != pair[1])
-        log.warnings.append(f"row {row!r} stands for column {column!r}; the rows' labels are used")
+        log.warn("differing-labels", f"row {row!r} stands for column {column!r}; the rows' labels are used")
     return rows
 
 

@@ -1,0 +1,146 @@
+"""Tables beside the input: of stations, candidates, targets or constraints."""
+
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from typing import IO, Any
+
+import numpy as np
+
+from mesp.covariance.geometry import check_degrees
+from mesp.covariance.read_log import ReadLog, logged
+from mesp.errors import InputError, option
+from mesp.io.data import Data, labels_of
+from mesp.io.files.source import is_path, naming, open_source, source_name, with_few_options
+from mesp.io.formats.frame_cells import given_grid
+from mesp.io.in_memory import as_rows, is_frame
+from mesp.io.options import Axes, Format, Request
+from mesp.io.reading import read_content, table_of
+from mesp.io.tables.joining import join, with_nearest
+from mesp.io.tables.locating import as_sites, located, located_if_possible, needs_coordinates
+from mesp.io.tables.sites import Sites
+from mesp.io.tables.table import Table
+
+
+@contextmanager
+def reading_beside(source: Any, argument: str, what: str) -> Iterator[ReadLog]:
+    """Errors and warnings name the file, or else the argument."""
+    name = source_name(source) if is_path(source) else argument
+    with logged(f"Read {name} as {what}", name) as log, naming(name):
+        yield log
+
+
+def read_side_table(stream: IO[bytes], form: Format, log: ReadLog) -> Table:
+    """The input's format reaches a second table only where it leaves doubt: it may be saved otherwise."""
+
+    def read(own_form: Format) -> tuple[Table, ReadLog]:
+        with with_few_options(own := ReadLog(), "encoding", "separator", "decimal"):
+            return table_of(read_content(stream, Request(own_form), own), own_form, own), own
+
+    plain = Format(header=True)
+    hinted = replace(plain, encoding=form.encoding, separator=form.separator, decimal=form.decimal)
+    try:
+        table, own = read(plain)
+    except InputError:
+        table, own = read(hinted)
+    else:
+        if own.warnings and hinted != plain:
+            table, own = read(hinted)
+    log.details += own.details
+    log.take_warnings(own)
+    return table
+
+
+def bare_sites(given: Any, axes: Axes) -> Sites:
+    """From an array with a row of coordinates a site."""
+    if axes.coordinates:
+        raise InputError("coordinates names columns of a DataFrame; leave it out for an array")
+    names = list(range(len(points := as_rows(given, "sites"))))
+    if len(unplaced := np.flatnonzero(~np.isfinite(points).all(axis=1))):
+        raise InputError(f"site {unplaced[0]} lacks a finite coordinate; fill it in or drop the site")
+    if axes.geographic:
+        check_degrees(points, names)
+    return Sites(names, coordinates=points, geographic=bool(axes.geographic))
+
+
+def site_table(source: Any, form: Format, axes: Axes, log: ReadLog, names: Any = None) -> tuple[Table, Axes]:
+    """From a file, a DataFrame, `Data`, or an array of coordinates, whose rows get the `names`."""
+    import pandas as pd
+
+    if isinstance(source, Data):
+        if source._listed is not None:
+            return source._listed[0], source._listed[2] if axes == Axes() else axes
+        if (source := source.sites) is None:
+            raise InputError(f"it holds no sites; read it with {option('sites')}")
+    if is_path(source):
+        with open_source(source) as stream:
+            return read_side_table(stream, form, log), axes
+    if not is_frame(source):
+        points = bare_sites(source, axes).coordinates
+        if names is not None and len(points) != len(names):
+            raise InputError(
+                f"it has {len(points)} rows without names, and readings has {len(names)} stations; give a "
+                "row for each station, or a DataFrame with their names"
+            )
+        source = pd.DataFrame(points, names and pd.Index(names, name="name", tupleize_cols=False))
+    if source.empty:
+        raise InputError(f"sites must have rows and columns, but the shape is {source.shape}")
+    if not axes.coordinates and list(source.columns) == list(range(source.shape[1])):
+        axes = replace(axes, coordinates=tuple(map(str, source.columns)))
+    return table_of(given_grid(source, form.decimal, log), Format(), log), axes
+
+
+def with_sites(data: Data, sites: Any, site_coordinates: Any) -> Data:
+    """With a second table, if there is one, which is joined to the variables by name."""
+    axes, name = Request().with_options(coordinates=site_coordinates).axes, option("site_coordinates")
+    if axes.coordinates and sites is None:
+        raise InputError(
+            f"{name} belongs to {option('sites')}; for the input's own, give {option('coordinates')}"
+        )
+    if len(axes.coordinates) not in (0, 2, 3):
+        raise InputError(f"{name} takes two columns, east and north, as in x,y; or three")
+    return data if sites is None else _joined(data, sites, axes)
+
+
+def _joined(data: Data, source: Any, axes: Axes) -> Data:
+    labels = labels_of(data)
+    with reading_beside(source, "sites", "sites") as log:
+        table, axes = site_table(source, data._request.form, axes, log, labels)
+        for axis in axes.coordinates:
+            table.find(axis, option("site_coordinates"))
+        sites = located_if_possible(replace(join(table, labels, log), source=log.name), axes, log)
+    if sites.coordinates is None and data._sites is not None and not axes.coordinates:
+        own = {name: getattr(sites, name) for name in ("table", "named_by", "source")}
+        sites = sites if data._sites.coordinates is None else replace(data._sites, **own)
+    return replace(data, _sites=sites, _logs=(*data._logs, log), _listed=(table, log.name, axes))
+
+
+def station_sites(source: Any, stations: Sequence[Hashable], form: Format, axes: Axes) -> Sites:
+    """A place for each of the stations, in their order."""
+    with reading_beside(source, "sites", "stations") as log:
+        table, axes = site_table(source, form, axes, log, stations)
+        sites = join(table, stations, log, noun="station")
+        sites = needs_coordinates(
+            located(sites, axes, ReadLog(), "keep"), "site_coordinates" if is_path(source) else "coordinates"
+        )
+        if len(absent := np.flatnonzero(np.isnan(sites.coordinates).any(axis=1))):
+            spare = [] if not sites.named_by else table.text(table.find(sites.named_by[0], "sites"))
+            spare = sorted({*spare} - {*map(str, stations)})
+            raise InputError(
+                f"it has no coordinates for {with_nearest([stations[j] for j in absent.tolist()], spare)}; "
+                f"add or correct rows, or leave those stations out with {option('ignore')}"
+            )
+        log.details.append(f"coordinates {', '.join(map(repr, sites.axes))}")
+    return sites
+
+
+def places_like(sites: Sites, source: Any, form: Format, log: ReadLog, axes: Axes | None = None) -> Sites:
+    """The places in a further table, in the sites' system of coordinates. `axes` are what the caller said."""
+    table, own = site_table(source, form, Axes(), log)
+    if own.coordinates or (not table.body.geometry and set(sites.axes) <= set(table.names)):
+        own = Axes(own.coordinates or sites.axes, sites.geographic)
+    elif axes is not None and not table.body.geometry:
+        own = Axes(geographic=axes.geographic)
+    places = as_sites(table, own, log).in_system_of(sites)
+    log.details.append(f"coordinates {', '.join(map(repr, places.axes))}")
+    return replace(places, source=log.name)
