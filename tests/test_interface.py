@@ -4,6 +4,7 @@ import doctest
 import inspect
 import json
 import pickle
+import re
 from pathlib import Path
 
 import numpy as np
@@ -54,3 +55,10 @@ def test_released_names_arguments_and_flags_remain():
     for name, flags in released["flags"].items():
         options = typer.main.get_command(app).commands[name].params
         assert set(flags.split()) <= {flag for one in options for flag in one.opts + one.secondary_opts}
+
+
+def test_the_manual_lists_the_codes_of_all_notes():
+    root = Path(__file__).parents[1]
+    source = " ".join(path.read_text() for path in (root / "src/mesp").rglob("*.py"))
+    table = (root / "docs/notes.md").read_text().partition("|---|")[2]
+    assert set(re.findall(r'log\.(?:warn|note)\(\s*"(.*?)"', source)) == set(re.findall("`(.*?)`", table))

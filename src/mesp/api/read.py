@@ -9,9 +9,8 @@ from mesp.covariance.read_log import logged
 from mesp.effects import watching_arguments
 from mesp.errors import InputError, option
 from mesp.io.data import Data, read_data
-from mesp.io.options import GROUPS, Axes, Format, Request
-from mesp.io.side_tables import reading_beside, site_table, with_sites
-from mesp.io.tables.locating import as_sites
+from mesp.io.options import GROUPS, Request
+from mesp.io.side_tables import listed_sites, with_sites
 from mesp.model.arguments import finite_number
 from mesp.planning.plan import Rules
 from mesp.planning.rules import quotas_of
@@ -62,6 +61,7 @@ def read(
     """
     with logged() as log:
         data = read_data(source, Request().with_options(**options), log, dense)
+    log.grid = log.table = None  # the cells may be large
     return with_sites(data, sites, site_coordinates)
 
 
@@ -115,12 +115,6 @@ def rules(
     )
     if data is None:
         return made
-    if isinstance(data, Data):
-        sites = data._sites
-    else:
-        with reading_beside(data, "data", "sites") as log:
-            sites = replace(
-                as_sites(*site_table(data, Format(), Axes(), log), log, unplaced="keep"), source=log.name
-            )
+    sites = data._sites if isinstance(data, Data) else listed_sites(data)
     made.check(sites)
     return replace(made, sites=sites)

@@ -52,7 +52,7 @@ class Data:
     _estimate: Estimate | None = None
     _sites: Sites | None = None  # of the covariance's variables
     _modelled: Sites | None = None  # those that a kernel was put on
-    _listed: tuple[Table, str, Axes] | None = None  # a second table of sites, its name and its coordinates
+    _listed: tuple[Table, Axes] | None = None  # a second table of sites, whole, and its coordinates
 
     def __repr__(self) -> str:
         return f"<Data: {for_python(self.description)}>"
@@ -106,7 +106,7 @@ def read_data(source: Any, request: Request, log: ReadLog, dense: bool | None = 
             what += f" {'with' if content.labels else 'without'} labels"
             data = replace(data, _covariance=labelled(matrix, content.labels))
         elif kind == "sites":
-            sites = as_sites(content, request.axes, log, request.layout.station_column, unplaced="drop")
+            sites = as_sites(content, request.axes, log, request.layout)
             sites, what = replace(sites, source=source_name(source) * is_path(source)), "sites"
             covariance = labelled(modelled(sites, request, log, dense), sites.names)
             data = replace(data, _covariance=covariance, _sites=sites, _modelled=sites)

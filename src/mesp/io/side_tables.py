@@ -14,7 +14,7 @@ from mesp.io.data import Data, labels_of
 from mesp.io.files.source import is_path, naming, open_source, source_name, with_few_options
 from mesp.io.formats.frame_cells import given_grid
 from mesp.io.in_memory import as_rows, is_frame
-from mesp.io.options import Axes, Format, Request
+from mesp.io.options import Axes, Format, Layout, Request
 from mesp.io.reading import read_content, table_of
 from mesp.io.tables.joining import join, with_nearest
 from mesp.io.tables.locating import as_sites, located, located_if_possible, needs_coordinates
@@ -69,7 +69,7 @@ def site_table(source: Any, form: Format, axes: Axes, log: ReadLog, names: Any =
 
     if isinstance(source, Data):
         if source._listed is not None:
-            return source._listed[0], source._listed[2] if axes == Axes() else axes
+            return source._listed[0], source._listed[1] if axes == Axes() else axes
         if (source := source.sites) is None:
             raise InputError(f"it holds no sites; read it with {option('sites')}")
     if is_path(source):
@@ -112,7 +112,13 @@ def _joined(data: Data, source: Any, axes: Axes) -> Data:
     if sites.coordinates is None and data._sites is not None and not axes.coordinates:
         own = {name: getattr(sites, name) for name in ("table", "named_by", "source")}
         sites = sites if data._sites.coordinates is None else replace(data._sites, **own)
-    return replace(data, _sites=sites, _logs=(*data._logs, log), _listed=(table, log.name, axes))
+    return replace(data, _sites=sites, _logs=(*data._logs, log), _listed=(table, axes))
+
+
+def listed_sites(source: Any) -> Sites:
+    """A table of sites by itself."""
+    with reading_beside(source, "data", "sites") as log:
+        return replace(as_sites(*site_table(source, Format(), Axes(), log), log, Layout()), source=log.name)
 
 
 def station_sites(source: Any, stations: Sequence[Hashable], form: Format, axes: Axes) -> Sites:
@@ -121,11 +127,11 @@ def station_sites(source: Any, stations: Sequence[Hashable], form: Format, axes:
         table, axes = site_table(source, form, axes, log, stations)
         sites = join(table, stations, log, noun="station")
         sites = needs_coordinates(
-            located(sites, axes, ReadLog(), "keep"), "site_coordinates" if is_path(source) else "coordinates"
+            located(sites, axes, ReadLog(), "keep"), "site_" * is_path(source) + "coordinates"
         )
         if len(absent := np.flatnonzero(np.isnan(sites.coordinates).any(axis=1))):
-            spare = [] if not sites.named_by else table.text(table.find(sites.named_by[0], "sites"))
-            spare = sorted({*spare} - {*map(str, stations)})
+            listed = {name for title in sites.named_by for name in table.text(table.names.index(title))}
+            spare = sorted(listed - {*map(str, stations)})
             raise InputError(
                 f"it has no coordinates for {with_nearest([stations[j] for j in absent.tolist()], spare)}; "
                 f"add or correct rows, or leave those stations out with {option('ignore')}"
@@ -137,7 +143,7 @@ def station_sites(source: Any, stations: Sequence[Hashable], form: Format, axes:
 def places_like(sites: Sites, source: Any, form: Format, log: ReadLog, axes: Axes | None = None) -> Sites:
     """The places in a further table, in the sites' system of coordinates. `axes` are what the caller said."""
     table, own = site_table(source, form, Axes(), log)
-    if own.coordinates or (not table.body.geometry and set(sites.axes) <= set(table.names)):
+    if own.coordinates or set(sites.axes) <= set(table.names):
         own = Axes(own.coordinates or sites.axes, sites.geographic)
     elif axes is not None and not table.body.geometry:
         own = Axes(geographic=axes.geographic)

@@ -24,6 +24,9 @@ from mesp.objectives.registry import make_instance
 from mesp.planning.plan import Plan, Rules
 from mesp.planning.targets import joint_covariance, weights_in, widened
 
+_SELECTIONS = ("keep", "exclude", "targets")
+_BY_AREA = "Each cell is weighted by its area."
+
 
 @dataclass(frozen=True, eq=False)
 class Question:
@@ -40,9 +43,7 @@ class Question:
 
     @property
     def arguments(self) -> dict[str, Any]:
-        return {
-            name: getattr(self, name) for name in ("keep", "exclude", "targets", "weights", "constraints")
-        }
+        return {name: getattr(self, name) for name in (*_SELECTIONS, "weights", "constraints")}
 
     def problem(self, size: int, should_stop: Callable[[], bool] = never, computed: bool = True) -> Problem:
         aim = {"targets": self.targets, "weights": self.weights, "computed": computed}
@@ -55,9 +56,7 @@ class Question:
 
     def with_hints(self, solution: Any, labels: list[Hashable], size: int) -> Any:
         """With notes on how to mend an impossible request."""
-        kept, excluded, targets = (
-            find_indices(own, labels, "") for own in (self.keep, self.exclude, self.targets)
-        )
+        kept, excluded, targets = (find_indices(getattr(self, name), labels, name) for name in _SELECTIONS)
         hints = self.plan.conflict_notes(solution.conflicts, size, kept, np.union1d(excluded, targets))
         return replace(solution, notes=(*solution.notes, *hints))
 
@@ -68,24 +67,20 @@ class Question:
 
     def for_variables(self, labels: list[Hashable], objective: str | None) -> "Question":
         """With maps, columns and rules worked out. The plan has the variables' sites and field."""
-        plan, named = self.plan, {}
-        for name in ("keep", "exclude", "targets"):
-            given = getattr(self, name)
-            named[name] = (
-                None
-                if given is None
-                else self.indices(given, labels, name if name != "targets" else option(name))
+        plan, constraints = self.plan, self.constraints
+        named = {name: self.indices(getattr(self, name), labels, option(name)) for name in _SELECTIONS}
+        if isinstance(constraints, Rules):
+            plan = constraints.plan(
+                plan, labels, named["keep"], np.union1d(named["exclude"], named["targets"])
             )
-        kept, excluded, targets = (np.empty(0, np.intp) if own is None else own for own in named.values())
-        if isinstance(self.constraints, Rules):
-            plan = self.constraints.plan(plan, labels, kept, np.union1d(excluded, targets))
+            constraints = plan.constraints or []
         if plan.mask is not None:
-            named["exclude"] = np.union1d(excluded, np.flatnonzero(~plan.mask))
-        lists: dict[str, Any] = {
-            name: None if own is None else [labels[i] for i in own] for name, own in named.items()
-        }
-        constraints = (plan.constraints or []) if isinstance(self.constraints, Rules) else self.constraints
-        return replace(self, **lists, plan=plan, constraints=constraints)._weighted(targets, objective)
+            named["exclude"] = np.union1d(named["exclude"], np.flatnonzero(~plan.mask))
+        given = (name for name in named if len(named[name]) or getattr(self, name) is not None)
+        lists: dict[str, Any] = {name: [labels[i] for i in named[name]] for name in given}
+        return replace(self, **lists, plan=plan, constraints=constraints)._weighted(
+            named["targets"], objective
+        )
 
     def _weighted(self, targets: Indices, objective: str | None) -> "Question":
         field, sites, weights = self.plan.field, self.plan.sites, self.weights
@@ -97,9 +92,7 @@ class Question:
                 raise InputError(f"{option('weights')} names a column of the sites' table; {cure}")
             return self
         if weights is None and objective == "variance" and field.area is not None:
-            return replace(
-                self, weights=field.area, notes=(*self.notes, "Each cell is weighted by its area.")
-            )
+            return replace(self, weights=field.area, notes=(*self.notes, _BY_AREA))
         return replace(self, weights=field.weights(weights))
 
 
@@ -108,25 +101,21 @@ def pose(C: Any, objective: str | None, **given: Any) -> Question:
     if isinstance(C, Question):
         return C
     given = {name: list(own) if isinstance(own, Iterator) else own for name, own in given.items()}
-    if not isinstance(C, Data):
-        question = Question(C, **given, plan=Plan(field=field_of(C)))
-        if question.plan.field is None and not isinstance(question.constraints, Rules):
-            return question
-        sites = None if question.plan.field is None else Sites.of_field(question.plan.field)
-        question = replace(question, plan=replace(question.plan, sites=sites))
-        return question.for_variables(as_covariance(C, computed=True).labels, objective)
-    labels, plan = labels_in(C.covariance), Plan(sites=C._sites, field=field_of(C.covariance))
-    question = Question(C.covariance, **given, plan=plan, notes=C._remarks)
-    if isinstance(question.constraints, Rules):
-        question = replace(question, constraints=replace(question.constraints, form=C._request.form))
-    if not are_places(question.targets, labels, plan.field):
-        return question.for_variables(labels, objective)
-    rules = question.constraints
-    rules = rules if rules is None or isinstance(rules, Rules) else Rules(constraints=rules)
-    among_sites = replace(question, targets=None, weights=None, constraints=rules).for_variables(
-        labels, objective
-    )
-    return _with_places(among_sites, C, question.targets, question.weights)
+    data = C if isinstance(C, Data) else Data("covariance", C)
+    field, rules = field_of(data.covariance), given["constraints"]
+    sites = data._sites or (None if field is None else Sites.of_field(field))
+    question = Question(data.covariance, **given, plan=Plan(sites=sites, field=field), notes=data._remarks)
+    if data is not C and field is None and not isinstance(rules, Rules):
+        return question
+    labels = labels_in(C.covariance) if data is C else as_covariance(C, computed=True).labels
+    if rules is not None:
+        rules = (
+            replace(rules, form=data._request.form) if isinstance(rules, Rules) else Rules(constraints=rules)
+        )
+    if not are_places(question.targets, labels, field):
+        return replace(question, constraints=rules).for_variables(labels, objective)
+    among = replace(question, targets=None, weights=None, constraints=rules).for_variables(labels, objective)
+    return _with_places(among, data, question.targets, question.weights)
 
 
 def are_places(targets: Any, labels: list[Hashable], field: Field | None = None) -> bool:
@@ -152,7 +141,7 @@ def _with_places(question: Question, data: Data, source: Any, weights: Any) -> Q
         if weights is not None:
             weights = np.append(np.zeros(len(sites)), weights_in(places, weights))
     plan = widened(question.plan, sites, places)
-    targets, constraints = labels_in(covariance)[len(sites) :], plan.constraints or question.constraints
-    return replace(
-        question, covariance=covariance, targets=targets, weights=weights, constraints=constraints, plan=plan
+    question = replace(
+        question, covariance=covariance, plan=plan, constraints=plan.constraints or question.constraints
     )
+    return replace(question, targets=labels_in(covariance)[len(sites) :], weights=weights)

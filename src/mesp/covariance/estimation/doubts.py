@@ -76,7 +76,7 @@ def warn_of_erased_correlations(
         f"{first} have a correlation of {pairs[0][1]:.5g} in the readings, but of {pairs[0][2]:.2g} after "
         f"shrinkage {shrinkage:g}, so both may be chosen although one tells the other"
         + (f" (likewise {'; '.join(others)}{'; and more' * (len(pairs) > _MOST_NAMED)})" if others else "")
-        + f"; leave one out{by_interface(' with ' + option('ignore'), '')}, or give a smaller "
+        + f"; leave one out with {option('ignore')}, or give a smaller "
         f"{option('shrinkage')}",
     )
 

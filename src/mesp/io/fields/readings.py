@@ -14,7 +14,7 @@ from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.effects import took_effect
-from mesp.errors import InputError, by_interface, option
+from mesp.errors import InputError, option
 from mesp.io.fields.geography import is_level, located
 from mesp.io.fields.naming import cell_labels
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
@@ -160,8 +160,7 @@ def _check_dims(grid: FieldGrid) -> None:
     for dim in grid.long_dims if grid.geographic else ():
         own = grid.variables.get(dim, Variable((dim,), np.arange(grid.long_dims[dim]), {}))
         if dim not in placed and not is_level(dim, own.attrs):
-            first = f"{dim}={own.values[0]}"
-            cure = f"with {option('where', by_interface(first, repr(first)))}"
+            cure = f"with {option('where', f'{dim}={own.values[0]}')}"
             raise InputError(
                 f"its dimension {dim!r} is neither the time, a place nor a level; choose one of "
                 f"{name_some(own.values.tolist())} {cure}"

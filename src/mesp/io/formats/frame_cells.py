@@ -9,7 +9,7 @@ import numpy as np
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
-from mesp.io.files.cells import NUMBER, read_cells
+from mesp.io.files.cells import DATE, NUMBER, read_cells
 from mesp.io.files.grid import Geometry, Grid, Origin, clean, decimal_mark
 from mesp.io.files.limits import check_cells, check_lines, check_text
 from mesp.text import name_some
@@ -68,7 +68,7 @@ def _title(name: Any) -> str:
 def _grid(names: list[str], columns: Any, mark: str, first_line: int, **about: Any) -> Grid:
     """The names are its first row."""
     code_of: dict[str, int] = defaultdict(itertools.count(1).__next__, {"": 0})
-    count, size, measured = len(columns[0]), 0, {}
+    count, size, measured, dates = len(columns[0]), 0, {}, set[str]()
     codes = np.zeros((count + 1, len(names)), np.intc, order="F")
     codes[0] = [code_of[clean(name)] for name in names]
     for j, column in enumerate(columns):
@@ -76,10 +76,14 @@ def _grid(names: list[str], columns: Any, mark: str, first_line: int, **about: A
             measured[j] = column.to_numpy(float, na_value=np.nan)
             continue
         positions, texts = _distinct(column)
-        texts = [text.replace(".", mark) for text in texts] if column.dtype.kind == "f" else texts
+        dates.update(texts if column.dtype.kind == "M" else ())
+        if column.dtype.kind == "f":  # in a caller's frame, whole numbers are floats only for their gaps
+            is_whole = "origin" not in about or (column.hasnans and not (column % 1 > 0).any())
+            texts = [text.removesuffix(".0" * is_whole).replace(".", mark) for text in texts]
         check_text(size := size + int(np.array([*map(len, texts), 0], np.int64)[positions].sum()))
         codes[1:, j] = np.array([*(code_of[clean(text)] for text in texts), 0])[positions]
-    kinds, values = read_cells(list(code_of), mark)
+    kinds, values = read_cells(["" if text in dates else text for text in code_of], mark)
+    kinds[[code_of[text] for text in dates]] = DATE
     for k, (j, own) in enumerate(measured.items()):
         codes[1:, j] = np.where(np.isnan(own), 0, len(code_of) + k * count + np.arange(count))
     spelled = np.full(len(code_of) + len(measured) * count, "a number", object)
@@ -107,7 +111,7 @@ def _distinct(column: Any) -> tuple[Any, list[str]]:
         column.map(str, na_action="ignore") if column.dtype == object else column
     )
     texts = distinct.astype(str).tolist() if distinct.dtype.kind == "M" else list(map(str, distinct.tolist()))
-    return positions, [text.removesuffix(".0") for text in texts] if column.dtype.kind == "f" else texts
+    return positions, texts
 
 
 def choose_part(names: Iterable[str], wanted: str | None, log: ReadLog) -> str:

@@ -1,7 +1,6 @@
 """From a table to `Sites`: which columns name them, and where they stand."""
 
 import re
-from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,7 +10,7 @@ from mesp.covariance.geometry import check_degrees
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, by_interface, option, unspelled
 from mesp.io.files.cells import DATE, NUMBER, TEXT
-from mesp.io.options import Axes, Request
+from mesp.io.options import Axes, Layout, Request
 from mesp.io.tables.columns import SUMMARIES
 from mesp.io.tables.coordinates import (
     axes_of,
@@ -32,22 +31,28 @@ _USUAL_ATTRIBUTES = 6  # numeric columns beside the coordinates
 _PLANAR_WORDS = re.compile(r"\b(x?k?m|ft|mi|easting|utm\w*)\b")
 
 
-def as_sites(
-    table: Table, wanted: Axes, log: ReadLog, named_by: Sequence[str] = (), unplaced: str = "refuse"
-) -> Sites:
-    axes, origin = _choose_axes(table, wanted)[0], table.body.origin
-    if origin and not named_by and not (origin.index.name is None and origin.index.dtype.kind in "iu"):
-        columns = [j for j, name in enumerate(table.names) if name in origin.levels]
-    else:
-        columns = [table.find(name, option("station_column")) for name in named_by]
-    if not columns and (column := find_name_column(table, axes)) is not None:
-        columns = [column]
-    table = _without_totals(table, columns, log)
-    names: list[Any] = joined_names(table, columns) if columns else [str(row) for row in range(len(table))]
-    check_distinct(names, "site")
+def as_sites(table: Table, wanted: Axes, log: ReadLog, layout: Layout | None = None) -> Sites:
+    """With a `layout`, the table is the input itself, and sites without coordinates are dropped."""
+    columns = _name_columns(table, _choose_axes(table, wanted)[0], layout)
+    table, origin = _without_totals(table, columns, log), table.body.origin
+    names: list[Any] = joined_names(table, columns) if columns else []
     if origin:  # as the caller has them
         names = (written_labels(table, columns) if columns else origin.index[table.body.lines - 1]).tolist()
-    return located(Sites(names, table, tuple(table.names[j] for j in columns)), wanted, log, unplaced)
+    check_distinct(names := names or [str(row) for row in range(len(table))], "site")
+    sites = Sites(names, table, tuple(table.names[j] for j in columns))
+    return located(sites, wanted, log, "drop" if layout else "refuse")
+
+
+def _name_columns(table: Table, axes: list[int], layout: Layout | None) -> list[int]:
+    if layout and layout.station_column:
+        return [table.find(name, option("station_column")) for name in layout.station_column]
+    if (origin := table.body.origin) and not (origin.index.name is None and origin.index.dtype.kind in "iu"):
+        return [j for j, name in enumerate(table.names) if name in origin.levels]
+    if (column := find_name_column(table, axes)) is None:
+        return []
+    is_number = origin and table.given(column).dtype.kind in "iuf"
+    # Beside the input, a caller's index counts before numbers whose title does not say that they are names.
+    return [] if is_number and not (layout or naming_strength(table.names[column])) else [column]
 
 
 def _without_totals(table: Table, named_by: list[int], log: ReadLog) -> Table:

@@ -10,7 +10,7 @@ from mesp.covariance.estimation.doubts import FEWEST_SHARED, shared_rows, warn_o
 from mesp.covariance.estimation.estimate import MAX_STATIONS_WITH_GAPS, Readings
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.covariance.times import Times
-from mesp.errors import InputError, by_interface, option
+from mesp.errors import InputError, option
 from mesp.io.files.dates import year_phase
 from mesp.io.options import PERIODS
 from mesp.io.tables.moments import UNDATED, read_times
@@ -94,7 +94,7 @@ def check_common_times(readings: Readings, min_coverage: float) -> None:
             f"the stations are read at different moments: {readings.labels[stations[i]]!r} and "
             f"{readings.labels[stations[j]]!r}, with {shared[i, i]:.0f} and {shared[j, j]:.0f} readings, "
             f"share {counted(int(shared[i, j]), 'time')}, and would look independent; average the readings "
-            f"with {option('resample', by_interface(unit, repr(unit)))}, or a longer period"
+            f"with {option('resample', unit)}, or a longer period"
         )
 
 
