@@ -1,7 +1,12 @@
 # These are not inline, as every module would then spend seconds of its compilation on SciPy's declarations.
 
+# Of the largest few values: their sum, the sum of their sizes, their least, and the largest of the rest.
+cdef struct Top:
+    double total, size, last_in, first_out
+
 cdef double dot(int n, const double* a, const double* b) noexcept nogil
 cdef void add_multiple(int n, double factor, const double* a, double* total) noexcept nogil
+cdef void add_outer(int rows, int columns, double* a, double* b, double* total) noexcept nogil
 cdef void add_image(
     char* op, int rows, int columns, double factor, double* a, double* vector, double keep, double* total
 ) noexcept nogil
@@ -14,12 +19,13 @@ cdef void add_gram(
 ) noexcept nogil
 cdef bint cholesky(int n, double* a) noexcept nogil
 cdef void invert_triangle(int n, double* a) noexcept nogil
-cdef void triangle_gram(int n, double* a) noexcept nogil
+cdef void invert_factored(int n, double* a) noexcept nogil
 cdef void divide_rows(int rows, int n, double* triangle, double* a) noexcept nogil
 cdef void divide(char* op, int n, double* triangle, double* vector) noexcept nogil
 cdef void solve_factored(int n, double* factor, double* vector) noexcept nogil
 cdef void mirror(int n, double* a) noexcept nogil
 cdef void largest_first(int n, double* values, int count) noexcept nogil
+cdef Top top_of(int n, double* values, int count) noexcept nogil
 
 
 cdef inline double clip(double value, double low, double high) noexcept nogil:

@@ -3,6 +3,7 @@
 Matrices are column-major and packed; symmetric and triangular ones use their lower half.
 """
 
+from libc.math cimport INFINITY, fabs
 from scipy.linalg cimport cython_blas as blas, cython_lapack as lapack
 
 
@@ -14,6 +15,12 @@ cdef double dot(int n, const double* a, const double* b) noexcept nogil:
 cdef void add_multiple(int n, double factor, const double* a, double* total) noexcept nogil:
     cdef int one = 1
     blas.daxpy(&n, &factor, <double*> a, &one, total, &one)
+
+
+cdef void add_outer(int rows, int columns, double* a, double* b, double* total) noexcept nogil:
+    cdef int one = 1
+    cdef double factor = 1
+    blas.dger(&rows, &columns, &factor, a, &one, b, &one, total, &rows)
 
 
 cdef void add_image(
@@ -56,9 +63,10 @@ cdef void invert_triangle(int n, double* a) noexcept nogil:
     lapack.dtrtri("L", "N", &n, a, &n, &info)
 
 
-cdef void triangle_gram(int n, double* a) noexcept nogil:
-    """a = a' a"""
+cdef void invert_factored(int n, double* a) noexcept nogil:
+    """From a Cholesky factor to the inverse of its matrix."""
     cdef int info = 0
+    invert_triangle(n, a)
     lapack.dlauum("L", &n, a, &n, &info)
 
 
@@ -116,3 +124,16 @@ cdef void largest_first(int n, double* values, int count) noexcept nogil:
                 low += not value < pivot
             if low >= count:
                 return
+
+
+cdef Top top_of(int n, double* values, int count) noexcept nogil:
+    """The values are reordered."""
+    cdef int i
+    largest_first(n, values, count)
+    cdef Top top = Top(0, 0, values[count - 1], -INFINITY)
+    for i in range(count):
+        top.total += values[i]
+        top.size += fabs(values[i])
+    for i in range(count, n):
+        top.first_out = max(top.first_out, values[i])
+    return top

@@ -1,3 +1,4 @@
+from mesp.native.dense cimport Top
 from mesp.native.storage cimport Storage
 
 
@@ -48,12 +49,12 @@ cdef class NodeProblem(Storage):
     cdef double priority(self, int variable) noexcept nogil
 
     cdef void gather_rows(self) noexcept nogil
-    cdef double top_sum(self, double* values, double* last_in, double* first_out) noexcept nogil
+    cdef Top top(self, double* values) noexcept nogil
     cdef double charge_rows(self, const double* multipliers, double* slopes) noexcept nogil
     cdef bint offer_cut(
         self, double constant, double* slopes, const double* multipliers, double* bound
     ) noexcept nogil
-    cdef void keep_cut(self, double* slopes, double bound, double last_in, double first_out) noexcept nogil
+    cdef void keep_cut(self, double* slopes, double bound, Top top) noexcept nogil
     cdef void offer_sides(self, double* if_taken, double* if_left) noexcept nogil
     cdef double bound_if(self, int variable, bint take) noexcept nogil
     cdef bint fits(self, int* members) noexcept nogil

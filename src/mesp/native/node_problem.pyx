@@ -7,7 +7,7 @@ Everything here reads only cuts: the bound, the rows' multipliers, and reduced-c
 from libc.math cimport INFINITY, fabs, isfinite
 from libc.string cimport memcpy, memset
 
-from mesp.native.dense cimport add_multiple, largest_first
+from mesp.native.dense cimport add_multiple, top_of
 
 import numpy as np
 
@@ -72,19 +72,12 @@ cdef class NodeProblem(Storage):
                 self.rows[i + r * m] = self.whole_rows[r, self.free[i]]
         self.work += 1.5e-3 * self.row_count * (m + t)
 
-    cdef double top_sum(self, double* values, double* last_in, double* first_out) noexcept nogil:
-        """The sum of the `picks` largest values, rounded up; the least of them; the largest of the rest."""
-        cdef int i
-        cdef double total = 0, size = 0
+    cdef Top top(self, double* values) noexcept nogil:
+        """The `picks` largest values, with their sum rounded up."""
         memcpy(self.scratch, values, self.m * sizeof(double))
-        largest_first(self.m, self.scratch, self.picks)
-        last_in[0], first_out[0] = self.scratch[self.picks - 1], -INFINITY
-        for i in range(self.picks):
-            total += self.scratch[i]
-            size += fabs(self.scratch[i])
-        for i in range(self.picks, self.m):
-            first_out[0] = max(first_out[0], self.scratch[i])
-        return total + self.rounding * (self.size + 2) * (size + fabs(first_out[0]))
+        cdef Top top = top_of(self.m, self.scratch, self.picks)
+        top.total += self.rounding * (self.size + 2) * (top.size + fabs(top.first_out))
+        return top
 
     cdef double charge_rows(self, const double* multipliers, double* slopes) noexcept nogil:
         """Charge the rows to `slopes`, and return what that adds to the cut's constant."""
@@ -102,7 +95,7 @@ cdef class NodeProblem(Storage):
     ) noexcept nogil:
         """Add gains and rows to a cut on the relaxed part, in place; keep it if its bound is the lowest."""
         cdef int i
-        cdef double last_in, first_out, check = 0, largest = 0
+        cdef double check = 0, largest = 0
         for i in range(self.m):
             slopes[i] += self.gains[i]
             largest = max(largest, fabs(self.gains[i]))
@@ -115,15 +108,16 @@ cdef class NodeProblem(Storage):
         if not isfinite(check + constant):
             bound[0] = INFINITY
             return False
-        bound[0] = constant + self.top_sum(slopes, &last_in, &first_out)
+        cdef Top top = self.top(slopes)
+        bound[0] = constant + top.total
         if not bound[0] < (self.bound if self.has_sides else self.cut_bound):
             return False
-        self.keep_cut(slopes, bound[0], last_in, first_out)
+        self.keep_cut(slopes, bound[0], top)
         return True
 
-    cdef void keep_cut(self, double* slopes, double bound, double last_in, double first_out) noexcept nogil:
+    cdef void keep_cut(self, double* slopes, double bound, Top top) noexcept nogil:
         self.bound = self.cut_bound = bound
-        self.last_in, self.first_out, self.has_sides = last_in, first_out, False
+        self.last_in, self.first_out, self.has_sides = top.last_in, top.first_out, False
         memcpy(self.slopes, slopes, self.m * sizeof(double))
 
     cdef void offer_sides(self, double* if_taken, double* if_left) noexcept nogil:

@@ -1,4 +1,4 @@
-/* The parts of tiles.h that are needed once, not for each precision. */
+/* Matrices on tiles: what is needed once, and then tiles.h in both precisions. */
 #ifndef MESP_PANELS_H
 #define MESP_PANELS_H
 
@@ -94,5 +94,14 @@ INLINE void paired_product(int depth, const float *a, const float *b, int sign, 
     }
 }
 #endif
+
+#define REAL double
+#define VECTOR doubles
+#define TILE(name) double_##name
+#include "tiles.h"
+#define REAL float
+#define VECTOR floats
+#define TILE(name) float_##name
+#include "tiles.h"
 
 #endif

@@ -12,6 +12,7 @@ cdef class Quadratic(Storage):
     cdef double* point
     cdef double* residual
     cdef double* reach
+    cdef double* outside
     cdef int* entry_starts  # the nonzero coefficients of the active rows, variable by variable
     cdef int* entry_rows
     cdef double* entries
@@ -21,5 +22,7 @@ cdef class Quadratic(Storage):
     cdef int active_count
     cdef double level, penalty, tolerance
 
+    cdef void choose_variables(self, double* x, double* slopes, double* uncharged, int extra) noexcept nogil
+    cdef int place_of(self, int variable) noexcept nogil
     cdef void prepare(self, const double* multipliers) noexcept nogil
     cdef double maximise(self, double* multipliers, int pinned, double value) noexcept nogil

@@ -6,7 +6,7 @@ multipliers are the multipliers that the cut needs. The result only steers; no b
 
 from libc.math cimport fabs, isfinite
 
-from mesp.native.dense cimport clip
+from mesp.native.dense cimport clip, largest_first
 
 
 cdef extern from "sweeps.h" nogil:
@@ -26,7 +26,40 @@ cdef class Quadratic(Storage):
         self.reach, self.entry_starts = self.doubles(capacity), self.integers(capacity + 1)
         self.entries, self.entry_rows = self.doubles(capacity * rows), self.integers(capacity * rows)
         self.penalties, self.charges = self.doubles(rows), self.doubles(rows)
-        self.active = self.integers(rows)
+        self.active, self.outside = self.integers(rows), self.doubles(node.n)
+
+    cdef void choose_variables(self, double* x, double* slopes, double* uncharged, int extra) noexcept nogil:
+        """Centre the model at x, on its support and on at most `extra` others, those that most want to enter.
+
+        That goes by the `slopes` with the rows charged. The model gets the `uncharged` ones.
+        """
+        cdef int m = self.node.m, size = 0, outside = 0, i
+        cdef double weight, total = 0, level = 0
+        for i in range(m):
+            if x[i] > 0:
+                self.variables[size], weight = i, x[i] * (1.001 - x[i])
+                size, total, level = size + 1, total + weight, level + weight * slopes[i]
+            else:
+                self.outside[outside] = slopes[i]
+                outside += 1
+        extra = min(extra, outside)
+        if extra > 0:
+            largest_first(outside, self.outside, extra)
+            for i in range(m):
+                if x[i] == 0 and slopes[i] >= self.outside[extra - 1] and size < m - outside + extra:
+                    self.variables[size] = i
+                    size += 1
+        self.size, self.level = size, level / total
+        for i in range(size):
+            self.centre[i], self.slopes[i] = x[self.variables[i]], uncharged[self.variables[i]]
+
+    cdef int place_of(self, int variable) noexcept nogil:
+        """Among the model's variables, or -1."""
+        cdef int i
+        for i in range(self.size):
+            if self.variables[i] == variable:
+                return i
+        return -1
 
     cdef void prepare(self, const double* multipliers) noexcept nogil:
         """Choose the penalties, once `variables`, `curvature`, `slopes` and `centre` are filled."""

@@ -12,12 +12,11 @@ cdef class Relaxation(Storage):
     cdef NodeProblem node
     cdef readonly int layers
     cdef public double barrier
-    cdef public double inherited  # the bound that the node has from its parent
     cdef readonly long evaluations
     cdef readonly double estimate
     cdef readonly bint has_cut
     cdef readonly double own_bound
-    cdef double latest, rounded_value
+    cdef double inherited, latest, rounded_value
     cdef bint has_model, latest_is_best, predicts
     cdef double* state
     cdef double* multipliers

@@ -17,7 +17,7 @@ cdef object INDEX = np.dtype(np.intp)
 cdef class Relaxation(Storage):
     cdef void allocate(self, NodeProblem node, int layers) except *:
         cdef int size = layers * node.n + node.row_count
-        self.node, self.layers, self.inherited = node, layers, INFINITY
+        self.node, self.layers = node, layers
         self.state, self.best_state = self.doubles(size), self.doubles(size)
         self.appendix = self.doubles(node.n + 1)
         self.child_states[0], self.child_states[1] = self.doubles(size), self.doubles(size)
@@ -37,12 +37,13 @@ cdef class Relaxation(Storage):
         """If `predicts`, improve `start`, a copy of `state`, for one of the children."""
 
     def solve(
-        self, const double[::1] start, double target, int evaluations, double accuracy, double patience
+        self, const double[::1] start, double target, int evaluations, double accuracy, double patience,
+        double inherited=INFINITY,
     ):
         """Lower the loaded node's bound toward `target`, and return it.
 
         Stops once the bound is within `accuracy` of the relaxation's optimum, or within `patience` times
-        the distance from that optimum down to the target.
+        the distance from that optimum down to the target. `inherited` is the bound from the node's parent.
         """
         if start.shape[0] != self.state_size():
             raise ValueError("the start does not fit the node")
@@ -51,7 +52,7 @@ cdef class Relaxation(Storage):
             memset(self.x, 0, self.node.m * sizeof(double))
             self.multipliers = self.state + self.layers * self.node.m
             self.has_cut = self.has_model = False
-            self.own_bound, self.estimate = INFINITY, -INFINITY
+            self.own_bound, self.estimate, self.inherited = INFINITY, -INFINITY, inherited
             self.iterate(target, Effort(evaluations, accuracy, patience))
             # Done here, as each release of the GIL can cost a wait for it.
             self.rounded_value = self.round_point() if self.node.bound > target else -INFINITY
@@ -74,7 +75,7 @@ cdef class Relaxation(Storage):
     ) noexcept nogil:
         """Offer bounds on both sides of each variable, which the latest cut's witness and `appendix` show."""
         cdef int i
-        cdef double bound = INFINITY, last_in, first_out
+        cdef double bound = INFINITY
         for i in range(self.node.m):
             if if_taken[i] < bound and if_left[i] < bound:
                 bound = max(if_taken[i], if_left[i])
@@ -82,8 +83,7 @@ cdef class Relaxation(Storage):
         if not self.latest_is_best:
             if not bound < self.node.bound:
                 return
-            self.node.top_sum(self.slopes, &last_in, &first_out)
-            self.node.keep_cut(self.slopes, self.latest, last_in, first_out)
+            self.node.keep_cut(self.slopes, self.latest, self.node.top(self.slopes))
             self.keep_witness()
             self.latest_is_best = True
         self.node.offer_sides(if_taken, if_left)
@@ -96,12 +96,11 @@ cdef class Relaxation(Storage):
 
     cdef bint refuted(self) noexcept nogil:
         """Whether the rows, combined at their multipliers, rule out every choice (Farkas' lemma)."""
-        cdef double last_in, first_out, constant
         if self.node.row_count == 0:
             return False
         memset(self.spare, 0, self.node.m * sizeof(double))
-        constant = self.node.charge_rows(self.multipliers, self.spare)
-        if not constant + self.node.top_sum(self.spare, &last_in, &first_out) < 0:
+        cdef double constant = self.node.charge_rows(self.multipliers, self.spare)
+        if not constant + self.node.top(self.spare).total < 0:
             return False
         memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
         self.node.bound, self.appendix_size = -INFINITY, 0
@@ -134,8 +133,7 @@ cdef class Relaxation(Storage):
         """Put the choice with the largest x in the node's `members`. Its value, or -inf if it is unfit."""
         cdef int m = self.node.m, picks = self.node.picks, i, count = 0
         cdef int* members = self.node.members
-        cdef double last_in, first_out
-        self.node.top_sum(self.x, &last_in, &first_out)
+        cdef double last_in = self.node.top(self.x).last_in
         for i in range(m):
             if self.x[i] > last_in and count < picks:
                 members[count] = i

@@ -2,12 +2,11 @@
  *
  * A matrix of padded order n lies in panels of eight rows: entry (i, j) is at (i - i % 8) n + 8 j + i % 8,
  * so the tile at (I, J), both multiples of 8, is the 64 entries from I n + 8 J. A Cholesky factor holds
- * the reciprocals of its diagonal. Include once for each precision, with REAL, VECTOR and TILE defined.
+ * the reciprocals of its diagonal. panels.h includes this once for each precision.
  */
-#include "panels.h"
-
 #define LANES (int)(sizeof(VECTOR) / sizeof(REAL))
 #define PARTS (8 / LANES)
+#define OVERLIFT 3 /* a pivot that is lifted too little drags down all later ones */
 
 /* out = in + sign a b' over `depth` columns of two panels; `in` may be NULL, or the same as `out`. */
 INLINE void TILE(product)(int depth, const REAL *a, const REAL *b, int sign, const REAL *in, REAL *out)
@@ -52,13 +51,19 @@ INLINE void TILE(divide_tile)(const REAL *corner, REAL *tile)
 }
 
 /* Entries above the diagonal are left without meaning. */
-INLINE int TILE(factor_tile)(REAL *tile)
+INLINE int TILE(factor_tile)(REAL *tile, REAL least_share, double *room)
 {
     REAL pivots[8];
 #pragma GCC unroll 8
     for (int j = 0; j < 8; j++) {
         pivots[j] = tile[9 * j];
-        if (!(pivots[j] > 0)) return 0;
+        REAL least = room ? least_share * (REAL)room[j] : 0;
+        if (room ? !(pivots[j] >= least) : !(pivots[j] > 0)) {
+            if (!room || !(pivots[j] > -1e6f)) return 0;
+            REAL lifted = least + OVERLIFT * (least - pivots[j]);
+            room[j] += (double)lifted - pivots[j];
+            pivots[j] = lifted;
+        }
         REAL inverse = 1 / pivots[j], *column = tile + 8 * j;
 #pragma GCC unroll 8
         for (int k = j + 1; k < 8; k++)
@@ -73,8 +78,9 @@ INLINE int TILE(factor_tile)(REAL *tile)
     return 1;
 }
 
-/* Factor the lower tiles in place. Returns 0 unless the matrix is positive definite. */
-INLINE int TILE(cholesky)(int n, REAL *a)
+/* Factor the lower tiles in place. Returns 0 unless the matrix is positive definite.
+ * With a `room`, a pivot below `least_share` of its entry there is lifted instead, and that entry with it. */
+INLINE int TILE(cholesky)(int n, REAL *a, REAL least_share, double *room)
 {
     for (int J = 0; J < n; J += 8) {
         REAL *corner = a + J * n + 8 * J;
@@ -83,7 +89,7 @@ INLINE int TILE(cholesky)(int n, REAL *a)
             TILE(product)(J, a + I * n, a + J * n, -1, tile, tile);
             if (I > J)
                 TILE(divide_tile)(corner, tile);
-            else if (!TILE(factor_tile)(corner))
+            else if (!TILE(factor_tile)(corner, least_share, room ? room + J : NULL))
                 return 0;
         }
     }
@@ -141,6 +147,7 @@ INLINE void TILE(divide_transposed)(int n, const REAL *factor, REAL *x)
 
 #undef LANES
 #undef PARTS
+#undef OVERLIFT
 #undef REAL
 #undef VECTOR
 #undef TILE

@@ -134,9 +134,9 @@ class CutSolver:
         if enumeration and enumeration.finishes(picks, min(bound, node.bound)):
             return self._close(node, "enumerate", enumeration.pruned_bound)
 
-        strategy, work, self.relaxation.inherited = self.strategy, self.meter.work, node.bound
+        strategy, work, target = self.strategy, self.meter.work, self.incumbents.threshold
         bound = self.relaxation.solve(
-            node.start, self.incumbents.threshold, strategy.evaluations, strategy.accuracy, strategy.patience
+            node.start, target, strategy.evaluations, strategy.accuracy, strategy.patience, node.bound
         )
         if bound > self.incumbents.threshold:
             self._round()

@@ -180,10 +180,9 @@ cdef class TraceRelaxation(Relaxation):
         return gain * self.unit
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
-        cdef int i
-        for i in range(self.model.size):
-            if self.model.variables[i] == variable:
-                self.move(start, i, take)
+        cdef int pinned = self.model.place_of(variable)
+        if pinned >= 0:
+            self.move(start, pinned, take)
 
     cdef void score_branches(self) noexcept nogil:
         """The model's fall when one x goes to 0 or 1, and the other fractional ones make up for it."""

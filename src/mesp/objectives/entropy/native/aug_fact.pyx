@@ -8,7 +8,7 @@ without one, t = 0, D only scales, and this is Fact. With a tuned shift, the pai
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
-from mesp.native.dense cimport add_gram, add_product, clip, dot, largest_first, mirror
+from mesp.native.dense cimport add_gram, add_product, clip, dot, mirror
 from mesp.native.quadratic cimport Quadratic
 from mesp.native.schur_node cimport SchurNode
 from mesp.native.relaxation cimport Effort, Relaxation
@@ -336,9 +336,9 @@ cdef class AugFactRelaxation(Relaxation):
 
     cdef void newton_step(self) noexcept nogil:
         """Model the relaxation at the x just evaluated, and move x to the model's maximiser."""
-        cdef int i
+        cdef int p = self.support_size, i
         cdef double* x = self.state
-        self.choose_variables()
+        self.model.choose_variables(x, self.slopes, self.uncharged, min(12 + p // 4, self.capacity - p))
         self.build_curvature()
         self.model.prepare(self.multipliers)
         self.model.tolerance /= 2
@@ -346,33 +346,6 @@ cdef class AugFactRelaxation(Relaxation):
         self.has_model = True
         for i in range(self.model.size):
             x[self.model.variables[i]] = self.model.point[i] if self.model.point[i] > NEGLIGIBLE else 0.0
-
-    cdef void choose_variables(self) noexcept nogil:
-        """The support, and the variables outside it that most want to enter."""
-        cdef int m = self.view.m, p = self.support_size, size = p, outside = 0, i
-        cdef int extra = min(m - p, 12 + p // 4, self.capacity - p)
-        cdef double* x = self.state
-        cdef double weight, total = 0, level = 0
-        memcpy(self.model.variables, self.support, p * sizeof(int))
-        for i in range(m):
-            if x[i] == 0:
-                self.spare[outside] = self.slopes[i]
-                outside += 1
-            else:
-                weight = x[i] * (1.001 - x[i])
-                total += weight
-                level += weight * self.slopes[i]
-        self.model.level = level / total
-        if extra > 0:
-            largest_first(outside, self.spare, extra)
-            for i in range(m):
-                if x[i] == 0 and self.slopes[i] >= self.spare[extra - 1] and size < p + extra:
-                    self.model.variables[size] = i
-                    size += 1
-        self.model.size = size
-        for i in range(size):
-            self.model.centre[i] = x[self.model.variables[i]]
-            self.model.slopes[i] = self.uncharged[self.model.variables[i]]
 
     cdef void build_curvature(self) noexcept nogil:
         """Minus the Hessian, exact but for treating all eigenvalues below delta as their weighted mean."""
@@ -430,11 +403,8 @@ cdef class AugFactRelaxation(Relaxation):
             self.falls.estimate(self.state, own_pairs, gap, self.score_out, self.score_in)
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
-        cdef int i, pinned = -1
+        cdef int i, pinned = self.model.place_of(variable)
         cdef double goal
-        for i in range(self.model.size):
-            if self.model.variables[i] == variable:
-                pinned = i
         if pinned < 0:
             return
         if take ^ (self.complement is not None):

@@ -3,7 +3,7 @@
 from libc.math cimport fabs, log, sqrt
 from libc.string cimport memcpy
 
-from mesp.native.dense cimport cholesky, invert_triangle, mirror, triangle_gram
+from mesp.native.dense cimport cholesky, invert_factored, mirror
 from mesp.native.schur_node cimport SchurNode
 
 
@@ -35,8 +35,7 @@ cdef class Complement(SchurNode):
             term = 2 * log(self.matrix[i + i * m])
             self.log_det += term
             size += fabs(term)
-        invert_triangle(m, self.matrix)
-        triangle_gram(m, self.matrix)
+        invert_factored(m, self.matrix)
         mirror(m, self.matrix)
         for i in range(m):
             self.matrix[i + i * m] *= 1 + self.original.padding

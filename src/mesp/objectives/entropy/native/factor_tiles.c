@@ -2,14 +2,7 @@
 
 #include <string.h>
 
-#define REAL double
-#define VECTOR doubles
-#define TILE(name) double_##name
-#include "tiles.h"
-#define REAL float
-#define VECTOR floats
-#define TILE(name) float_##name
-#include "tiles.h"
+#include "panels.h"
 
 #define DAMPING 1e-4 /* keeps the Newton system positive definite in single precision */
 
@@ -36,7 +29,7 @@ DISPATCHED(int, tiles_factor, (FactorTiles *tiles, const double *shift), (tiles,
     for (int I = 0; I < n; I += 8)
         memcpy(tiles->factor + I * n, tiles->matrix + I * n, 8 * (I + 8) * sizeof(double));
     for (int i = 0; i < m; i++) tiles->factor[diagonal_at(n, i)] -= shift[i];
-    return double_cholesky(n, tiles->factor);
+    return double_cholesky(n, tiles->factor, 0, NULL);
 }
 
 DISPATCHED(int, tiles_solve, (FactorTiles *tiles, double *vector), (tiles, vector))
@@ -84,7 +77,7 @@ DISPATCHED(int, tiles_barrier_step,
             }
         }
     for (int i = 0; i < n; i++) system[diagonal_at(n, i)] = 1 + DAMPING - links[i] * links[i];
-    if (!float_cholesky(n, system)) return 0;
+    if (!float_cholesky(n, system, 0, NULL)) return 0;
     float_divide(n, system, x);
     float_divide_transposed(n, system, x);
     for (int i = 0; i < m; i++) step[i] = x[i] * units[i];

@@ -12,7 +12,7 @@ from libc.float cimport FLT_EPSILON
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
-from mesp.native.dense cimport add_multiple, clip, dot, mirror
+from mesp.native.dense cimport Top, add_multiple, clip, dot, mirror
 from mesp.native.schur_node cimport SchurNode
 from mesp.native.relaxation cimport Effort, Relaxation
 from mesp.objectives.entropy.native.pair_loss cimport PairLoss
@@ -148,7 +148,7 @@ cdef class LinxRelaxation(Relaxation):
     cdef void charge_pairs(self) noexcept nogil:
         """Sharpen the latest cut by the pair loss, and tilt the bound and slopes that steer the next step."""
         cdef int m = self.node.m, i
-        cdef double size = 0, last_in, first_out
+        cdef double size = 0
         self.node.spend_single(12.0 * m * m, 1)
         linx_pairs(&self.tiles, self.x, self.pairs.tiles.pairs, self.u, self.v)
         self.pairs.tiles.m, self.pairs.mean = m, 0
@@ -161,10 +161,10 @@ cdef class LinxRelaxation(Relaxation):
         self.pairs.doubt = 8 * m * FLT_EPSILON
         self.is_tilted = self.pairs.sharpen(self, self.x, 0, not self.is_tilted)
         if self.is_tilted:
-            self.latest -= self.node.top_sum(self.slopes, &last_in, &first_out)
+            self.latest -= self.node.top(self.slopes).total
             self.latest -= self.pairs.price * (self.pairs.level - dot(m, self.pairs.tilt, self.x))
             add_multiple(m, -self.pairs.price, self.pairs.tilt, self.slopes)
-            self.latest += self.node.top_sum(self.slopes, &last_in, &first_out)
+            self.latest += self.node.top(self.slopes).total
 
     cdef bint factor_system(self) noexcept nogil:
         cdef int m = self.node.m, j
@@ -191,10 +191,9 @@ cdef class LinxRelaxation(Relaxation):
         The step leaves room in the sum of x for `surplus`.
         """
         cdef int m = self.node.m, i, r
-        cdef double mean = 0, last_in, first_out, level
-        self.estimate = self.latest - self.node.top_sum(self.slopes, &last_in, &first_out)
-        level = (last_in + first_out) / 2
-        self.estimate += self.node.picks * level
+        cdef Top top = self.node.top(self.slopes)
+        cdef double mean = 0, level = (top.last_in + top.first_out) / 2
+        self.estimate = self.latest - top.total + self.node.picks * level
         for i in range(m):
             self.v[i] = -self.total[i] * log(self.total[i])
             self.pull[i] = self.push(self.x[i]) - self.push(1 - self.x[i])

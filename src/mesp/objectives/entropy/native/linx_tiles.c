@@ -3,15 +3,7 @@
 #include <string.h>
 
 #include "pair_tiles.h"
-
-#define REAL double
-#define VECTOR doubles
-#define TILE(name) double_##name
-#include "tiles.h"
-#define REAL float
-#define VECTOR floats
-#define TILE(name) float_##name
-#include "tiles.h"
+#include "panels.h"
 
 #define DAMPING 3e-5f /* keeps the Newton system positive definite in single precision */
 
@@ -54,7 +46,7 @@ DISPATCHED(int, linx_factor,
         diagonal[i] = *entry = i < m ? *entry * (1 + jitter) + b[i] : 1;
         inverse[diagonal_at(n, i)] = i < m;
     }
-    if (!double_cholesky(n, factor)) return 0;
+    if (!double_cholesky(n, factor, 0, NULL)) return 0;
     double_divide_rows(n, factor, 1, inverse);
     double_divide_rows(n, factor, 0, image);
     row_norms(m, 0, image, p);
@@ -200,14 +192,14 @@ DISPATCHED(int, linx_system, (LinxTiles *tiles, const double *x, const double *t
         tiles->uv[at] = both[i] * (b[i] - a[i]) * apart;
         tiles->uu[at] = i < m ? extra[i] + both[i] * DAMPING + 2 * both[i] * both[i] * apart : 1;
     }
-    if (!float_cholesky(n, tiles->vv)) return 0;
+    if (!float_cholesky(n, tiles->vv, 0, NULL)) return 0;
     float_divide_rows(n, tiles->vv, 0, tiles->uv);
     for (int I = 0; I < n; I += 8)
         for (int J = 0; J <= I; J += 8) {
             float *tile = tiles->uu + I * n + 8 * J;
             float_product(m, tiles->uv + I * n, tiles->uv + J * n, 1, tile, tile);
         }
-    return float_cholesky(n, tiles->uu);
+    return float_cholesky(n, tiles->uu, 0, NULL);
 }
 
 INLINE octet panel_times(int depth, const float *panel, const float *vector)

@@ -3,11 +3,7 @@
 #include <string.h>
 
 #include "pair_tiles.h"
-
-#define REAL double
-#define VECTOR doubles
-#define TILE(name) double_##name
-#include "tiles.h"
+#include "panels.h"
 
 typedef long long doubles_mask __attribute__((vector_size(NATIVE_BYTES)));
 #define POSITIVE(values) ((doubles)((doubles_mask)(values) & ((values) > 0)))

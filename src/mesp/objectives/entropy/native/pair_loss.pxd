@@ -34,7 +34,6 @@ cdef class PairLoss(Storage):
     cdef double* wanted
     cdef double* shortest
     cdef double* longest
-    cdef double* slopes
     cdef double* lines
     cdef double* sides
     cdef double* scratch
@@ -43,5 +42,5 @@ cdef class PairLoss(Storage):
     cdef void start_vectors(self, double* x, int* free) noexcept nogil
     cdef void linearise(self, double* x) noexcept nogil
     cdef void submit(self, Relaxation owner, double* x, double margin) noexcept nogil
-    cdef double draw_line(self, int picks, double price, double* if_taken, double* if_left) noexcept nogil
+    cdef double draw_line(self, double* slopes, int picks, double price, double* line) noexcept nogil
     cdef void enclose(self, double* heights) noexcept nogil

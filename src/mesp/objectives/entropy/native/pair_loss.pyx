@@ -9,7 +9,7 @@ from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, log1p, sqrt
 from libc.string cimport memcpy
 
-from mesp.native.dense cimport clip, dot, largest_first
+from mesp.native.dense cimport Top, clip, dot, top_of
 
 import numpy as np
 
@@ -97,17 +97,16 @@ cdef class PairLoss(Storage):
         cdef double[LINES] heights
         # Cholesky's worst backward error, with that of rounding A, as a share of the diagonal.
         cdef double reserve = (m + 4.0) * (m + 4.0) * FLT_EPSILON / 2, size = fabs(self.mean), start
-        self.slopes = owner.slopes
         for i in range(m):
             self.room[i] += self.room[i] * reserve + self.doubt
-            size += fabs(self.slopes[i]) + fabs(self.gradient[i]) + self.room[i]
+            size += fabs(owner.slopes[i]) + fabs(self.gradient[i]) + self.room[i]
         if not size < 1e9:
             return
         self.linearise(x)
         start = self.level - dot(m, self.tilt, x)
         for j in range(LINES):
             heights[j] = -PRICES[j] * self.price * start + self.draw_line(
-                picks, PRICES[j] * self.price, self.lines + 2 * j * m, self.lines + (2 * j + 1) * m
+                owner.slopes, picks, PRICES[j] * self.price, self.lines + 2 * j * m
             )
         margin += 4 * DBL_EPSILON * (m * size + fabs(owner.latest))
         for j in range(LINES - 1, -1, -1):
@@ -115,9 +114,9 @@ cdef class PairLoss(Storage):
         self.enclose(heights)
         self.room[m] = self.price
         if self.is_mirrored:
-            negate(m, self.slopes)
+            negate(m, owner.slopes)
             owner.submit_sides(self.sides + m, self.sides, self.room, m + 1)
-            negate(m, self.slopes)
+            negate(m, owner.slopes)
         else:
             owner.submit_sides(self.sides, self.sides + m, self.room, m + 1)
 
@@ -139,23 +138,18 @@ cdef class PairLoss(Storage):
             for c in range(RANK):
                 vector[c] *= length
 
-    cdef double draw_line(self, int picks, double price, double* if_taken, double* if_left) noexcept nogil:
-        """The most that slopes less price times tilt come to, and its change on deciding each variable."""
+    cdef double draw_line(self, double* slopes, int picks, double price, double* line) noexcept nogil:
+        """The most that slopes less price times tilt come to.
+
+        `line` gets its change on taking each variable, and then on leaving each.
+        """
         cdef int m = self.tiles.m, i
-        cdef double* values = self.scratch
-        cdef double total = 0, last_in, first_out = -INFINITY
         for i in range(m):
-            values[i] = if_taken[i] = self.slopes[i] - price * self.tilt[i]
-        largest_first(m, values, picks)
-        last_in = values[picks - 1]
-        for i in range(picks):
-            total += values[i]
-        for i in range(picks, m):
-            first_out = max(first_out, values[i])
+            self.scratch[i] = line[i] = slopes[i] - price * self.tilt[i]
+        cdef Top top = top_of(m, self.scratch, picks)
         for i in range(m):
-            if_left[i] = min(first_out - if_taken[i], 0.0)
-            if_taken[i] = min(if_taken[i] - last_in, 0.0)
-        return total
+            line[i], line[m + i] = min(line[i] - top.last_in, 0.0), min(top.first_out - line[i], 0.0)
+        return top.total
 
     cdef void enclose(self, double* heights) noexcept nogil:
         """Fill `sides`. The range of q = level + tilt'd is split where the lines cross, from the top down.

@@ -71,9 +71,8 @@ cdef class LevelTest(Relaxation):
     cdef void offer(self, double constant) noexcept nogil:
         """Submit the cut of `own_slopes`, and seek multipliers for the rows if it needs them."""
         cdef int rows = self.node.row_count, _step
-        cdef double last_in, first_out
         self.spread()
-        if rows and constant + self.node.top_sum(self.slopes, &last_in, &first_out) < 0:
+        if rows and constant + self.node.top(self.slopes).total < 0:
             memset(self.multipliers, 0, rows * sizeof(double))
         self.submit(constant)
         if not rows or self.view.count > MOST_MODELLED:

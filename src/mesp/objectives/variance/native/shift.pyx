@@ -3,7 +3,7 @@
 from libc.math cimport exp, fabs
 from libc.string cimport memcpy
 
-from mesp.native.dense cimport cholesky, invert_triangle, solve_factored, triangle_gram
+from mesp.native.dense cimport cholesky, invert_factored, solve_factored
 
 
 cdef class Shift(Storage):
@@ -40,8 +40,7 @@ cdef class Shift(Storage):
         cdef double* inverse = self.factor
         cdef double weight, total = 0, longest = 0, length, own
         self.node.spend(1.0 * m * m * m, 4 + 6e-3 * m * m)
-        invert_triangle(m, inverse)
-        triangle_gram(m, inverse)
+        invert_factored(m, inverse)
         for i in range(m):
             self.weights[i] = self.stiffness * (x[i] + self.floor)
             total += self.weights[i]

@@ -2,10 +2,9 @@
 
 from libc.math cimport INFINITY
 from libc.string cimport memcpy
-from scipy.linalg.cython_blas cimport dger
 
 from mesp.native.dense cimport (
-    add_image, add_multiple, add_product, cholesky, dot, invert_triangle, mirror, triangle_gram,
+    add_image, add_multiple, add_outer, add_product, cholesky, dot, invert_factored, mirror,
 )
 from mesp.native.storage cimport Storage
 
@@ -14,12 +13,6 @@ import numpy as np
 cdef double LEAST_SHARE = 1e-10  # of a variance, so that rounding in a dependent one cannot look like gain
 cdef double STABLE_SHARE = 1e-4  # of a variance: an update that divides by less would drift too fast
 cdef int UPDATES = 20  # in a row, before everything is computed afresh
-
-
-cdef inline void add_outer(int rows, int columns, double* a, double* b, double* total) noexcept nogil:
-    cdef int one = 1
-    cdef double factor = 1
-    dger(&rows, &columns, &factor, a, &one, b, &one, total, &rows)
 
 
 cdef class Rows(Storage):
@@ -54,8 +47,7 @@ cdef class Rows(Storage):
         self.gather(chosen)
         if not cholesky(size, self.inverse):
             return False
-        invert_triangle(size, self.inverse)
-        triangle_gram(size, self.inverse)
+        invert_factored(size, self.inverse)
         mirror(size, self.inverse)
         add_product("N", "N", n, size, size, 1, self.rows, self.inverse, 0, self.weights)
         memcpy(self.left, self.diagonal, n * sizeof(double))

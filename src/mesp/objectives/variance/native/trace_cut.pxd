@@ -38,7 +38,6 @@ cdef class TraceCut(Relaxation):
     cdef void restore_sum(self, double* x) noexcept nogil
     cdef bint evaluate(self, bint afresh) noexcept nogil
     cdef void newton_step(self) noexcept nogil
-    cdef void choose_variables(self) noexcept nogil
     cdef void build_curvature(self) noexcept nogil
     cdef void tune_shift(self) noexcept nogil
 

@@ -8,7 +8,7 @@ from libc.math cimport fabs, isfinite, pow, sqrt
 from libc.string cimport memcpy, memset
 
 from mesp.native.dense cimport (
-    add_gram, add_product, cholesky, clip, divide_rows, dot, invert_triangle, largest_first, mirror,
+    add_gram, add_product, cholesky, clip, divide_rows, dot, invert_triangle, mirror,
 )
 
 cdef double NEGLIGIBLE = 1e-7  # a smaller x leaves the support
@@ -269,7 +269,7 @@ cdef class TraceCut(Relaxation):
         cdef double* x = self.state
         cdef double* curvature = self.model.curvature
         cdef double unit = self.unit
-        self.choose_variables()
+        self.model.choose_variables(x, self.slopes, self.uncharged, 8 + self.support_size // 4)
         self.build_curvature()
         n = self.model.size
         multiply(n * n, self.model.curvature, 1 / unit)
@@ -285,33 +285,6 @@ cdef class TraceCut(Relaxation):
         self.has_model = True
         for i in range(n):
             x[self.model.variables[i]] = self.model.point[i] if self.model.point[i] > NEGLIGIBLE else 0.0
-
-    cdef void choose_variables(self) noexcept nogil:
-        """The support, and the variables outside it that most want to enter."""
-        cdef int m = self.node.m, p = self.support_size, size = p, outside = 0, i
-        cdef int extra = min(m - p, 8 + p // 4)
-        cdef double* x = self.state
-        cdef double weight, total = 0, level = 0
-        memcpy(self.model.variables, self.support, p * sizeof(int))
-        for i in range(m):
-            if x[i] == 0:
-                self.spare[outside] = self.slopes[i]
-                outside += 1
-            else:
-                weight = x[i] * (1.001 - x[i])
-                total += weight
-                level += weight * self.slopes[i]
-        self.model.level = level / total
-        if extra > 0:
-            largest_first(outside, self.spare, extra)
-            for i in range(m):
-                if x[i] == 0 and self.slopes[i] >= self.spare[extra - 1] and size < p + extra:
-                    self.model.variables[size] = i
-                    size += 1
-        self.model.size = size
-        for i in range(size):
-            self.model.slopes[i] = self.uncharged[self.model.variables[i]]
-            self.model.centre[i] = x[self.model.variables[i]]
 
     cdef void build_curvature(self) noexcept nogil:
         """Minus the Hessian: (2Q + bend P) P / dd', with the residuals' products P, and K given x as Q."""
@@ -354,11 +327,8 @@ cdef class TraceCut(Relaxation):
                 self.score_out[i] = 1e3 * self.own.priority(i)
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
-        cdef int i, pinned = -1
+        cdef int i, pinned = self.model.place_of(variable)
         cdef double* multipliers = start + 3 * self.node.m
-        for i in range(self.model.size):
-            if self.model.variables[i] == variable:
-                pinned = i
         if pinned < 0:
             return
         multiply(self.node.row_count, multipliers, 1 / self.unit)
