@@ -4,12 +4,15 @@ import numpy as np
 from scipy.special import gamma, kv
 
 import mesp
-from mesp.objectives import registry
+from mesp.objectives.registry import OBJECTIVES, for_computed
+
+LARGE_OBJECTIVES = [name for name in OBJECTIVES if for_computed(name)]
 
 
 def never_form(monkeypatch):
     """Even a small covariance then goes the way of a large one."""
-    monkeypatch.setattr(registry, "MOST_FORMED", dict.fromkeys(registry.LARGE_OBJECTIVES, 0))
+    for name in LARGE_OBJECTIVES:
+        monkeypatch.setattr(for_computed(name), "most_formed", 0)
     monkeypatch.setattr(mesp.LowRank, "_is_better_formed", lambda self: False)
 
 

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pytest
-from computed_support import low_rank, matern, never_form
+from computed_support import LARGE_OBJECTIVES, low_rank, matern, never_form
 from prediction_support import explained, information, without_heuristics
 from proof_support import never_enumerate, read_proof, wishart, write_proof
 from scipy.optimize import LinearConstraint
 
 import mesp
 from mesp.native import formulas
-from mesp.objectives.registry import LARGE_OBJECTIVES, OBJECTIVES
+from mesp.objectives.registry import OBJECTIVES
 from mesp.search.parallel import explorer
 
 N, SIZE = 11, 4

@@ -4,13 +4,13 @@ import tracemalloc
 
 import numpy as np
 import pytest
-from computed_support import low_rank, matern, never_form, with_a_strong_tail
+from computed_support import LARGE_OBJECTIVES, low_rank, matern, never_form, with_a_strong_tail
 from proof_support import read_proof, wishart
 
 import mesp
 from mesp.covariance.low_rank import LowRank
 from mesp.covariance.validation import make_problem
-from mesp.objectives.registry import LARGE_OBJECTIVES, OBJECTIVES, make_instance
+from mesp.objectives.registry import OBJECTIVES, make_instance
 
 
 def gaussian_factor(n, width):

@@ -90,7 +90,7 @@ def test_proofs_of_every_strategy_verify(strategy, path, monkeypatch):
         )
         proven(C, s, path, constraints=rows, node_limit=60)
         kinds |= {step.kind for step in read_proof(path)[1]}
-    assert strategy.witness_kind in kinds
+    assert strategy.witness()[0] in kinds
 
 
 @pytest.mark.parametrize(("s", "value"), [(12, -22.46283), (30, -63.34314), (50, -116.00277)])

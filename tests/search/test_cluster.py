@@ -16,10 +16,8 @@ from scipy.optimize import LinearConstraint
 import mesp
 from mesp.objectives.entropy.strategies import STRATEGIES
 from mesp.objectives.enumeration_policy import EnumerationPolicy
-from mesp.objectives.information.objective import INFORMATION
 from mesp.objectives.registry import OBJECTIVES
 from mesp.objectives.variance.large.objective import LATENT
-from mesp.objectives.variance.strategies import VARIANCE
 from mesp.search.parallel import cluster as dispatch
 from mesp.search.parallel import remote, vetting
 
@@ -210,11 +208,11 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         mesp.solve(np.eye(3), 2, client=4)
 
 
-@pytest.mark.parametrize(("objective", "family"), [("variance", VARIANCE), ("information", INFORMATION)])
+@pytest.mark.parametrize("objective", ["variance", "information"])
 @pytest.mark.usefixtures("prompt_answers")
-def test_workers_take_targets(client, received, objective, family, monkeypatch, tmp_path):
+def test_workers_take_targets(client, received, objective, monkeypatch, tmp_path):
     C, aim = wishart(18), {"objective": objective, "targets": [0, 1, 2]}
-    use_only(monkeypatch, family.shifted)
+    use_only(monkeypatch, OBJECTIVES[objective].all_strategies["shifted"])
     alone = mesp.solve(C, 6, threads=1, **aim)
     found = mesp.solve(C, 6, client=client, proof=tmp_path / "proof", **aim)
     assert received

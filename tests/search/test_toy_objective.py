@@ -13,7 +13,7 @@ from scipy.optimize import LinearConstraint
 
 import mesp
 from mesp.model.node import Node
-from mesp.model.objective import Fingerprint, Lineup, Words
+from mesp.model.objective import Lineup, Objective, Words
 from mesp.objectives.heuristics.plain import PlainHeuristics
 from mesp.objectives.registry import OBJECTIVES
 from mesp.search.parallel import explorer
@@ -23,7 +23,7 @@ class Way(NamedTuple):
     name: str
 
 
-class Coverage:
+class Coverage(Objective):
     """Each variable counts with its largest absolute covariance with a chosen one."""
 
     name, gap_is_relative, redundancy = "coverage", False, "useless"
@@ -39,9 +39,6 @@ class Coverage:
     def value_range(self, keep, free, size):
         return -1.0, self.value(np.append(keep, free))
 
-    def presolve(self, root, constraints, top):
-        return None
-
     def heuristics(self, instance):
         return PlainHeuristics(instance)
 
@@ -50,12 +47,6 @@ class Coverage:
 
     def node_solver(self, instance, strategy, incumbents, halt, records):
         return CoverageSolver(instance, strategy, incumbents)
-
-    def doubts(self, choice, gap):
-        return []
-
-    def fingerprint(self):
-        return Fingerprint(self.name, [], np.empty(0))
 
 
 class CoverageSolver:

@@ -17,7 +17,7 @@ from mesp.model.arguments import not_negative, whole_number
 from mesp.model.instance import Instance
 from mesp.model.labels import Selection
 from mesp.model.results import Progress, Solution, Status
-from mesp.objectives.registry import LARGE_OBJECTIVES, make_instance
+from mesp.objectives.registry import for_computed, make_instance
 from mesp.planning.question import pose
 from mesp.search.conclusion import solution_of, status_of
 from mesp.search.control import Control
@@ -186,7 +186,7 @@ def solve(
 
 def _as_stated(instance: Instance, given: Any) -> Instance:
     """Stored files name a factor or a kernel as it was given, also where the search chose to form it."""
-    if instance.problem.matrix is given or instance.objective.name not in LARGE_OBJECTIVES:
+    if instance.problem.matrix is given or not for_computed(instance.objective.name):
         return instance
     return replace(instance, problem=replace(instance.problem, matrix=given._named_as_formed()))
 

@@ -44,3 +44,8 @@ def is_computed(matrix: Covariance) -> bool:
 
 def kind_of(matrix: Any) -> str:
     return matrix.kind if is_computed(matrix) else "dense"
+
+
+def has_factor(matrix: Computed) -> bool:
+    """Whether it is a `factor` and its noise. A kernel has `landmarks`, which give an approximate one."""
+    return matrix.kind == "low-rank"

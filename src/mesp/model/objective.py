@@ -1,8 +1,9 @@
 """What the search needs of an objective. docs/architecture.md shows how to add one."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -155,15 +156,7 @@ class Fingerprint(NamedTuple):
     noisy: Sequence[int] = ()  # those readings; none are named if all are noisy
 
 
-@runtime_checkable
-class Detailed(Protocol):
-    """An objective that has more to say of its answer than the value."""
-
-    def details(self, choice: Indices) -> dict[str, Any]:
-        """Further attributes of the `Solution`, by name."""
-
-
-class Objective(Protocol):
+class Objective(ABC):
     """A function of a choice, to be maximised. It is sent to other machines, so it keeps no labels."""
 
     name: str
@@ -171,35 +164,51 @@ class Objective(Protocol):
     gap_is_relative: bool  # the option `gap` is a share of the value, which is then never 0
     redundancy: str  # members that nearly determine each other are "fatal", "useless" or "useful"
     all_strategies: Mapping[str, Strategy]  # by name
+    takes: tuple[str, ...] = ()  # of the options "targets" and "weights"
+    serves = "dense"  # or "computed": a covariance that is computed on demand
+    most_formed = 0  # variables; up to so many, the dense objective of this name does better
 
+    @abstractmethod
     def __init__(self, problem: Problem) -> None:
         """Raises `InputError` if the problem makes no sense for this objective."""
 
+    @abstractmethod
     def value(self, choice: Indices) -> float:
         """Accurate to `tolerances.VALUE_ACCURACY`; -inf if the choice has none."""
 
+    @abstractmethod
     def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
         """A floor that every choice with a value is above, and a bound that none exceeds."""
 
-    def presolve(self, root: Node, constraints: Constraints, top: int) -> Step | None:
-        """A step that leaves out variables without which the `top` best values stay the same."""
-
+    @abstractmethod
     def heuristics(self, instance: Any) -> Heuristics:
         """For the `Instance` that holds this objective."""
 
+    @abstractmethod
     def strategies(self, node: Node) -> Lineup:
         """Asked of the root, and again once its variables are fixed."""
 
     def node_solver(
         self, instance: Any, strategy: Any, incumbents: Incumbents, halt: Any, records: bool
     ) -> NodeSolver:
-        """`halt` is an array of one C int. Once it is set, long loops should return.
+        """By default the strategy makes it. `halt` is an array of one C int.
 
-        A long step that cannot look at it asks `may_begin` first.
+        Once that is set, long loops should return. A long step that cannot look at it asks `may_begin` first.
         """
+        return strategy.solver(instance, incumbents, halt, records)
+
+    def presolve(self, root: Node, constraints: Constraints, top: int) -> Step | None:
+        """A step that leaves out variables without which the `top` best values stay the same."""
+        return None
 
     def doubts(self, choice: Indices, gap: float) -> list[str]:
         """Notes on what rounding leaves unsure about an answer."""
+        return []
+
+    def details(self, choice: Indices) -> dict[str, Any]:
+        """Further attributes of the `Solution`, by name."""
+        return {}
 
     def fingerprint(self) -> Fingerprint:
         """For proofs and checkpoints."""
+        return Fingerprint(self.name, [], np.empty(0))

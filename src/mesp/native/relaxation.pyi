@@ -6,7 +6,13 @@ class Relaxation:
     evaluations: int
     has_cut: bool
     def solve(
-        self, start: Floats, target: float, evaluations: int, accuracy: float, patience: float, inherited: float = ...
+        self,
+        start: Floats,
+        target: float,
+        evaluations: int,
+        accuracy: float,
+        patience: float,
+        inherited: float = ...,
     ) -> float: ...
     def witness(self, layers: int) -> Floats: ...
     def next_state(self) -> Floats: ...

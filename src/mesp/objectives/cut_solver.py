@@ -1,7 +1,7 @@
 """A `NodeSolver` for relaxations that give cuts: bound the node, then close it, shrink it or split it."""
 
 import math
-from collections.abc import Callable
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, NamedTuple, Self
@@ -18,28 +18,6 @@ from mesp.native.propagation import Propagation
 from mesp.native.relaxation import Relaxation
 from mesp.objectives.enumeration_policy import EnumerationPolicy, Enumerator
 from mesp.objectives.heuristics.local_search import local_search
-
-
-@dataclass(frozen=True, kw_only=True)
-class CutStrategy:
-    """How hard to work on a relaxation, and how to branch on it. The numbers affect only the speed."""
-
-    name: str
-    complement: bool = False  # the start's first layer is the share left out, not x
-    evaluations: int = 12  # at most, for one node
-    patience: float = 0.5  # see Relaxation.solve
-    accuracy: float = 1e-3
-    weight_in: float = 0.33  # see Relaxation.choose
-    cap: float = 1e3
-    resolve_share: float = 0.5  # once this share of a node's variables is fixed, bound it again, not branch
-    barrier: float = 0.0
-    warm_up_barriers: tuple[float, ...] = ()  # one iteration at each brings a cold start close
-    reach: float = 0.3  # a first guess at the part of a gap that makes a subtree e times as large
-    dearest_enumeration: float = math.inf  # in nodes of the relaxation
-
-    def for_the_root(self) -> Self:
-        """The same relaxation solved with care, which fixes variables and never branches."""
-        return replace(self, evaluations=50, patience=0.02, accuracy=0.0, resolve_share=0.0)
 
 
 class Forecast(NamedTuple):
@@ -60,39 +38,69 @@ def factorization_work(picks: int, count: int) -> float:
     return picks**2 * (6e-4 * picks + 2e-4 * count)
 
 
-@dataclass(frozen=True, kw_only=True)
-class CutParts:
-    """What an objective supplies to a `CutSolver`. The compiled parts hold scratch memory for one thread."""
+class CutParts(NamedTuple):
+    """The compiled parts of a `CutSolver`. They hold scratch memory for one thread."""
 
     node_problem: NodeProblem
     relaxation: Relaxation
-    enumerator: Enumerator | None
-    cold_start: Callable[[Node, Floats], Floats]  # from a rough x, which may be all zero
-    first_kind: str  # the proof's name for the cut that a node has once it is loaded
-    witness_kind: str  # and for the relaxation's
-    witness_layers: int  # the layers of the state that a proof needs; later ones only steer
-    forecast: Callable[[int, int], Forecast] = lambda picks, count: Forecast()  # for picks of count variables
+    enumerator: Enumerator | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CutStrategy(ABC):
+    """A relaxation, how hard to work on it, and how to branch on it. The tuning affects only the speed."""
+
+    name: str
+    first_kind: str = "split"  # the proof's name for the cut that a node has once it is loaded
+    complement: bool = False  # the start's first layer is the share left out, not x
+    evaluations: int = 12  # at most, for one node
+    patience: float = 0.5  # see Relaxation.solve
+    accuracy: float = 1e-3
+    weight_in: float = 0.33  # see Relaxation.choose
+    cap: float = 1e3
+    resolve_share: float = 0.5  # once this share of a node's variables is fixed, bound it again, not branch
+    barrier: float = 0.0
+    warm_up_barriers: tuple[float, ...] = ()  # one iteration at each brings a cold start close
+    reach: float = 0.3  # a first guess at the part of a gap that makes a subtree e times as large
+    dearest_enumeration: float = math.inf  # in nodes of the relaxation
+
+    @abstractmethod
+    def witness(self) -> tuple[str, int]:
+        """The proof's name for the relaxation's cut, and the layers that it needs; later ones only steer."""
+
+    @abstractmethod
+    def assemble(self, instance: Instance, halt: Any, records: bool) -> CutParts:
+        """For one thread."""
+
+    @abstractmethod
+    def cold_start(self, instance: Instance, node: Node, guess: Floats) -> Floats:
+        """From a rough x, which may be all zero."""
+
+    def forecast(self, instance: Instance, picks: int, count: int) -> Forecast:
+        """For `picks` of `count` free variables."""
+        return Forecast()
+
+    def solver(self, instance: Instance, incumbents: Incumbents, halt: Any, records: bool) -> "CutSolver":
+        return CutSolver(instance, self, incumbents, halt, records)
+
+    def for_the_root(self) -> Self:
+        """The same relaxation solved with care, which fixes variables and never branches."""
+        return replace(self, evaluations=50, patience=0.02, accuracy=0.0, resolve_share=0.0)
 
 
 class CutSolver:
     def __init__(
-        self,
-        instance: Instance,
-        strategy: CutStrategy,
-        parts: CutParts,
-        *,
-        incumbents: Incumbents,
-        halt: Any,
-        records: bool,
+        self, instance: Instance, strategy: CutStrategy, incumbents: Incumbents, halt: Any, records: bool
     ) -> None:
         self.instance, self.strategy, self.incumbents, self.halt = instance, strategy, incumbents, halt
-        self.parts, self.node_problem, self.relaxation = parts, parts.node_problem, parts.relaxation
+        self.node_problem, self.relaxation, self.enumerator = strategy.assemble(instance, halt, records)
         self.relaxation.barrier, self.layers = strategy.barrier, self.relaxation.layers
+        self._witness_kind, self._witness_layers = strategy.witness()
         self.meter: Meter = self.node_problem
         rows, size = instance.constraints, instance.problem.size
         self._propagation = Propagation(rows.rows, rows.limits, size) if len(rows) else None
-        self._enumeration = parts.enumerator and EnumerationPolicy(
-            parts.enumerator,
+        self._enumeration = self.enumerator and EnumerationPolicy(
+            self.enumerator,
             self.meter,
             incumbents,
             reach=strategy.reach,
@@ -100,11 +108,13 @@ class CutSolver:
         )
         self.pruned_bound, self.records = -np.inf, records
         self.steps: list[Step] = []
-        self._has_long_steps = parts.forecast(size, len(instance.problem.free)).least > BRIEF_WORK
+        self._has_long_steps = (
+            strategy.forecast(instance, size, len(instance.problem.free)).least > BRIEF_WORK
+        )
 
     def _forecast(self, node: Node) -> Forecast:
         picks, count = self.instance.problem.size - len(node.taken), len(node.free)
-        return self.parts.forecast(picks, count) if 0 < picks < count else Forecast()
+        return self.strategy.forecast(self.instance, picks, count) if 0 < picks < count else Forecast()
 
     def expand(self, node: Node) -> list[Node]:
         if self._has_long_steps:
@@ -130,7 +140,7 @@ class CutSolver:
 
         bound, enumeration = self.node_problem.load(node.taken, node.free), self._enumeration
         if bound <= self.incumbents.threshold:
-            return self._close(node, self.parts.first_kind, bound)
+            return self._close(node, self.strategy.first_kind, bound)
         if enumeration and enumeration.finishes(picks, min(bound, node.bound)):
             return self._close(node, "enumerate", enumeration.pruned_bound)
 
@@ -148,7 +158,7 @@ class CutSolver:
     def _split(self, node: Node, bound: float) -> list[Node]:
         node_problem, relaxation, strategy = self.node_problem, self.relaxation, self.strategy
         threshold = self.incumbents.threshold
-        kind = self.parts.witness_kind if relaxation.has_cut else self.parts.first_kind
+        kind = self._witness_kind if relaxation.has_cut else strategy.first_kind
         if bound <= threshold:
             return self._close(node, "farkas" if bound == -np.inf else kind, bound)
 
@@ -171,7 +181,7 @@ class CutSolver:
         # It is wasted unless a node follows.
         if not may_begin(self.halt, forecast.cold_start + len(barriers) * forecast.set_up + forecast.least):
             return np.zeros(self.layers * len(node.free) + len(self.instance.constraints))
-        start = self.parts.cold_start(node, guess)
+        start = self.strategy.cold_start(self.instance, node, guess)
         if not 0 < self.instance.problem.size - len(node.taken) < len(node.free):
             return start
         for barrier in barriers:
@@ -211,7 +221,7 @@ class CutSolver:
     def _witness(self, kind: str) -> Floats | None:
         if kind == "farkas":
             return self.relaxation.witness(0)
-        return self.relaxation.witness(self.parts.witness_layers) if kind == self.parts.witness_kind else None
+        return self.relaxation.witness(self._witness_layers) if kind == self._witness_kind else None
 
     def _record(
         self, node: Node, kind: str, witness: Any = None, fixings: Any = None, branch: int = -1

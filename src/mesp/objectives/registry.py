@@ -12,18 +12,19 @@ from mesp.model.objective import Objective
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.large import LargeEntropy
 from mesp.objectives.entropy.objective import Entropy
-from mesp.objectives.entropy.strategies import DENSE_LIMIT
 from mesp.objectives.information.objective import Information
 from mesp.objectives.inverse.objectives import RacingAOptimal, RacingVariance
 from mesp.objectives.sparse_pca.objective import SparsePca
-from mesp.objectives.variance.large.objective import FEW, LargeVariance
+from mesp.objectives.variance.large.objective import LargeVariance
 
 _ALL: list[type[Objective]] = [Entropy, RacingVariance, Information, RacingAOptimal, SparsePca]
-OBJECTIVES = {objective.name: objective for objective in _ALL}
-# Those that take a covariance that is computed on demand. For the others it is formed.
-LARGE_OBJECTIVES: dict[str, type[Objective]] = {"entropy": LargeEntropy, "variance": LargeVariance}
-# Up to so many variables they would search as the dense ones do, but without all of their strategies.
-MOST_FORMED = {"entropy": DENSE_LIMIT, "variance": FEW}
+_ALL += [LargeEntropy, LargeVariance]
+OBJECTIVES = {objective.name: objective for objective in _ALL if objective.serves == "dense"}
+
+
+def for_computed(name: str) -> type[Objective] | None:
+    """The objective of this name that can do without the whole matrix."""
+    return next((one for one in _ALL if (one.name, one.serves) == (name, "computed")), None)
 
 
 def make_instance(
@@ -39,22 +40,16 @@ def make_instance(
     Where the objective can do without the whole matrix, `formed` says whether a covariance that is computed
     on demand is formed all the same. With None, its size decides.
     """
-    name = one_of(objective, OBJECTIVES, "objective")
-    if is_computed(problem.matrix):
-        problem = _in_suitable_form(problem, name, formed)
-    made = (LARGE_OBJECTIVES if is_computed(problem.matrix) else OBJECTIVES)[name](problem)
-    used = made.fingerprint()
-    for part, given in (("targets", len(problem.targets) > 0), ("weights", problem.weights is not None)):
-        if given and not len(getattr(used, part)):
+    matrix, chosen = problem.matrix, OBJECTIVES[one_of(objective, OBJECTIVES, "objective")]
+    for part, is_given in (("targets", len(problem.targets) > 0), ("weights", problem.weights is not None)):
+        if is_given and part not in chosen.takes:
             cure = f"leave them out, or give {option('objective', 'variance')}"
             raise InputError(f"the objective {objective} takes no {option(part)}; {cure}")
-    return Instance(problem, made, make_constraints(constraints, len(problem.matrix)), **options)
-
-
-def _in_suitable_form(problem: Problem, objective: str, formed: bool | None) -> Problem:
-    matrix = problem.matrix
-    if objective not in LARGE_OBJECTIVES:
-        return formed_problem(problem, formed_for(objective, matrix))
-    if formed is None:
-        formed = len(matrix) <= MOST_FORMED[objective] or matrix._is_better_formed()
-    return formed_problem(problem, matrix._formed()) if formed else problem
+    if is_computed(matrix):
+        if (large := for_computed(chosen.name)) is None:
+            problem = formed_problem(problem, formed_for(chosen.name, matrix))
+        elif formed or (formed is None and (len(matrix) <= large.most_formed or matrix._is_better_formed())):
+            problem = formed_problem(problem, matrix._formed())
+        else:
+            chosen = large
+    return Instance(problem, chosen(problem), make_constraints(constraints, len(matrix)), **options)

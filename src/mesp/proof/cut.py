@@ -43,3 +43,11 @@ def sides(cut: Cut, picks: int) -> Floats:
     if cut.probe is not None:
         falls = np.minimum(falls, cut.probe(slopes, (best[-2] + best[-1]) / 2))
     return bound + falls
+
+
+def levelled(ascending: Floats, picks: int) -> tuple[Floats, int, float]:
+    """Eigenvalues, largest first; how many of them stand alone; the rest's mean over the other picks."""
+    values = np.append(np.maximum(ascending[::-1], 0), np.zeros(picks))
+    levels = np.cumsum(values[::-1])[::-1][:picks] / np.arange(picks, 0, -1)
+    k = int(np.argmax(levels >= values[:picks]))
+    return values, k, levels[k]

@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 
-from mesp.model.objective import Detailed
 from mesp.model.results import Choice, Progress, Solution, Status
 from mesp.model.tolerances import gap_unit
 from mesp.search.driver import Search
@@ -34,8 +33,7 @@ def solution_of(search: Search, snapshot: Snapshot, with_proof: bool) -> Solutio
     notes = _notes(search, snapshot, with_proof)
     gap = bound - best.value if choices else math.inf
     end = Progress(best.value, bound, gap, snapshot.node_count, explorer.control.seconds)
-    objective = instance.objective
-    details = objective.details(best.indices) if choices and isinstance(objective, Detailed) else {}
+    details = instance.objective.details(best.indices) if choices else {}
     return Solution(
         status=Status.INFEASIBLE if is_refuted else status_of(search, snapshot),
         indices=best.indices,

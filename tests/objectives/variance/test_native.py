@@ -88,14 +88,10 @@ def test_enumeration_finds_exactly_the_choices_above_the_threshold(objective, ki
         if len(subsets) > 1 and (values > threshold).sum() <= 32:
             solver, root = at_the_root(C, s, **aim)
             solver.node_problem.load(root.taken, root.free)
-            finished, choices = solver.parts.enumerator.run(threshold, 1e6)
+            finished, choices = solver.enumerator.run(threshold, 1e6)
             assert finished
             assert sorted(sorted(one) for one in choices) == subsets[values > threshold].tolist()
-            assert (
-                values[values <= threshold].max(initial=-1)
-                <= solver.parts.enumerator.pruned_bound
-                <= threshold
-            )
+            assert values[values <= threshold].max(initial=-1) <= solver.enumerator.pruned_bound <= threshold
 
 
 @both

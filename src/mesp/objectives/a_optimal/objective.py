@@ -1,28 +1,25 @@
 """A-optimal MESP as an `Objective`."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
-from mesp.covariance.elimination import require_moderate_scale, require_rank, unit_scale
+from mesp.covariance.elimination import require_moderate_scale, require_rank
 from mesp.model import tolerances
 from mesp.model.arrays import Indices
 from mesp.model.constraints import Constraints
-from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
 from mesp.model.node import Node, Step
-from mesp.model.objective import Fingerprint, Lineup, Strategy
+from mesp.model.objective import Lineup, Objective, Strategy
 from mesp.model.problem import Problem
 from mesp.objectives.a_optimal.heuristics import TraceHeuristics
-from mesp.objectives.a_optimal.strategies import STRATEGIES, TraceStrategy, lineup
+from mesp.objectives.a_optimal.strategies import STRATEGIES, lineup
 from mesp.objectives.a_optimal.trace import inverse_trace
 from mesp.objectives.a_optimal.words import WORDS
-from mesp.objectives.cut_solver import CutSolver
 from mesp.objectives.twins import drop_twins
 
 
-class AOptimal:
+class AOptimal(Objective):
     name = "a-optimal"
     words = WORDS
     redundancy = "fatal"
@@ -32,7 +29,7 @@ class AOptimal:
     def __init__(self, problem: Problem) -> None:
         require_rank(problem)
         require_moderate_scale(problem, self.name)
-        self.matrix, self.scale = problem.matrix, unit_scale(problem.matrix)
+        self.matrix = problem.matrix
 
     def value(self, choice: Indices) -> float:
         return -inverse_trace(self.matrix, choice)[0]
@@ -52,12 +49,6 @@ class AOptimal:
     def strategies(self, node: Node) -> Lineup:
         return lineup(len(node.taken) + len(node.free))
 
-    def node_solver(
-        self, instance: Instance, strategy: TraceStrategy, incumbents: Incumbents, halt: Any, records: bool
-    ) -> CutSolver:
-        parts = strategy.assemble(instance, self.scale, halt)
-        return CutSolver(instance, strategy, parts, incumbents=incumbents, halt=halt, records=records)
-
     def doubts(self, choice: Indices, gap: float) -> list[str]:
         if not (doubt := inverse_trace(self.matrix, choice)[1]) > gap:
             return []
@@ -66,6 +57,3 @@ class AOptimal:
             f"exactly as given, but its entries' last digits can move the value by a share of {doubt:.0e}, "
             "which is more than the gap."
         ]
-
-    def fingerprint(self) -> Fingerprint:
-        return Fingerprint(self.name, [], np.empty(0))

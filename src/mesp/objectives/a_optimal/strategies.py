@@ -1,11 +1,11 @@
 """The relaxations that the search can run on for the A-optimal objective, with their cold start."""
 
 from dataclasses import dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
 
+from mesp.covariance.elimination import unit_scale
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
 from mesp.model.instance import Instance
@@ -23,11 +23,15 @@ _LARGEST_SHIFTED_ROOT = 130
 class TraceStrategy(CutStrategy):
     """Its `barrier` is the longest step in the logarithm of the shift; without one, the shift is 0."""
 
+    first_kind: str = "reciprocals"
     cap: float = np.inf  # the scores have no unit
     least_weight: float = 0.15  # of a variable with x = 0, when the positive part is taken
 
-    def assemble(self, instance: Instance, scale: Floats, halt: Any) -> CutParts:
-        problem = instance.problem
+    def witness(self) -> tuple[str, int]:
+        return "aug-fact", 3
+
+    def assemble(self, instance: Instance, halt: Any, records: bool) -> CutParts:
+        problem, scale = instance.problem, unit_scale(instance.problem.matrix)
         node = TraceNode(instance, scale=scale, rounding=tolerances.CUT_ROUNDING, dense_limit=0, halt=halt)
         variances = np.sort(problem.matrix.diagonal()[np.append(problem.keep, problem.free)])
         relaxation = TraceRelaxation(
@@ -38,22 +42,15 @@ class TraceStrategy(CutStrategy):
             least_weight=self.least_weight,
             largest_margin=tolerances.LARGEST_CUT_MARGIN,
         )
-        return CutParts(
-            node_problem=node,
-            relaxation=relaxation,
-            enumerator=None,
-            cold_start=partial(_cold_start, instance),
-            first_kind="reciprocals",
-            witness_kind="aug-fact",
-            witness_layers=3,
-            forecast=lambda picks, count: Forecast(evaluation=factorization_work(problem.size, count)),
-        )
+        return CutParts(node, relaxation)
 
+    def cold_start(self, instance: Instance, node: Node, guess: Floats) -> Floats:
+        """The relaxation fills an empty x, and finds a first shift where there is none."""
+        count = len(node.free)
+        return np.concatenate([guess, np.ones(count), np.zeros(count + len(instance.constraints))])
 
-def _cold_start(instance: Instance, node: Node, guess: Floats) -> Floats:
-    """The relaxation fills an empty x, and finds a first shift where there is none."""
-    count = len(node.free)
-    return np.concatenate([guess, np.ones(count), np.zeros(count + len(instance.constraints))])
+    def forecast(self, instance: Instance, picks: int, count: int) -> Forecast:
+        return Forecast(evaluation=factorization_work(instance.problem.size, count))
 
 
 FACT = TraceStrategy(name="fact")

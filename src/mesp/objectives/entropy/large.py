@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from mesp.covariance.elimination import unit_scale
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import Constraints
@@ -41,13 +42,13 @@ class LargeStrategy(EntropyStrategy):
             largest_margin=tolerances.LARGEST_CUT_MARGIN,
         )
 
-    def _cold_start(self, instance: Instance, scale: Floats, node: Node, guess: Floats) -> Floats:
-        start, m = super()._cold_start(instance, scale, node, guess), len(node.free)
+    def cold_start(self, instance: Instance, node: Node, guess: Floats) -> Floats:
+        start, m = super().cold_start(instance, node, guess), len(node.free)
         if self.relaxation == "aug-fact" and m > DENSE_LIMIT:
             noise = instance.problem.matrix.noise[node.free]
             # An even shift over the variables that matter gives a lower bound than all of the noise does.
             shift = np.minimum(noise, noise[start[:m] > 0].min(initial=np.inf))
-            start[m : 2 * m] = shift * scale[node.free] ** 2
+            start[m : 2 * m] = shift * unit_scale(instance.problem.matrix)[node.free] ** 2
         return start
 
 
@@ -57,6 +58,7 @@ _OWN = {strategy.name: strategy for strategy in (LARGE_FACT, LARGE_AUG_FACT)}
 
 
 class LargeEntropy(Entropy):
+    serves, most_formed = "computed", DENSE_LIMIT
     all_strategies: Mapping[str, Strategy] = {**STRATEGIES, **_OWN}
 
     def __init__(self, problem: Problem) -> None:

@@ -1,7 +1,6 @@
 """Entropy as an `Objective`."""
 
 from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
 
@@ -9,22 +8,20 @@ from mesp.covariance.elimination import require_rank, unit_scale
 from mesp.model import tolerances
 from mesp.model.arrays import Indices
 from mesp.model.constraints import Constraints
-from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
 from mesp.model.node import Node, Step
-from mesp.model.objective import Fingerprint, Lineup, Strategy
+from mesp.model.objective import Lineup, Objective, Strategy
 from mesp.model.problem import Problem
-from mesp.objectives.cut_solver import CutSolver
 from mesp.objectives.entropy.heuristics import EntropyHeuristics
 from mesp.objectives.entropy.log_det import log_det, rounding_sensitivity
-from mesp.objectives.entropy.strategies import STRATEGIES, EntropyStrategy, lineup
+from mesp.objectives.entropy.strategies import STRATEGIES, lineup
 from mesp.objectives.entropy.words import WORDS
 from mesp.objectives.twins import drop_twins
 
 _LARGEST_QUICK_CHOICE = 1000  # larger ones are tested for doubts only if C is singular
 
 
-class Entropy:
+class Entropy(Objective):
     name = "entropy"
     words = WORDS
     redundancy = "fatal"
@@ -56,12 +53,6 @@ class Entropy:
     def strategies(self, node: Node) -> Lineup:
         return lineup(self._size - len(node.taken), len(node.free), self._is_invertible)
 
-    def node_solver(
-        self, instance: Instance, strategy: EntropyStrategy, incumbents: Incumbents, halt: Any, records: bool
-    ) -> CutSolver:
-        parts = strategy.assemble(instance, self.scale, halt, records)
-        return CutSolver(instance, strategy, parts, incumbents=incumbents, halt=halt, records=records)
-
     def doubts(self, choice: Indices, gap: float) -> list[str]:
         if self._is_invertible and len(choice) > _LARGEST_QUICK_CHOICE:
             return []
@@ -72,6 +63,3 @@ class Entropy:
             "C exactly as given, but a change in the last digit of its entries can move the value by "
             f"{doubt:.0e}, which is more than the gap."
         ]
-
-    def fingerprint(self) -> Fingerprint:
-        return Fingerprint(self.name, [], np.empty(0))

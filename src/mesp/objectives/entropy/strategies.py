@@ -1,12 +1,12 @@
 """The relaxations that the search can run on for entropy, each with its cold start and its tuning."""
 
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any, Literal
 
 import numpy as np
 from scipy.linalg import lapack
 
+from mesp.covariance.elimination import unit_scale
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
 from mesp.model.instance import Instance
@@ -36,27 +36,22 @@ class EntropyStrategy(CutStrategy):
     relaxation: Literal["fact", "aug-fact", "linx"]
     tunes_shift: bool = False  # descend on D and raise the diagonal; otherwise D is the node's λmin·I
     dense_limit: int = DENSE_LIMIT
+    first_kind: str = "hadamard"
 
-    @property
-    def witness_kind(self) -> str:
-        return "raised-" * self.tunes_shift + self.relaxation + "-complement" * self.complement
+    def witness(self) -> tuple[str, int]:
+        kind = "raised-" * self.tunes_shift + self.relaxation + "-complement" * self.complement
+        return kind, 3 if self.tunes_shift else 2
 
-    def assemble(self, instance: Instance, scale: Floats, halt: Any, records: bool) -> CutParts:
+    def assemble(self, instance: Instance, halt: Any, records: bool) -> CutParts:
+        scale = unit_scale(instance.problem.matrix)
         node = EntropyNode(
             instance, scale=scale, rounding=tolerances.CUT_ROUNDING, dense_limit=self.dense_limit, halt=halt
         )
         return CutParts(
-            node_problem=node,
-            relaxation=self._relax(node, records),
-            enumerator=Enumeration(node, _MOST_ENUMERATED_PICKS, MOST_FINDS),
-            cold_start=partial(self._cold_start, instance, scale),
-            first_kind="hadamard",
-            witness_kind=self.witness_kind,
-            witness_layers=3 if self.tunes_shift else 2,
-            forecast=self._forecast,
+            node, self._relax(node, records), Enumeration(node, _MOST_ENUMERATED_PICKS, MOST_FINDS)
         )
 
-    def _forecast(self, picks: int, count: int) -> Forecast:
+    def forecast(self, instance: Instance, picks: int, count: int) -> Forecast:
         """An evaluation solves an eigenproblem of at least the picks. Shifts and linx are for small nodes."""
         order = count - picks if self.complement else picks
         return Forecast(set_up=5e-5 * count**3 * self.complement, evaluation=factorization_work(order, count))
@@ -78,7 +73,7 @@ class EntropyStrategy(CutStrategy):
             largest_margin=margin,
         )
 
-    def _cold_start(self, instance: Instance, scale: Floats, node: Node, guess: Floats) -> Floats:
+    def cold_start(self, instance: Instance, node: Node, guess: Floats) -> Floats:
         problem, free, picks = instance.problem, node.free, instance.problem.size - len(node.taken)
         ones, multipliers = np.ones(len(free)), np.zeros(len(instance.constraints))
         if self.relaxation == "linx":
@@ -91,14 +86,14 @@ class EntropyStrategy(CutStrategy):
         d = ones
         if self.relaxation == "aug-fact" and 0 < len(free) <= DENSE_LIMIT:
             # A tuned shift needs room to turn in.
-            d = _even_shift(problem, scale, node, self.complement) * (0.8 if self.tunes_shift else 1)
+            d = _even_shift(problem, node, self.complement) * (0.8 if self.tunes_shift else 1)
         return np.concatenate([1 - x if self.complement else x, d, d, multipliers])
 
 
-def _even_shift(problem: Problem, whole_scale: Floats, node: Node, of_inverse: bool) -> Floats:
+def _even_shift(problem: Problem, node: Node, of_inverse: bool) -> Floats:
     """λmin·I for the node's matrix (or its inverse) in the caller's units, expressed in the scaled ones."""
     taken, both = node.taken, np.concatenate([node.taken, node.free])
-    scale = whole_scale[both]
+    scale = unit_scale(problem.matrix)[both]
     matrix = problem.matrix[np.ix_(both, both)] * scale * scale[:, None]
     matrix[np.diag_indices_from(matrix)] *= 1 + problem.padding
     units = scale[len(taken) :] ** (-1 if of_inverse else 1)

@@ -35,11 +35,8 @@ class PlainHeuristics:
     restart_worth = 1.0
 
     def __init__(self, instance: Instance) -> None:
-        self.problem, self.constraints, self.value = (
-            instance.problem,
-            instance.constraints,
-            instance.objective.value,
-        )
+        self.problem, self.constraints = instance.problem, instance.constraints
+        self.value = instance.objective.value
         self._is_relative = instance.objective.gap_is_relative
 
     def growth(self) -> Growth:

@@ -2,68 +2,57 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
-from mesp.covariance.elimination import Regression, require_candidates, unit_scale
+from mesp.covariance.elimination import Regression
 from mesp.errors import InputError, option
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
-from mesp.model.constraints import Constraints
-from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
-from mesp.model.node import Node
-from mesp.model.objective import Fingerprint, Lineup, Strategy
+from mesp.model.objective import Strategy
 from mesp.model.problem import Problem
-from mesp.objectives.cut_solver import CutSolver
 from mesp.objectives.entropy.log_det import log_det
 from mesp.objectives.information.heuristics import InformationHeuristics
 from mesp.objectives.information.native.envelope import Envelope, InformationNode
 from mesp.objectives.information.strengths import strengths_of
 from mesp.objectives.information.words import WORDS
 from mesp.objectives.variance.noise import reading_noise
+from mesp.objectives.variance.objective import SignalObjective
 from mesp.objectives.variance.signal import Signal, compact
-from mesp.objectives.variance.strategies import SHIFTED, SPECTRAL, Family, SignalStrategy
+from mesp.objectives.variance.strategies import SHIFTED, SPECTRAL
 
-INFORMATION = Family(
-    node_type=InformationNode,
-    relaxation_type=Envelope,
-    by_ratio=True,
-    witness_kind="envelope",
-    shifted=replace(SHIFTED, patience=0.5, accuracy=2e-3, reach=0.1, dearest_enumeration=8),
-    spectral=replace(SPECTRAL, reach=0.1),
-)
+_STRATEGIES = [
+    replace(one, node_type=InformationNode, relaxation_type=Envelope, by_ratio=True, witness_kind="envelope")
+    for one in (
+        replace(SHIFTED, patience=0.5, accuracy=2e-3, reach=0.1, dearest_enumeration=8),
+        replace(SPECTRAL, reach=0.1),
+    )
+]
 
 
-class Information:
+class Information(SignalObjective):
     name = "information"
     words = WORDS
-    redundancy = "useless"
-    gap_is_relative = False
-    all_strategies: Mapping[str, Strategy] = INFORMATION.by_name
+    takes = ("targets",)
+    all_strategies: Mapping[str, Strategy] = {strategy.name: strategy for strategy in _STRATEGIES}
 
     def __init__(self, problem: Problem) -> None:
         if not len(problem.targets):
             raise InputError(f"information is about targets; name them with {option('targets')}")
-        require_candidates(problem)
-        self._problem, self._scale = replace(problem, labels=[]), unit_scale(problem.matrix)
-        self._candidates = np.union1d(problem.keep, problem.free)
+        super().__init__(problem)
         self._targets = problem.targets[problem.matrix.diagonal()[problem.targets] > 0]
         everyone = np.concatenate([self._targets, self._candidates])
-        self._noise, lowering = (
-            reading_noise(problem, everyone),
-            tolerances.diagonal_lowering(len(problem.matrix)),
-        )
+        self._noise = reading_noise(problem, everyone)
+        lowering = tolerances.diagonal_lowering(len(problem.matrix))
         self._target_factor = lapack.dpotrf(self._joint(self._targets), lower=True)[0]
         lowered = self._joint(everyone, lowering)
         self._most = self._total_information(lowered, problem)
         self.signal = self._signal(lowered, margin=lowering * (problem.size + len(self._targets)))
 
     def _joint(self, variables: Indices, lowering: float = 0.0) -> Floats:
-        scale = self._scale[variables]
-        block = self._problem.matrix[np.ix_(variables, variables)] * scale[:, None] * scale
+        block = self._scaled(variables, variables)
         block[np.diag_indices(len(block))] *= 1 + self._noise.shares[variables] - lowering
         return block
 
@@ -109,18 +98,13 @@ class Information:
             margin,
         )
 
-    def value(self, choice: Indices) -> float:
-        return self._value_and_error(choice)[0]
-
     def _value_and_error(self, choice: Indices) -> tuple[float, float]:
-        """The value, and how far a change in the last digit of C's entries can move it."""
         if np.isin(choice, self._targets).any():
             return np.inf, 0.0
         if not len(choice := choice[self._problem.matrix.diagonal()[choice] > 0]):
             return 0.0, 0.0
         own, members = self._joint(choice), np.arange(len(choice))
-        cross = self._problem.matrix[np.ix_(self._targets, choice)] * self._scale[self._targets, None]
-        seen = solve_triangular(self._target_factor, cross * self._scale[choice], lower=True)
+        seen = solve_triangular(self._target_factor, self._scaled(self._targets, choice), lower=True)
         factor, failed = lapack.dpotrf(own - seen.T @ seen, lower=True)
         error = np.inf
         if not failed:
@@ -139,24 +123,8 @@ class Information:
     def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
         return -1.0, self._most
 
-    def presolve(self, root: Node, constraints: Constraints, top: int) -> None:
-        return None
-
     def heuristics(self, instance: Instance) -> InformationHeuristics:
         return InformationHeuristics(self.signal, instance)
 
-    def strategies(self, node: Node) -> Lineup:
-        return INFORMATION.lineup(len(node.free), is_singular=self._noise.level > 0)
-
-    def node_solver(
-        self, instance: Instance, strategy: SignalStrategy, incumbents: Incumbents, halt: Any, records: bool
-    ) -> CutSolver:
-        parts = INFORMATION.assemble(strategy, self.signal, instance, halt)
-        return CutSolver(instance, strategy, parts, incumbents=incumbents, halt=halt, records=records)
-
     def doubts(self, choice: Indices, gap: float) -> list[str]:
         return self._noise.doubts(self._value_and_error(choice)[1], gap)
-
-    def fingerprint(self) -> Fingerprint:
-        targets = self._problem.targets.tolist()
-        return Fingerprint(self.name, targets, np.empty(0), self._noise.level, self._noise.noisy)

@@ -8,18 +8,20 @@ import numpy as np
 from mesp.covariance.elimination import require_candidates, require_moderate_scale
 from mesp.model import tolerances
 from mesp.model.arrays import Indices
-from mesp.model.constraints import Constraints
-from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
 from mesp.model.node import Node
-from mesp.model.objective import Fingerprint, Lineup, Strategy
+from mesp.model.objective import Lineup, Objective, Strategy
 from mesp.model.problem import Problem
 from mesp.objectives.sparse_pca.heuristics import PatternHeuristics
-from mesp.objectives.sparse_pca.strategies import STRATEGIES, LevelSolver, LevelStrategy, lineup
+from mesp.objectives.sparse_pca.strategies import STRATEGIES, lineup
 from mesp.objectives.sparse_pca.words import WORDS
 
 
-class SparsePca:
+class SparsePca(Objective):
+    """It has no presolve, as twins strengthen each other, and no doubts, as rounding in the entries moves an
+    eigenvalue by no more than its own size.
+    """
+
     name = "sparse-pca"
     words = WORDS
     redundancy = "useful"
@@ -40,28 +42,14 @@ class SparsePca:
         margin = self._padding + tolerances.CUT_ROUNDING * size
         return float(variances.min() / 2), float(size * variances.max() * (1 + margin))
 
-    def presolve(self, root: Node, constraints: Constraints, top: int) -> None:
-        return None  # twins strengthen each other
-
     def heuristics(self, instance: Instance) -> PatternHeuristics:
         return PatternHeuristics(instance)
 
     def strategies(self, node: Node) -> Lineup:
         return lineup(len(node.free))
 
-    def node_solver(
-        self, instance: Instance, strategy: LevelStrategy, incumbents: Incumbents, halt: Any, records: bool
-    ) -> LevelSolver:
-        return LevelSolver(instance, strategy, incumbents=incumbents, halt=halt, records=records)
-
-    def doubts(self, choice: Indices, gap: float) -> list[str]:
-        return []  # rounding in the entries moves an eigenvalue by no more than its own size
-
     def details(self, choice: Indices) -> dict[str, Any]:
         values, vectors = np.linalg.eigh(self.matrix[np.ix_(choice, choice)])
         loadings = vectors[:, -1] * np.sign(vectors[np.argmax(np.abs(vectors[:, -1])), -1]) + 0.0
         share = values[-1] / np.maximum(self.matrix.diagonal(), 0).sum()
         return {"loadings": loadings, "variance_share": min(float(share), 1.0)}
-
-    def fingerprint(self) -> Fingerprint:
-        return Fingerprint(self.name, [], np.empty(0))

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -29,48 +30,45 @@ class LevelStrategy(CutStrategy):
     shifted_limit: int = 0  # with at most this many variables left, the shifted factorization is tried too
     bisections: int = 0  # for a node's bound; without any, one level is guessed
 
+    def witness(self) -> tuple[str, int]:
+        return "level", 1
+
+    def assemble(self, instance: Instance, halt: Any, records: bool) -> CutParts:
+        margin, rounding = 2 * tolerances.level_margin(instance.problem.size), tolerances.CUT_ROUNDING
+        node = LevelNode(instance, margin=margin, rounding=rounding, dense_limit=_DENSE_LIMIT, halt=halt)
+        return CutParts(node, LevelTest(node, shifted_limit=self.shifted_limit))
+
+    def cold_start(self, instance: Instance, node: Node, guess: Floats) -> Floats:
+        return np.append(guess, np.zeros(len(instance.constraints)))
+
+    def solver(self, instance: Instance, incumbents: Incumbents, halt: Any, records: bool) -> "LevelSolver":
+        return LevelSolver(instance, self, incumbents, halt, records)
+
 
 class LevelSolver(CutSolver):
     """A test at the threshold closes a node or fixes variables. Tests at higher levels give it a bound."""
 
-    def __init__(
-        self, instance: Instance, strategy: LevelStrategy, *, incumbents: Incumbents, halt: Any, records: bool
-    ) -> None:
-        self._node = LevelNode(
-            instance,
-            margin=2 * tolerances.level_margin(instance.problem.size),
-            rounding=tolerances.CUT_ROUNDING,
-            dense_limit=_DENSE_LIMIT,
-            halt=halt,
-        )
-        parts = CutParts(
-            node_problem=self._node,
-            relaxation=LevelTest(self._node, shifted_limit=strategy.shifted_limit),
-            enumerator=None,
-            cold_start=self._cold_start,
-            first_kind="split",
-            witness_kind="level",
-            witness_layers=1,
-        )
-        super().__init__(instance, strategy, parts, incumbents=incumbents, halt=halt, records=records)
-        self._bisections = strategy.bisections
-        self._rises = [0.3] * (instance.problem.size + 1)  # of the level for a unit of surplus, by the picks
+    node_problem: LevelNode
+    strategy: LevelStrategy
 
-    def _cold_start(self, node: Node, guess: Floats) -> Floats:
-        return np.append(guess, np.zeros(len(self.instance.constraints)))
+    @cached_property
+    def _rises(self) -> list[float]:
+        """Of the level for a unit of surplus, by the picks."""
+        return [0.3] * (self.instance.problem.size + 1)
 
     def _split(self, node: Node, bound: float) -> list[Node]:
-        place, level, surplus = len(self.steps), self._node.level, self._node.surplus
+        place, level, surplus = len(self.steps), self.node_problem.level, self.node_problem.surplus
         if not (children := super()._split(node, bound)):
             return children
-        bound, step = self._bisect(node, level) if self._bisections else self._guess(node, level, surplus)
+        bisects = self.strategy.bisections > 0
+        bound, step = self._bisect(node, level) if bisects else self._guess(node, level, surplus)
         if step is not None:
             self.steps.insert(place, step)
         return [child._replace(bound=min(bound, child.bound)) for child in children]
 
     def _guess(self, node: Node, level: float, surplus: float) -> tuple[float, Step | None]:
         """The guesses are adjusted until about two in three hold."""
-        picks = self._node.picks
+        picks = self.node_problem.picks
         higher = level * (1 + self._rises[picks] * surplus)
         if not level < higher < node.bound - 0.1 * (node.bound - level):
             self._rises[picks] *= 0.99
@@ -81,7 +79,7 @@ class LevelSolver(CutSolver):
 
     def _bisect(self, node: Node, low: float) -> tuple[float, Step | None]:
         high, step = min(node.bound, self.instance.value_range[1]), None
-        for _ in range(self._bisections):
+        for _ in range(self.strategy.bisections):
             level = math.sqrt(low) * math.sqrt(high)
             if self.halt[0] or not low < level < high:
                 break

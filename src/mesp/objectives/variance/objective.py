@@ -1,5 +1,6 @@
 """Variance as an `Objective`: the share of the targets' weighted variance that a choice explains."""
 
+from abc import abstractmethod
 from collections.abc import Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -11,32 +12,69 @@ from scipy.linalg import lapack, solve_triangular
 from mesp.covariance.elimination import Regression, require_candidates, unit_scale
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
-from mesp.model.constraints import Constraints
 from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
 from mesp.model.node import Node
-from mesp.model.objective import Fingerprint, Lineup, Strategy
+from mesp.model.objective import Fingerprint, Lineup, NodeSolver, Objective, Strategy
 from mesp.model.problem import Problem
 from mesp.native.precise import precise_cholesky
-from mesp.objectives.cut_solver import CutSolver
 from mesp.objectives.variance.heuristics import VarianceHeuristics
-from mesp.objectives.variance.noise import reading_noise
+from mesp.objectives.variance.noise import Noise, reading_noise
 from mesp.objectives.variance.signal import Signal, compact
-from mesp.objectives.variance.strategies import VARIANCE, SignalStrategy
+from mesp.objectives.variance.strategies import STRATEGIES
 from mesp.objectives.variance.words import WORDS
 
 
-class Variance:
-    name = "variance"
-    words = WORDS
+class SignalObjective(Objective):
+    """What variance and information share: noisy readings, and strategies that work on a `signal`."""
+
     redundancy = "useless"
     gap_is_relative = False
-    all_strategies: Mapping[str, Strategy] = VARIANCE.by_name
+    signal: Signal
+    _noise: Noise
 
     def __init__(self, problem: Problem) -> None:
         require_candidates(problem)
         self._problem, self._scale = replace(problem, labels=[]), unit_scale(problem.matrix)
         self._candidates = np.union1d(problem.keep, problem.free)
+
+    @abstractmethod
+    def _value_and_error(self, choice: Indices) -> tuple[float, float]:
+        """The value, and how far a change in the last digit of C's entries can move it."""
+
+    def value(self, choice: Indices) -> float:
+        return self._value_and_error(choice)[0]
+
+    def _scaled(self, rows: Indices, columns: Indices) -> Floats:
+        block = self._problem.matrix[np.ix_(rows, columns)]
+        block *= self._scale[rows, None]
+        block *= self._scale[columns]
+        return block
+
+    def strategies(self, node: Node) -> Lineup:
+        shifted: Any = self.all_strategies["shifted"]
+        challengers = (self.all_strategies["spectral"],) if self._noise.level > 0 else ()
+        return Lineup(shifted.for_the_root(), shifted, challengers, 1e3 + 1e-3 * len(node.free) ** 3)
+
+    def node_solver(
+        self, instance: Instance, strategy: Any, incumbents: Incumbents, halt: Any, records: bool
+    ) -> NodeSolver:
+        return replace(strategy, signal=self.signal).solver(instance, incumbents, halt, records)
+
+    def fingerprint(self) -> Fingerprint:
+        problem, noise = self._problem, self._noise
+        weights = np.empty(0) if problem.weights is None else problem.weights
+        return Fingerprint(self.name, problem.targets.tolist(), weights, noise.level, noise.noisy)
+
+
+class Variance(SignalObjective):
+    name = "variance"
+    words = WORDS
+    takes = "targets", "weights"
+    all_strategies: Mapping[str, Strategy] = STRATEGIES
+
+    def __init__(self, problem: Problem) -> None:
+        super().__init__(problem)
         self._noise = reading_noise(problem, self._candidates)
         self._predicted = np.flatnonzero(shares := problem.target_shares())
         scaled_variances = (problem.matrix.diagonal() * self._scale * self._scale)[self._predicted]
@@ -51,11 +89,7 @@ class Variance:
         variances = problem.matrix.diagonal() * (1 + self._noise.shares)
         return Signal(problem, variances, self._scale, -lowering, factor, lowering * (problem.size + 1))
 
-    def value(self, choice: Indices) -> float:
-        return self._value_and_error(choice)[0]
-
     def _value_and_error(self, choice: Indices) -> tuple[float, float]:
-        """The value, and how far a change in the last digit of C's entries can move it."""
         if not len(choice := choice[self._problem.matrix.diagonal()[choice] > 0]):
             return 0.0, 0.0
         block, cross = self._scaled(choice, choice), self._scaled(choice, self._predicted)
@@ -74,36 +108,12 @@ class Variance:
             seen = precise[len(choice) :].T * self._root_weights
         return min(float(np.square(seen).sum()), 1.0), error
 
-    def _scaled(self, rows: Indices, columns: Indices) -> Floats:
-        block = self._problem.matrix[np.ix_(rows, columns)]
-        block *= self._scale[rows, None]
-        block *= self._scale[columns]
-        return block
-
     def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
         return -1.0, 1.0
-
-    def presolve(self, root: Node, constraints: Constraints, top: int) -> None:
-        return None
 
     def heuristics(self, instance: Instance) -> VarianceHeuristics:
         return VarianceHeuristics(self.signal, instance)
 
-    def strategies(self, node: Node) -> Lineup:
-        return VARIANCE.lineup(len(node.free), is_singular=self._noise.level > 0)
-
-    def node_solver(
-        self, instance: Instance, strategy: SignalStrategy, incumbents: Incumbents, halt: Any, records: bool
-    ) -> CutSolver:
-        parts = VARIANCE.assemble(strategy, self.signal, instance, halt)
-        return CutSolver(instance, strategy, parts, incumbents=incumbents, halt=halt, records=records)
-
     def doubts(self, choice: Indices, gap: float) -> list[str]:
         value, error = self._value_and_error(choice)
         return self._noise.doubts(error, gap, headroom=1 - value)
-
-    def fingerprint(self) -> Fingerprint:
-        weights = np.empty(0) if self._problem.weights is None else self._problem.weights
-        return Fingerprint(
-            self.name, self._problem.targets.tolist(), weights, self._noise.level, self._noise.noisy
-        )

@@ -1,7 +1,6 @@
 """The relaxations that the search can run on for variance and information, with their cold starts."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +10,6 @@ from mesp.model import tolerances
 from mesp.model.arrays import Floats
 from mesp.model.instance import Instance
 from mesp.model.node import Node
-from mesp.model.objective import Lineup
 from mesp.objectives.cut_solver import CutParts, CutStrategy, Forecast
 from mesp.objectives.enumeration_policy import MOST_FINDS
 from mesp.objectives.variance.native.signal_node import SignalNode
@@ -25,32 +23,20 @@ DENSE_LIMIT = 4000
 
 @dataclass(frozen=True, kw_only=True)
 class SignalStrategy(CutStrategy):
+    """The compiled classes are those of variance, unless replaced."""
+
     is_shifted: bool = True  # otherwise it has only the spectral bound, which serves a singular matrix
+    node_type: type[SignalNode] = SignalNode
+    relaxation_type: type[TraceCut] = TraceCut
+    by_ratio: bool = False
+    witness_kind: str = "trace"
+    signal: Any = field(default=None, compare=False)  # the objective puts its own in, for each solver
 
+    def witness(self) -> tuple[str, int]:
+        return self.witness_kind, 3
 
-@dataclass(frozen=True, kw_only=True)
-class Family:
-    """An objective's compiled classes, and its two strategies."""
-
-    node_type: type[SignalNode]
-    relaxation_type: type[TraceCut]
-    by_ratio: bool
-    witness_kind: str
-    shifted: SignalStrategy
-    spectral: SignalStrategy
-
-    @property
-    def by_name(self) -> dict[str, SignalStrategy]:
-        return {strategy.name: strategy for strategy in (self.shifted, self.spectral)}
-
-    def lineup(self, count: int, is_singular: bool) -> Lineup:
-        challengers = (self.spectral,) if is_singular else ()
-        return Lineup(
-            self.shifted.for_the_root(), self.shifted, challengers, first_work=1e3 + 1e-3 * count**3
-        )
-
-    def assemble(self, strategy: SignalStrategy, signal: Signal, instance: Instance, halt: Any) -> CutParts:
-        count = len(instance.problem.free)
+    def assemble(self, instance: Instance, halt: Any, records: bool) -> CutParts:
+        count, signal = len(instance.problem.free), self.signal
         node = self.node_type(
             replace(instance, problem=signal.problem),
             signal,
@@ -58,31 +44,26 @@ class Family:
             dense_limit=count if count <= DENSE_LIMIT else 0,
             halt=halt,
         )
-        resolution = tolerances.DEFAULT_GAP
-        return CutParts(
-            node_problem=node,
-            relaxation=self.relaxation_type(node, is_shifted=strategy.is_shifted),
-            enumerator=Subsets(node, by_ratio=self.by_ratio, most_found=MOST_FINDS, resolution=resolution),
-            cold_start=partial(_cold_start, signal, len(instance.constraints)),
-            first_kind="split",
-            witness_kind=self.witness_kind,
-            witness_layers=3,
-            forecast=partial(_forecast, signal.factor.shape[1], count <= DENSE_LIMIT),
+        subsets = Subsets(
+            node, by_ratio=self.by_ratio, most_found=MOST_FINDS, resolution=tolerances.DEFAULT_GAP
         )
+        return CutParts(node, self.relaxation_type(node, is_shifted=self.is_shifted), subsets)
 
+    def forecast(self, instance: Instance, picks: int, count: int) -> Forecast:
+        """The set-up tunes the shift and solves an eigenproblem. At first the support is all variables."""
+        width, is_bounded = (
+            self.signal.factor.shape[1],
+            len(instance.problem.free) <= DENSE_LIMIT,
+        )
+        order, cube = min(count, width), count**3
+        set_up = 1.2e-4 * cube + 1e-4 * count**2 * width + 2e-4 * order**3
+        return Forecast(2e-4 * cube * (count <= DENSE_LIMIT), set_up * is_bounded, 2e-4 * cube * is_bounded)
 
-def _forecast(width: int, is_bounded: bool, picks: int, count: int) -> Forecast:
-    """The set-up tunes the shift and solves an eigenproblem. At first all variables are in the support."""
-    order, cube = min(count, width), count**3
-    set_up = 1.2e-4 * cube + 1e-4 * count**2 * width + 2e-4 * order**3
-    return Forecast(2e-4 * cube * (count <= DENSE_LIMIT), set_up * is_bounded, 2e-4 * cube * is_bounded)
-
-
-def _cold_start(signal: Signal, row_count: int, node: Node, guess: Floats) -> Floats:
-    count, picks = len(node.free), signal.problem.size - len(node.taken)
-    x = np.full(count, picks / max(count, 1))
-    shift = _first_shift(signal, node) if 0 < count <= DENSE_LIMIT else np.ones(count)
-    return np.concatenate([x, shift, np.zeros(count + row_count)])
+    def cold_start(self, instance: Instance, node: Node, guess: Floats) -> Floats:
+        count, picks = len(node.free), instance.problem.size - len(node.taken)
+        x = np.full(count, picks / max(count, 1))
+        shift = _first_shift(self.signal, node) if 0 < count <= DENSE_LIMIT else np.ones(count)
+        return np.concatenate([x, shift, np.zeros(count + len(instance.constraints))])
 
 
 def _first_shift(signal: Signal, node: Node) -> Floats:
@@ -107,11 +88,4 @@ SHIFTED = SignalStrategy(
     dearest_enumeration=4,
 )
 SPECTRAL = SignalStrategy(name="spectral", is_shifted=False, reach=0.003)
-VARIANCE = Family(
-    node_type=SignalNode,
-    relaxation_type=TraceCut,
-    by_ratio=False,
-    witness_kind="trace",
-    shifted=SHIFTED,
-    spectral=SPECTRAL,
-)
+STRATEGIES = {strategy.name: strategy for strategy in (SHIFTED, SPECTRAL)}

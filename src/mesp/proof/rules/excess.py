@@ -1,10 +1,9 @@
-"""The positive part of a shifted matrix, and what the objectives that use it require of a proof."""
+"""The positive part of a shifted matrix."""
 
 import numpy as np
 
 from mesp.model.arrays import Floats
 from mesp.model.tolerances import EPS
-from mesp.proof.rules.protocol import Rejected, Scope
 
 _WEIGHTS = 1e-6, 1.0  # they are clipped to this range
 
@@ -18,8 +17,3 @@ def excess_factor(matrix: Floats, shift: float, weights: Floats) -> Floats:
     values, vectors = np.linalg.eigh(weighted)
     error = (m + 2) * EPS * (np.abs(values).max() + abs(shift))
     return (vectors * np.sqrt(np.maximum(values, 0) + error)).T / roots
-
-
-def require_plain(scope: Scope, objective: str) -> None:
-    if len(scope.targets) or len(scope.weights) or scope.noise:
-        raise Rejected(f"{objective} has no targets, weights or noise")

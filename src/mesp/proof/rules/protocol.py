@@ -1,7 +1,8 @@
 """What the checker needs of an objective."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import NamedTuple, Protocol
+from typing import NamedTuple
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
@@ -27,30 +28,41 @@ class Scope(NamedTuple):
     noisy: Sequence[int] = ()
     precision: float = EPS  # of the matrix's entries as the checker was given them
 
+    def require_plain(self, objective: str) -> None:
+        if len(self.targets) or len(self.weights) or self.noise:
+            raise Rejected(f"{objective} has no targets, weights or noise")
 
-class Rules(Protocol):
+
+class Rules(ABC):
     floor: float  # every choice that has a value is above it
     first_bound: float  # none exceeds it
     allowance: float  # for rounding in sums, beside the checker's own
     gap_is_relative: bool  # gaps and allowances are shares of the value
 
+    @abstractmethod
     def __init__(self, scope: Scope) -> None:
         """Raises `Rejected` if the scope makes no sense for this objective."""
 
+    @abstractmethod
     def listed_value(self, choice: Indices) -> float:
         """The value of a choice that the claim lists."""
 
     def values(self, choices: Indices) -> Iterable[float]:
         """For each row its value, or more."""
+        return map(self.listed_value, choices)
 
+    @abstractmethod
     def cut(self, step: Step, witness: Floats, padding: float) -> Cut:
         """From the step's witness without its multipliers. It must hold whatever numbers that has."""
 
     def enumerate(self, step: Step, padding: float, target: float) -> Iterable[Indices]:
         """Batches of rows that hold each choice of the node above `target`, now or in a later call."""
+        raise Rejected("no such kind of step")
 
     def enumerate_rest(self, target: float) -> Iterable[Indices]:
         """The batches that `enumerate` has held back."""
+        return []
 
     def can_replace(self, original: int, copy: int) -> bool:
         """Whether a choice with `copy` has no value with `original` too, and does as well with that alone."""
+        return False

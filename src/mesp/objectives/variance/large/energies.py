@@ -5,6 +5,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from mesp.model.arrays import Floats, Indices
+from mesp.model.covariance import has_factor
 from mesp.objectives.variance.large.latent import Latent, in_parts
 
 _MOST_STORED = 25_000_000  # covariances between candidates and targets
@@ -25,7 +26,7 @@ class Energies(Protocol):
 
 
 def energies_of(matrix: Any, weights: Floats, latent: Latent, candidates: Indices) -> Energies:
-    if hasattr(matrix, "factor"):
+    if has_factor(matrix):
         return (FactorEnergies if latent.basis is None else ProjectedEnergies)(matrix, weights, latent)
     if len(candidates) * np.count_nonzero(weights) <= _MOST_STORED:
         return StoredEnergies(matrix, weights, candidates)

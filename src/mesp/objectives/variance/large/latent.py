@@ -17,6 +17,7 @@ from scipy.linalg import blas, cholesky, solve_triangular
 
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
+from mesp.model.covariance import has_factor
 
 ROWS_AT_ONCE = 2048
 _NARROW_WIDTH, _NARROWING_WORK = (100, 600), 5e9  # columns that are left of a wide factor; n r times them
@@ -50,7 +51,7 @@ class Latent:
 def latent_of(matrix: Any, weights: Floats, size: int, widest: int) -> Latent:
     """The `weights` times the variances add up to 1. A factor of more than `widest` columns is narrowed."""
     targets, tail, basis = np.flatnonzero(weights), 0.0, None
-    if is_kernel := not hasattr(matrix, "factor"):
+    if is_kernel := not has_factor(matrix):
         factor = _projected(matrix, matrix.landmarks(targets))
     elif (factor := matrix.factor).shape[1] > widest:
         basis = _strong_directions(factor, weights)

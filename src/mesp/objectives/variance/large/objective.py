@@ -31,6 +31,7 @@ _WIDEST_AT_FIRST, _WIDEST = 1500, 5000
 
 
 class LargeVariance(Variance):
+    serves, most_formed = "computed", FEW
     all_strategies: Mapping[str, Strategy] = {**Variance.all_strategies, LATENT.name: LATENT}
 
     def __init__(self, problem: Problem) -> None:

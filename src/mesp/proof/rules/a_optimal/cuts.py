@@ -5,7 +5,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.tolerances import EPS
-from mesp.proof.cut import CheckedCut
+from mesp.proof.cut import CheckedCut, levelled
 from mesp.proof.rules.excess import excess_factor
 from mesp.proof.rules.subproblem import scaled_block
 
@@ -49,12 +49,10 @@ def factorization(matrix: Floats, size: int, x: Floats, weights: Floats, shift: 
     if not np.isfinite(gram := support.T @ support).all():
         raise np.linalg.LinAlgError
     values, vectors = np.linalg.eigh(gram)
-    values = np.append(np.maximum(values[::-1], 0), np.zeros(size))
-    means = np.cumsum(values[::-1])[::-1][:size] / np.arange(size, 0, -1)
-    k = int(np.argmax(means >= values[:size]))
+    values, k, level = levelled(values, size)
 
     # √θ rises to its last value, which Θ has in all but the first k directions.
-    roots = 1 / (np.where(np.arange(size) < k, np.maximum(values[:size], means[k]), means[k]) + shift)
+    roots = 1 / (np.where(np.arange(size) < k, np.maximum(values[:size], level), level) + shift)
     directions = np.linalg.qr(support @ vectors[:, ::-1][:, :k])[0]
     along = directions.T @ factor
     across = np.linalg.norm(factor - directions @ along, axis=0)

@@ -1,7 +1,7 @@
 """The A-optimal objective's `Rules`."""
 
 import decimal
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg import lapack
@@ -11,16 +11,15 @@ from mesp.model.node import Step
 from mesp.model.tolerances import EPS, PROOF_ALLOWANCE, PROOF_SINGULAR_SHARE, SINGULAR_SHARE
 from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.a_optimal.cuts import factorization, reciprocals
-from mesp.proof.rules.excess import require_plain
-from mesp.proof.rules.protocol import Rejected, Scope
+from mesp.proof.rules.protocol import Rejected, Rules, Scope
 from mesp.proof.rules.subproblem import scaled_block
 
 
-class AOptimalRules:
+class AOptimalRules(Rules):
     gap_is_relative = True
 
     def __init__(self, scope: Scope) -> None:
-        require_plain(scope, "a-optimal")
+        scope.require_plain("a-optimal")
         self._matrix, self._size = scope.matrix, scope.size
         kept, rest = (np.sort(1 / scope.matrix.diagonal()[part]) for part in (scope.keep, scope.free))
         least, most = (np.append(kept, order[: scope.size - len(kept)]).sum() for order in (rest, rest[::-1]))
@@ -50,12 +49,6 @@ class AOptimalRules:
             return CheckedCut(np.inf, np.zeros(m))
         constant += slopes[m:].sum() + (self._size + 2) * EPS * (abs(constant) + slopes[m:].sum())
         return CheckedCut(constant / unit if abs(constant / unit) < np.inf else np.inf, slopes[:m] / unit)
-
-    def enumerate(self, step: Step, padding: float, target: float) -> Iterator[Indices]:
-        raise Rejected("no such kind of step")
-
-    def enumerate_rest(self, target: float) -> Iterable[Indices]:
-        return []
 
     def can_replace(self, original: int, copy: int) -> bool:
         return np.array_equal(self._matrix[original], self._matrix[copy])

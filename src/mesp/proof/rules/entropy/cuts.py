@@ -11,7 +11,7 @@ from scipy.linalg import blas, lapack
 
 from mesp.model.arrays import Floats
 from mesp.model.tolerances import EPS
-from mesp.proof.cut import CheckedCut
+from mesp.proof.cut import CheckedCut, levelled
 from mesp.proof.rules.entropy.large import needs_only_columns, support_cut
 from mesp.proof.rules.entropy.pair_loss import PairLoss, linearised, of_cosines, of_loadings
 from mesp.proof.rules.subproblem import Subproblem
@@ -61,12 +61,10 @@ def factorisation(
     factor = _square_root(matrix - shift * np.diag(d), matrix.diagonal()) / np.sqrt(d)
     support = factor[:, x > 0] * np.sqrt(x[x > 0])
     values, vectors = np.linalg.eigh(support.T @ support)
-    values, vectors = np.append(np.maximum(values[::-1], 0), np.zeros(picks)), vectors[:, ::-1]
+    (values, k, level), vectors = levelled(values, picks), vectors[:, ::-1]
 
     # Θ is 1/(value + shift) along the first k directions, and 1/(level + shift), which is larger, elsewhere.
-    levels = np.cumsum(values[::-1])[::-1][:picks] / np.arange(picks, 0, -1)
-    k = int(np.argmax(levels >= values[:picks]))
-    theta = 1 / (np.append(np.maximum(values[:k], levels[k]), np.full(picks - k, levels[k])) + shift)
+    theta = 1 / (np.append(np.maximum(values[:k], level), np.full(picks - k, level)) + shift)
     directions = np.linalg.qr(support @ vectors[:, :k])[0]
     along = directions.T @ factor
     across = factor - directions @ along
@@ -75,7 +73,7 @@ def factorisation(
     cut = CheckedCut((shift * theta - np.log(theta) - 1).sum(), slopes)
     if appendix is None:
         return cut
-    quadratic = of_loadings(along, across, np.maximum(values[:k], levels[k]), levels[k], shift, picks)
+    quadratic = of_loadings(along, across, np.maximum(values[:k], level), level, shift, picks)
     return cut._replace(probe=linearised(quadratic, x, appendix, 1.0, picks))
 
 

@@ -5,7 +5,7 @@ import numpy as np
 from mesp.model.arrays import Floats
 from mesp.model.covariance import is_computed
 from mesp.model.tolerances import CUT_ROUNDING, LARGEST_CUT_MARGIN
-from mesp.proof.cut import CheckedCut
+from mesp.proof.cut import CheckedCut, levelled
 from mesp.proof.rules.subproblem import Subproblem
 
 _LARGEST_FORMED = 600
@@ -34,10 +34,8 @@ def support_cut(node: Subproblem, x: Floats, d: Floats, shift: float) -> Checked
         len(support)
     )
     values, vectors = np.linalg.eigh(corner * roots * roots[:, None])
-    values, vectors = np.append(np.maximum(values[::-1], 0), np.zeros(picks)), vectors[:, ::-1]
-    levels = np.cumsum(values[::-1])[::-1][:picks] / np.arange(picks, 0, -1)
-    k = int(np.argmax(levels >= values[:picks]))
-    theta = 1 / (levels[k] + shift)
+    (values, k, level), vectors = levelled(values, picks), vectors[:, ::-1]
+    theta = 1 / (level + shift)
     weights = roots[:, None] * vectors[:, :k] * np.sqrt((theta - 1 / (values[:k] + shift)) / values[:k])
 
     images = np.zeros((m, k))

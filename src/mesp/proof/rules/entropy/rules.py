@@ -12,18 +12,17 @@ from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.entropy.cuts import KINDS, WITH_PAIR_LOSS, cut_from
 from mesp.proof.rules.entropy.enumeration import promising_choices
 from mesp.proof.rules.entropy.values import value_of
-from mesp.proof.rules.protocol import Rejected, Scope
+from mesp.proof.rules.protocol import Rejected, Rules, Scope
 from mesp.proof.rules.subproblem import Subproblem
 
 _MOST_WAITING = 256, 2**19  # nodes that are enumerated together, and entries of their matrices
 
 
-class EntropyRules:
+class EntropyRules(Rules):
     gap_is_relative = False
 
     def __init__(self, scope: Scope) -> None:
-        if len(scope.targets) or len(scope.weights) or scope.noise:
-            raise Rejected("entropy has no targets, weights or noise")
+        scope.require_plain("entropy")
         self._matrix, self._size = scope.matrix, scope.size
         version = min(scope.version, max(KINDS))  # later ones add no step
         self._kinds, self._with_pair_loss = KINDS[version], WITH_PAIR_LOSS[version]

@@ -8,6 +8,7 @@ from scipy.linalg import lapack, solve_triangular
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.tolerances import EPS, PROOF_ALLOWANCE
+from mesp.proof.cut import levelled
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.subproblem import scaled_block
 from mesp.proof.rules.variance.signal_rules import (
@@ -69,9 +70,8 @@ class InformationRules(SignalRules):
         support, duals = regression(node.matrix, node.signal, x, d)
         values, vectors = np.linalg.eigh(node.signal[support].T @ duals)
         k, picks = len(values), node.picks
-        values = np.append(np.maximum(values[::-1], 0), np.zeros(picks))
-        levels = np.cumsum(values[::-1])[::-1][:picks] / np.arange(picks, 0, -1)
-        theta = 1 / (1 + np.maximum(values[:k], levels[np.argmax(levels >= values[:picks])]))
+        values, _, mean = levelled(values, picks)
+        theta = 1 / (1 + np.maximum(values[:k], mean))
         constant = float((theta - 1 - np.log(theta))[:picks].sum())
         factor = node.signal @ vectors[:, ::-1] * np.sqrt(theta)
         return Linearised(constant + 2 * EPS * k * (picks + constant), factor, 0 * x)

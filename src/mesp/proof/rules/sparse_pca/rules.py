@@ -1,15 +1,12 @@
 """Sparse PCA's `Rules`."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
 from mesp.model.tolerances import EPS, PROOF_ALLOWANCE, level_margin
 from mesp.proof.cut import CheckedCut, Cut, LevelCut
-from mesp.proof.rules.excess import require_plain
-from mesp.proof.rules.protocol import Rejected, Scope
+from mesp.proof.rules.protocol import Rejected, Rules, Scope
 from mesp.proof.rules.sparse_pca.cuts import conditioned, loading_limits, shifted_diagonal
 
 _MOST_ROUNDS = 200
@@ -17,11 +14,11 @@ _RULED_OUT = -1e3  # any slope is valid for a variable that no choice above the 
 _LIFT = 1 + PROOF_ALLOWANCE / 2  # a higher level makes up for rounding that differs from the solver's
 
 
-class SparsePcaRules:
+class SparsePcaRules(Rules):
     gap_is_relative = True
 
     def __init__(self, scope: Scope) -> None:
-        require_plain(scope, "sparse-pca")
+        scope.require_plain("sparse-pca")
         self._matrix, self._size, usable = scope.matrix, scope.size, np.append(scope.keep, scope.free)
         self.floor = float(scope.matrix.diagonal()[usable].min() / 2)
         self.first_bound = scope.size * max(float(np.abs(scope.matrix[i][usable]).max()) for i in usable)
@@ -29,9 +26,6 @@ class SparsePcaRules:
 
     def listed_value(self, choice: Indices) -> float:
         return float(np.linalg.eigvalsh(self._matrix[np.ix_(choice, choice)])[-1])
-
-    def values(self, choices: Indices) -> Iterator[float]:
-        return map(self.listed_value, choices)
 
     def cut(self, step: Step, witness: Floats, padding: float) -> Cut:
         m, picks = len(step.free), self._size - len(step.taken)
@@ -55,12 +49,3 @@ class SparsePcaRules:
                 return no_cut
             constant = witness[2] - (_LIFT - margin)
         return LevelCut(constant, np.where(is_possible, slopes, _RULED_OUT), level * _LIFT)
-
-    def enumerate(self, step: Step, padding: float, target: float) -> Iterator[Indices]:
-        raise Rejected("no such kind of step")
-
-    def enumerate_rest(self, target: float) -> list[Indices]:
-        return []
-
-    def can_replace(self, original: int, copy: int) -> bool:
-        return False

@@ -14,6 +14,7 @@ import numpy as np
 
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
+from mesp.model.covariance import has_factor
 from mesp.model.node import Step
 from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.protocol import Rejected, Scope
@@ -31,7 +32,7 @@ class LargeVarianceRules(VarianceRules):
         matrix: Any = scope.matrix
         variances, targets = matrix.diagonal(), self._targets
         roots = self._roots * np.ldexp(1.0, -(np.frexp(variances[targets])[1] // 2))  # of the weights
-        self._factor = matrix.factor if hasattr(matrix, "factor") else _nystroem(matrix, targets)
+        self._factor = matrix.factor if has_factor(matrix) else _nystroem(matrix, targets)
         weighted = self._factor[targets]
         weighted *= roots[:, None]
         # Only B Bᵀ matters, so a tall Bᵀ gives way to a square. A wide one stays, as B Bᵀ would be larger.
@@ -39,7 +40,7 @@ class LargeVarianceRules(VarianceRules):
         self._own[targets] = (
             roots * (roots * matrix.noise[targets]) * (2 - matrix.noise[targets] / variances[targets])
         )
-        self._tail = 0.0 if hasattr(matrix, "factor") else _tail(matrix, targets, roots, weighted, scope.size)
+        self._tail = 0.0 if has_factor(matrix) else _tail(matrix, targets, roots, weighted, scope.size)
         self._focus, self._focus_signal = targets[:0], np.empty((0, 0))
         first = self._latent_cut(scope.keep, scope.free, np.empty(0))
         own = np.sort(first.slopes)[::-1][: scope.size - len(scope.keep)].sum()

@@ -5,7 +5,7 @@ diagonal raises G, and outweighs the rounding of the eliminations.
 """
 
 import decimal
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
 from mesp.model.tolerances import EPS, diagonal_lowering
 from mesp.proof.cut import CheckedCut
-from mesp.proof.rules.protocol import Rejected, Scope
+from mesp.proof.rules.protocol import Rejected, Rules, Scope
 from mesp.proof.rules.subproblem import scaled_block
 from mesp.proof.rules.variance.noise import checked_noise
 from mesp.proof.rules.variance.subsets import Partials, promising_choices
@@ -42,7 +42,7 @@ class Linearised(NamedTuple):
     penalties: Floats
 
 
-class SignalRules(ABC):
+class SignalRules(Rules):
     floor, allowance, gap_is_relative = -1.0, 0.0, False
     kind: str
     by_ratio: bool
@@ -52,10 +52,6 @@ class SignalRules(ABC):
         self.scope, self.lowering = scope, diagonal_lowering(len(scope.matrix)) / 2
         self._waiting: list[tuple[int, Partials]] = []
         self._noise = checked_noise(scope, np.concatenate([read_too, scope.keep, scope.free]))
-
-    @abstractmethod
-    def listed_value(self, choice: Indices) -> float:
-        """Of any choice."""
 
     @abstractmethod
     def parts(self, variables: Indices) -> tuple[Floats, Floats]:
@@ -77,12 +73,6 @@ class SignalRules(ABC):
         block = scaled_block(self.scope.matrix, variables, variables)
         block[np.diag_indices(len(block))] *= 1 + self._noise[variables] - lowering
         return block
-
-    def values(self, choices: Indices) -> Iterator[float]:
-        return map(self.listed_value, choices)
-
-    def can_replace(self, original: int, copy: int) -> bool:
-        return False
 
     def cut(self, step: Step, witness: Floats, padding: float) -> CheckedCut:
         m = len(step.free)
