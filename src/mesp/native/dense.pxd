@@ -30,3 +30,9 @@ cdef Top top_of(int n, double* values, int count) noexcept nogil
 
 cdef inline double clip(double value, double low, double high) noexcept nogil:
     return low if value < low else high if value > high else value
+
+
+cdef inline void multiply(int count, double* values, double factor) noexcept nogil:
+    cdef int i
+    for i in range(count):
+        values[i] *= factor

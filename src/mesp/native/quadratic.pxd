@@ -22,6 +22,8 @@ cdef class Quadratic(Storage):
     cdef int active_count
     cdef double level, penalty, tolerance
 
+    cdef bint restore_sum(self, double* x, double negligible, int fewest) noexcept nogil
+    cdef void fill_up(self, double* x) noexcept nogil
     cdef void choose_variables(self, double* x, double* slopes, double* uncharged, int extra) noexcept nogil
     cdef int place_of(self, int variable) noexcept nogil
     cdef void prepare(self, const double* multipliers) noexcept nogil

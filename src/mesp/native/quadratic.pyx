@@ -28,6 +28,32 @@ cdef class Quadratic(Storage):
         self.penalties, self.charges = self.doubles(rows), self.doubles(rows)
         self.active, self.outside = self.integers(rows), self.doubles(node.n)
 
+    cdef bint restore_sum(self, double* x, double negligible, int fewest) noexcept nogil:
+        """Make x sum to `picks` after fixings, within its support. False if that is below `fewest`."""
+        cdef int m = self.node.m, i, count = 0
+        cdef double total = 0, picks = self.node.picks
+        for i in range(m):
+            x[i] = min(x[i], 1.0) if x[i] > negligible else 0.0
+            total += x[i]
+            count += x[i] > 0
+        if count < fewest:
+            return False
+        for i in range(m):
+            if total > picks:
+                x[i] *= picks / total
+            elif x[i] > 0 and total < picks:
+                x[i] += (1 - x[i]) * (picks - total) / (count - total)
+        return True
+
+    cdef void fill_up(self, double* x) noexcept nogil:
+        """Raise all of x until it sums to `picks`."""
+        cdef int m = self.node.m, i
+        cdef double total = 0
+        for i in range(m):
+            total += x[i]
+        for i in range(m):
+            x[i] += (1 - x[i]) * (self.node.picks - total) / (m - total)
+
     cdef void choose_variables(self, double* x, double* slopes, double* uncharged, int extra) noexcept nogil:
         """Centre the model at x, on its support and on at most `extra` others, those that most want to enter.
 

@@ -1,10 +1,11 @@
 """Local search: swap one chosen variable for an unchosen one while that raises the value."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from mesp.model.arrays import Indices
+from mesp.model.arrays import Floats, Indices, Mask
+from mesp.model.constraints import Constraints
 from mesp.model.instance import Instance
 from mesp.model.problem import never
 
@@ -38,6 +39,33 @@ def local_search(
             break
         chosen, value = swapped, new_value
     return chosen
+
+
+def tabu_swaps(
+    look: Callable[[], tuple[Floats, float]],
+    choice: Indices,
+    others: Indices,
+    is_kept: Mask,
+    constraints: Constraints,
+    tenures: Indices,
+) -> Iterator[tuple[int, int, float]]:
+    """The row, column and gain of each swap of a `Heuristics.swap_walk`. The caller makes it, in place.
+
+    `look` gives the gains of swapping each member for each of the others, and the gain that a record exceeds.
+    """
+    frozen_until = np.zeros(constraints.rows.shape[1], dtype=np.intp)
+    for step, tenure in enumerate(tenures):
+        (gains, record), is_frozen = look(), (frozen_until > step) | (tenure[0] == 0)
+        gains[is_kept] = -np.inf
+        if len(constraints):
+            gains[~constraints.allow_swaps(choice, others)] = -np.inf
+        if not gains.max(initial=-np.inf) > record:
+            gains[is_frozen[choice]] = gains[:, is_frozen[others]] = -np.inf
+        if not gains.max(initial=-np.inf) > -np.inf:
+            return
+        out, into = divmod(int(gains.argmax()), len(others))
+        frozen_until[[others[into], choice[out]]] = step + 1 + tenure
+        yield out, into, gains[out, into]
 
 
 def best_neighbours(instance: Instance, choice: Indices, count: int) -> list[Indices]:

@@ -8,6 +8,7 @@ from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.instance import Instance
 from mesp.model.objective import Growth
+from mesp.objectives.heuristics.local_search import tabu_swaps
 
 
 class PlainGrowth:
@@ -54,26 +55,22 @@ class PlainHeuristics:
         return self.swap_gains(choice, outside)
 
     def swap_walk(self, keep: Indices, free: Indices, start: Indices, tenures: Indices) -> Indices:
-        choice, best = start.copy(), np.sort(start)
-        value = record = self.value(start)
-        frozen_until = np.zeros(len(self.problem.matrix), dtype=np.intp)
-        outside, is_kept = np.setdiff1d(free, choice), np.isin(choice, keep)
-        for step, tenure in enumerate(tenures):
-            gains = self.rough_gains(choice, outside)
-            needed = record + tolerances.SMALLEST_GAIN * tolerances.gap_unit(record, self._is_relative)
-            sets_record = gains > (needed - value if value > -np.inf else needed)
-            is_frozen = np.maximum.outer(frozen_until[choice], frozen_until[outside]) > step
-            gains[(is_frozen | (tenure[0] == 0)) & ~sets_record] = -np.inf
-            gains[is_kept] = -np.inf
-            gains[~self.constraints.allow_swaps(choice, outside)] = -np.inf
-            if not gains.max(initial=-np.inf) > -np.inf:
-                break
-            out, into = divmod(gains.argmax(), len(outside))
-            frozen_until[[outside[into], choice[out]]] = step + 1 + tenure
+        choice, best, outside = start.copy(), np.sort(start), np.setdiff1d(free, start)
+        needed = self._just_above(value := self.value(start))
+
+        def look() -> tuple[Floats, float]:
+            return self.rough_gains(choice, outside), needed - value if value > -np.inf else needed
+
+        for out, into, _ in tabu_swaps(
+            look, choice, outside, np.isin(choice, keep), self.constraints, tenures
+        ):
             choice[out], outside[into] = outside[into], choice[out]
             if (value := self.value(choice)) > needed:
-                best, record = np.sort(choice), value
+                best, needed = np.sort(choice), self._just_above(value)
         return best
+
+    def _just_above(self, value: float) -> float:
+        return value + tolerances.SMALLEST_GAIN * tolerances.gap_unit(value, self._is_relative)
 
     def swap_work(self, free_count: int) -> float:
         return 30.0 * self.problem.size * free_count

@@ -81,7 +81,7 @@ class Variance(SignalObjective):
         self._root_weights = np.sqrt(shares[self._predicted] / scaled_variances)
 
     @cached_property
-    def signal(self) -> Signal:
+    def signal(self) -> Signal:  # type: ignore[override]
         problem, lowering = self._problem, tolerances.diagonal_lowering(len(self._problem.matrix))
         rows = self._scaled(self._candidates, self._predicted)
         rows *= self._root_weights

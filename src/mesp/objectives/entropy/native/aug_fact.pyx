@@ -8,7 +8,7 @@ without one, t = 0, D only scales, and this is Fact. With a tuned shift, the pai
 from libc.math cimport INFINITY, exp, fabs, isfinite, log, sqrt
 from libc.string cimport memcpy
 
-from mesp.native.dense cimport add_gram, add_product, clip, dot, mirror
+from mesp.native.dense cimport add_gram, add_product, clip, dot, mirror, multiply
 from mesp.native.quadratic cimport Quadratic
 from mesp.native.schur_node cimport SchurNode
 from mesp.native.relaxation cimport Effort, Relaxation
@@ -103,7 +103,8 @@ cdef class AugFactRelaxation(Relaxation):
         cdef bint usable = False
         if not self.set_diagonal():
             return
-        self.restore_sum(x)
+        if not self.model.restore_sum(x, NEGLIGIBLE, self.view.picks):
+            self.spread(x)
         self.model.tolerance, self.is_tilted = MODEL_TOLERANCE, False
         for count in range(effort.evaluations):
             before = self.own_bound
@@ -192,34 +193,12 @@ cdef class AugFactRelaxation(Relaxation):
             self.shifts[i] = min(fabs(d[m + i]), d[i]) if self.t else 0.0
         return True
 
-    cdef void restore_sum(self, double* x) noexcept nogil:
-        """Make x sum to `picks` after fixings, within its support if that is large enough."""
-        cdef int m = self.view.m, i, count = 0
-        cdef double total = 0, picks = self.view.picks
-        for i in range(m):
-            x[i] = min(x[i], 1.0) if x[i] > NEGLIGIBLE else 0.0
-            total += x[i]
-            count += x[i] > 0
-        if count < picks:
-            self.spread(x)
-            return
-        for i in range(m):
-            if total > picks:
-                x[i] *= picks / total
-            elif x[i] > 0 and total < picks:
-                x[i] += (1 - x[i]) * (picks - total) / (count - total)
-
     cdef bint spread(self, double* x) noexcept nogil:
         """Move x toward the centre: the cure for a support of too low a rank."""
-        cdef int m = self.view.m, i
-        cdef double total = 0
-        if m > self.capacity:
+        if self.view.m > self.capacity:
             return False
-        for i in range(m):
-            x[i] *= 0.5
-            total += x[i]
-        for i in range(m):
-            x[i] += (1 - x[i]) * (self.view.picks - total) / (m - total)
+        multiply(self.view.m, x, 0.5)
+        self.model.fill_up(x)
         return True
 
     cdef double merit(self, double value, double* x) noexcept nogil:
@@ -293,8 +272,7 @@ cdef class AugFactRelaxation(Relaxation):
         add_product("N", "T", m, k, p, 1, self.columns, vectors, 0, self.loadings)
         self.value = (picks - k) * log(self.delta + t)
         constant = (picks - k) * t * inverse - picks
-        for i in range(m):
-            self.slopes[i] *= inverse
+        multiply(m, self.slopes, inverse)
         for j in range(k):
             self.value += log(values[j] + t)
             constant += t / (values[j] + t)
@@ -316,8 +294,7 @@ cdef class AugFactRelaxation(Relaxation):
         if self.complement is None:
             return isfinite(self.submit(constant))
         constant = self.submit(self.complement.translate(constant, self.slopes))
-        for i in range(m):
-            self.slopes[i] = -self.slopes[i]
+        multiply(m, self.slopes, -1)
         return isfinite(constant)
 
     cdef void charge_pairs(self) noexcept nogil:

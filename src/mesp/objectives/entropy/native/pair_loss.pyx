@@ -9,7 +9,7 @@ from libc.float cimport DBL_EPSILON, FLT_EPSILON
 from libc.math cimport INFINITY, fabs, log1p, sqrt
 from libc.string cimport memcpy
 
-from mesp.native.dense cimport Top, clip, dot, top_of
+from mesp.native.dense cimport Top, clip, dot, multiply, top_of
 
 import numpy as np
 
@@ -30,12 +30,6 @@ cdef double LEAST_ROOM = 0.0035
 cdef double LEAST_PIVOT = 0.075  # as a share of the room
 cdef double STEERING_LIFT = 0.2  # steps follow what Cholesky adds to a room only up to this share
 cdef double STRETCH_STEP = 0.01
-
-
-cdef void negate(int m, double* values) noexcept nogil:
-    cdef int i
-    for i in range(m):
-        values[i] = -values[i]
 
 
 cdef class PairLoss(Storage):
@@ -114,9 +108,9 @@ cdef class PairLoss(Storage):
         self.enclose(heights)
         self.room[m] = self.price
         if self.is_mirrored:
-            negate(m, owner.slopes)
+            multiply(m, owner.slopes, -1)
             owner.submit_sides(self.sides + m, self.sides, self.room, m + 1)
-            negate(m, owner.slopes)
+            multiply(m, owner.slopes, -1)
         else:
             owner.submit_sides(self.sides, self.sides + m, self.room, m + 1)
 

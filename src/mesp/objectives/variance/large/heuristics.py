@@ -1,6 +1,7 @@
 """The moves for variance among very many variables: a look at every swap, then a walk on a shortlist."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.linalg import pinvh
@@ -9,6 +10,7 @@ from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.constraints import Constraints
 from mesp.model.instance import Instance
+from mesp.objectives.heuristics.local_search import tabu_swaps
 from mesp.objectives.heuristics.shortlist import shortlist
 from mesp.objectives.variance.large.energies import Energies
 
@@ -83,6 +85,7 @@ class LargeHeuristics:
         deviations = np.sqrt(instance.problem.matrix.diagonal())
         self._scale = np.divide(1, deviations, out=np.zeros(len(deviations)), where=deviations > 0)
         self._listed = max(energies.shortlist, 3 * self._size)
+        self._looks = int(np.clip(_LOOKS_A_WALK[1] / (self._size * len(self._scale)), 1, _LOOKS_A_WALK[0]))
 
     def growth(self) -> LargeGrowth:
         return LargeGrowth(self._energies, self._scale, self._size)
@@ -102,16 +105,16 @@ class LargeHeuristics:
     def swap_walk(self, keep: Indices, free: Indices, start: Indices, tenures: Indices) -> Indices:
         """Ascents on fresh shortlists, and the walk itself once they have settled, or on the last."""
         choice, ascent = np.sort(start), np.zeros((_LONGEST_ASCENT, 2), dtype=np.intp)
-        for _ in range(self._looks(len(free))):
+        for _ in range(self._looks):
             outside, is_kept = np.setdiff1d(free, choice), np.isin(choice, keep)
             if len(outside) > self._listed:
                 outside = outside[shortlist(self._look(choice, outside)[~is_kept], self._listed)]
             variables = np.append(choice, outside)
             rows = replace(self._constraints, rows=self._constraints.rows[:, variables])
-            walk = _Walk(*self._square(variables), is_kept, rows)
-            members = walk.run(np.arange(len(choice)), ascent)
+            walk = partial(_walk, *self._square(variables), is_kept, rows)
+            members = walk(ascent)
             if tenures.any() and (members == np.arange(len(choice))).all():
-                members, tenures = walk.run(members, tenures), ascent
+                members, tenures = walk(tenures), ascent
             if np.array_equal(choice, reached := np.sort(variables[members])):
                 break
             choice = reached
@@ -119,10 +122,7 @@ class LargeHeuristics:
 
     def swap_work(self, free_count: int) -> float:
         look = 5e4 + 0.06 * self._size * len(self._scale) * (1 if self._energies.is_exact else 5)
-        return self._looks(free_count) * look / 60
-
-    def _looks(self, free_count: int) -> int:
-        return int(np.clip(_LOOKS_A_WALK[1] / (self._size * len(self._scale)), 1, _LOOKS_A_WALK[0]))
+        return self._looks * look / 60
 
     def _look(self, choice: Indices, outside: Indices) -> Floats:
         rows, energies = self._energies.rows(choice)
@@ -141,35 +141,20 @@ class LargeHeuristics:
         return square * scale * scale[:, None], energies * scale * scale[:, None]
 
 
-class _Walk:
-    """Tabu search on squares of C and M, as `Heuristics.swap_walk` describes it."""
+def _walk(
+    square: Floats, energies: Floats, is_kept: Mask, constraints: Constraints, tenures: Indices
+) -> Indices:
+    """On squares of C and M, from their first variables."""
+    best, members = np.arange(len(is_kept)), np.arange(len(is_kept))
+    record = tolerances.SMALLEST_GAIN
 
-    def __init__(self, square: Floats, energies: Floats, is_kept: Mask, constraints: Constraints) -> None:
-        self._square, self._energies, self._is_kept, self._constraints = (
-            square,
-            energies,
-            is_kept,
-            constraints,
-        )
+    def look() -> tuple[Floats, float]:
+        gains = gains_of(members, square[members], energies[members], energies.diagonal())
+        gains[:, members] = -np.inf
+        return gains, record
 
-    def run(self, members: Indices, tenures: Indices) -> Indices:
-        best, members, everyone = members, members.copy(), np.arange(len(self._square))
-        frozen_until, record = np.zeros(len(everyone), dtype=np.intp), tolerances.SMALLEST_GAIN
-        for step, (entering, leaving) in enumerate(tenures.tolist()):
-            gains = gains_of(
-                members, self._square[members], self._energies[members], self._energies.diagonal()
-            )
-            gains[self._is_kept] = gains[:, members] = -np.inf
-            if len(self._constraints):
-                gains[~self._constraints.allow_swaps(members, everyone)] = -np.inf
-            if not gains.max() > record:
-                is_frozen = (frozen_until > step) | (entering == 0)
-                gains[is_frozen[members]] = gains[:, is_frozen] = -np.inf
-            slot, into = divmod(int(np.argmax(gains)), len(everyone))
-            if not np.isfinite(gains[slot, into]):
-                break
-            frozen_until[[into, members[slot]]] = step + 1 + entering, step + 1 + leaving
-            members[slot], record = into, record - gains[slot, into]
-            if record < 0:
-                best, record = members.copy(), tolerances.SMALLEST_GAIN
-        return best
+    for out, into, gain in tabu_swaps(look, members, np.arange(len(square)), is_kept, constraints, tenures):
+        members[out], record = into, record - gain
+        if record < 0:
+            best, record = members.copy(), tolerances.SMALLEST_GAIN
+    return best

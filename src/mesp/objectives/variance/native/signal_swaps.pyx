@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.string cimport memcpy
 
 from mesp.native.dense cimport (
-    add_image, add_multiple, add_outer, add_product, cholesky, dot, invert_factored, mirror,
+    add_image, add_multiple, add_outer, add_product, cholesky, dot, invert_factored, mirror, multiply,
 )
 from mesp.native.storage cimport Storage
 
@@ -83,8 +83,7 @@ cdef class Rows(Storage):
         add_outer(size, size, self.pivot, self.member_steps, self.inverse)
         add_image("N", n, size, 1 / own, self.rows, self.pivot, 0, self.residual_steps)
         add_outer(n, size, self.residual_steps, self.pivot, self.weights)
-        for j in range(size):
-            self.member_steps[j] *= -1
+        multiply(size, self.member_steps, -1)
         for j in range(n):
             self.left[j] -= own * self.residual_steps[j] * self.residual_steps[j]
             self.left[j] = max(self.left[j], LEAST_SHARE * self.diagonal[j])

@@ -35,7 +35,6 @@ cdef class TraceCut(Relaxation):
     cdef void choose_level(self) noexcept nogil
     cdef void find_penalties(self) noexcept nogil
     cdef void maximise(self, double target, Effort effort) noexcept nogil
-    cdef void restore_sum(self, double* x) noexcept nogil
     cdef bint evaluate(self, bint afresh) noexcept nogil
     cdef void newton_step(self) noexcept nogil
     cdef void build_curvature(self) noexcept nogil

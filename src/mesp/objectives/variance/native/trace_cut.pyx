@@ -8,7 +8,7 @@ from libc.math cimport fabs, isfinite, pow, sqrt
 from libc.string cimport memcpy, memset
 
 from mesp.native.dense cimport (
-    add_gram, add_product, cholesky, clip, divide_rows, dot, invert_triangle, mirror,
+    add_gram, add_product, cholesky, clip, divide_rows, dot, invert_triangle, mirror, multiply,
 )
 
 cdef double NEGLIGIBLE = 1e-7  # a smaller x leaves the support
@@ -16,12 +16,6 @@ cdef int STEPS_PER_LEVEL = 6  # a μ that follows every step makes x zigzag
 cdef double PENALTY_RATE = 0.7  # about how a penalty rises with μ, for each unit of slack in a variance
 cdef double LEAST_SLACK = 1e-3  # of μ times a variance; the checker has the same
 cdef double DEPENDENT = 1e-6  # with a smaller share of its variance in d, a variable spoils the relaxation
-
-
-cdef inline void multiply(int count, double* values, double factor) noexcept nogil:
-    cdef int i
-    for i in range(count):
-        values[i] *= factor
 
 
 cdef class TraceCut(Relaxation):
@@ -174,7 +168,8 @@ cdef class TraceCut(Relaxation):
 
     cdef void maximise(self, double target, Effort effort) noexcept nogil:
         cdef int count
-        self.restore_sum(self.state)
+        if not self.model.restore_sum(self.state, NEGLIGIBLE, self.node.picks + 1):
+            self.model.fill_up(self.state)
         self.tune_shift()
         if not self.find_basis():
             return
@@ -193,20 +188,6 @@ cdef class TraceCut(Relaxation):
         for i in range(m):
             self.spare[i], self.pressure[i] = 4 * self.state[i] * (1 - self.state[i]), 2
         self.shift.descend(self.state + m, self.spare, self.pressure, self.barrier)
-
-    cdef void restore_sum(self, double* x) noexcept nogil:
-        """Make x sum to `picks` after fixings, within its support if that is large enough."""
-        cdef int m = self.node.m, i, count = 0
-        cdef double total = 0, picks = self.node.picks
-        for i in range(m):
-            x[i] = min(x[i], 1.0) if x[i] > NEGLIGIBLE else 0.0
-            total += x[i]
-            count += x[i] > 0
-        for i in range(m):
-            if total > picks:
-                x[i] *= picks / total
-            elif total < picks and (x[i] > 0 or count <= picks):
-                x[i] += (1 - x[i]) * (picks - total) / ((count if count > picks else m) - total)
 
     cdef bint evaluate(self, bint afresh) noexcept nogil:
         """Submit the cut at x. Any Y gives a valid one, so only the products with it need a margin."""

@@ -1,4 +1,0 @@
-from mesp.objectives.sparse_pca.native.level_node import LevelNode
-
-class LoadingLimits:
-    def __init__(self, node: LevelNode) -> None: ...
