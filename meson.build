@@ -38,7 +38,7 @@ modules = {
   'objectives/entropy/native': {
     'aug_fact': [], 'complement': [], 'entropy_node': [], 'enumeration': ['native/sweeps.c'],
     'linx': ['objectives/entropy/native/linx_tiles.c'], 'swaps': [],
-    'falls': ['objectives/entropy/native/factor_tiles.c'],
+    'branching_scores': ['objectives/entropy/native/factor_tiles.c'],
     'loading_pairs': ['objectives/entropy/native/loading_tiles.c'],
     'pair_loss': ['objectives/entropy/native/pair_tiles.c'],
     'raised_shift': ['objectives/entropy/native/factor_tiles.c'],

@@ -51,17 +51,17 @@ INLINE void TILE(divide_tile)(const REAL *corner, REAL *tile)
 }
 
 /* Entries above the diagonal are left without meaning. */
-INLINE int TILE(factor_tile)(REAL *tile, REAL least_share, double *room)
+INLINE int TILE(factor_tile)(REAL *tile, REAL least_share, double *lift)
 {
     REAL pivots[8];
 #pragma GCC unroll 8
     for (int j = 0; j < 8; j++) {
         pivots[j] = tile[9 * j];
-        REAL least = room ? least_share * (REAL)room[j] : 0;
-        if (room ? !(pivots[j] >= least) : !(pivots[j] > 0)) {
-            if (!room || !(pivots[j] > -1e6f)) return 0;
+        REAL least = lift ? least_share * (REAL)lift[j] : 0;
+        if (lift ? !(pivots[j] >= least) : !(pivots[j] > 0)) {
+            if (!lift || !(pivots[j] > -1e6f)) return 0;
             REAL lifted = least + OVERLIFT * (least - pivots[j]);
-            room[j] += (double)lifted - pivots[j];
+            lift[j] += (double)lifted - pivots[j];
             pivots[j] = lifted;
         }
         REAL inverse = 1 / pivots[j], *column = tile + 8 * j;
@@ -79,8 +79,8 @@ INLINE int TILE(factor_tile)(REAL *tile, REAL least_share, double *room)
 }
 
 /* Factor the lower tiles in place. Returns 0 unless the matrix is positive definite.
- * With a `room`, a pivot below `least_share` of its entry there is lifted instead, and that entry with it. */
-INLINE int TILE(cholesky)(int n, REAL *a, REAL least_share, double *room)
+ * With a `lift`, a pivot below `least_share` of its entry there is lifted instead, and that entry with it. */
+INLINE int TILE(cholesky)(int n, REAL *a, REAL least_share, double *lift)
 {
     for (int J = 0; J < n; J += 8) {
         REAL *corner = a + J * n + 8 * J;
@@ -89,7 +89,7 @@ INLINE int TILE(cholesky)(int n, REAL *a, REAL least_share, double *room)
             TILE(product)(J, a + I * n, a + J * n, -1, tile, tile);
             if (I > J)
                 TILE(divide_tile)(corner, tile);
-            else if (!TILE(factor_tile)(corner, least_share, room ? room + J : NULL))
+            else if (!TILE(factor_tile)(corner, least_share, lift ? lift + J : NULL))
                 return 0;
         }
     }

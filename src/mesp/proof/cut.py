@@ -39,10 +39,10 @@ def sides(cut: Cut, picks: int) -> Floats:
     best = np.sort(slopes)[::-1][: picks + 1]
     bound = cut.constant + best[:-1].sum() + (picks + 2) * EPS * np.abs(best).sum()
     # To go against the best choice, a variable must swap with the nearest one on the other side.
-    falls = np.minimum([slopes - best[-2], best[-1] - slopes], 0)
+    changes = np.minimum([slopes - best[-2], best[-1] - slopes], 0)
     if cut.probe is not None:
-        falls = np.minimum(falls, cut.probe(slopes, (best[-2] + best[-1]) / 2))
-    return bound + falls
+        changes = np.minimum(changes, cut.probe(slopes, (best[-2] + best[-1]) / 2))
+    return bound + changes
 
 
 def levelled(ascending: Floats, picks: int) -> tuple[Floats, int, float]:

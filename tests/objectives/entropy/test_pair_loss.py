@@ -51,7 +51,7 @@ def test_every_choice_falls_short_of_the_cut_by_its_loss(rule, seed, monkeypatch
 
 @pytest.mark.parametrize("spread", [0, 0.5, 5])
 @pytest.mark.parametrize("seed", range(6))
-def test_any_room_and_price_give_sides_that_hold(seed, spread):
+def test_any_lift_and_multiplier_give_sides_that_hold(seed, spread):
     rng = np.random.default_rng(seed)
     factor, slopes, x = rng.normal(0, 0.3, (10, 14)), rng.normal(0, 0.1, 10), rng.uniform(0.1, 0.7, 10)
     pairs = factor @ factor.T

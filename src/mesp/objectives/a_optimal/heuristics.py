@@ -51,11 +51,11 @@ class TraceHeuristics(PlainHeuristics):
             whitened = root @ (rows[:, outside] * other * own[:, None])
             inverse, weights, left = root.T @ root, root.T @ whitened, 1 - (whitened**2).sum(axis=0)
             precisions, worth, squares = inverse.diagonal()[:, None], own**2, weights**2
-            falls = (worth @ inverse**2)[:, None] * left - precisions * (other**2 + worth @ squares)
-            falls += 2 * weights * ((inverse * worth) @ weights)
+            savings = (worth @ inverse**2)[:, None] * left - precisions * (other**2 + worth @ squares)
+            savings += 2 * weights * ((inverse * worth) @ weights)
             ratios = precisions * left + squares
-            has_value = (ratios > self.problem.rank_threshold * precisions) & np.isfinite(falls)
-            return np.divide(falls, ratios, out=gains, where=has_value)
+            has_value = (ratios > self.problem.rank_threshold * precisions) & np.isfinite(savings)
+            return np.divide(savings, ratios, out=gains, where=has_value)
 
     def swap_work(self, free_count: int) -> float:
         return 250 + self.problem.size * free_count * (0.02 + 2e-4 * self.problem.size)

@@ -13,15 +13,15 @@ from mesp.native.quadratic cimport Quadratic
 from mesp.native.schur_node cimport SchurNode
 from mesp.native.relaxation cimport Effort, Relaxation
 from mesp.native.spectrum cimport Spectrum
+from mesp.objectives.entropy.native.branching_scores cimport BranchingScores
 from mesp.objectives.entropy.native.complement cimport Complement
-from mesp.objectives.entropy.native.falls cimport Falls
 from mesp.objectives.entropy.native.loading_pairs cimport Evaluation, LoadingPairs
 from mesp.objectives.entropy.native.raised_shift cimport Response, Shift
 
 cdef double NEGLIGIBLE = 1e-9  # a smaller x leaves the support
-cdef double LARGEST_DOUBT = 0.45  # of a node's bound, as a share of the falls' `reach`
+cdef double LARGEST_DOUBT = 0.45  # of a node's bound, as a share of the branching scores' `reach`
 cdef double LEAST_GAIN = 0.2  # over the inherited bound, likewise, for which a node takes more than one step
-cdef double TUNING_PRICE = 0.2  # what a step on the shift must save, for each unit of its work
+cdef double TUNING_COST = 0.2  # what a step on the shift must save, for each unit of its work
 cdef double LARGEST_SUBTREE = 8  # in nodes, that such a step is credited with; later steps serve the rest
 cdef double BONUS_SHARE = 0.6  # of the pair loss's usual bonus, that an estimate counts on
 cdef double MODEL_TOLERANCE = 0.018  # in x, for a node's first step; each later one halves it
@@ -42,10 +42,10 @@ cdef class AugFactRelaxation(Relaxation):
     cdef Shift shift
     cdef Spectrum spectrum
     cdef Quadratic model
-    cdef Falls falls
+    cdef BranchingScores scores
     cdef LoadingPairs pairs
     cdef Response response
-    cdef bint tuned, is_tilted
+    cdef bint tuned, has_loss  # the pair loss is charged to the value and the slopes
     cdef double t
     cdef double largest_margin
     cdef int capacity, support_size, k
@@ -73,7 +73,7 @@ cdef class AugFactRelaxation(Relaxation):
         self.shift, self.tuned, self.t = shift, tuned, shift is not None
         self.capacity, self.largest_margin = width, largest_margin
         self.spectrum, self.model = Spectrum(width), Quadratic(self.view, width)
-        self.falls = Falls(self.model, width)
+        self.scores = BranchingScores(self.model, width)
         self.pairs = LoadingPairs(node, self.view) if tuned else None
         self.response = Response(self.state, self.doubles(n), self.doubles(n), self.doubles(n))
         self.support, self.shifts = self.integers(n), self.doubles(n)
@@ -105,7 +105,7 @@ cdef class AugFactRelaxation(Relaxation):
             return
         if not self.model.restore_sum(x, NEGLIGIBLE, self.view.picks):
             self.spread(x)
-        self.model.tolerance, self.is_tilted = MODEL_TOLERANCE, False
+        self.model.tolerance, self.has_loss = MODEL_TOLERANCE, False
         for count in range(effort.evaluations):
             before = self.own_bound
             usable = self.evaluate()
@@ -123,25 +123,25 @@ cdef class AugFactRelaxation(Relaxation):
                 memcpy(self.previous, x, m * sizeof(double))
                 self.newton_step()
                 previous_value = self.merit(self.value, self.previous) - 1e-7
-                if self.is_tilted:
-                    previous_value -= WAVER * self.pairs.price * fabs(self.pairs.level)
+                if self.has_loss:
+                    previous_value -= WAVER * self.pairs.multiplier * fabs(self.pairs.level)
                     self.estimate -= BONUS_SHARE * self.pairs.bonus
                 if self.refuted():
                     return
             memcpy(self.x, x, m * sizeof(double))
             # Far above the target, a loose bound would still misplace the children among the open nodes.
-            near = self.estimate - LARGEST_DOUBT * self.falls.reach / effort.patience
+            near = self.estimate - LARGEST_DOUBT * self.scores.reach / effort.patience
             if self.settled(max(target, near), effort):
                 break
-            if self.is_tilted and max(target, self.inherited - LEAST_GAIN * self.falls.reach) < self.estimate:
+            if self.has_loss and max(target, self.inherited - LEAST_GAIN * self.scores.reach) < self.estimate:
                 break
-            if self.is_tilted and count >= 2 and self.has_stalled(before, target):
+            if self.has_loss and count >= 2 and self.has_stalled(before, target):
                 break
         if self.tuned and usable and self.has_model and m <= self.view.dense_limit and not self.node.halt[0]:
             self.tune_shift(target)
 
     cdef bint has_stalled(self, double before, double target) noexcept nogil:
-        if self.own_bound - self.estimate > STALL_REACH * self.falls.reach:
+        if self.own_bound - self.estimate > STALL_REACH * self.scores.reach:
             return False
         return before - self.own_bound < LEAST_PROGRESS * (before - max(target, self.estimate))
 
@@ -150,14 +150,14 @@ cdef class AugFactRelaxation(Relaxation):
         cdef int m = self.view.m, i
         cdef double* d = self.state + m
         cdef double* slack = self.response.slack
-        cdef double count = 0, p = self.support_size, reach = self.falls.reach, saved
+        cdef double count = 0, p = self.support_size, reach = self.scores.reach, saved
         for i in range(m):
             slack[i] = self.model.level - self.slopes[i]
             if self.node.bound_if(i, self.complement is None) <= target:
                 slack[i] = INFINITY
             count += slack[i] < INFINITY
         saved = min(exp((self.node.bound - target) / reach) - 1, LARGEST_SUBTREE) * self.shift.fall / reach
-        if saved * (100 + p * (0.03 * p + 5e-3 * m)) < TUNING_PRICE * count * count * (5e-3 + 4e-5 * count):
+        if saved * (100 + p * (0.03 * p + 5e-3 * m)) < TUNING_COST * count * count * (5e-3 + 4e-5 * count):
             self.shift.fall *= 1.01  # a neglected shift has more to gain
         elif self.shift.load(d, d + m, slack):
             self.shift.descend(d, self.response, self.barrier)
@@ -298,18 +298,18 @@ cdef class AugFactRelaxation(Relaxation):
         return isfinite(constant)
 
     cdef void charge_pairs(self) noexcept nogil:
-        """Sharpen the latest cut by the pair loss, and tilt the value and slopes that steer the next step."""
+        """Sharpen the latest cut by the pair loss, and charge it to the value and slopes that steer."""
         cdef int m = self.view.m, i
         cdef Evaluation at = Evaluation(
             self.state, self.state + m, self.shifts, self.spectrum.values, self.loadings,
             self.response.leverage, self.k, self.delta, self.margin,
         )
-        self.is_tilted = self.pairs.fill(at) and self.pairs.sharpen(self, at.x, at.margin, not self.is_tilted)
-        if self.is_tilted:
-            self.value -= self.pairs.price * self.pairs.level
+        self.has_loss = self.pairs.fill(at) and self.pairs.sharpen(self, at.x, at.margin, not self.has_loss)
+        if self.has_loss:
+            self.value -= self.pairs.multiplier * self.pairs.level
             for i in range(m):
-                self.slopes[i] -= self.pairs.price * self.pairs.tilt[i]
-                self.uncharged[i] -= self.pairs.price * self.pairs.tilt[i]
+                self.slopes[i] -= self.pairs.multiplier * self.pairs.tangent[i]
+                self.uncharged[i] -= self.pairs.multiplier * self.pairs.tangent[i]
 
     cdef void newton_step(self) noexcept nogil:
         """Model the relaxation at the x just evaluated, and move x to the model's maximiser."""
@@ -367,17 +367,17 @@ cdef class AugFactRelaxation(Relaxation):
                     + self.mixed[i + j * n] * rest[i + j * n] + weight * self.spare[i]
                 )
             curvature[j + j * n] = fabs(curvature[j + j * n]) * 1.002 + 1e-4
-        if self.is_tilted:
+        if self.has_loss:
             self.pairs.bend(self.model)
         mirror(n, curvature)
 
     cdef void score_branches(self) noexcept nogil:
         cdef double gap = min(self.node.bound, self.inherited) - self.target
-        cdef double* own_pairs = self.pairs.diagonal if self.is_tilted else NULL
+        cdef double* own_pairs = self.pairs.diagonal if self.has_loss else NULL
         if self.complement is None:
-            self.falls.estimate(self.state, own_pairs, gap, self.score_in, self.score_out)
+            self.scores.estimate(self.state, own_pairs, gap, self.score_in, self.score_out)
         else:
-            self.falls.estimate(self.state, own_pairs, gap, self.score_out, self.score_in)
+            self.scores.estimate(self.state, own_pairs, gap, self.score_out, self.score_in)
 
     cdef void predict(self, int variable, bint take, double* start) noexcept nogil:
         cdef int i, pinned = self.model.place_of(variable)

@@ -5,7 +5,7 @@ v + (1 - x) u in log a and v - x u in log b. In (v, u) the Newton system is symm
 concave in u, so two Cholesky factorisations of order m solve it.
 
 The cut is Hadamard's inequality on the vectors T C e_i (i taken) and T e_i (i left). The cosines between them
-give the pair loss, and an estimate of how far the bound would fall on deciding each variable.
+give the pair loss, and the branching scores.
 """
 
 from libc.float cimport FLT_EPSILON
@@ -54,7 +54,7 @@ cdef class LinxRelaxation(Relaxation):
     cdef LinxTiles tiles
     cdef PairLoss pairs
     cdef double condition
-    cdef bint has_system, is_tilted
+    cdef bint has_system, has_loss
     cdef double* products
     cdef double* evaluated
     cdef double* saved
@@ -99,7 +99,7 @@ cdef class LinxRelaxation(Relaxation):
         if m > self.node.dense_limit:
             return
         self.schur.make_dense()
-        self.is_tilted = False
+        self.has_loss = False
         for _count in range(effort.evaluations):
             self.has_system = False
             if not self.evaluate() or self.node.bound <= target:
@@ -146,7 +146,7 @@ cdef class LinxRelaxation(Relaxation):
         return isfinite(self.submit(constant + m * self.error))
 
     cdef void charge_pairs(self) noexcept nogil:
-        """Sharpen the latest cut by the pair loss, and tilt the bound and slopes that steer the next step."""
+        """Sharpen the latest cut by the pair loss, and charge it to the bound and slopes that steer."""
         cdef int m = self.node.m, i
         cdef double size = 0
         self.node.spend_single(12.0 * m * m, 1)
@@ -159,23 +159,24 @@ cdef class LinxRelaxation(Relaxation):
         # Those sums are in single precision, and each pair is one of four squares.
         self.pairs.mean -= 2 * (m + 4) * FLT_EPSILON * size + m * self.replay_error * self.condition
         self.pairs.doubt = 8 * m * FLT_EPSILON
-        self.is_tilted = self.pairs.sharpen(self, self.x, 0, not self.is_tilted)
-        if self.is_tilted:
+        self.has_loss = self.pairs.sharpen(self, self.x, 0, not self.has_loss)
+        if self.has_loss:
             self.latest -= self.node.top(self.slopes).total
-            self.latest -= self.pairs.price * (self.pairs.level - dot(m, self.pairs.tilt, self.x))
-            add_multiple(m, -self.pairs.price, self.pairs.tilt, self.slopes)
+            self.latest -= self.pairs.multiplier * (self.pairs.level - dot(m, self.pairs.tangent, self.x))
+            add_multiple(m, -self.pairs.multiplier, self.pairs.tangent, self.slopes)
             self.latest += self.node.top(self.slopes).total
 
     cdef bint factor_system(self) noexcept nogil:
         cdef int m = self.node.m, j
-        cdef double x, spread, bend
+        cdef double x, spread, bend, unlifted
         self.node.spend_single(2.67 * m * m * m, 4 + 0.15 * m + 2e-3 * m * m)
         for j in range(m):
             x = self.x[j]
             spread = self.total[j] * x * (1 - x)
             bend = min(self.barrier / x, STEEPEST) * (1 - x) + min(self.barrier / (1 - x), STEEPEST) * x
-            if self.is_tilted:
-                bend -= 4 * spread * self.pairs.price * max(2 - 2 * self.tiles.own[j] - self.pairs.room[j], 0)
+            if self.has_loss:
+                unlifted = max(2 - 2 * self.tiles.own[j] - self.pairs.lift[j], 0)
+                bend -= 4 * spread * self.pairs.multiplier * unlifted
             self.ease[j] = spread / (1 - bend)
             self.u[j] = self.ease[j] - spread
         return linx_system(&self.tiles, self.x, self.total, self.u)

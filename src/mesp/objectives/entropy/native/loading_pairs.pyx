@@ -15,10 +15,10 @@ cdef extern from "loading_tiles.h" nogil:
 
 
 cdef double CLOSE = 0.375  # of the root of H's diagonal, where N begins; the proof format fixes it
-cdef double LEAST_ERROR = 1e-5  # in r^2; it leaves the checker room for its own rounding
+cdef double LEAST_ERROR = 1e-5  # in r^2; it leaves the checker lift for its own rounding
 cdef double LARGEST_ERROR = 0.05  # beyond this, too little of the loss is left
 cdef double HAZE_NORM = 2e-9  # for each variable; see pair_tiles.h
-cdef double BEND = 0.6  # the share of the tilt's curvature that a step allows for
+cdef double BEND = 0.6  # the share of the tangent's curvature that a step allows for
 
 
 cdef class LoadingPairs(PairLoss):
@@ -62,15 +62,15 @@ cdef class LoadingPairs(PairLoss):
         return True
 
     cdef void bend(self, Quadratic model) noexcept nogil:
-        """Take the tilt's curvature from the lower half of the model's."""
+        """Take the tangent's curvature from the lower half of the model's."""
         cdef int n = model.size, padded = (self.tiles.m + 7) & ~7, i, j, variable
         cdef int* variables = model.variables
         cdef double* column
         cdef float* row
-        cdef double price = 2 * BEND * self.price, limit
+        cdef double multiplier = 2 * BEND * self.multiplier, limit
         for j in range(n):
             variable, column = variables[j], model.curvature + j * n
             row, limit = self.tiles.pairs + (variable & ~7) * padded + (variable & 7), self.limits[variable]
             for i in range(j + 1, n):
-                column[i] -= price * max(row[8 * variables[i]] - self.limits[variables[i]] * limit, 0.0)
-            column[j] -= min(price * (self.diagonal[variable] - self.room[variable]), 0.8 * column[j])
+                column[i] -= multiplier * max(row[8 * variables[i]] - self.limits[variables[i]] * limit, 0.0)
+            column[j] -= min(multiplier * (self.diagonal[variable] - self.lift[variable]), 0.8 * column[j])

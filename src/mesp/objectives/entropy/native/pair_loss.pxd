@@ -10,7 +10,7 @@ cdef extern from "pair_tiles.h" nogil:
         float* vectors
 
     bint pairs_mix(PairTiles*, int, double*, double*, double*, double*)
-    bint pairs_make_room(PairTiles*, double, double*)
+    bint pairs_raise_lift(PairTiles*, double, double*)
 
 
 cdef class PairLoss(Storage):
@@ -19,14 +19,14 @@ cdef class PairLoss(Storage):
     cdef double mean, doubt
     cdef double* gradient
 
-    # For the relaxation's next step: r^2 >= level + tilt'd, charged at `price`
-    cdef double level, price
-    cdef double bonus  # how far the bound tends to lie below the line of that price
-    cdef double* tilt
-    cdef double* room
+    # For the relaxation's next step: r^2 >= level + tangent'd, charged at `multiplier`
+    cdef double level, multiplier
+    cdef double bonus  # how far the bound tends to lie below the line of that multiplier
+    cdef double* tangent
+    cdef double* lift
 
     cdef double weight
-    cdef double stretch  # r at the choices that bind, over r at x; it sets the price
+    cdef double stretch  # r at the choices that bind, over r at x; it sets the multiplier
     cdef bint is_mirrored
     cdef float* remembered
     cdef float* jolts
@@ -42,5 +42,5 @@ cdef class PairLoss(Storage):
     cdef void start_vectors(self, double* x, int* free) noexcept nogil
     cdef void linearise(self, double* x) noexcept nogil
     cdef void submit(self, Relaxation owner, double* x, double margin) noexcept nogil
-    cdef double draw_line(self, double* slopes, int picks, double price, double* line) noexcept nogil
+    cdef double draw_line(self, double* slopes, int picks, double multiplier, double* line) noexcept nogil
     cdef void enclose(self, double* heights) noexcept nogil

@@ -8,8 +8,8 @@
 
 DISPATCHED(int, pairs_mix,
            (PairTiles *tiles, int sweeps, const double *wanted, const double *shortest, const double *longest,
-            double *room),
-           (tiles, sweeps, wanted, shortest, longest, room))
+            double *lift),
+           (tiles, sweeps, wanted, shortest, longest, lift))
 {
     int m = tiles->m, n = padded(m);
     for (int sweep = 0; sweep < sweeps; sweep++)
@@ -30,19 +30,19 @@ DISPATCHED(int, pairs_mix,
                 octet step = pull * (-stride / needed) - stride * AT8(tiles->vectors + 8 * (I + i));
                 AT8(tiles->vectors + 8 * (I + i)) += step;
                 for (int j = i + 1; j < 8; j++) AT8(pulls + 8 * j) += step * corner[8 * i + j];
-                room[I + i] = needed;
+                lift[I + i] = needed;
             }
         }
     return 1;
 }
 
-DISPATCHED(int, pairs_make_room, (PairTiles *tiles, double least_share, double *room),
-           (tiles, least_share, room))
+DISPATCHED(int, pairs_raise_lift, (PairTiles *tiles, double least_share, double *lift),
+           (tiles, least_share, lift))
 {
     int m = tiles->m, n = padded(m);
-    for (int i = m; i < n; i++) room[i] = 1;
+    for (int i = m; i < n; i++) lift[i] = 1;
     for (int I = 0; I < n; I += 8)
         memcpy(tiles->factor + I * n, tiles->pairs + I * n, 8 * (I + 8) * sizeof(float));
-    for (int i = 0; i < n; i++) tiles->factor[diagonal_at(n, i)] = room[i];
-    return float_cholesky(n, tiles->factor, least_share, room);
+    for (int i = 0; i < n; i++) tiles->factor[diagonal_at(n, i)] = lift[i];
+    return float_cholesky(n, tiles->factor, least_share, lift);
 }

@@ -6,17 +6,17 @@
 
 typedef struct {
     int m;
-    float *pairs, *factor; /* A, on both sides of its zero diagonal; the factor of A + diag(room) */
+    float *pairs, *factor; /* A, on both sides of its zero diagonal; the factor of A + diag(lift) */
     float *vectors;        /* eight entries for each variable */
 } PairTiles;
 
 /* Sweeps of coordinate descent on the sum of A_ij v_i'v_j + wanted_i |v_i|^2, with each |v_i| between
- * `shortest` and `longest`. Once they converge, `room` makes A + diag(room) just semidefinite. */
+ * `shortest` and `longest`. Once they converge, `lift` makes A + diag(lift) just semidefinite. */
 int pairs_mix(PairTiles *tiles, int sweeps, const double *wanted, const double *shortest,
-              const double *longest, double *room);
+              const double *longest, double *lift);
 
-/* Add to a positive `room` until Cholesky's pivots for A + diag(room), in single precision, are at least
+/* Add to a positive `lift` until Cholesky's pivots for A + diag(lift), in single precision, are at least
  * `least_share` of it. Returns 0 if that takes absurdly much. */
-int pairs_make_room(PairTiles *tiles, double least_share, double *room);
+int pairs_raise_lift(PairTiles *tiles, double least_share, double *lift);
 
 #endif

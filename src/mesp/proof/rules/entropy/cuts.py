@@ -114,7 +114,7 @@ _RULES: dict[str, Rule] = {
 # For each version of the format, the kinds of step and the number of vectors in their witnesses.
 _FIRST_KINDS = dict.fromkeys(["linx", "fact", "aug-fact", "fact-complement", "aug-fact-complement"], 2)
 KINDS = {1: _FIRST_KINDS, 2: {**_FIRST_KINDS, "raised-aug-fact": 3, "raised-aug-fact-complement": 3}}
-# These may have an appendix for the pair loss: a vector of room, and a price.
+# These may have an appendix for the pair loss: a lift for each variable, and a multiplier.
 WITH_PAIR_LOSS = {1: (), 2: ("linx", "raised-aug-fact", "raised-aug-fact-complement")}
 
 

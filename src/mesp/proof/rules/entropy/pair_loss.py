@@ -11,10 +11,10 @@ from mesp.model.arrays import Floats
 from mesp.model.tolerances import EPS
 from mesp.proof.cut import CheckedCut, sides
 
-_PRICES = np.array([0, 0.55, 0.8, 1, 1.3, 1.8])  # as shares of the witness's
-_CROSSINGS = np.array(list(combinations(range(len(_PRICES)), 2))).T
+_MULTIPLES = np.array([0, 0.55, 0.8, 1, 1.3, 1.8])  # as shares of the witness's
+_CROSSINGS = np.array(list(combinations(range(len(_MULTIPLES)), 2))).T
 _CLOSE = 0.375**2  # what a pair has beyond this share of its diagonal is halved
-_MOST_ROOM = 1e6
+_MOST_LIFT = 1e6
 
 
 class Quadratic(NamedTuple):
@@ -27,53 +27,56 @@ class Quadratic(NamedTuple):
 
 @dataclass(frozen=True)
 class PairLoss:
-    """r² ≥ start + tilt·x. It serves as a cut's `probe`."""
+    """r² ≥ start + tangent·x. It serves as a cut's `probe`."""
 
     start: float
-    tilt: Floats
-    price: float
+    tangent: Floats
+    multiplier: float
     weight: float
     picks: int
 
     def mirrored(self) -> "PairLoss":
         """In terms of the variables left out."""
-        start = self.start + self.tilt.sum() - len(self.tilt) * EPS * np.abs(self.tilt).sum()
-        return replace(self, start=start, tilt=-self.tilt, picks=len(self.tilt) - self.picks)
+        start = self.start + self.tangent.sum() - len(self.tangent) * EPS * np.abs(self.tangent).sum()
+        return replace(self, start=start, tangent=-self.tangent, picks=len(self.tangent) - self.picks)
 
     def __call__(self, slopes: Floats, level: float) -> Floats:
-        """With q = start + tilt·x, each price gives a line above slopes·x.
+        """With q = start + tangent·x, each multiplier gives a line above slopes·x.
 
         The lowest line less the loss is convex between the points where lines cross, so it peaks at one.
         """
-        prices = self.price * _PRICES
-        lines = [CheckedCut(-price * self.start, slopes - price * self.tilt) for price in prices]
+        multipliers = self.multiplier * _MULTIPLES
+        lines = [
+            CheckedCut(-multiplier * self.start, slopes - multiplier * self.tangent)
+            for multiplier in multipliers
+        ]
         heights = np.array([sides(line, self.picks) for line in lines])
-        (first, second), prices = _CROSSINGS, prices[:, None, None]
-        crossings = (heights[first] - heights[second]) / (prices[second] - prices[first])
+        (first, second), multipliers = _CROSSINGS, multipliers[:, None, None]
+        crossings = (heights[first] - heights[second]) / (multipliers[second] - multipliers[first])
         q = np.concatenate([crossings.clip(0, None), np.zeros_like(heights[:1])])[:, None]
         r = np.sqrt(q[:, 0])
-        peaks = ((heights + prices * q).min(axis=1) - self.weight * (r - np.log1p(r))).max(axis=0)
-        size = abs(self.start) + np.abs(self.tilt).sum() + np.abs(slopes).sum()
-        falls = peaks - np.sort(slopes)[-self.picks :].sum() + 64 * EPS * size
-        return np.where(np.isfinite(falls), falls, 0.0)
+        peaks = ((heights + multipliers * q).min(axis=1) - self.weight * (r - np.log1p(r))).max(axis=0)
+        size = abs(self.start) + np.abs(self.tangent).sum() + np.abs(slopes).sum()
+        changes = peaks - np.sort(slopes)[-self.picks :].sum() + 64 * EPS * size
+        return np.where(np.isfinite(changes), changes, 0.0)
 
 
 def linearised(
     quadratic: Quadratic, x: Floats, appendix: Floats, weight: float, picks: int
 ) -> PairLoss | None:
-    """The tangent at x, once the appendix's room has made the quadratic convex. None if it is not finite."""
+    """The tangent at x, once the appendix's lift has made the quadratic convex. None if it is not finite."""
     m, x, pairs = len(x), x.clip(0, 1), quadratic.pairs.copy()
-    linear, room = quadratic.linear + pairs.diagonal(), appendix[:-1].clip(0, _MOST_ROOM)
-    np.fill_diagonal(pairs, room)
+    linear, lift = quadratic.linear + pairs.diagonal(), appendix[:-1].clip(0, _MOST_LIFT)
+    np.fill_diagonal(pairs, lift)
     if not np.isfinite(size := np.abs(pairs).sum() + np.abs(linear).sum() + abs(quadratic.constant)):
         return None
     if lapack.dpotrf(pairs, lower=True)[1]:
-        room = room - min(np.linalg.eigvalsh(pairs)[0], 0)
-    room = room + 2 * m * EPS * size
-    np.fill_diagonal(pairs, room)
+        lift = lift - min(np.linalg.eigvalsh(pairs)[0], 0)
+    lift = lift + 2 * m * EPS * size
+    np.fill_diagonal(pairs, lift)
     pulls = pairs @ x
-    start = quadratic.constant - x @ pulls - 4 * m * EPS * (size + room.sum())
-    return PairLoss(start, linear + 2 * pulls - room, float(appendix[-1].clip(1e-3, 1)), weight, picks)
+    start = quadratic.constant - x @ pulls - 4 * m * EPS * (size + lift.sum())
+    return PairLoss(start, linear + 2 * pulls - lift, float(appendix[-1].clip(1e-3, 1)), weight, picks)
 
 
 def of_cosines(squares: Floats) -> Quadratic:

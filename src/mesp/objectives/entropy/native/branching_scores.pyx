@@ -1,7 +1,7 @@
-"""How far Aug-Fact's bound should fall on taking or leaving each variable. This only steers the branching.
+"""Branching scores: how far Aug-Fact's bound should drop on taking or leaving each variable. They only steer.
 
-Both falls are powers of x and of the variable's stiffness: the model's curvature when the others adapt. The
-powers were tuned for small trees, on networks, grids and kernels. The true falls are far from quadratic,
+Both scores are powers of x and of the variable's stiffness: the model's curvature when the others adapt. The
+powers were tuned for small trees, on networks, grids and kernels. The true drops are far from quadratic,
 chiefly as taking a variable also tightens the relaxation.
 """
 
@@ -15,12 +15,12 @@ from mesp.objectives.entropy.native.factor_tiles cimport (
 cdef double NEAR = 0.02  # a variable with x = 0 can stand in for another if its slope lags by less
 
 # Taking a variable at x = 1 hardly lowers the bound, but it makes room for the shift, and all nodes below it
-# cheaper. That counts as this share of the largest fall: the second figure if the subtree is large.
-cdef double LEAST_FALL = 0.002
-cdef double LEAST_FALL_IN_A_LARGE_TREE = 0.2
+# cheaper. That counts as this share of the largest score: the second figure if the subtree is large.
+cdef double LEAST_SCORE = 0.002
+cdef double LEAST_SCORE_IN_A_LARGE_TREE = 0.2
 cdef double LARGE_TREE = 2  # in nodes, for each variable of the support
 
-# The factor of each fall, and its powers of x, of 1 - x and of the stiffness
+# The factor of each score, and its powers of x, of 1 - x and of the stiffness
 cdef double LEFT_SCALE = 0.3
 cdef double LEFT_BY_X = 1.05
 cdef double LEFT_BY_STIFFNESS = 0.65
@@ -30,7 +30,7 @@ cdef double TAKEN_BY_REST = 0.9
 cdef double TAKEN_BY_STIFFNESS = 0.23
 
 
-cdef class Falls(Storage):
+cdef class BranchingScores(Storage):
     def __init__(self, Quadratic model, Py_ssize_t capacity):
         self.model = model
         self.reach = 0.1  # a subtree grows by a factor of e with each `reach` of its gap
@@ -80,7 +80,7 @@ cdef class Falls(Storage):
             if x[i] > 0.5:
                 least = max(least, if_taken[i])
         share = min(exp(min(gap / self.reach, 20.0)) / (LARGE_TREE * count), 1.0)
-        least *= LEAST_FALL + share * (LEAST_FALL_IN_A_LARGE_TREE - LEAST_FALL)
+        least *= LEAST_SCORE + share * (LEAST_SCORE_IN_A_LARGE_TREE - LEAST_SCORE)
         for j in range(count):
             i = self.model.variables[self.members[j]]
             if_taken[i] += least

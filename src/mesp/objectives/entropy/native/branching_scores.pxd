@@ -3,7 +3,7 @@ from mesp.native.storage cimport Storage
 from mesp.objectives.entropy.native.factor_tiles cimport FactorTiles
 
 
-cdef class Falls(Storage):
+cdef class BranchingScores(Storage):
     cdef Quadratic model
     cdef FactorTiles tiles
     cdef double reach
