@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from mesp.api._options import history_of, takes
 from mesp.api.sweep import checked_sizes, sweep
 from mesp.covariance.options import Estimation
 from mesp.covariance.read_log import ReadLog, logged
 from mesp.covariance.targets import as_weights
 from mesp.covariance.validation import check_counts, check_targets
 from mesp.errors import InputError, option
+from mesp.io.arguments import history_of, takes
 from mesp.io.data import Data, labels_of, own_sites
 from mesp.io.options import Layout
 from mesp.io.tables.resampling import check_common_times

@@ -4,9 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from mesp.api._options import estimated, takes
 from mesp.covariance.dense import labelled
 from mesp.covariance.options import Estimation
+from mesp.io.arguments import estimated, takes
 from mesp.io.data import Data
 from mesp.io.in_memory import is_frame
 from mesp.io.options import Layout

@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from mesp.api._options import history_of, takes
 from mesp.api.fit_kernel import fitted, stations_of
 from mesp.api.solve import solve
 from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import counted, logged
 from mesp.effects import watching_arguments
 from mesp.errors import InputError
+from mesp.io.arguments import history_of, takes
 from mesp.io.files.source import naming
 from mesp.io.options import Axes, Layout, Request
 from mesp.io.side_tables import places_like, reading_beside
@@ -94,10 +94,8 @@ def joint_model(
     """Read the tables and fit the kernel."""
     with logged() as log:
         history, request = history_of(readings, options, log)
-        existing, stations = (
-            existing_stations(history, present),
-            stations_of(readings, history, sites, request),
-        )
+        existing = existing_stations(history, present)
+        stations = stations_of(readings, history, sites, request)
         new = _places(candidates, "candidate", stations, request)
         is_table = are_places(targets, new.names)
         places = _places(targets, "target", stations, request) if is_table else new.only(existing[:0])

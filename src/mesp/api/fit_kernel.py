@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from mesp.api._options import history_of, takes
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.estimation.kernel_fit import KernelFit, fit_matern
 from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import ReadLog, logged
 from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError, by_interface
+from mesp.io.arguments import history_of, takes
 from mesp.io.data import Data, own_sites
 from mesp.io.files.source import naming
 from mesp.io.options import Axes, Layout, Request

@@ -87,9 +87,7 @@ def _about_the_state(fused: Fused, parameters: list[Any], options: dict[str, Any
     targets = [fused.state[i] for i in find_indices(options.get("targets"), parameters, "targets")]
     changed["targets"] = targets or fused.state
     changed["exclude"] += sorted(set(fused.state) - set(changed["targets"]), key=str)
-    weights, rows = (
-        as_weights(options.get("weights"), parameters),
-        make_constraints(options.get("constraints"), len(labels)),
-    )
+    weights = as_weights(options.get("weights"), parameters)
+    rows = make_constraints(options.get("constraints"), len(labels))
     changed["weights"] = None if weights is None else np.pad(weights, (len(labels), 0))
     return changed | {"constraints": replace(rows, rows=np.pad(rows.rows, [(0, 0), (0, extra)]))}

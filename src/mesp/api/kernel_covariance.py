@@ -3,10 +3,10 @@
 from dataclasses import replace
 from typing import Any
 
-from mesp.api._options import takes
 from mesp.covariance.dense import labelled
 from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import logged
+from mesp.io.arguments import takes
 from mesp.io.data import Data, modelled
 from mesp.io.in_memory import is_frame
 from mesp.io.options import Axes, Request

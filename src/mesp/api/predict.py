@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from mesp.api._options import estimated, not_symmetric, takes
 from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.options import Estimation
 from mesp.covariance.read_log import logged
+from mesp.io.arguments import estimated, not_symmetric, takes
 from mesp.io.data import Data
 from mesp.io.fields.writing import as_field
 from mesp.io.options import Layout, Request

@@ -4,10 +4,10 @@ from collections.abc import Hashable, Sequence
 from dataclasses import replace
 from typing import Any
 
-from mesp.api._options import takes
 from mesp.covariance.read_log import logged
 from mesp.effects import watching_arguments
 from mesp.errors import InputError, option
+from mesp.io.arguments import takes
 from mesp.io.data import Data, read_data
 from mesp.io.options import GROUPS, Request
 from mesp.io.side_tables import listed_sites, with_sites

@@ -5,12 +5,13 @@ import os
 import time
 from collections.abc import Hashable
 from dataclasses import dataclass, field
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
 
 from mesp.blas import one_blas_thread
-from mesp.covariance.dense import DenseCovariance, as_covariance
+from mesp.covariance.dense import DenseCovariance, as_covariance, field_of
 from mesp.covariance.targets import as_weights
 from mesp.errors import InputError
 from mesp.model import tolerances
@@ -19,7 +20,6 @@ from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import make_constraints
 from mesp.model.labels import Selection, find_indices
 from mesp.model.results import Choice, Status
-from mesp.planning.question import pose
 from mesp.proof.checker import check_tree
 from mesp.proof.claim import Goal
 from mesp.proof.format import Proof, Statement
@@ -170,9 +170,7 @@ def verify(
         If C is not a symmetric matrix, or the file cannot be opened.
     """
     began, recomputed = time.perf_counter(), recomputed or getattr(C, "kind", "covariance") in _ESTIMATED
-    asked = pose(
-        C, None, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints
-    )
+    asked = _posed(C, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints)
     covariance = as_covariance(asked.covariance, computed=True)
     if not isinstance(proof, str | os.PathLike):
         raise InputError(f"proof must be the path of a proof file, not {type(proof).__name__}")
@@ -247,6 +245,15 @@ def _compare_objective(
         wanted: Any = as_weights(weights, labels) if np.size(weights) else []
         if not np.array_equal(np.asarray(wanted), statement.weights):
             raise Rejected("the proof's problem has other weights")
+
+
+def _posed(C: Any, **given: Any) -> Any:
+    """A plain matrix is checked without loading the readers or the solver."""
+    if not (hasattr(C, "covariance") or field_of(C) or hasattr(given["constraints"], "plan")):
+        return SimpleNamespace(covariance=C, **given)
+    from mesp.planning.question import pose
+
+    return pose(C, None, **given)
 
 
 def _compare(

@@ -59,11 +59,9 @@ def _of_numbers(frame: Any, request: Request) -> Matrix | Readings | None:
     """A frame in which no rule for tables would find anything but a matrix or stations is spared them."""
     if any(dtype.kind not in "biuf" for dtype in set(frame.dtypes)):
         return None
-    values, labels, kind = (
-        frame.to_numpy(float, na_value=np.nan),
-        frame.columns.tolist(),
-        request.implied_kind(),
-    )
+    values = frame.to_numpy(float, na_value=np.nan)
+    labels = frame.columns.tolist()
+    kind = request.implied_kind()
     if kind in (None, "covariance") and len(frame) == len(labels):
         is_aligned = list(map(str, frame.index)) == list(map(str, labels))
         if not (is_aligned and np.allclose(values, values.T, rtol=1e-6, atol=0)):

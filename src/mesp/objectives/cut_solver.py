@@ -108,9 +108,8 @@ class CutSolver:
         )
         self.pruned_bound, self.records = -np.inf, records
         self.steps: list[Step] = []
-        self._has_long_steps = (
-            strategy.forecast(instance, size, len(instance.problem.free)).least > BRIEF_WORK
-        )
+        at_the_root = strategy.forecast(instance, size, len(instance.problem.free))
+        self._has_long_steps = at_the_root.least > BRIEF_WORK
 
     def _forecast(self, node: Node) -> Forecast:
         picks, count = self.instance.problem.size - len(node.taken), len(node.free)

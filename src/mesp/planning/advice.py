@@ -22,8 +22,6 @@ def better_for_prediction(
     problem = replace(instance.problem, weights=area)
     predicting = replace(instance, objective=make_instance(problem, "variance").objective)
     starts = [start for start in (greedy_within(predicting), chosen) if start is not None]
-    own, best = (
-        predicting.value(chosen),
-        max(predicting.value(local_search(predicting, one)) for one in starts),
-    )
+    own = predicting.value(chosen)
+    best = max(predicting.value(local_search(predicting, one)) for one in starts)
     return (own, best) if best - own >= max(_CLEARLY_MORE[0], _CLEARLY_MORE[1] * (1 - own)) else None

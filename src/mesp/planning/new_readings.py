@@ -56,11 +56,8 @@ def _as_table(given: Any, labels: Sequence[Hashable]) -> Any:
         given = given.to_frame() if given.name in list(labels) else given.to_frame().T.infer_objects()
     if is_frame(given) and given.empty:
         raise no_station(labels)
-    return (
-        [given]
-        if isinstance(given, list | tuple | np.ndarray) and len(given) and np.isscalar(given[0])
-        else given
-    )
+    is_one_row = isinstance(given, list | tuple | np.ndarray) and len(given) and np.isscalar(given[0])
+    return [given] if is_one_row else given
 
 
 def no_station(labels: Sequence[Hashable]) -> InputError:

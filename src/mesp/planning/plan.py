@@ -97,9 +97,7 @@ class Rules:
     def check(self, sites: Sites | None) -> None:
         """That the sites have the columns that are asked for."""
         table = None if sites is None else sites.table
-        has_columns = (
-            sites is not None and table is not None and (sites.source or sites.axes or len(table.names) > 2)
-        )
+        has_columns = sites and table is not None and (sites.source or sites.axes or len(table.names) > 2)
         has_places = sites is not None and (sites.source or sites.axes or sites.flaw)
         for name, is_lacking in (
             ("cost", self.cost is not None and not has_columns),
@@ -128,11 +126,8 @@ class Rules:
                 plan = self._of_sites(plan, sites, kept, allowed, log)
         if is_path(self.constraints) or is_frame(self.constraints):
             return replace(plan, rules=plan.rules + self._listed_rows(labels))
-        return (
-            plan
-            if self.constraints is None
-            else replace(plan, given=make_constraints(self.constraints, len(labels)))
-        )
+        given = None if self.constraints is None else make_constraints(self.constraints, len(labels))
+        return replace(plan, given=given)
 
     def _of_sites(self, plan: Plan, sites: Sites, kept: Indices, allowed: Indices, log: ReadLog) -> Plan:
         if len(lacking := allowed[~sites.is_listed[allowed]]):

@@ -20,7 +20,7 @@ from mesp.model.arrays import Indices
 from mesp.model.instance import Instance
 from mesp.model.labels import find_indices
 from mesp.model.problem import Problem, never
-from mesp.objectives.registry import make_instance
+from mesp.objectives.registry import OBJECTIVES, make_instance
 from mesp.planning.plan import Plan, Rules
 from mesp.planning.targets import joint_covariance, weights_in, widened
 
@@ -91,9 +91,13 @@ class Question:
                 cure = f"give that with {option('sites')}"
                 raise InputError(f"{option('weights')} names a column of the sites' table; {cure}")
             return self
-        if weights is None and objective == "variance" and field.area is not None:
+        if weights is None and _takes_weights(objective) and field.area is not None:
             return replace(self, weights=field.area, notes=(*self.notes, _BY_AREA))
         return replace(self, weights=field.weights(weights))
+
+
+def _takes_weights(objective: str | None) -> bool:
+    return any("weights" in one.takes for name, one in OBJECTIVES.items() if name == objective)
 
 
 def pose(C: Any, objective: str | None, **given: Any) -> Question:

@@ -119,10 +119,8 @@ class _Walk:
         originals = dict(step.witness.reshape(-1, 2).tolist())
         staying = set(step.free[step.fixings == 0].tolist())
         for copy in step.free[step.fixings < 0].tolist():
-            original, columns = (
-                int(originals[copy]) if originals.get(copy) in staying else -1,
-                self.goal.rows.T,
-            )
+            original = int(originals[copy]) if originals.get(copy) in staying else -1
+            columns = self.goal.rows.T
             is_alike = original >= 0 and np.array_equal(columns[copy], columns[original])
             if not (is_alike and self.rules.can_replace(original, copy)):
                 raise Rejected(f"variable {copy} is not a copy of one that stays")

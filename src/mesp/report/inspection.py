@@ -30,10 +30,7 @@ _FIRST_ROWS, _FIRST_COLUMNS, _MOST_LISTED, _WIDEST_CELL = 5, 7, 20, 28
 
 
 def of_data(data: Data, log: ReadLog) -> str:
-    parts = [
-        f"Kind: {KINDS[data.kind]} (--kind {data.kind})",
-        so_far(log, refused=False),
-    ]
+    parts = [f"Kind: {KINDS[data.kind]} (--kind {data.kind})", so_far(log, refused=False)]
     if data._modelled is not None:
         parts.append(_first_rows(_site_columns(data._modelled)))
     elif data._readings is None:

@@ -133,11 +133,9 @@ class SweepReport:
         return "\n".join([self.sizes().text(), *map(wording.wrapped, sentences), *unseen])
 
     def record(self) -> dict[str, Any]:
-        extras = {"costs": self.costs(), "present": self.present}
-        checked = (
-            {"validation": list(map(validation.record, self.validation.values()))} if self.validation else {}
-        )
-        return _record("mesp-sweep", self.result) | extras | checked
+        record = _record("mesp-sweep", self.result) | {"costs": self.costs(), "present": self.present}
+        checks = list(map(validation.record, self.validation.values()))
+        return record | ({"validation": checks} if checks else {})
 
     def columns(self) -> dict[str, list[Any]]:
         """A row for each size."""

@@ -152,10 +152,7 @@ def size_findings(checks: BySize) -> list[str]:
     )
     sentences = [f"On unseen readings the error {start} {error_text(least.rmse)} with {least.size}.{near}"]
     if (present := first.baselines.get("present")) is not None:
-        match = next((size for size, check in checks.items() if check.rmse <= present), None)
-        verdict = (
-            f"The smallest size here that does as well is {match}" if match else "No size here does as well"
-        )
+        verdict = wording.as_good([size for size, check in checks.items() if check.rmse <= present])
         sentences.append(f"The present network's is {error_text(present)}. {verdict}.")
     if poor := [size for size, check in checks.items() if not beats_random(check) and check.rmse > 0]:
         sentences.append(f"For s = {wording.listed(poor)}, the choice does no better than a random one.")

@@ -18,9 +18,7 @@ def draw_comparison(check: CrossValidation, axes: Any) -> None:
     errors = [check.rmse, *(check.baselines[name] for name in others)]
     places, random = np.arange(len(errors)), 1 + others.index("random")
     axes.barh(places, errors, height=0.6, color=[BLUE, *[_PALE] * len(others)])
-    spread = np.random.default_rng(0).uniform(
-        -0.2, 0.2, len(check.random_rmse)
-    )  # so that the dots do not pile up
+    spread = np.random.default_rng(0).uniform(-0.2, 0.2, len(check.random_rmse))  # or the dots pile up
     axes.plot(check.random_rmse, random + spread, ".", color=GREY, markersize=3)
     for place, error in zip(places, errors, strict=True):
         end = check.random_rmse[-1] if place == random else error

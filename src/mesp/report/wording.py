@@ -83,9 +83,7 @@ def _room_left(solution: Solution) -> str:
 
 
 def effort(solution: Solution) -> str:
-    return (
-        f"Searched {solution.nodes:,} node{'' if solution.nodes == 1 else 's'} in {solution.seconds:.2f} s."
-    )
+    return f"Searched {solution.nodes:,} node{'s' * (solution.nodes != 1)} in {solution.seconds:.2f} s."
 
 
 def describe(solution: Solution, noun: str = "variables") -> str:
@@ -155,11 +153,12 @@ def sweep_standing(sweep: Sweep) -> str:
     return " ".join(sentences)
 
 
+def as_good(sizes: list[int]) -> str:
+    return f"The smallest size here that does as well is {sizes[0]}" if sizes else "No size here does as well"
+
+
 def sweep_against(sweep: Sweep, present: Comparison) -> str:
     """The smallest size that does as well as the present network."""
     share = present.variance_explained
     enough = [size for size, own in zip(sweep.sizes, sweep.variance_explained, strict=True) if own >= share]
-    match = (
-        f"The smallest size here that does as well is {enough[0]}" if enough else "No size here does as well"
-    )
-    return f"The present network of {len(present.labels)} explains {percent(share)}. {match}."
+    return f"The present network of {len(present.labels)} explains {percent(share)}. {as_good(enough)}."

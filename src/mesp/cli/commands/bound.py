@@ -5,14 +5,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from mesp.cli.options.common import AsJson, Size
+from mesp.cli.options.common import AsJson, Size, flag
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.terminal import ExitCode, show_result
 
 if TYPE_CHECKING:
     from mesp.model.bound_results import Bound
 
-TimeLimit = Annotated[float, typer.Option(metavar="SEC", help="Stop after this long; inf lifts the limit.")]
+TimeLimit = Annotated[float, flag("SEC", "Stop after this long; inf lifts the limit.")]
 
 _STOPS = {
     "converged": "Converged",
@@ -28,8 +28,7 @@ def bound(
     inputs: InputOptions,
     size: Size,
     method: Annotated[
-        str,
-        typer.Option(help="aug-fact, fact, ddf-r, linx, mix-lf, linx-double, aug-fact-diagonal or best."),
+        str, typer.Option(help="aug-fact, fact, ddf-r, linx, mix-lf, linx-double, aug-fact-diagonal or best.")
     ] = "aug-fact",
     shift: Annotated[
         float | None,

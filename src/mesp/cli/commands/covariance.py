@@ -4,9 +4,8 @@ import sys
 from pathlib import Path
 from typing import Annotated
 
-import typer
-
 from mesp.atomic import atomic_write
+from mesp.cli.options.common import flag
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.terminal import show, tell
 from mesp.errors import InputError
@@ -15,10 +14,7 @@ from mesp.errors import InputError
 def covariance(
     source: InputOptions,
     output: Annotated[
-        Path | None,
-        typer.Option(
-            "-o", "--output", metavar="FILE", help="A .csv, .npz, .npy or .mat file, not standard output."
-        ),
+        Path | None, flag("FILE", "A .csv, .npz, .npy or .mat file, not standard output.", "-o", "--output")
     ] = None,
 ) -> None:
     """Write out the matrix that the other commands would use, exactly."""

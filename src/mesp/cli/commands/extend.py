@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mesp.cli.commands.solve import SearchOptions
-from mesp.cli.options.common import AsJson, split_names
+from mesp.cli.options.common import AsJson, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
-from mesp.cli.options.outputs import FileOptions, Top, hand_over, output_option
+from mesp.cli.options.outputs import Explain, FileOptions, Top, hand_over
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.options.running import RunOptions
 from mesp.cli.progress import progress_line
@@ -34,12 +34,7 @@ class _Aim(ObjectiveOptions):
 
 def extend(
     source: InputOptions,
-    candidates: Annotated[
-        str,
-        typer.Option(
-            metavar="FILE", help="The places to choose from: coordinates, costs, regions.", show_default=False
-        ),
-    ],
+    candidates: Annotated[str, flag("FILE", "The places to choose from: coordinates, costs, regions.")],
     size: Annotated[int, typer.Option("-s", "--size", help="How many sites to add.", show_default=False)],
     aim: _Aim,
     options: SearchOptions,
@@ -48,12 +43,9 @@ def extend(
     run: RunOptions,
     top: Top = 1,
     present: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A,B", help="The stations that are still in use. By default all."),
+        list[str] | None, flag("A,B", "The stations that are still in use. By default all.")
     ] = None,
-    explain: Annotated[
-        bool, output_option(None, "List each replacement, and how well the rest are explained.", "--explain")
-    ] = False,
+    explain: Explain = False,
     as_json: AsJson = False,
 ) -> None:
     """Add the best s candidate sites to a network, by a kernel that is fitted to its readings.

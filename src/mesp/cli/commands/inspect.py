@@ -4,8 +4,7 @@ from dataclasses import replace
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
-import typer
-
+from mesp.cli.options.common import flag
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.outputs import check_writable
 from mesp.cli.terminal import show, tell, terminal
@@ -19,8 +18,7 @@ if TYPE_CHECKING:
 def inspect(
     source: InputOptions,
     output: Annotated[
-        str | None,
-        typer.Option("-o", "--output", metavar="FILE.csv", help="Write the clean table that was understood."),
+        str | None, flag("FILE.csv", "Write the clean table that was understood.", "-o", "--output")
     ] = None,
 ) -> None:
     """Show what was understood of an input: its kind, header, columns, first rows, coverage and overlap."""

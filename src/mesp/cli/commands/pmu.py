@@ -6,7 +6,7 @@ from typing import Annotated, Any, NamedTuple
 import typer
 
 from mesp.cli.commands.solve import SearchOptions
-from mesp.cli.options.common import AsJson, Size, split_names
+from mesp.cli.options.common import AsJson, Size, argument, flag, split_names
 from mesp.cli.options.outputs import FileOptions, Top, hand_over
 from mesp.cli.options.running import RunOptions
 from mesp.cli.progress import progress_line
@@ -29,22 +29,20 @@ class PmuProblem(NamedTuple):
 @dataclasses.dataclass(frozen=True)
 class PmuOptions:
     installed: Annotated[
-        list[str] | None,
-        typer.Option(metavar="A,B", help="Buses that have a PMU already; they do not count toward s."),
+        list[str] | None, flag("A,B", "Buses that have a PMU already; they do not count toward s.")
     ] = None
     pmu_deviation: Annotated[
         float, typer.Option(metavar="RAD", help="Standard deviation of a PMU's angle, in radians.")
     ] = 3.5e-4
     deviations: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="A table of bus and PMU standard deviation, in radians."),
+        str | None, flag("FILE", "A table of bus and PMU standard deviation, in radians.")
     ] = None
     meters: Annotated[
         str | None,
         typer.Option(help="The power meters in place: flows, injections, both (the default) or a file."),
     ] = None
     meter_deviation: Annotated[
-        float | None, typer.Option(metavar="PU", help="Their standard deviation per unit; 0.02 by default.")
+        float | None, flag("PU", "Their standard deviation per unit; 0.02 by default.")
     ] = None
 
     def load(self, network: str, arguments: dict[str, Any], objective: str) -> PmuProblem:
@@ -96,10 +94,8 @@ class PmuOptions:
 def pmu(
     network: Annotated[
         str,
-        typer.Argument(
-            metavar="NETWORK",
-            help="A case such as case118, a MATPOWER .m or .mat file, or a file with a gain matrix.",
-            show_default=False,
+        argument(
+            "NETWORK", "A case such as case118, a MATPOWER .m or .mat file, or a file with a gain matrix."
         ),
     ],
     size: Size,

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from mesp.cli.options.common import split_names
+from mesp.cli.options.common import flag, split_names
 from mesp.cli.terminal import ExitCode, show, tell
 from mesp.effects import no_effect
 from mesp.errors import InputError, import_extra
@@ -16,9 +16,7 @@ def reproduce(
         Path, typer.Option(metavar="DIR", help="Holds the paper's data files, at most two folders down.")
     ] = Path("paper-data"),
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where to write.")] = Path("paper-figures"),
-    figures: Annotated[
-        list[str] | None, typer.Option(metavar="1,4", help="Only these figures, of 1 to 7.")
-    ] = None,
+    figures: Annotated[list[str] | None, flag("1,4", "Only these figures, of 1 to 7.")] = None,
     download: Annotated[
         bool, typer.Option("--download", help="Fetch missing files into the data folder, checked by SHA-256.")
     ] = False,

@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mesp.cli.options.common import AsJson, Seed, Size, split_names
+from mesp.cli.options.common import AsJson, Seed, Size, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
-from mesp.cli.options.outputs import FileOptions, Present, Top, hand_over, output_option
+from mesp.cli.options.outputs import Explain, FileOptions, Present, Top, hand_over
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.options.running import RunOptions
 from mesp.cli.options.validating import ValidationOptions
@@ -29,17 +29,12 @@ _QUICK_ASSESSMENT = 3e8  # s²n; a longer one would delay the answer, so it is m
 
 @dataclass(frozen=True)
 class SearchOptions:
-    keep: Annotated[
-        _Names,
-        typer.Option(metavar="A,B", help="Labels or indices that must be chosen; they count toward s."),
-    ] = None
-    exclude: Annotated[
-        _Names, typer.Option(metavar="A,B", help="Labels or indices that must not be chosen.")
-    ] = None
+    keep: Annotated[_Names, flag("A,B", "Labels or indices that must be chosen; they count toward s.")] = None
+    exclude: Annotated[_Names, flag("A,B", "Labels or indices that must not be chosen.")] = None
     time_limit: Annotated[
         float, typer.Option(metavar="SEC", help="Stop with the best choice and a bound; inf lifts the limit.")
     ] = 60.0
-    node_limit: Annotated[int | None, typer.Option(metavar="N", help="Stop after this many nodes.")] = None
+    node_limit: Annotated[int | None, flag("N", "Stop after this many nodes.")] = None
     gap: Annotated[
         float,
         typer.Option(
@@ -78,9 +73,7 @@ def solve(
     validation: ValidationOptions,
     top: Top = 1,
     present: Present = None,
-    explain: Annotated[
-        bool, output_option(None, "List each replacement, and how well the rest are explained.", "--explain")
-    ] = False,
+    explain: Explain = False,
     as_json: AsJson = False,
 ) -> None:
     """Choose the best s variables, by entropy or another objective, and prove the choice best."""

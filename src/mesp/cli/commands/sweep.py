@@ -3,10 +3,8 @@
 import re
 from typing import Annotated, Any
 
-import typer
-
 from mesp.cli.commands.solve import SearchOptions, posed
-from mesp.cli.options.common import AsJson, split_names
+from mesp.cli.options.common import AsJson, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import FileOptions, Present, hand_over
@@ -19,21 +17,14 @@ from mesp.errors import InputError
 def sweep(
     source: InputOptions,
     sizes: Annotated[
-        str,
-        typer.Option(
-            "-s",
-            "--sizes",
-            metavar="FROM:TO",
-            help="Both ends included; FROM:TO:STEP, or a list such as 5,10,20.",
-            show_default=False,
-        ),
+        str, flag("FROM:TO", "Both ends included; FROM:TO:STEP, or a list such as 5,10,20.", "-s", "--sizes")
     ],
     aim: ObjectiveOptions,
     options: SearchOptions,
     planning: PlanningOptions,
     files: FileOptions,
     validation: ValidationOptions,
-    threads: Annotated[int | None, typer.Option(metavar="N", help="By default, one for each core.")] = None,
+    threads: Annotated[int | None, flag("N", "By default, one for each core.")] = None,
     present: Present = None,
     as_json: AsJson = False,
 ) -> None:

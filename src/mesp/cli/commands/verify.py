@@ -9,7 +9,7 @@ import typer
 
 from mesp.cli.commands.extend import read_model
 from mesp.cli.commands.pmu import PmuOptions
-from mesp.cli.options.common import AsJson, split_names
+from mesp.cli.options.common import AsJson, argument, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.planning import PlanningOptions
@@ -22,23 +22,20 @@ _Names = list[str] | None
 
 def verify(
     source: InputOptions,
-    proof: Annotated[
-        str, typer.Argument(metavar="PROOF", help="A file written with --proof.", show_default=False)
-    ],
+    proof: Annotated[str, argument("PROOF", "A file written with --proof.")],
     aim: ObjectiveOptions,
     planning: PlanningOptions,
     grid: PmuOptions,
     size: Annotated[int | None, typer.Option("-s", "--size", help="Insist on a proof for this size.")] = None,
-    keep: Annotated[_Names, typer.Option(metavar="A,B", help="Insist on these kept variables.")] = None,
-    exclude: Annotated[_Names, typer.Option(metavar="A,B", help="Insist on these excluded ones.")] = None,
-    top: Annotated[int | None, typer.Option(metavar="K", help="Insist on a proof of the K best.")] = None,
-    gap: Annotated[float | None, typer.Option(metavar="X", help="Insist on a gap of at most this.")] = None,
+    keep: Annotated[_Names, flag("A,B", "Insist on these kept variables.")] = None,
+    exclude: Annotated[_Names, flag("A,B", "Insist on these excluded ones.")] = None,
+    top: Annotated[int | None, flag("K", "Insist on a proof of the K best.")] = None,
+    gap: Annotated[float | None, flag("X", "Insist on a gap of at most this.")] = None,
     pmu: Annotated[bool, typer.Option("--pmu", help="INPUT is a gain matrix, as for `mesp pmu`.")] = False,
     candidates: Annotated[
-        str | None,
-        typer.Option(metavar="FILE", help="The proof is from `mesp extend`, with these candidates."),
+        str | None, flag("FILE", "The proof is from `mesp extend`, with these candidates.")
     ] = None,
-    present: Annotated[_Names, typer.Option(metavar="A,B", help="As given to `mesp extend`.")] = None,
+    present: Annotated[_Names, flag("A,B", "As given to `mesp extend`.")] = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a proof without trusting the solver, and print the problem that it is about.

@@ -1,10 +1,20 @@
 """Single options that several commands take."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
-Size = Annotated[int, typer.Option("-s", "--size", help="How many to choose.", show_default=False)]
+
+def flag(metavar: str | None, text: str, *names: str, panel: str | None = None, shown: bool = False) -> Any:
+    """An option. Its default is in the help only if `shown`."""
+    return typer.Option(*names, metavar=metavar, help=text, rich_help_panel=panel, show_default=shown)
+
+
+def argument(metavar: str, text: str) -> Any:
+    return typer.Argument(metavar=metavar, help=text, show_default=False)
+
+
+Size = Annotated[int, flag(None, "How many to choose.", "-s", "--size")]
 Seed = Annotated[int, typer.Option("--seed", help="Seed of the random choices.")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 

@@ -3,9 +3,7 @@
 from dataclasses import Field, dataclass, field, fields, make_dataclass
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from mesp.cli.options.common import split_names
+from mesp.cli.options.common import argument, flag, split_names
 from mesp.covariance.read_log import ReadLog
 from mesp.effects import no_effect
 from mesp.io.options import GROUPS, OPTIONS
@@ -19,11 +17,9 @@ _PANELS = {"form": "Input file", "layout": "Input table", "estimation": "Input o
 def _flag(option: Field[Any], panel: str) -> tuple[str, Any, Any]:
     about, is_list = option.metadata, option.default == ()
     names = "/".join(filter(None, ["--" + option.name.replace("_", "-"), about["opposite"]]))
-    flag = typer.Option(
-        names, metavar=about["metavar"], help=about["help"], rich_help_panel=panel, show_default=False
-    )
+    typed = flag(about["metavar"], about["help"], names, panel=panel)
     kind: Any = list[str] | None if is_list else option.type
-    return option.name, Annotated[kind, flag], field(default=None if is_list else option.default)
+    return option.name, Annotated[kind, typed], field(default=None if is_list else option.default)
 
 
 _Flags: Any = make_dataclass(
@@ -42,18 +38,16 @@ _Flags: Any = make_dataclass(
 class InputOptions(_Flags):
     input: Annotated[
         str,
-        typer.Argument(
-            metavar="INPUT",
-            help="A covariance matrix, readings, a NetCDF field or a table of sites; - for standard input.",
-            show_default=False,
+        argument(
+            "INPUT",
+            "A covariance matrix, readings, a NetCDF field or a table of sites; - for standard input.",
         ),
     ]
     more: Annotated[
         list[str] | None,
-        typer.Argument(
-            metavar="[MORE]...",
-            help="Further files, one a station or one a year. INPUT may also be their folder, or a pattern.",
-            show_default=False,
+        argument(
+            "[MORE]...",
+            "Further files, one a station or one a year. INPUT may also be their folder, or a pattern.",
         ),
     ] = None
 

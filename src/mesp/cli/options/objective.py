@@ -2,16 +2,13 @@
 
 import os
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
-import typer
-
-from mesp.cli.options.common import split_names
+from mesp.cli.options.common import flag, split_names
 from mesp.errors import InputError
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Objective", show_default=False)
+_option = partial(flag, panel="Objective")
 
 
 @dataclass(frozen=True)

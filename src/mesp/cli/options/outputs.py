@@ -4,11 +4,13 @@ import json
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from mesp.cli.options import common
 from mesp.cli.terminal import ExitCode, jsonable, show, show_json, tell, terminal
 from mesp.errors import InputError, import_extra
 
@@ -24,12 +26,13 @@ _ENDINGS = {
 _NEEDS = {"--output": (), "--plot": ("matplotlib",), "--report": ("matplotlib", "jinja2")}
 _EXIT_CODES = {"infeasible": ExitCode.REFUTED, "interrupted": ExitCode.INTERRUPTED}
 
-
-def output_option(metavar: str | None, text: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Output", show_default=False)
+output_option = partial(common.flag, panel="Output")
 
 
 Present = Annotated[list[str] | None, output_option("A,B", "The network in use today, to compare with.")]
+Explain = Annotated[
+    bool, output_option(None, "List each replacement, and how well the rest are explained.", "--explain")
+]
 Top = Annotated[int, typer.Option("--top", metavar="K", min=1, help="Find and prove the K best choices.")]
 
 

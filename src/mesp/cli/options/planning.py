@@ -1,18 +1,15 @@
 """The options that turn a table of sites and a file of rows into constraints."""
 
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
-from mesp.cli.options.common import split_names
+from mesp.cli.options.common import flag, split_names
 
 if TYPE_CHECKING:
     from mesp.planning.plan import Rules
 
-
-def _option(metavar: str, text: str, *flags: str) -> Any:
-    return typer.Option(*flags, metavar=metavar, help=text, rich_help_panel="Planning", show_default=False)
+_option = partial(flag, panel="Planning")
 
 
 @dataclass(frozen=True)

@@ -5,16 +5,14 @@ import threading
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Annotated, Any
 
-import typer
-
 from mesp.atomic import canonical_path
+from mesp.cli.options import common
 from mesp.errors import InputError
 
-
-def _option(metavar: str, text: str) -> Any:
-    return typer.Option(metavar=metavar, help=text, rich_help_panel="Proofs and long runs")
+_option = partial(common.flag, panel="Proofs and long runs", shown=True)
 
 
 @dataclass(frozen=True)

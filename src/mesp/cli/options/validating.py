@@ -2,10 +2,10 @@
 
 import time
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
-import typer
-
+from mesp.cli.options.common import flag
 from mesp.cli.progress import progress_bar
 from mesp.cli.terminal import ExitCode, tell
 from mesp.errors import InputError, for_the_command, unspelled
@@ -19,27 +19,23 @@ if TYPE_CHECKING:
 _FOLDS = 5
 _SEARCHS_SHARE = 0.5  # of the time limit; the folds get the rest, and what the search leaves
 
-
-def _option(flag: str, metavar: str | None, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, rich_help_panel="Validation", show_default=False)
+_option = partial(flag, panel="Validation")
 
 
 @dataclass(frozen=True)
 class ValidationOptions:
     validate: Annotated[
         bool,
-        _option("--validate", None, "Measure the error of prediction on blocks of time that are held out."),
+        _option(None, "Measure the error of prediction on blocks of time that are held out.", "--validate"),
     ] = False
-    folds: Annotated[int | None, _option("--folds", "K", f"How many blocks. Default {_FOLDS}.")] = None
+    folds: Annotated[int | None, _option("K", f"How many blocks. Default {_FOLDS}.")] = None
 
     def prepare(self, data: "Data", limits: dict[str, Any]) -> "Validator":
         """Refuse what cannot be validated, and take the folds' time off the search's `limits`."""
         from mesp.planning.validation.held_out import blocks_of
 
-        folds, deadline = (
-            _FOLDS if self.folds is None else self.folds,
-            time.monotonic() + limits["time_limit"],
-        )
+        folds = _FOLDS if self.folds is None else self.folds
+        deadline = time.monotonic() + limits["time_limit"]
         if self.validate:
             blocks_of(data._history("--validate"), folds)
             limits["time_limit"] *= _SEARCHS_SHARE

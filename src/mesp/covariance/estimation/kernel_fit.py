@@ -98,17 +98,8 @@ def fit_matern(
     shown = np.isfinite(observed) & (overlaps >= min(_LEAST_OVERLAP, overlaps.max()))
     quoted = {name: float(f"{value:.{_DIGITS}g}") for name, value in best.parameters.items()} | fixed
     variance, length, smoothness, nugget = (quoted[name] for name in PARAMETERS)
-    fit = KernelFit(
-        variance,
-        length,
-        smoothness,
-        nugget,
-        best.log_likelihood,
-        0,
-        geographic,
-        distances[shown],
-        observed[shown],
-    )
+    pairs = distances[shown], observed[shown]
+    fit = KernelFit(variance, length, smoothness, nugget, best.log_likelihood, 0, geographic, *pairs)
     fit = replace(fit, misfit=_misfit(fit, overlaps[shown]))
     if not best.converged:
         log.warn(

@@ -39,10 +39,8 @@ def joined(parts: list[Readings]) -> Readings:
     values = np.full((ends[-1], len(flat)), np.nan)
     for part, end in zip(parts, ends, strict=True):
         values[end - len(part.values) : end, flat.searchsorted(_cells(part).flat)] = part.values
-    field, dated = (
-        Field(grid, flat, cell_labels(grid, flat, as_text=True)),
-        [part.times for part in parts if part.times],
-    )
+    field = Field(grid, flat, cell_labels(grid, flat, as_text=True))
+    dated = [part.times for part in parts if part.times]
     if len(phases := [own.phase for own in dated if own.phase is not None]) < len(parts):
         return Readings(values, field.labels, field=field)
     if not (index := dated[0].labels.append([own.labels for own in dated[1:]])).is_unique:

@@ -64,11 +64,8 @@ def unpacked(variable: Any, log: ReadLog | None = None) -> Floats:
 def _numbers(variable: Any, name: str) -> list[float]:
     given = variable.attrs.get(name, [])
     try:
-        return (
-            np.array(given.replace(",", " ").split() if isinstance(given, str) else given, float)
-            .ravel()
-            .tolist()
-        )
+        listed = given.replace(",", " ").split() if isinstance(given, str) else given
+        return np.array(listed, float).ravel().tolist()
     except (TypeError, ValueError):
         raise InputError(f"the {name} of {variable.name!r} is {given!r}, not a number; correct it") from None
 

@@ -24,12 +24,8 @@ def is_time(variable: Any) -> bool:
     is_dated = variable.dtype.kind == "M" or (
         variable.dtype.kind == "O" and variable.size and hasattr(variable.values.flat[0], "calendar")
     )
-    return bool(
-        is_dated
-        or attrs.get("axis") == "T"
-        or attrs.get("standard_name") == "time"
-        or " since " in str(attrs.get("units"))
-    )
+    is_marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
+    return bool(is_dated or is_marked or " since " in str(attrs.get("units")))
 
 
 def time_dims(array: Any) -> list[str]:

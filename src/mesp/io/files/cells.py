@@ -26,10 +26,7 @@ _NUMBER = {
     )
     for mark, group in (".,", ",.")
 }
-_PLAIN = {
-    ".": str.maketrans("dD", "ee", ", '’"),
-    ",": str.maketrans("dD,", "ee.", ". '’"),
-}
+_PLAIN = {".": str.maketrans("dD", "ee", ", '’"), ",": str.maketrans("dD,", "ee.", ". '’")}
 _BOUND = re.compile(r"([<>≤≥])=?\s*(.+)")
 _SAMPLE = 20_000  # distinct cells, enough to tell the decimal mark
 

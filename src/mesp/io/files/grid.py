@@ -113,11 +113,8 @@ class Grid:
     def place(self, row: Any) -> str:
         """How a message names a row."""
         file, line = divmod(int(self.lines[row]), LINES_A_FILE)
-        return (
-            f"line {line} of {self.files[file]}"
-            if self.files
-            else f"{'row' if self.origin else 'line'} {line}"
-        )
+        noun = "row" if self.origin else "line"
+        return f"line {line} of {self.files[file]}" if self.files else f"{noun} {line}"
 
     def rows(self, chosen: Any) -> Self:
         return replace(self, codes=self.codes[chosen], lines=self.lines[chosen], widths=self.widths[chosen])

@@ -151,12 +151,8 @@ def _describe(name: str, table: Table, layout: Layout) -> _File:
     roles = find_roles(table, Layout(time_column=named))
     times = times_in(table, roles.times)
     readings = [j for j in roles.numbers if not is_identifier(table, j)]
-    return _File(
-        _ENDINGS.sub("", name, count=1),
-        table,
-        readings,
-        times and (times.instants() if times.is_dated else times.labels),
-    )
+    moments = times and (times.instants() if times.is_dated else times.labels)
+    return _File(_ENDINGS.sub("", name, count=1), table, readings, moments)
 
 
 def _with_times_spelled_alike(files: list[_File]) -> list[_File]:

@@ -79,11 +79,8 @@ def _below_descriptions(grid: Grid, header: Header, lower: Grid, numeric: Mask) 
 
 
 def _are_names(texts: list[str]) -> bool:
-    return (
-        all(texts)
-        and len({*texts}) == len(texts)
-        and not any(is_number(t) and not t.isdecimal() for t in texts)
-    )
+    are_distinct = all(texts) and len({*texts}) == len(texts)
+    return are_distinct and not any(is_number(t) and not t.isdecimal() for t in texts)
 
 
 def _in_a_comment(grid: Grid, header: Header, width: int) -> Header | None:
@@ -96,11 +93,8 @@ def _in_a_comment(grid: Grid, header: Header, width: int) -> Header | None:
         names = names[:width] if not any(names[width:]) else names
         is_plain = not any(":" in name for name in names) and not looks_like_a_legend(names)
         names_dates = any(map(NAMES_DATES.match, names))
-        is_near = (
-            names == grid.comment
-            or names_dates
-            or (grid.separator != SPACES and not any(map(is_number, names)))
-        )
+        has_words = grid.separator != SPACES and not any(map(is_number, names))
+        is_near = names == grid.comment or names_dates or has_words
         if len({*names}) == len(names) == width and is_plain and is_near:
             fitting.append((names_dates, line, names))
     if not fitting:

@@ -69,10 +69,8 @@ def read_times(labels: Any, clues: Any = None) -> Times:
 def _dated(times: Times, parts: Parts) -> Times:
     year, month, day = parts["year"], parts.get("month", 1), parts.get("day", parts.get("yearday", 1))
     if len(unknown := np.flatnonzero(np.isnan(year + month + day) | (month < 1) | (month > 12))):
-        flaw = (
-            f"the date of {times.labels[unknown[0]]!r} is not clear, as when day and month could be swapped"
-        )
-        return replace(times, flaw=f"{flaw}; write dates as YYYY-MM-DD")
+        flaw = "is not clear, as when day and month could be swapped; write dates as YYYY-MM-DD"
+        return replace(times, flaw=f"the date of {times.labels[unknown[0]]!r} {flaw}")
     if np.isin([_LAST_SHORT_YEAR, _LAST_SHORT_YEAR + 1], year).all() and not (year == 0).any():
         year = np.where(year > 999, year, year + 1900)  # no century ends among them
     year = np.where(year > 99, year, year + np.where(year > _LAST_SHORT_YEAR, 1900, 2000))

@@ -139,8 +139,7 @@ def _stations_in_columns(table: Table, roles: Roles, layout: Layout, log: ReadLo
         raise InputError(
             f"fewer than two columns hold readings among {name_some(table.names)}; give a column or a file "
             f"to each station, name the columns of a long table with {option('station_column')} and "
-            f"{option('value_column')}, or check "
-            f"{option('separator')} and {option('decimal')}"
+            f"{option('value_column')}, or check {option('separator')} and {option('decimal')}"
         )
     labels = [table.names[j] or f"column {j + 1}" for j in stations]
     check_distinct(labels, "column")
@@ -273,11 +272,8 @@ def _stations_in_rows(table: Table, layout: Layout, log: ReadLog) -> Readings:
         log.details.append(f"set aside {name_some(labels[j] for j in parts)}")
     titles = as_index([[table.label(j) for j in times]], [None]) if table.has_header else None
     calendar = as_index([values[:, j] for j in parts], [labels[j] for j in parts])
-    when = (
-        None
-        if titles is None and calendar is None
-        else read_times(*(own for own in (titles, calendar) if own is not None))
-    )
+    told = [own for own in (titles, calendar) if own is not None]
+    when = read_times(*told) if told else None
     log.roles |= {
         table.names[j]: role
         for role, own in [("coordinate", axes), ("station", named_by), ("readings", times)]

@@ -59,9 +59,7 @@ class Sites:
 
     @property
     def is_listed(self) -> Mask:
-        return (
-            np.ones(len(self), bool) if self.table is None else np.asarray(self.table.body.codes.any(axis=1))
-        )
+        return np.full(len(self), self.table is None or self.table.body.codes.any(axis=1))
 
     def only(self, chosen: Indices) -> Self:
         table = None if self.table is None else self.table.rows(chosen)

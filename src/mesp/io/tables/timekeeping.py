@@ -100,11 +100,8 @@ def surely_counts(column: Floats, in_front: bool) -> bool:
     if len(column) < _FEWEST_ROWS or (column != np.round(column)).any():
         return False
     steps = np.abs(np.diff(column))
-    return (
-        _are_packed_dates(column)
-        or (steps.all() and np.median(steps) == 1)
-        or (in_front and not np.ptp(steps))
-    )
+    counts = steps.all() and np.median(steps) == 1
+    return _are_packed_dates(column) or counts or (in_front and not np.ptp(steps))
 
 
 def may_count_rows(values: Floats) -> bool:

@@ -86,10 +86,8 @@ class Mirror:
         return (bound - self.offset) / self.slope
 
     def node_for(self, node: Node) -> Node:
-        taken, free = (
-            self.inverse.variables.searchsorted(node.taken),
-            self.inverse.variables.searchsorted(node.free),
-        )
+        taken = self.inverse.variables.searchsorted(node.taken)
+        free = self.inverse.variables.searchsorted(node.free)
         return Node(np.inf, self.rest(taken, free), free, node.start)
 
     def parts_from(self, taken: Indices, free: Indices) -> tuple[Indices, Indices]:

@@ -13,11 +13,9 @@ from mesp.objectives.variance.signal import Signal
 
 class VarianceGrowth:
     def __init__(self, signal: Signal) -> None:
-        self._factor, self._scale, self._elimination = (
-            signal.factor,
-            signal.scale,
-            Elimination(signal.problem),
-        )
+        self._factor = signal.factor
+        self._scale = signal.scale
+        self._elimination = Elimination(signal.problem)
         self._energies = np.einsum("ij,ij->i", signal.factor, signal.factor)
         self._seen = np.empty((signal.problem.size, signal.factor.shape[1]))  # the members' own signals
 

@@ -51,10 +51,8 @@ class SignalStrategy(CutStrategy):
 
     def forecast(self, instance: Instance, picks: int, count: int) -> Forecast:
         """The set-up tunes the shift and solves an eigenproblem. At first the support is all variables."""
-        width, is_bounded = (
-            self.signal.factor.shape[1],
-            len(instance.problem.free) <= DENSE_LIMIT,
-        )
+        width = self.signal.factor.shape[1]
+        is_bounded = len(instance.problem.free) <= DENSE_LIMIT
         order, cube = min(count, width), count**3
         set_up = 1.2e-4 * cube + 1e-4 * count**2 * width + 2e-4 * order**3
         return Forecast(2e-4 * cube * (count <= DENSE_LIMIT), set_up * is_bounded, 2e-4 * cube * is_bounded)

@@ -58,10 +58,8 @@ def _inverse_scope(scope: Scope, variables: Indices) -> tuple[Scope, float]:
     factor, failed = lapack.dpotrf(block, lower=True)
     inverse = lapack.dpotri(factor, lower=True)[0]
     scale = np.ldexp(1.0, -(np.frexp(scope.matrix.diagonal()[variables])[1] // 2))
-    error, inverse = (
-        inverse_error(count, inverse.trace()),
-        (inverse + np.tril(inverse, -1).T) * scale * scale[:, None],
-    )
+    error = inverse_error(count, inverse.trace())
+    inverse = (inverse + np.tril(inverse, -1).T) * scale * scale[:, None]
     if failed or not (error <= _LARGEST_ERROR and np.isfinite(inverse.trace())):
         raise Rejected("the matrix is too near to singular for a step through its inverse")
     mirrored = Scope(

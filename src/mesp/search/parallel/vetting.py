@@ -111,7 +111,7 @@ class Vetting:
             self._faults.add(fault)
             self._control.report(
                 f"The worker {address} {fault}, so neither it nor any like it was used; "
-                "install the same mesp and NumPy on every machine.",
+                "install the same mesp and NumPy on every machine."
             )
         return not fault
 

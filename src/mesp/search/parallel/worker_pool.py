@@ -16,11 +16,8 @@ Job = Callable[[int], None]  # gets the worker of its thread: no two running job
 
 def affordable_threads(problem: Problem) -> int:
     """Each thread holds several arrays of s × n numbers, about 400 MB for 50 of 100,000 variables."""
-    return (
-        max(1, 20_000_000 // (max(problem.size, 50) * len(problem.matrix)))
-        if is_computed(problem.matrix)
-        else 2**31
-    )
+    entries = max(problem.size, 50) * len(problem.matrix)
+    return max(1, 20_000_000 // entries) if is_computed(problem.matrix) else 2**31
 
 
 def usable_cores() -> int:

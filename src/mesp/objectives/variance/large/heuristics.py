@@ -40,11 +40,9 @@ class LargeGrowth:
     def add(self, variable: int) -> None:
         if not self.is_independent[variable]:
             return
-        rows, partners, root = (
-            self._rows[: self._count],
-            self._partners[: self._count],
-            self._left[variable] ** 0.5,
-        )
+        rows = self._rows[: self._count]
+        partners = self._partners[: self._count]
+        root = self._left[variable] ** 0.5
         row, energy = (
             own[0] * self._scale * self._scale[variable] for own in self._source.rows(np.array([variable]))
         )

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from mesp.covariance.estimation.estimate import Readings
+from mesp.covariance.low_rank import LowRank
 from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog, logged
 from mesp.effects import unwatched
@@ -81,11 +82,8 @@ def not_symmetric(readings: Readings) -> Readings:
 def estimated(readings: Any, options: dict[str, Any], dense: bool | None = None) -> Data:
     """The readings with their covariance. `Data` is estimated anew only if something is to change."""
     source, request = request_for(readings, options)
-    if (
-        isinstance(readings, Data)
-        and not options
-        and dense in (None, not hasattr(readings.covariance, "factor"))
-    ):
+    is_ready = isinstance(readings, Data) and not options
+    if is_ready and dense in (None, not isinstance(readings.covariance, LowRank)):
         return readings
     with logged() as log:
         return read_data(source, request, log, dense)
