@@ -67,6 +67,7 @@ def test_a_checkpoint_of_a_small_factor_that_was_not_formed_still_resumes(tmp_pa
     assert mesp.verify(factor, files["proof"]).status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["entropy", "variance", "a-optimal", "sparse-pca"])
 def test_files_of_a_factor_open_with_that_factor(objective, tmp_path, capsys, monkeypatch):
     monkeypatch.setattr(estimate, "_FEWEST_FACTORED_STATIONS", 10)

@@ -40,6 +40,7 @@ def every_bound(C, s, methods=METHODS, **options):
             yield mesp.bound(C, s, method, complement=True, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_method_is_valid_and_best_is_lowest(kind):
     rng = np.random.default_rng(len(kind))
@@ -52,6 +53,7 @@ def test_every_method_is_valid_and_best_is_lowest(kind):
     assert results[-1].value <= min(result.value for result in results) + 1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_bounds_are_valid_when_stopped_early(kind):
     for seed, steps in enumerate([0, 2]):
@@ -160,6 +162,7 @@ def test_the_tuned_diagonal_is_feasible_and_beats_the_scalar_shift():
     assert sum(best.weights.values()) == pytest.approx(1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", METHODS[:4])
 def test_frank_wolfe_agrees_with_the_default(method):
     C = random_covariance(np.random.default_rng(5), 10)
@@ -271,6 +274,7 @@ def test_the_callers_own_smallest_eigenvalue_is_accepted():
         assert mesp.bound(C, 3, shift=np.linalg.eigvalsh(C)[0]).value == pytest.approx(mesp.bound(C, 3).value)
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path):
     np.save(tmp_path / "C.npy", GOOD)
     answer = json.loads(run_mesp("bound", tmp_path / "C.npy", "-s", 2, "--method", "best", "--json").stdout)

@@ -15,6 +15,7 @@ def benchmark(n):
     return loadmat(shared_file(f"data/benchmarks/data{n}.mat"))["C"], table[table.n == n]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [63, 90, 124])
 def test_reference_values(n):
     C, table = benchmark(n)

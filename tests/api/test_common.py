@@ -95,6 +95,7 @@ def test_all_that_is_registered_is_known_here():
     assert BUILDERS.keys() == {"dense", *COMPUTED_KINDS}
 
 
+@pytest.mark.slow
 def test_the_choice_is_the_best(case):
     case.assert_best(case.solve())
 
@@ -142,6 +143,7 @@ def test_no_nodes_leave_a_choice_and_a_valid_bound(case):
     case.assert_stopped(case.solve(node_limit=0), "node_limit")
 
 
+@pytest.mark.slow
 def test_a_checkpoint_is_resumed_in_threads_and_leads_to_a_proof(case, tmp_path, monkeypatch):
     never_enumerate(monkeypatch)
     monkeypatch.setattr(explorer, "_WORK_BEFORE_THREADS", -1)

@@ -26,6 +26,7 @@ def assert_is_an_answer(solution, C, s):
     assert solution.value < solution.bound < np.inf
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_stopped_search_has_a_valid_bound(kind):
     for seed in range(4, 9):
@@ -110,6 +111,7 @@ def test_a_start_is_used_even_when_there_is_no_time_to_search():
     assert mesp.solve(C, s - 2, start=best.labels, exclude=best.labels[:1]).status == "optimal"
 
 
+@pytest.mark.slow
 def test_a_seed_repeats_exactly():
     first, second = (mesp.solve(*HOPELESS, node_limit=150, seed=7, threads=1) for _ in range(2))
     assert (first.labels, first.bound) == (second.labels, second.bound)
@@ -135,6 +137,7 @@ def test_the_answer_is_the_same_with_no_memory_for_open_nodes(monkeypatch):
     assert (solution.status, solution.labels) == ("optimal", expected.labels)
 
 
+@pytest.mark.slow
 def test_solving_an_array_loads_no_heavy_library():
     code = "import sys, mesp; mesp.solve([[2, 1], [1, 2]], 1); print(*sys.modules)"
     loaded = subprocess.run(
@@ -144,6 +147,7 @@ def test_solving_an_array_loads_no_heavy_library():
     assert not {"pandas", "typer", "rich", "matplotlib", "sklearn", "distributed", "pypower"} & set(loaded)
 
 
+@pytest.mark.slow
 def test_ctrl_c_after_a_stop_ends_the_command_in_a_step_that_cannot_be_stopped(tmp_path):
     np.save(tmp_path / "C.npy", MODERATE[0])
     code = """

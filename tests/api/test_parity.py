@@ -120,6 +120,7 @@ def one_covariance(capsys, path, frame, options):
     return expected
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_each_layout_gives_the_clean_tables_covariance_and_blocks(layout, tmp_path, capsys):
     path, frame = saved(tmp_path, "r.csv", LAYOUTS[layout])
@@ -130,6 +131,7 @@ def test_each_layout_gives_the_clean_tables_covariance_and_blocks(layout, tmp_pa
     np.testing.assert_array_equal(mesp.read(path).readings.index, DAYS)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("layout", ["dotted dates", "calendar", "unix time", "long"])
 def test_the_folds_follow_the_dates_in_any_spelling(layout, tmp_path):
     path, frame = saved(tmp_path, "r.csv", LAYOUTS[layout].sample(frac=1, random_state=0))
@@ -140,6 +142,7 @@ def test_the_folds_follow_the_dates_in_any_spelling(layout, tmp_path):
         )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", OPTIONS)
 def test_each_option_acts_alike(case, tmp_path, capsys):
     table, options = OPTIONS[case]
@@ -157,6 +160,7 @@ def test_every_option_for_readings_is_tried_and_every_function_takes_it():
         assert "readings" not in arguments or wanted <= set(arguments), function
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("case", ["log", "ignore", "where", "resample"])
 def test_every_function_on_readings_sees_the_same_ones(case):
     table, options = OPTIONS[case]
@@ -200,6 +204,7 @@ RULES = {"cost": "price", "budget": 17, "quota": {"region": (1, 2)}, "min_distan
 RULE_FLAGS = ["--cost", "price", "--budget", 17, "--quota", "region=1:2", "--min-distance", "8km"]
 
 
+@pytest.mark.slow
 def test_rules_give_the_commands_rows(tmp_path, capsys):
     (path, frame), (listed, sites) = saved(tmp_path, "r.csv", WIDE), saved(tmp_path, "s.csv", SITES[::-1])
     aim, proof = {"objective": "variance", "weights": "people", "exclude": ["B"]}, tmp_path / "proof"

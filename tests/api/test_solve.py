@@ -17,6 +17,7 @@ def assert_right(solution, subsets, values):
     assert 0 <= solution.gap == solution.bound - solution.value <= 1e-6
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_equals_enumeration(kind):
     for seed in range(27):
@@ -24,6 +25,7 @@ def test_equals_enumeration(kind):
         assert_right(mesp.solve(C, s), *exact_values(C, s))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["wishart", "units", "ill-conditioned", "ring"])
 def test_keep_and_exclude_equal_enumeration(kind):
     for seed in range(20):
@@ -36,6 +38,7 @@ def test_keep_and_exclude_equal_enumeration(kind):
         assert_right(mesp.solve(C, s, keep=keep, exclude=exclude), subsets[allowed], values[allowed])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind", ["wishart", "spatial", "units", "ill-conditioned", "integers", "ring", "equal"]
 )

@@ -94,6 +94,7 @@ def test_bad_sizes(sizes, message):
         mesp.sweep(np.diag([1.0, 2, 0]), sizes)
 
 
+@pytest.mark.slow
 def test_the_command_prints_a_table_and_writes_files(tmp_path, capsys):
     net = network(tmp_path)
     files = ["--output", tmp_path / "sweep.csv", "--plot", tmp_path / "sweep.svg"]

@@ -10,6 +10,7 @@ from mesp.covariance import kernel
 VARIANCE = "--objective", "variance", "--threads", 1
 
 
+@pytest.mark.slow
 def test_a_mask_bars_sensors_while_the_whole_field_is_predicted(capsys, tmp_path):
     path = plain_file(
         tmp_path / "f.nc", shelf=("lat lon", np.repeat(LAT > 30, 5).reshape(4, 5).astype("i1"), {})
@@ -34,6 +35,7 @@ def test_a_mask_bars_sensors_while_the_whole_field_is_predicted(capsys, tmp_path
     assert "area" not in even.err and even.json["status"] == "optimal"
 
 
+@pytest.mark.slow
 def test_the_page_of_a_large_field_is_an_image_and_stays_small(capsys, tmp_path):
     grid = {
         "time": ("time", np.arange(12.0), DAYS),

@@ -13,6 +13,7 @@ from mesp.cli.examples import EXAMPLES
 COMMANDS = typer.main.get_command(app).commands
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", COMMANDS)
 def test_the_short_help_names_every_flag_and_the_long_one_explains_it(capsys, monkeypatch, name):
     monkeypatch.setenv("COLUMNS", "110")

@@ -31,6 +31,7 @@ def test_targets_by_label_and_weights_from_the_sites(tmp_path, capsys):
     )
 
 
+@pytest.mark.slow
 def test_a_second_table_of_places_is_predicted_without_its_nugget(tmp_path, capsys):
     net, proof, page = network(tmp_path), tmp_path / "proof", tmp_path / "r.html"
     grid = pd.DataFrame(itertools.product([1e4, 5e4, 9e4], repeat=2), columns=["x_m", "y_m"])

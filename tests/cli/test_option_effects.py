@@ -106,6 +106,7 @@ def trials(line):
             yield [(own,) for own in (flag, *option.secondary_opts)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("line", CASES)
 def test_no_option_is_silently_ignored(run, line):
     plain = run(line)

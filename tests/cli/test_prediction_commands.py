@@ -28,6 +28,7 @@ def files(tmp_path, monkeypatch):
     pd.Series(np.arange(8), DATA.sites.index, name="price").to_csv("prices.csv")
 
 
+@pytest.mark.slow
 def test_solve_validates_under_the_same_rules(capsys, tmp_path):
     HISTORY.assign(never=np.nan)[["never", *DATA.names]].to_csv("past.csv")
     rules = (
@@ -54,6 +55,7 @@ def test_solve_validates_under_the_same_rules(capsys, tmp_path):
     assert all(words in page for words in ("Will it hold?", f"{check.rmse:#.4g}", "2020-01-01 to 2020-01-20"))
 
 
+@pytest.mark.slow
 def test_a_sweep_validates_each_size_that_has_a_choice(capsys, tmp_path):
     rules = "--sites", "prices.csv", "--cost", "price", "--budget", 4
     outputs = "--report", "r.html", "--output", "r.csv"
@@ -105,6 +107,7 @@ def test_predict_with_numbered_stations_a_steady_rise_and_options_for_the_histor
     assert table["00171"].tolist() == list(range(20, 30))
 
 
+@pytest.mark.slow
 def test_extend_with_rules_a_report_and_a_proof(capsys, tmp_path):
     rules = "--cost", "price", "--budget", 11, "--min-distance", "15000m"
     outputs = "--proof", "p", "--report", "r.html", "--output", "r.csv", "--json"
@@ -139,6 +142,7 @@ def test_extend_toward_a_table_of_targets(capsys):
     assert done.json["std_after"]["target b"] == pytest.approx(own.std_after["target b"])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("command", "words"),
     [

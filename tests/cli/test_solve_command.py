@@ -29,6 +29,7 @@ def hopeless(tmp_path):
     return tmp_path / "hard.npy"
 
 
+@pytest.mark.slow
 def test_json_is_alone_on_standard_output(net):
     run = run_mesp("solve", net.path, "-s", 4, "--keep", "C", "--exclude", "A,B", "--exclude", "K", "--json")
     record = json.loads(run.stdout)
@@ -118,6 +119,7 @@ def test_a_failed_write_loses_neither_the_answer_nor_the_other_files(net, tmp_pa
     assert json.loads((tmp_path / "a.json").read_text())["status"] == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.skipif(os.name != "posix", reason="needs a pseudo-terminal")
 @pytest.mark.parametrize(("command", "sizes"), [("solve", "60"), ("sweep", "60:62")])
 def test_ctrl_c_on_a_terminal_clears_the_progress_line_and_gives_the_best(hopeless, tmp_path, command, sizes):

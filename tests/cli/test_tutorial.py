@@ -13,6 +13,7 @@ ROOT = Path(__file__).parents[2]
 TUTORIAL = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "block", re.findall(r"```console\n\$ mesp (.*?)```", TUTORIAL, re.DOTALL), ids=lambda b: b[:5]
 )

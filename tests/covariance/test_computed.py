@@ -9,6 +9,7 @@ import mesp
 from mesp.native.entries import entries_of
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COMPUTED)
 def test_it_is_read_like_its_matrix(kind):
     C, plain = COMPUTED[kind](np.random.default_rng(1), 300)

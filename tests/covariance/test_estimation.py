@@ -69,6 +69,7 @@ def test_the_blocked_likelihood_equals_the_sum_over_rows(stations, rows, gaps):
     np.testing.assert_allclose(found.covariance_slope, slope, atol=1e-7)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("stations", "rows"), [(12, 400), (30, 200), (40, 30)])
 def test_it_beats_mean_imputation_and_repaired_pairwise_estimates(stations, rows):
     rng, errors = np.random.default_rng(3), np.zeros(3)
@@ -92,6 +93,7 @@ def test_shrinkage_follows_the_data(gaps):
     assert chosen(400, reach=1) < chosen(20, reach=1) < 0.5 < chosen(20, reach=0.001)
 
 
+@pytest.mark.slow
 def test_a_short_record_does_not_make_a_station_look_informative():
     rng = np.random.default_rng(5)
     values = 10 * rng.standard_normal((600, 1)) + rng.standard_normal((600, 40))
@@ -102,6 +104,7 @@ def test_a_short_record_does_not_make_a_station_look_informative():
     assert np.median(left[:20]) / np.median(left[20:]) == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 def test_order_and_threads_do_not_change_a_bit_and_units_only_rescale():
     rng = np.random.default_rng(6)
     _, values = draw(rng, 70, 90, gaps=0.05)

@@ -215,6 +215,7 @@ def test_dms_files_equal_their_mat_twins(n):
     np.testing.assert_array_equal(*twins)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".npz", ".mat"])
 @pytest.mark.parametrize("names", [["=1+1", "007", 'a,"b"', "# 4", "-é", "'@x"], IDS])
 def test_a_written_matrix_reads_back_to_the_same_bits(tmp_path, suffix, names):
@@ -241,6 +242,7 @@ def test_the_input_is_not_overwritten(tmp_path):
     assert path.read_bytes() == text.encode()
 
 
+@pytest.mark.slow
 def test_the_command_reads_standard_input_and_writes_standard_output():
     result = run_mesp("covariance", "-", input=lines(LOWER))
     assert result.stdout == lines(C, ",")
@@ -250,6 +252,7 @@ def test_the_command_reads_standard_input_and_writes_standard_output():
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("array", [np.eye(3), scipy.sparse.csc_array(np.eye(3))], ids=["dense", "sparse"])
 def test_no_damaged_byte_of_a_matlab_file_crashes_the_reader(tmp_path, array):
     stream = io.BytesIO()

@@ -179,6 +179,7 @@ def test_deviations_for_each_bus(tmp_path, text):
     assert answer["fused_log_det"] == pytest.approx(np.linalg.slogdet(FLOW_GAIN + np.diag([1e4, 25, 0]))[1])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("text", "message"),
     [
@@ -198,6 +199,7 @@ def test_bad_deviations(tmp_path, text, message):
         pmu(written(tmp_path, "tiny.m", CASE), "-s", 1, "--deviations", written(tmp_path, "sigma.csv", text))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -221,6 +223,7 @@ def test_a_published_gain_matrix():
     assert (answer["status"], answer["value"]) == ("optimal", pytest.approx(80.15445, abs=1e-5))  # optima.csv
 
 
+@pytest.mark.slow
 def test_the_demo():
     done = run_mesp("pmu", "case118", "-s", 20)
     assert done.returncode == 0

@@ -115,6 +115,7 @@ SAVED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", SAVED)
 def test_each_form_gives_the_sample_covariance(tmp_path, form):
     assert_sample_covariance(load(tmp_path / "readings", SAVED[form], shrinkage=0), FRAME)
@@ -200,6 +201,7 @@ def with_cells(*texts):
     return cells.to_csv()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("cell", "meaning", "said"),
     [
@@ -309,6 +311,7 @@ def test_an_option_for_another_kind_is_refused(tmp_path):
         load(tmp_path / "a.csv", FRAME.cov().to_csv(), log=True)
 
 
+@pytest.mark.slow
 def test_mangled_files_never_give_a_traceback(tmp_path):
     rng = np.random.default_rng(0)
     samples = [
@@ -332,6 +335,7 @@ def test_mangled_files_never_give_a_traceback(tmp_path):
     assert {"refused", "observations"} <= outcomes
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "options", "count", "first"),
     [

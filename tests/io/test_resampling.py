@@ -14,6 +14,7 @@ VISITS["date"] += pd.to_timedelta(60 * np.tile([1, 6, 12, 20], 40) + RNG.integer
 WHEN = VISITS.date.dt
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("unit", "period", "span"),
     [

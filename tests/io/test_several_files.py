@@ -110,6 +110,7 @@ def test_limits_hold_for_the_sum(tmp_path, monkeypatch, limit, most):
         load(path)
 
 
+@pytest.mark.slow
 def test_the_command_takes_a_folder_a_pattern_or_a_list(tmp_path, capsys):
     path, proof = folder(tmp_path, STATIONS), tmp_path / "proof"
     best = mesp.solve(mesp.estimate_covariance(FRAME), 2).labels

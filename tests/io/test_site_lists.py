@@ -144,6 +144,7 @@ CARRIED = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("form", CARRIED)
 def test_readings_give_their_own_table_of_sites(tmp_path, capsys, form):
     for name, text in [("own", CARRIED[form]), ("wide", FRAME.to_csv()), ("sites", SITES.to_csv())]:

@@ -50,6 +50,7 @@ def with_unwritten(path, variables, **attributes):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("variables", "attributes", "options"),
     [

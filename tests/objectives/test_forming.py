@@ -17,6 +17,7 @@ def gaussian_factor(n, width):
     return np.random.default_rng(0).standard_normal((n, width))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", OBJECTIVES)
 @pytest.mark.parametrize("is_formed", [True, False])
 def test_a_wide_factor_needs_no_square_of_its_width(objective, is_formed, tmp_path, monkeypatch):
@@ -34,6 +35,7 @@ def test_a_wide_factor_needs_no_square_of_its_width(objective, is_formed, tmp_pa
     assert found.value == pytest.approx(mesp.solve(factor @ factor.T + 0.1 * np.eye(50), 2, **options).value)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "C",
     [

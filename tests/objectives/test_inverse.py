@@ -38,6 +38,7 @@ def _unshrunk(instance):
     return tree
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", FORMULA)
 def test_it_equals_enumeration_and_a_worse_claim_fails(
     objective, only_through_the_inverse, tmp_path, monkeypatch

@@ -37,6 +37,7 @@ def solved(C, s, objective, folder, **options):
     return solution
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_it_equals_enumeration_with_and_without_heuristics(objective, kind, tmp_path):
     strategies = list(OBJECTIVES[objective].all_strategies.values())
@@ -51,6 +52,7 @@ def test_it_equals_enumeration_with_and_without_heuristics(objective, kind, tmp_
             assert_best(solved(C, s, objective, tmp_path, gap=gap), values, gap=gap)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["wishart", "spatial", "huge", "duplicates", "units", "ring"])
 def test_constraints_kept_variables_and_top_equal_enumeration(objective, kind, tmp_path):
     strategies = list(OBJECTIVES[objective].all_strategies.values())
@@ -67,6 +69,7 @@ def test_constraints_kept_variables_and_top_equal_enumeration(objective, kind, t
             assert_best(solved(C, s, objective, tmp_path, **options), values[allowed], top)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-200, 1.0, 1e200])
 def test_the_gap_the_allowance_and_the_figures_follow_the_scale(objective, scale, tmp_path):
     C = wishart(14, 3) * scale
@@ -108,6 +111,7 @@ def test_sweep_and_assess_equal_enumeration(objective):
     assert "It ties" not in str(assessment)
 
 
+@pytest.mark.slow
 def test_the_command_writes_reports_and_a_proof(objective, tmp_path, capsys):
     sites, proof, page = network(tmp_path), tmp_path / "proof", tmp_path / "page.html"
     arguments = "solve", sites.path, "-s", 4, "--objective", objective

@@ -24,6 +24,7 @@ def reproduce(*arguments):
     return CliRunner().invoke(app, ["reproduce", *map(str, arguments)], catch_exceptions=False)
 
 
+@pytest.mark.slow
 def test_tables_and_figures(tmp_path):
     (tmp_path / "data/deeper").mkdir(parents=True)
     savemat(tmp_path / "data/deeper/data63.mat", {"C": C})
@@ -50,6 +51,7 @@ def test_deviations_match_the_condition_number(condition, equal):
     assert (np.ptp(sigma) == 0) == equal
 
 
+@pytest.mark.slow
 def test_the_public_files_give_the_papers_condition_numbers():
     printed = ["48.42", "200.45", "78,340.48", "313.27", "2,690,744.66", "6.50", "5,498.76"]
     for (number, experiment), condition in zip(EXPERIMENTS.items(), printed, strict=True):
@@ -84,6 +86,7 @@ def mirror(tmp_path, monkeypatch):
         thread.join()
 
 
+@pytest.mark.slow
 def test_a_download_is_checked_and_then_reused(tmp_path, monkeypatch, mirror):
     url, served = mirror
     data = tmp_path / "data"

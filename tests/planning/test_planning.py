@@ -32,6 +32,7 @@ def apart(distances, least):
     return lambda S: all(distances[i, j] >= least for i, j in itertools.combinations(S, 2))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(12))
 def test_all_rules_together_equal_enumeration(tmp_path, capsys, seed):
     net = network(tmp_path, seed=seed)
@@ -69,6 +70,7 @@ def test_units_of_distance(tmp_path, capsys, distance):
     assert solve(capsys, net, "--min-distance", distance).json["indices"] == best[0]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "fits", "too_far"),
     [
@@ -102,6 +104,7 @@ def test_a_distance_in_the_wrong_unit_gets_a_warning(net, capsys):
     assert "write 80km" in solve(capsys, net, "--min-distance", 80).err
 
 
+@pytest.mark.slow
 def test_names_that_do_not_match_are_listed(tmp_path, capsys):
     net = network(tmp_path, ["Dublin", "Malin Head", "Birr", "Clones", "Rosslare"])
     net.sites.replace({"Malin Head": "Malin Hd", "Birr": "Cork"}).to_csv(net.table, index=False)
@@ -139,6 +142,7 @@ def test_a_missing_coordinate_matters_only_to_what_needs_it(net, capsys):
     assert solve(capsys, net, "--min-distance", "5km", "--exclude", "A").code == 0
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("change", "options", "message"),
     [
@@ -226,6 +230,7 @@ def test_remarks_are_passed_over_and_a_row_of_totals_is_doubted(net, tmp_path, c
     assert "'Total', sums the others" in run.err
 
 
+@pytest.mark.slow
 def test_german_stations_80_km_apart(capsys):
     readings, stations = (
         shared_file(f"data/stations/german_pm10_2005{end}.csv") for end in ("", "_stations")
@@ -283,6 +288,7 @@ def test_the_cover_stops_at_the_most_rows_allowed():
     assert (len(clique_cover(path)), len(clique_cover(path, 4))) == (29, 4)
 
 
+@pytest.mark.slow
 def test_propagation_of_rows_with_zeros_equals_enumeration():
     rng = np.random.default_rng(0)
     for _ in range(1500):

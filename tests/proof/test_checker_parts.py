@@ -31,6 +31,7 @@ def some_node(kind, seed):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("rule", cuts.KINDS[2])
 def test_no_witness_gives_a_bound_that_is_too_low(rule):
     rng, tightest = np.random.default_rng(0), np.inf
@@ -51,6 +52,7 @@ def test_no_witness_gives_a_bound_that_is_too_low(rule):
     assert tightest < 0.5
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_enumeration_yields_the_choices_above_the_target_once_each(kind, monkeypatch):
     monkeypatch.setattr(enumeration, "_BATCH", 200)

@@ -103,6 +103,7 @@ def assert_true(result, C, statement):
         assert shortfall <= 1.01e-6 or "is within" in str(result) or "are within" in str(result)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(6))
 def test_each_changed_field_is_rejected_or_leaves_the_verdict_true(seed, tmp_path):
     rng, C, path = np.random.default_rng(seed), wishart(10, seed), tmp_path / "proof"

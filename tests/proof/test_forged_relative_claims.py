@@ -22,6 +22,7 @@ def honest(request, tmp_path):
     return C, reason, *read_proof(path)
 
 
+@pytest.mark.slow
 def test_the_second_best_cannot_be_passed_off_as_the_best(honest):
     C, reason, statement, steps, claim = honest
     subsets, values = all_values(C, 5, statement.objective)
@@ -43,6 +44,7 @@ def test_the_second_best_cannot_be_passed_off_as_the_best(honest):
     assert "not a copy" in reason(statement, [Step(*root, "twins", np.array(twins), fixings)], claim)
 
 
+@pytest.mark.slow
 def test_figures_and_statements_cannot_be_bent(honest):
     _, reason, statement, steps, claim = honest
     value, unit = claim.values[0], abs(claim.values[0])

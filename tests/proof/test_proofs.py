@@ -64,6 +64,7 @@ def proven(C, s, path, **options):
     return result
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_proofs_of_every_kind_of_problem_verify(kind, path):
     for seed in range(9):
@@ -79,6 +80,7 @@ def test_proofs_of_every_kind_of_problem_verify(kind, path):
         assert meets(*rows, subsets).any() or result.status == "infeasible"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("strategy", STRATEGIES.values(), ids=STRATEGIES)
 def test_proofs_of_every_strategy_verify(strategy, path, monkeypatch):
     use_only(monkeypatch, strategy)
@@ -114,6 +116,7 @@ def test_a_run_stopped_at_any_stage_proves_its_bound(path, monkeypatch):
     assert proven(C, 15, path, gap=np.inf).status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(0, 120, 30))
 def test_a_stopped_run_claims_only_what_the_checker_confirms_near_singularity(seed, path, monkeypatch):
     use_only(monkeypatch, STRATEGIES["linx"])
@@ -182,6 +185,7 @@ def test_another_problem_is_rejected(honest):
     assert_rejected(C, path, "other side constraints", constraints=LinearConstraint(np.arange(22), ub=99))
 
 
+@pytest.mark.slow
 def test_a_worse_subset_is_rejected(honest, path):
     C, _, statement, steps, claim = honest
     worse = mesp.solve(C, 11, top=2).alternatives[1]
@@ -209,6 +213,7 @@ def test_a_lowered_bound_is_rejected(honest, path, monkeypatch):
     )
 
 
+@pytest.mark.slow
 def test_a_removed_leaf_is_rejected(honest, path):
     C, source, statement, steps, claim = honest
     needed, rejected = mesp.verify(C, source).steps, 0
@@ -267,6 +272,7 @@ def test_nan_in_a_witness_is_rejected(honest, path, poison):
     assert_rejected(honest[0], path, "NaN")
 
 
+@pytest.mark.slow
 def test_a_malformed_field_is_rejected_without_a_crash(honest, path):
     C, source, *_ = honest
     fields = []
@@ -350,6 +356,7 @@ def test_an_over_eager_solver_is_caught(path, monkeypatch):
     assert wrong > 0
 
 
+@pytest.mark.slow
 def test_the_checker_loads_only_what_it_may(honest, tmp_path):
     np.save(tmp_path / "C.npy", honest[0])
     code = "import sys, numpy, mesp; mesp.verify(numpy.load(sys.argv[1]), sys.argv[2]); print(*sys.modules)"
@@ -367,6 +374,7 @@ def test_a_proof_in_version_1_still_verifies():
     assert kinds >= {"twins", "row", "enumerate", "linx", "fact", "aug-fact", "aug-fact-complement"}
 
 
+@pytest.mark.slow
 def test_the_commands_write_and_check_a_constrained_proof(tmp_path, path, capsys):
     net = network(tmp_path)
     rules = ["--sites", net.table, "--cost", "price", "--budget"]

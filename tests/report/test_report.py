@@ -46,6 +46,7 @@ def open_in_chromium(page):
     return subprocess.run(command, capture_output=True, encoding="utf-8", timeout=180, check=True).stdout
 
 
+@pytest.mark.slow
 def test_reports_in_a_browser_wide_and_narrow(tmp_path, capsys):
     net = network(tmp_path, LABELS)
     net.sites.assign(region=["<script>1</script>", "$y$", "<img src=x>"] * 3).to_csv(net.table, index=False)
@@ -90,6 +91,7 @@ def test_reports_in_a_browser_wide_and_narrow(tmp_path, capsys):
         assert all(text in page["text"] for text in ("Proven optimal", "Alternatives", "best replacement"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("options", "code", "words"),
     [
@@ -109,6 +111,7 @@ def test_each_standing_has_a_page_that_needs_nothing_else(tmp_path, capsys, opti
     assert set(re.findall(r'(?:href="|url\()#([^")]*)', page)) <= set(ids)
 
 
+@pytest.mark.slow
 def test_plots_keep_labels_as_text_whatever_the_users_settings(tmp_path, capsys):
     net = network(tmp_path, LABELS)
     plots = [f"--plot={tmp_path / name}" for name in ("a.svg", "a.PNG", "a.pdf")]

@@ -74,6 +74,7 @@ def assert_finishes(best, files, **options):
     return solution
 
 
+@pytest.mark.slow
 def test_the_same_call_goes_on_until_it_is_done(best, files, tmp_path):
     runs = [mesp.solve(*MODERATE, **files, node_limit=limit) for limit in (0, 1, 1)]
     while runs[-1].status != "optimal":
@@ -88,6 +89,7 @@ def test_the_same_call_goes_on_until_it_is_done(best, files, tmp_path):
     assert contents(tmp_path).keys() == {"saved", "saved.steps", "proof"}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["wishart", "ill-conditioned", "ring", "units"])
 def test_resumed_constrained_searches_equal_enumeration(kind, tmp_path, monkeypatch):
     for seed, name in ((6, "linx"), (7, "diagonal"), (8, "aug-fact-complement")):
@@ -285,6 +287,7 @@ def launch():
         process.join()
 
 
+@pytest.mark.slow
 @posix
 def test_twenty_kills_change_nothing(files, tmp_path, launch, monkeypatch):
     monkeypatch.undo()
@@ -324,6 +327,7 @@ def test_sigterm_ends_a_program_only_after_the_files_are_written(files, launch):
     assert state_of(files["checkpoint"])["choices"]
 
 
+@pytest.mark.slow
 @posix
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
 def test_a_signal_to_the_command_leaves_the_answer_the_proof_and_the_checkpoint(files, tmp_path, number):

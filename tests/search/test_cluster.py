@@ -95,6 +95,7 @@ def assert_proven(best, path, notes=0, **options):
     return solution
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("prompt_answers")
 def test_workers_share_the_search_and_the_matrix_is_sent_once(client, best, received, tmp_path, monkeypatch):
     made = []
@@ -136,6 +137,7 @@ def test_a_scheduler_of_another_release_is_not_used(client, best, tmp_path, monk
     assert "not 0.0" in note
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("spoiler", "fault", "joins_late"),
     [
@@ -189,6 +191,7 @@ def test_the_search_goes_on_without_workers_and_uses_one_that_joins(best, receiv
     assert received
 
 
+@pytest.mark.slow
 def test_losing_the_scheduler_does_not_lose_the_answer(best, received, tmp_path, monkeypatch):
     monkeypatch.setattr(vetting, "PATIENCE", 2.0)
     with local_cluster(1, processes=False) as cluster:
@@ -208,6 +211,7 @@ def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
         mesp.solve(np.eye(3), 2, client=4)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("objective", ["variance", "information"])
 @pytest.mark.usefixtures("prompt_answers")
 def test_workers_take_targets(client, received, objective, monkeypatch, tmp_path):
@@ -228,6 +232,7 @@ def test_workers_take_variance_on_a_factor(client, received, monkeypatch, tmp_pa
     assert received and mesp.verify(C, tmp_path / "proof").status == found.status == "optimal"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["low-rank", "matern-1.5"])
 @pytest.mark.usefixtures("prompt_answers")
 def test_workers_take_a_covariance_that_is_computed_on_demand(client, received, kind, tmp_path, monkeypatch):
@@ -238,6 +243,7 @@ def test_workers_take_a_covariance_that_is_computed_on_demand(client, received, 
     assert found.value == pytest.approx(mesp.solve(plain, 7, threads=1).value, abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("objective", "strategy"),
     [("a-optimal", "aug-fact"), ("a-optimal", "inverse"), ("sparse-pca", "loadings")],

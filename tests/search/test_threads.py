@@ -37,6 +37,7 @@ def eager_threads(monkeypatch):
     monkeypatch.setattr(explorer, "_SHORT_WORK", 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_many_threads_equal_enumeration(kind, eager_threads):
     for seed in range(6, 9):

@@ -18,6 +18,7 @@ QUICK = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("file", QUICK)
 def test_known_optima_are_proven(file):
     shared_file("reference/optima.csv")

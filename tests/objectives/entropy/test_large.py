@@ -12,6 +12,7 @@ from mesp.proof.rules.entropy.large import support_cut
 from mesp.proof.rules.subproblem import Subproblem
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", COMPUTED)
 def test_small_problems_have_the_optimum_of_their_matrix(kind, tmp_path, monkeypatch):
     never_form(monkeypatch)
@@ -36,6 +37,7 @@ def test_a_root_that_is_never_formed_leads_to_the_optimum_of_the_matrix(noise, t
     assert ("aug-fact" if noise else "fact") in {step.kind for step in first if len(step.free) > 600}
 
 
+@pytest.mark.slow
 def test_a_proof_with_high_indices_verifies_and_only_for_its_matrix(tmp_path):
     C, path = with_a_strong_tail(70_000), tmp_path / "proof"
     found = mesp.solve(C, 3, threads=1, proof=path)

@@ -114,6 +114,7 @@ def test_a_shift_from_outside_is_tested_before_it_is_used():
     assert np.linalg.eigvalsh(C - np.diag(shifts))[0] > 0
 
 
+@pytest.mark.slow
 @every_strategy
 @pytest.mark.parametrize("kind", KINDS)
 def test_every_cut_and_bound_in_a_tree_holds_by_enumeration(strategy, kind, monkeypatch):
@@ -146,6 +147,7 @@ def test_every_cut_and_bound_in_a_tree_holds_by_enumeration(strategy, kind, monk
             assert max(solver.pruned_bound, solver.incumbents.best_value) >= best - 1e-9
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS)
 def test_enumeration_finds_every_choice_above_the_threshold(kind):
     for seed in range(3, 12):

@@ -68,6 +68,7 @@ def test_any_lift_and_multiplier_give_sides_that_hold(seed, spread):
     assert mirrored[::-1] == pytest.approx(bounds)
 
 
+@pytest.mark.slow
 @every_strategy
 @pytest.mark.parametrize("seed", range(6))
 def test_no_fixing_or_closing_drops_a_choice_above_any_threshold(strategy, seed, monkeypatch):
@@ -108,6 +109,7 @@ def test_it_lowers_the_root_bound_below_the_best_plain_one(strategy):
     assert mesp.solve(C, 20).value <= bound < plain.value - 0.1
 
 
+@pytest.mark.slow
 @every_strategy
 @pytest.mark.parametrize("seed", range(3))
 def test_a_proof_rests_on_its_appendices_and_verifies(strategy, seed, tmp_path, monkeypatch):

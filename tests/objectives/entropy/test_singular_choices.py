@@ -48,6 +48,7 @@ def test_a_singular_choice_of_large_variances_does_not_win(exponent, tmp_path):
     assert solution.value == pytest.approx((2 * exponent + 1) * math.log(2), abs=1e-9)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("first_seed", range(0, 200, 50))
 def test_dependent_integer_matrices_agree_with_rational_arithmetic(first_seed, tmp_path):
     singular = 0

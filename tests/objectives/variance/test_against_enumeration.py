@@ -20,6 +20,7 @@ def with_rows(C, s, subsets, values, seed):
     return values[meets(*rows, subsets)], {"constraints": LinearConstraint(*rows), "top": 1 + seed % 3}
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("kind", WELL_POSED)
 def test_the_default_search(objective, kind, tmp_path):
@@ -29,6 +30,7 @@ def test_the_default_search(objective, kind, tmp_path):
         assert_proven_best(C, s, values, tmp_path / "proof", **options, **rules)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("strategy", ["shifted", "spectral"])
 def test_each_relaxation_without_heuristics_or_enumeration(objective, strategy, tmp_path, monkeypatch):
@@ -44,6 +46,7 @@ def test_each_relaxation_without_heuristics_or_enumeration(objective, strategy, 
     assert "enumerate" not in kinds
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", DEPENDENT)
 @pytest.mark.parametrize("is_bare", [False, True])
 def test_variance_of_dependent_variables(kind, is_bare, tmp_path, monkeypatch):

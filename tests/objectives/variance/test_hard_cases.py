@@ -39,6 +39,7 @@ def ill_conditioned(seed):
     return C / 2 + C.T / 2
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("is_bare", [False, True])
 def test_ill_conditioned_matrices_equal_rational_arithmetic(objective, is_bare, tmp_path, monkeypatch):

@@ -46,6 +46,7 @@ def never_dense(monkeypatch):
     monkeypatch.setattr(kernel, "_MOST_LANDMARKS", 6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("is_latent", [False, True])
 @pytest.mark.parametrize("kind", COMPUTED)
 def test_small_problems_have_the_optimum_of_their_matrix(kind, is_latent, request, tmp_path):
@@ -128,6 +129,7 @@ def test_the_heuristics_tell_the_true_gains(make, is_stored, monkeypatch):
     assert growth.scores[outside] == pytest.approx(added, abs=1e-7 if is_stored else 1e-4)
 
 
+@pytest.mark.slow
 def test_fixing_leaves_a_dense_search_whose_proof_has_high_indices(tmp_path):
     C, path = mesp.LowRank(with_a_strong_tail(66_000, strong=20).factor, 30), tmp_path / "proof"
     found = mesp.solve(C, 3, objective="variance", node_limit=20, threads=1, proof=path)
@@ -135,6 +137,7 @@ def test_fixing_leaves_a_dense_search_whose_proof_has_high_indices(tmp_path):
     assert {step.kind for step in read_proof(path)[1]} > {"latent"}
 
 
+@pytest.mark.slow
 def test_a_hard_field_gets_a_swap_optimal_choice_and_a_bound_and_is_resumed(tmp_path):
     C, plain = low_rank(np.random.default_rng(0), 500, rank=20)
     options = {"objective": "variance", "proof": tmp_path / "proof", "checkpoint": tmp_path / "state"}

@@ -55,6 +55,7 @@ def test_the_cut_is_that_of_the_numpy_formula(objective, seed):
     assert solver.node_problem.cut()[1] == pytest.approx(slopes, abs=1e-7)
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("kind", [*WELL_POSED, "ill-conditioned", "two-levels"])
 def test_every_cut_in_a_tree_holds_for_every_choice(objective, kind, monkeypatch):
@@ -79,6 +80,7 @@ def test_every_cut_in_a_tree_holds_for_every_choice(objective, kind, monkeypatch
         assert solver.incumbents.best_value >= values.max() - 1e-6
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("kind", WELL_POSED)
 def test_enumeration_finds_exactly_the_choices_above_the_threshold(objective, kind):
@@ -109,6 +111,7 @@ def test_local_search_ends_where_no_swap_helps(objective):
     assert np.max(swapped[1:]) <= value > FORMULAS[objective](C, range(6), targets)
 
 
+@pytest.mark.slow
 @both
 def test_no_witness_gives_the_checker_a_cut_that_is_too_low(objective):
     rng, finite = np.random.default_rng(0), 0

@@ -56,6 +56,7 @@ def test_plain_copies_and_totals_leave_no_doubt(objective, tmp_path):
     assert 0 < len(verdict.noisy) < 11 and not {4, 5, 6, 7, 11} & set(verdict.noisy)
 
 
+@pytest.mark.slow
 @both
 def test_the_answer_is_the_exact_optimum_or_says_that_it_may_not_be(objective, tmp_path):
     """Small integers and powers of two make C exact, and its dependences too."""
@@ -105,6 +106,7 @@ def test_noise_that_outweighs_negative_eigenvalues_is_accepted(objective, depth,
     assert depth < solved(C, 2, objective, tmp_path / "proof")[1].noise <= 64 * depth
 
 
+@pytest.mark.slow
 @both
 @pytest.mark.parametrize("diagonal", [0, *np.geomspace(1e-14, 1e-12, 9), 7e-14])
 def test_solver_and_checker_agree_at_the_threshold(objective, diagonal, tmp_path, monkeypatch):
