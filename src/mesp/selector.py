@@ -1,6 +1,7 @@
 """Maximum-entropy sampling as a scikit-learn feature selector."""
 
 import warnings
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -120,7 +121,8 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         self.support_ = np.isin(np.arange(X.shape[1]), solution.indices)
         lowest, highest = np.fmin.reduce(X), np.fmax.reduce(X)
         is_constant = (lowest == highest) & (np.isfinite(X).sum(axis=0) > 1)
-        self._estimate, self._constants = result, np.where(is_constant, lowest, np.nan)
+        self._estimate = replace(result, history=None)  # a stored selector must not hold X
+        self._constants = np.where(is_constant, lowest, np.nan)
         return self
 
     def predict(self, X: Any, return_std: bool = False) -> Any:

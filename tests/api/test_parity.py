@@ -328,6 +328,7 @@ def test_tables_in_two_coordinate_systems_meet_in_one():
 
 # What only a terminal has, or is given in another way: the tables of `pmu` are the matrices of `fuse`.
 ONLY_PRINTED = {"as_json", "output", "std_output", "plot", "report", "explain"}
+ONLY_PRINTED |= {"lower_output", "upper_output", "exceed", "exceed_output"}  # parts of a `Prediction`
 SPELLED = {
     "input": "source",
     "more": "source",

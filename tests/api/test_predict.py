@@ -28,7 +28,7 @@ def test_it_is_the_conditional_gaussian_of_the_readings_in_each_row(standardize)
     mean, std = np.stack([by_formula(HISTORY.mean().to_numpy(), C, row) for row in rows], axis=1)
     np.testing.assert_allclose(filled.mean, mean, rtol=1e-12)
     np.testing.assert_allclose(filled.std, std, atol=1e-12)
-    np.testing.assert_allclose(filled.upper - filled.mean, 1.959964 * std, atol=1e-6)
+    np.testing.assert_allclose(filled.upper - filled.mean, filled.mean - filled.lower, atol=1e-12)
     assert filled.mean.index.equals(new.index)
     assert list(filled.std.columns) == DATA.names
     pd.testing.assert_frame_equal(filled.mean[new.columns].where(new.notna()), new, check_exact=True)

@@ -83,6 +83,19 @@ def test_predict_writes_netcdf_on_the_grid_from_a_field_or_a_table(capsys, tmp_p
     assert "only a field can be written as NetCDF" in refused.err
 
 
+def test_predict_writes_a_fields_interval_and_chances_with_their_own_units(capsys, tmp_path):
+    history, new = plain_file(tmp_path / "old.nc"), tmp_path / "new.csv"
+    new.write_text("date,40N 10W,60N 20E\n2010-03-01,280.5,281\n2010-03-02,279,280\n")
+    outputs = "--output", tmp_path / "p.nc", "--lower-output", tmp_path / "low.nc"
+    assert call(capsys, "predict", history, "--from", new, "--exceed", 280, *outputs).code == 0
+    chances, lower = xr.load_dataset(outputs[1]).sst_exceedance, xr.load_dataset(outputs[3]).sst
+    wanted = mesp.predict(mesp.read(history), new)
+    assert chances.values == pytest.approx(wanted.exceedance(280).values, nan_ok=True)
+    assert lower.values == pytest.approx(wanted.lower.values, nan_ok=True)
+    assert (chances.units, wanted.exceedance(280).units, lower.units) == ("1", "1", "K")
+    assert "above 280 K" in chances.long_name and "lower end" in lower.long_name
+
+
 def test_many_sites_and_places_get_a_kernel_on_demand_and_resume_a_dense_run(capsys, tmp_path, monkeypatch):
     rng = np.random.default_rng(0)
     for name, count in (("sites", 12), ("places", 9)):

@@ -96,6 +96,37 @@ def test_predict_reads_any_layout(capsys, new):
     np.testing.assert_allclose(pd.read_csv("std.csv", index_col=0), filled.std, rtol=1e-5)
 
 
+def test_predict_writes_intervals_and_chances(capsys):
+    lowest = min(HISTORY.min(axis=None), LATER.min(axis=None))
+    filled, limit = mesp.predict(HISTORY, LATER, minimum=lowest), HISTORY.S0.median()
+    command = "predict", "past.csv", "--from", "new.csv", "--minimum", lowest, "--exceed", limit
+    alone = call(capsys, *command)
+    files = "--lower-output", "low.csv", "--upper-output", "up.csv", "--exceed-output", "p.csv"
+    both = call(capsys, *command, *files)
+    assert "is the chance of exceeding" in alone.err and "chance" not in both.err
+    found = io.StringIO(alone.out), "p.csv", io.StringIO(both.out), "low.csv", "up.csv"
+    wanted = *[filled.exceedance(limit)] * 2, filled.mean, filled.lower, filled.upper
+    for source, table in zip(found, wanted, strict=True):
+        np.testing.assert_allclose(pd.read_csv(source, index_col=0), table, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ("--exceed-output p.csv", "give it as --exceed LIMIT"),
+        ("--exceed nan", "--exceed must be a finite number"),
+        ("--minimum inf", "--minimum must be a finite number"),
+        ("--minimum 99", "--minimum 99 is above the reading"),
+        ("--lower-output p.csv --upper-output ./p.csv", "--lower-output and --upper-output name the same"),
+        ("--upper-output new.csv", "would overwrite the input"),
+        ("--exceed 1 --exceed-output p.nc", "only a field"),
+    ],
+)
+def test_predict_refuses_before_it_writes(capsys, tmp_path, options, words):
+    done = call(capsys, "predict", "past.csv", "--from", "new.csv", "-o", "out.csv", *options.split())
+    assert done.code == 2 and words in done.err and not (tmp_path / "out.csv").exists()
+
+
 def test_predict_with_numbered_stations_a_steady_rise_and_options_for_the_history(capsys):
     names = {name: f"00{name[1]}71" for name in DATA.names}
     HISTORY.rename(columns=names).assign(junk=1.5).to_csv("past.csv")

@@ -133,7 +133,7 @@ def test_transforms():
 
 
 def test_a_dominant_season_is_pointed_out_and_can_be_removed():
-    weather = readings(rows=400)
+    weather = readings(rows=1900)
     frame = weather.add(3000 * np.sin(2 * np.pi * weather.index.day_of_year / 365.25), axis=0)
     with pytest.warns(mesp.InputWarning, match="deseasonalize=True"):
         mesp.estimate_covariance(frame)
@@ -176,7 +176,7 @@ FRAMES = {
 }
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore:.*yearly cycle cannot be told")
 @pytest.mark.parametrize("form", FRAMES)
 def test_frames_as_people_hold_them(form):
     found, expected = (

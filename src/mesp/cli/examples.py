@@ -15,6 +15,7 @@ EXAMPLES = {
         "mesp predict history.csv --from new.csv --output filled.csv",
         "mesp predict history.csv --from new.csv --std-output errors.csv -o filled.csv",
         "mesp predict history.csv --from new.csv --missing -999 --deseasonalize",
+        "mesp predict history.csv --from new.csv --minimum 0 --exceed 50",
     ],
     "extend": [
         "mesp extend readings.csv --sites stations.csv --candidates grid.csv -s 5",

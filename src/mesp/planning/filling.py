@@ -1,19 +1,21 @@
 """Filling in a table of new readings from the history of its stations."""
 
-from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, fields
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from mesp.covariance.cells import check_same_field
 from mesp.covariance.estimation.estimate import Estimate, Readings
-from mesp.covariance.estimation.prediction import fill_in
+from mesp.covariance.estimation.prediction import Filled, fill_in
 from mesp.covariance.estimation.sentinels import likely_sentinels
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
 from mesp.io.tables.joining import warn_of_loose_names, with_nearest
 from mesp.io.tables.sites import match_names
+from mesp.model.arguments import finite_number
 from mesp.model.arrays import Floats
 from mesp.planning.new_readings import no_station
 from mesp.text import name_some
@@ -35,22 +37,47 @@ class Prediction:
     std
         The estimate's standard error; 0 for a reading.
     lower, upper
-        The 95% interval. After logarithms it is not symmetric.
+        The 95% interval. It is wider in a row whose readings are unusual, and after a short history. After
+        logarithms it is not symmetric.
     """
 
     mean: Any
     std: Any
     lower: Any
     upper: Any
+    _chances: Callable[[float], Any] | None = field(default=None, repr=False)
 
-    def _labelled(self, times: Any, labels: Sequence[Hashable]) -> "Prediction":
-        import pandas as pd
+    def exceedance(self, limit: float) -> Any:
+        """The chance that each station is above a limit, with the shape and the labels of `mean`.
 
-        return Prediction(*(pd.DataFrame(getattr(self, f.name), times, list(labels)) for f in fields(self)))
+        It comes from the same distribution as the interval. A reading gives 0 or 1.
+
+        Parameters
+        ----------
+        limit
+            In the readings' unit.
+        """
+        limit = finite_number(limit, "limit")
+        if self._chances is None:
+            raise InputError("this Prediction holds no distribution; take one that mesp.predict returned")
+        return self._chances(limit)
 
 
-def prediction(history: Readings, estimate: Estimate, new: Readings, log: ReadLog) -> Prediction:
-    """As arrays."""
+def as_prediction(filled: Filled, label: Callable[..., Any]) -> Prediction:
+    """`label` gives an array the form that the caller gets. For chances it is also told the limit."""
+    chances = partial(_labelled_exceedance, replace(filled), label)  # a copy, which keeps no tables alive
+    return Prediction(
+        label(filled.mean), label(filled.std), label(filled.lower), label(filled.upper), chances
+    )
+
+
+def _labelled_exceedance(filled: Filled, label: Callable[..., Any], limit: float) -> Any:
+    return label(filled.exceedance(limit), limit)
+
+
+def prediction(
+    history: Readings, estimate: Estimate, new: Readings, minimum: float | None, log: ReadLog
+) -> Filled:
     check_same_field(new.field, history.field)
     values = _aligned(new, history.labels, log)
     usable = np.isin(np.arange(len(history.labels)), estimate.kept)
@@ -68,8 +95,31 @@ def prediction(history: Readings, estimate: Estimate, new: Readings, log: ReadLo
     own = Readings(values, history.labels, new.times).stations(estimate.kept)
     _check_transformable(own, estimate, history, log)
     _warn_of_outliers(own, estimate, log)
+    if minimum is not None:
+        _check_minimum(minimum, {"history": history, "new readings": new})
+        return fill_in(estimate, values, new.phase, minimum)
     filled = fill_in(estimate, values, new.phase)
-    return Prediction(filled.mean, filled.std, filled.lower, filled.upper)
+    _warn_of_negatives(filled.mean, history, new, log)
+    return filled
+
+
+def _check_minimum(minimum: float, tables: dict[str, Readings]) -> None:
+    for name, table in tables.items():
+        if (lowest := np.fmin.reduce(table.values))[station := int(np.nanargmin(lowest))] < minimum:
+            raise InputError(
+                f"{option('minimum', f'{minimum:g}')} is above the reading {lowest[station]:g} of "
+                f"{table.labels[station]!r} in the {name}; lower it, or, if that is a code for a gap, "
+                f"give it as {option('missing')}"
+            )
+
+
+def _warn_of_negatives(mean: Floats, history: Readings, new: Readings, log: ReadLog) -> None:
+    if (count := int((mean < 0).sum())) and not any((own.values < 0).any() for own in (history, new)):
+        log.warn(
+            "negative-estimate",
+            f"no reading is negative, but {counted(count, 'estimate')} fell below 0, the lowest to "
+            f"{np.nanmin(mean):.3g}; if that is impossible, give {option('minimum', 0)}",
+        )
 
 
 def _aligned(new: Readings, labels: Sequence[Hashable], log: ReadLog) -> Floats:

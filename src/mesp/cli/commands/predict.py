@@ -1,7 +1,6 @@
 """`mesp predict`."""
 
 import sys
-from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -35,59 +34,100 @@ def predict(
         ),
     ] = None,
     std_output: Annotated[str | None, output_option("FILE", "Write the standard errors too.")] = None,
+    lower_output: Annotated[
+        str | None, output_option("FILE", "Write the 95% intervals' lower ends too.")
+    ] = None,
+    upper_output: Annotated[str | None, output_option("FILE", "Write their upper ends too.")] = None,
+    minimum: Annotated[
+        float | None,
+        output_option("X", "The lowest possible value. Estimates and intervals are raised to it."),
+    ] = None,
+    exceed: Annotated[
+        float | None,
+        output_option("LIMIT", "Give the chance of a value above this, in place of the estimate."),
+    ] = None,
+    exceed_output: Annotated[
+        str | None, output_option("FILE", "Write those chances here, and the estimates as usual.")
+    ] = None,
 ) -> None:
     """Estimate every station from new readings of some. INPUT holds the past readings of all.
 
     The options for reading a table apply to both files.
     """
-    import numpy as np
-
-    from mesp.api.predict import predicted
+    from mesp.api.predict import checked_minimum, predicted
     from mesp.io.fields.writing import as_netcdf
 
-    _check_paths({"--output": output, "--std-output": std_output}, [*source.files(), new])
+    minimum = checked_minimum(minimum)
+    _check_limit(exceed, exceed_output)
+    main = "exceedance" if exceed is not None and exceed_output is None else "mean"
+    files = [
+        ("--output", output, main),
+        ("--std-output", std_output, "std"),
+        ("--lower-output", lower_output, "lower"),
+        ("--upper-output", upper_output, "upper"),
+        ("--exceed-output", exceed_output, "exceedance"),
+    ]
+    paths = {flag: path for flag, path, _ in files if path is not None}
+    _check_paths(paths, [*source.files(), new])
     data = source.read()
-    if (cells := data._history("prediction").field) is None and any(map(_is_netcdf, (output, std_output))):
+    if (cells := data._history("prediction").field) is None and any(map(_is_netcdf, paths.values())):
         raise InputError("only a field can be written as NetCDF, and INPUT is a table; end the name in .csv")
-    result, history, later = predicted(data, new, data._request)
-    estimated, as_csv = result.std > 0, partial(_csv, later.times, history.labels)
-    tell(f"Estimated {counted(int(estimated.sum()), 'value')} in {counted(len(estimated), 'row')}.")
-    # Enough digits for the error, even if the level is a million times larger.
-    with np.errstate(all="ignore"):
-        digits = _DIGITS + np.clip(np.nan_to_num(np.log10(np.abs(result.mean) / result.std)) - 2, 0, 11)
+    filled, history, later = predicted(data, new, data._request, minimum)
+    tell(f"Estimated {counted(int((filled.std > 0).sum()), 'value')} in {counted(len(filled.std), 'row')}.")
+    if main == "exceedance":
+        tell(f"The output is the chance of exceeding {exceed:.15g}; for estimates too, give --exceed-output.")
 
-    def content(path: str | None, is_error: bool) -> bytes:
-        values = result.std if is_error else result.mean
+    def content(path: str | None, statistic: str) -> bytes:
+        values = filled.exceedance(exceed or 0) if statistic == "exceedance" else getattr(filled, statistic)
         if cells is not None and _is_netcdf(path):
-            return as_netcdf(values, cells, later, is_error)
-        return as_csv(values, _DIGITS if is_error else np.where(estimated, digits, 0))
+            return as_netcdf(values, cells, later, statistic, exceed)
+        digits = _DIGITS if statistic in ("std", "exceedance") else _digits(values, filled.std)
+        return _csv(later.times, history.labels, values, digits)
 
-    table = content(output, is_error=False)
-    for path, written in ((output, table), (std_output, std_output and content(std_output, is_error=True))):
-        if path and written:
+    for _, path, statistic in files:
+        if path is not None:
+            written = content(path, statistic)
             with atomic_write(path) as stream:
                 stream.write(written)
             tell(f"Wrote {path}.")
     if output is None and sys.stdout.isatty():
-        show(table.decode("utf-8-sig").rstrip("\n"))
+        show(content(None, main).decode("utf-8-sig").rstrip("\n"))
     elif output is None:
-        sys.stdout.buffer.write(table)
+        sys.stdout.buffer.write(content(None, main))
+
+
+def _check_limit(exceed: float | None, exceed_output: str | None) -> None:
+    from mesp.model.arguments import finite_number
+
+    if exceed is not None:
+        finite_number(exceed, "--exceed")
+    elif exceed_output is not None:
+        raise InputError("--exceed-output needs a limit; give it as --exceed LIMIT")
+
+
+def _digits(values: Any, std: Any) -> Any:
+    """Enough for the error, even if the level is a million times larger. 0 for a reading."""
+    import numpy as np
+
+    with np.errstate(all="ignore"):
+        more = np.clip(np.nan_to_num(np.log10(np.abs(values) / std)) - 2, 0, 11)
+    return np.where(std > 0, _DIGITS + more, 0)
 
 
 def _is_netcdf(path: str | None) -> bool:
     return path is not None and Path(path).suffix.lower() == ".nc"
 
 
-def _check_paths(outputs: dict[str, str | None], inputs: list[str]) -> None:
+def _check_paths(paths: dict[str, str], inputs: list[str]) -> None:
     if inputs == ["-", "-"]:
         raise InputError("only one table can come from standard input; give the other as a file")
-    paths = {flag: path for flag, path in outputs.items() if path is not None}
+    taken: dict[object, str] = {}
     for flag, path in paths.items():
         if Path(path).suffix.lower() not in (".csv", ".nc"):
             raise InputError(f"{flag} cannot write {path!r}; end the name in .csv, or for a field in .nc")
         check_writable(flag, path, inputs)
-    if len(set(map(canonical_path, paths.values()))) < len(paths):
-        raise InputError("--output and --std-output name the same file; give each its own")
+        if (first := taken.setdefault(canonical_path(path), flag)) != flag:
+            raise InputError(f"{first} and {flag} name the same file; give each its own")
 
 
 def _csv(times: Any, labels: Any, values: Any, digits: Any) -> bytes:

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +17,10 @@ from mesp.covariance.estimation.doubts import (
     warn_of_strangers,
 )
 from mesp.covariance.estimation.factor import shrunk_factor
-from mesp.covariance.estimation.seasons import remove_cycle
+from mesp.covariance.estimation.seasons import remove_cycle, warn_of_dominant_season, warn_of_short_record
 from mesp.covariance.estimation.shrinkage import shrunk_covariance
 from mesp.covariance.estimation.transform import Transform
+from mesp.covariance.estimation.uncertainty import ErrorModel, History, fit_errors
 from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES, LowRank
 from mesp.covariance.options import Estimation, Tracker
 from mesp.covariance.read_log import ReadLog, counted
@@ -35,7 +37,6 @@ _MAGNITUDES = 1e-150, 1e150  # squares must neither vanish nor overflow
 _CONSTANT = 1e-13  # a smaller spread, relative to the readings, is rounding
 _SINGULAR = 1e-7  # a smallest eigenvalue of the correlations that shows the likelihood running away
 _UNIT_RATIO = 10  # of standard deviations: 4.6 nats, more than correlations usually give or take
-_DOMINANT_SEASON = 0.5
 _WEAK_CORRELATIONS = 0.8  # the shrinkage at which little but the variances is left
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -85,6 +86,13 @@ class Estimate:
     kept: Indices  # the stations in the matrix, in their first order
     shrinkage: float
     transform: Transform  # of the kept stations
+    history: History | None = None  # only intervals need it
+
+    @cached_property
+    def errors(self) -> ErrorModel:
+        assert self.history is not None
+        with one_blas_thread():
+            return fit_errors(self.history, self.matrix, self.transform)
 
     def padded(self, stations: int) -> Any:
         """With rows and columns of zeros for the dropped stations, so that positions keep their meaning."""
@@ -120,10 +128,11 @@ def estimate(
     log.details.append(f"{counted(count, 'row')}, {counted(stations, readings.noun)}, {missing}")
     kept = _usable_stations(readings, options, log)
     kept = kept[_station_order(readings.values[:, kept])]
-    readings = readings.stations(kept)
-    readings = readings.rows(_row_order(readings.values))
+    whole, readings = readings, readings.stations(kept)
+    history = History(whole.values, whole.times, _row_order(readings.values), kept)
+    readings = readings.rows(history.rows)
     if not (_suits_a_matrix(readings, len(kept), gaps > 0) if dense is None else dense):
-        return _factored(readings, kept, options, log)
+        return replace(_factored(readings, kept, options, log), history=history)
     _check_size(readings, options)
     warn_of_sentinels(readings.values, log)
     warn_of_strangers(readings.values, readings.labels, log)
@@ -157,7 +166,7 @@ def estimate(
     if options.standardize:
         np.fill_diagonal(matrix, 1)
     _describe(options, has_gaps, shrinkage, len(kept), log)
-    return Estimate(matrix, kept[order], shrinkage, transform.stations(order))
+    return Estimate(matrix, kept[order], shrinkage, transform.stations(order), history)
 
 
 def _suits_a_matrix(readings: Readings, stations: int, has_gaps: bool) -> bool:
@@ -291,7 +300,7 @@ def _transform(readings: Readings, options: Estimation, log: ReadLog) -> tuple[F
                 f"or name a code with {option('missing')}"
             )
         values = _still_varying(np.log(values + options.log_offset), readings, option("log_offset"))
-    if phase is None or np.isnan(phase).any():
+    if readings.times is None or phase is None or np.isnan(phase).any():
         if options.deseasonalize:
             raise InputError(
                 f"{option('deseasonalize')} needs the month of every row; give dates as YYYY-MM-DD, or a "
@@ -300,16 +309,10 @@ def _transform(readings: Readings, options: Estimation, log: ReadLog) -> tuple[F
             )
         return values, None
     if options.deseasonalize:
+        warn_of_short_record(values, readings.times, log)
         values, _, cycles = remove_cycle(values, phase)
         return _still_varying(values, readings, option("deseasonalize")), cycles
-    if len(np.unique((12 * phase).astype(int))) > 6:
-        share = np.median(remove_cycle(values[:, :: values.shape[1] // 100 + 1], phase)[1])
-        if share > _DOMINANT_SEASON:
-            log.warn(
-                "dominant-season",
-                f"the seasonal cycle makes up {share:.0%} of a typical station's variance, so all stations "
-                f"look alike; to choose by the departures from it, give {option('deseasonalize', True)}",
-            )
+    warn_of_dominant_season(values, readings.times, log)
     return values, None
 
 

@@ -1,38 +1,129 @@
-"""The best linear prediction of all stations from the readings of some."""
+"""The best linear prediction of all stations from the readings of some, and its errors."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cache, cached_property
 from typing import Any
 
 import numpy as np
+from scipy import special
 from scipy.linalg import lapack
 
 from mesp.covariance.estimation.estimate import Estimate
+from mesp.covariance.estimation.uncertainty import Evidence
 from mesp.covariance.low_rank import LowRank
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
 
-_Z_95 = 1.959963984540054  # standard errors on either side of a 95% interval
+_UPPER_QUANTILE = 0.975
+_TABLED_QUANTILES = 4097  # between them, a straight line is right to seven digits
+_CELLS_AT_ONCE = 2**16
 
 
 @dataclass(frozen=True, eq=False)
 class Filled:
-    """In the readings' unit, with a row a time and a column a station. NaN where nothing is known."""
+    """Each result is in the readings' unit, a row a time and a column a station; NaN where nothing is known.
 
-    mean: Floats
-    std: Floats
-    lower: Floats
-    upper: Floats
+    It is worked out when it is first wanted.
+    """
+
+    _estimate: Estimate
+    _values: Floats
+    _phase: Floats | None
+    _minimum: float
+    _levels: Floats  # of the kept stations
+    _variances: Floats  # of those levels
+    _evidence: Evidence
+
+    @cached_property
+    def mean(self) -> Floats:
+        is_lognormal = self._estimate.transform.log_offset is not None
+        return self._readings(self._levels + self._variances / 2 if is_lognormal else self._levels)
+
+    @cached_property
+    def std(self) -> Floats:
+        if self._estimate.transform.log_offset is None:
+            return self._merged(np.sqrt(self._variances), 0.0)
+        return self._merged(
+            np.exp(self._levels + self._variances / 2) * np.sqrt(np.expm1(self._variances)), 0.0
+        )
+
+    @property
+    def lower(self) -> Floats:
+        return self._interval[0]
+
+    @property
+    def upper(self) -> Floats:
+        return self._interval[1]
+
+    def exceedance(self, limit: float) -> Floats:
+        """The chance of a reading above the limit."""
+        level = -np.inf if limit < self._minimum else self._estimate.transform.level_of(limit)
+        chances = self._levels - level
+        for rows, scale, freedom in self._errors():
+            with np.errstate(divide="ignore", invalid="ignore"):
+                chances[rows] = np.where(
+                    scale > 0, special.stdtr(freedom, chances[rows] / scale), chances[rows] > 0
+                )
+        return self._merged(chances, self._values > limit)
+
+    @cached_property
+    def _interval(self) -> tuple[Floats, Floats]:
+        reach = np.empty_like(self._levels)
+        for rows, scale, freedom in self._errors():
+            reach[rows] = scale * np.interp(1 / freedom, *_quantiles())
+        with np.errstate(over="ignore"):  # after logarithms, an interval may have no end
+            return self._readings(self._levels - reach), self._readings(self._levels + reach)
+
+    def _errors(self) -> Iterator[tuple[slice, Floats, Floats]]:
+        """Some rows at a time, with the scale and the degrees of freedom of each level's t distribution."""
+        estimate, step = self._estimate, _CELLS_AT_ONCE // self._levels.shape[1] + 1
+        whole = estimate.matrix.diagonal() * estimate.transform.scale**2
+        for start in range(0, len(self._levels), step):
+            rows = slice(start, start + step)
+            evidence, phase = self._evidence.rows(rows), None if self._phase is None else self._phase[rows]
+            yield rows, *estimate.errors.distribution(evidence, phase, self._variances[rows], whole)
+
+    def _readings(self, levels: Floats) -> Floats:
+        whole = self._merged(self._estimate.transform.readings(levels), self._values)
+        return np.maximum(whole, self._minimum, out=whole)
+
+    def _merged(self, predicted: Floats, where_read: Any) -> Floats:
+        whole = np.full(self._values.shape, np.nan)
+        whole[:, self._estimate.kept] = predicted
+        np.copyto(whole, where_read, where=~np.isnan(self._values))
+        return whole
 
 
-def conditional(matrix: Any, given: Indices, anomalies: Floats) -> tuple[Floats, Floats]:
+@cache
+def _quantiles() -> tuple[Floats, Floats]:
+    """Of Student's t, by the inverse of its degrees of freedom. Working one out for each cell is slow."""
+    inverses = np.linspace(tolerances.EPS, 1, _TABLED_QUANTILES)
+    return inverses, special.stdtrit(1 / inverses, _UPPER_QUANTILE)
+
+
+def fill_in(estimate: Estimate, values: Floats, phase: Floats | None, minimum: float = -np.inf) -> Filled:
+    """`values` has a column for each station of the history, dropped or not, with NaN for no reading."""
+    transform = estimate.transform
+    given = np.flatnonzero(~np.isnan(values)[:, estimate.kept].all(axis=0))
+    anomalies = transform.stations(given).anomalies(values[:, estimate.kept[given]], phase)
+    mean, variances, evidence = conditional(estimate.matrix, given, anomalies, estimate.shrinkage)
+    variances *= transform.scale**2
+    return Filled(estimate, values, phase, minimum, transform.levels(mean, phase), variances, evidence)
+
+
+def conditional(
+    matrix: Any, given: Indices, anomalies: Floats, shrinkage: float = 0
+) -> tuple[Floats, Floats, Evidence]:
     """Each variable's mean and variance in each row, given the `anomalies` of some. NaN marks a gap.
 
     Prediction reads a covariance only here: its diagonal and the rows of `given`, or else its factor.
     """
     variances = matrix.diagonal()
     mean, left = np.zeros((len(anomalies), len(variances))), np.tile(variances, (len(anomalies), 1))
+    evidence = Evidence(*np.zeros((3, len(anomalies))))
     if not len(given):
-        return mean, left
+        return mean, left, evidence
     if isinstance(matrix, LowRank) and len(given) > matrix.factor.shape[1]:
         return _through_factors(matrix, given, anomalies)
     deviations = np.sqrt(variances[given])
@@ -46,29 +137,39 @@ def conditional(matrix: Any, given: Indices, anomalies: Floats) -> tuple[Floats,
         factor, pivots, rank, _ = lapack.dpstrf(correlations[seen][:, seen], tol=threshold, lower=True)
         used, factor = seen[pivots[:rank] - 1], factor[:rank, :rank]
         loadings = lapack.dtrtrs(factor, cross[used], lower=True)[0]
-        mean[rows] = lapack.dtrtrs(factor, scores[rows][:, used].T, lower=True)[0].T @ loadings
+        whitened = lapack.dtrtrs(factor, scores[rows][:, used].T, lower=True)[0].T
+        mean[rows] = whitened @ loadings
         left[rows] = np.maximum(variances - np.einsum("ij,ij->j", loadings, loadings), 0)
-    return mean, left
+        inverse = np.tril(lapack.dtrtri(factor, lower=True)[0])
+        evidence.record(
+            rows, rank, np.square(whitened).sum(axis=1), rank - shrinkage * np.vdot(inverse, inverse)
+        )
+    return mean, left, evidence
 
 
-def _through_factors(matrix: LowRank, given: Indices, anomalies: Floats) -> tuple[Floats, Floats]:
+def _through_factors(matrix: LowRank, given: Indices, anomalies: Floats) -> tuple[Floats, Floats, Evidence]:
     """With more readings than factors, as in a map with holes, it is cheaper to estimate those factors."""
     factor, noise = (
         matrix.factor,
         np.maximum(matrix.noise, tolerances.rank_threshold(len(given), matrix.precision) * matrix.diagonal()),
     )
     mean, left = np.empty((2, len(anomalies), len(matrix)))
+    evidence = Evidence(*np.zeros((3, len(anomalies))))
     for rows in _rows_by_gaps(anomalies):
         seen = np.flatnonzero(~np.isnan(anomalies[rows[0]]))
         deviations, read = np.sqrt(noise[given[seen]]), np.ix_(np.array(rows), given[seen])
         loadings = factor[given[seen]] / deviations[:, None]
         strengths, directions = np.linalg.eigh(loadings.T @ loadings)
-        root = directions / np.sqrt(1 + np.maximum(strengths, 0))  # of the factors' covariance, given these
-        doubts = factor @ root
-        mean[rows] = (anomalies[rows][:, seen] / deviations) @ loadings @ root @ doubts.T
+        strengths = np.maximum(strengths, 0)
+        root = directions / np.sqrt(1 + strengths)  # of the factors' covariance, given these
+        doubts, scores = factor @ root, anomalies[rows][:, seen] / deviations
+        whitened = scores @ loadings @ root
+        mean[rows], factors = whitened @ doubts.T, whitened @ root.T
         left[rows] = np.einsum("ij,ij->i", doubts, doubts) + matrix.noise
         mean[read], left[read] = anomalies[rows][:, seen], 0
-    return mean, left
+        distances = np.square(scores - factors @ loadings.T).sum(axis=1) + np.square(factors).sum(axis=1)
+        evidence.record(rows, len(seen), distances, (strengths / (1 + strengths)).sum())
+    return mean, left, evidence
 
 
 def _rows_by_gaps(values: Floats) -> list[list[int]]:
@@ -77,26 +178,3 @@ def _rows_by_gaps(values: Floats) -> list[list[int]]:
     for row, gaps in enumerate(np.isnan(values)):
         groups.setdefault(gaps.tobytes(), []).append(row)
     return list(groups.values())
-
-
-def fill_in(estimate: Estimate, values: Floats, phase: Floats | None) -> Filled:
-    """`values` has a column for each station of the history, dropped or not, with NaN for no reading."""
-    transform, own = estimate.transform, values[:, estimate.kept]
-    given = np.flatnonzero(~np.isnan(own).all(axis=0))
-    anomalies = transform.stations(given).anomalies(own[:, given], phase)
-    mean, variance = conditional(estimate.matrix, given, anomalies)
-    level, spread = transform.levels(mean, phase), np.sqrt(variance) * transform.scale
-    lower, upper = (transform.readings(level + side * _Z_95 * spread) for side in (-1, 1))
-    if transform.log_offset is not None:  # the moments of a lognormal
-        level += spread**2 / 2
-        spread = np.exp(level) * np.sqrt(np.expm1(spread**2))
-    exists = ~np.isnan(values)
-
-    def merged(predicted: Floats, where_read: Any) -> Floats:
-        whole = np.full(values.shape, np.nan)
-        whole[:, estimate.kept] = predicted
-        np.copyto(whole, where_read, where=exists)
-        return whole
-
-    mean = merged(transform.readings(level), values)
-    return Filled(mean, merged(spread, 0.0), merged(lower, values), merged(upper, values))

@@ -32,6 +32,12 @@ class Transform:
     def readings(self, levels: Floats) -> Floats:
         return levels if self.log_offset is None else np.exp(levels) - self.log_offset
 
+    def level_of(self, reading: float) -> float:
+        """−inf for one that is too low to have a logarithm."""
+        if self.log_offset is None:
+            return reading
+        return float(np.log(reading + self.log_offset)) if reading + self.log_offset > 0 else -np.inf
+
     def _expected(self, phase: Floats | None) -> Floats:
         if self.cycle is None:
             return self.mean

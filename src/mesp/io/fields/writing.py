@@ -21,22 +21,34 @@ _STALE = STORAGE_ATTRIBUTES | {
     "formula_terms",
     "coordinates",
 }
+_TITLES = {
+    "std": "standard error of ",
+    "lower": "lower end of the 95% interval of ",
+    "upper": "upper end of the 95% interval of ",
+}
 
 
-def as_field(values: Floats, cells: Field, new: Readings) -> Any:
-    """With a row for each time of `new`. A DataArray, unless the field was a bare array."""
+def as_field(values: Floats, cells: Field, new: Readings, limit: float | None = None) -> Any:
+    """With a row for each time of `new`. A DataArray, unless the field was a bare array.
+
+    With a `limit`, the values are the chances of exceeding it.
+    """
     if cells.grid.name is None:
         return cells.on_grid(values)
-    return _dataset(values, cells, new)[cells.grid.name]
+    dataset, name = _dataset(values, cells, new, limit)
+    return dataset[name]
 
 
-def as_netcdf(values: Floats, cells: Field, new: Readings, is_error: bool) -> bytes:
+def as_netcdf(values: Floats, cells: Field, new: Readings, statistic: str, limit: float | None) -> bytes:
+    """`statistic` names an attribute of a `Prediction`. Only "exceedance" uses the `limit`."""
     import_extra("netCDF4", "fields")
-    dataset, name = _dataset(values, cells, new), cells.grid.name or "field"
+    dataset, name = _dataset(values, cells, new, limit if statistic == "exceedance" else None)
     attrs = dataset[name].attrs
-    attrs["long_name"] = f"{'standard error of ' * is_error}{attrs.get('long_name', name)}, estimated by mesp"
-    if is_error and "standard_name" in attrs:
+    attrs["long_name"] = f"{_TITLES.get(statistic, '')}{attrs.get('long_name', name)}, estimated by mesp"
+    if statistic == "std" and "standard_name" in attrs:
         attrs["standard_name"] = f"{attrs['standard_name']} standard_error"
+    elif statistic != "mean":  # CF has no name for the others
+        attrs.pop("standard_name", None)
     dataset.attrs["Conventions"] = "CF-1.8"
     encoding = {key: {"_FillValue": None} for key in dataset.variables} | {
         name: {"zlib": True, "complevel": 1}
@@ -46,10 +58,11 @@ def as_netcdf(values: Floats, cells: Field, new: Readings, is_error: bool) -> by
         return Path(path).read_bytes()
 
 
-def _dataset(values: Floats, cells: Field, new: Readings) -> Any:
+def _dataset(values: Floats, cells: Field, new: Readings, limit: float | None) -> tuple[Any, str]:
+    """And the name of the values in it."""
     xarray, grid = import_extra("xarray", "fields"), cells.grid
-    name, time = _time_of(new, cells)
-    variables = grid.variables | ({} if time.values is None else {name: time})
+    axis, time = _time_of(new, cells)
+    variables = grid.variables | ({} if time.values is None else {axis: time})
 
     def cleaned(own: Variable) -> tuple[Any, ...]:
         is_lost = {key for key in ("bounds", "grid_mapping") if own.attrs.get(key) not in variables}
@@ -60,11 +73,18 @@ def _dataset(values: Floats, cells: Field, new: Readings) -> Any:
         )
 
     beside = {own.attrs.get("bounds") for own in variables.values()} | {grid.attrs.get("grid_mapping")}
-    field = Variable((*time.dims, *grid.dims), cells.on_grid(values), grid.attrs)
-    dataset = xarray.Dataset(
-        {key: cleaned(own) for key, own in (variables | {grid.name or "field": field}).items()}
-    )
-    return dataset.set_coords([key for key in variables if key not in beside])
+    name, attrs = grid.name or "field", grid.attrs
+    if limit is not None:
+        name, attrs = f"{name}_exceedance", _of_chances(attrs, name, limit)
+    field = Variable((*time.dims, *grid.dims), cells.on_grid(values), attrs)
+    dataset = xarray.Dataset({key: cleaned(own) for key, own in (variables | {name: field}).items()})
+    return dataset.set_coords([key for key in variables if key not in beside]), name
+
+
+def _of_chances(attrs: dict[str, Any], name: str, limit: float) -> dict[str, Any]:
+    title = f"probability that {attrs.get('long_name', name)} is above {limit:.15g} {attrs.get('units', '')}"
+    placing = {key: value for key, value in attrs.items() if key == "grid_mapping"}
+    return placing | {"long_name": title.rstrip(), "units": "1"}
 
 
 def _time_of(new: Readings, cells: Field) -> tuple[str, Variable]:
