@@ -1,7 +1,9 @@
 """Recognising dates and times, and where in the year a date falls."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 
 import numpy as np
 
@@ -32,7 +34,7 @@ _NAME = f"(?P<name>{'|'.join(MONTHS)})"
 _FORMS = [
     re.compile(f"{_WEEKDAY}{form}{_TIME}")
     for form in (
-        rf"x?{_YEAR}[-/._m年](?P<month>0?[1-9]|1[0-2])月?(?:[-/._]?(?P<day>\d\d?)日?)?",
+        rf"x?{_YEAR}[-/._m年](?P<month>1[0-2]|0?[1-9])月?(?:[-/._]?(?P<day>\d\d?)日?)?",
         rf"{_YEAR}(?P<month>\d\d)(?P<day>\d\d)",
         rf"(?P<first>\d\d?)(?P<mark>[-/.]) ?(?P<second>\d\d?)(?P=mark) ?{_ANY_YEAR}",
         rf"(?P<month>\d\d?)[-/]{_YEAR}",
@@ -45,11 +47,23 @@ _FORMS = [
         rf"(?P<clock_alone>{_CLOCK})",
     )
 ]
+_FORMS_IN_USE = ContextVar("forms", default=_FORMS)
 _CLOCK_PARTS = re.compile(
     r"(\d\d?)[:.]?(\d\d)?[:.]?(\d\d)?(?:[.,]\d+)?\s*([ap]m)?[a-z\s]*(?:([-+]\d\d):?(\d\d)?)?"
 )
 _DAYS_BEFORE = np.cumsum([0, 31, 28.25, 31, 30, 31, 30, 31, 31, 30, 31, 30])
 _MID_MONTH = 15
+
+
+@contextmanager
+def with_one_digit_months() -> Iterator[None]:
+    """Take 2024-11 for the first of January, as was done for some stored proofs and checkpoints."""
+    first = re.compile(_FORMS[0].pattern.replace("1[0-2]|0?[1-9]", "0?[1-9]|1[0-2]"))
+    token = _FORMS_IN_USE.set([first, *_FORMS[1:]])
+    try:
+        yield
+    finally:
+        _FORMS_IN_USE.reset(token)
 
 
 def looks_like_date(text: str) -> bool:
@@ -59,7 +73,9 @@ def looks_like_date(text: str) -> bool:
 
 def _fields(text: str) -> dict[str, str] | None:
     folded = text.casefold()
-    return next((match.groupdict() for form in _FORMS if (match := form.fullmatch(folded))), None)
+    return next(
+        (match.groupdict() for form in _FORMS_IN_USE.get() if (match := form.fullmatch(folded))), None
+    )
 
 
 def year_phase(month: Floats, day: Floats | None = None) -> Floats:
