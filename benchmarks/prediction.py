@@ -1,6 +1,6 @@
-"""Do the choices predict? Unseen days, new sites for a small network, and the time to fit a kernel.
+"""Do the choices predict? Later years, unseen days, new sites, and the time to fit a kernel.
 
-    python benchmarks/prediction.py [unseen] [extend] [fit]
+    python benchmarks/prediction.py [later] [forward] [unseen] [extend] [fit]
 
 Searches stop at a number of nodes, not at a time, so the errors repeat on any machine.
 """
@@ -18,6 +18,7 @@ import mesp
 from mesp.covariance.estimation.prediction import conditional
 
 TABLES = {"Midwest ozone": "midwest_ozone_1987", "German PM10": "german_pm10_2005"}
+FORWARD = TABLES | {"German PM10, nine years": "german_pm10_2001_2009", "Irish wind": "irish_wind"}
 SEARCH = {"node_limit": 20, "time_limit": None, "threads": 1}
 EXISTING, ADDED, NETWORKS, RANDOM_CHOICES = 15, 8, 6, 50
 
@@ -37,16 +38,47 @@ def show(*cells: object) -> None:
     )
 
 
+def later() -> None:
+    """PM10 stations are chosen on 2001 to 2007, and predict all readings of 2008 and 2009."""
+    readings, sites = load("german_pm10_2001_2009")
+    past, future = readings[readings.index < "2008"], readings[readings.index >= "2008"]
+    plain, blended = mesp.read(past), mesp.read(past, sites=sites, blend=0.25)
+
+    def error(data: object, labels: list) -> float:
+        return float(np.sqrt(np.nanmean((mesp.predict(data, future[labels]).mean - future) ** 2)))
+
+    show("s", "closed stations too", "open stations", "open, greedy", "open, with the blend")
+    for size in (5, 10, 20):
+        reopened, best, with_blend = (
+            mesp.solve(data, size, objective="variance", reopen=reopen, **SEARCH)
+            for data, reopen in ((plain, True), (plain, False), (blended, False))
+        )
+        choices = reopened, best, mesp.assess(plain, best).greedy
+        show(size, *(error(plain, one.labels) for one in choices), error(blended, with_blend.labels))
+
+
+def forward() -> None:
+    """The change in the error of other ways to choose, at three cuts in the later half of each record."""
+    others, changes = ("greedy", "blend", "entropy", "random"), []
+    show("table", "s", "RMSE", *others)
+    for title, name in FORWARD.items():
+        readings, sites = load(name)
+        sizes = [size for size in (5, 10, 20) if size < readings.shape[1]]
+        checks = mesp.cross_validate(readings, sizes, folds=3, forward=True, sites=sites, **SEARCH)
+        for size, check in checks.items():
+            changes.append([check.baselines[key] / check.rmse - 1 for key in others])
+            show(title, size, check.rmse, *(f"{change:+.1%}" for change in changes[-1]))
+    show("median", "", "", *(f"{change:+.1%}" for change in np.median(changes, axis=0)))
+
+
 def unseen() -> None:
     """Ten stations, chosen without each of three blocks of days and scored on it."""
-    show(
-        "RMSE", "variance", "entropy", "random", "means alone", "random choices beaten", "95% intervals held"
-    )
+    show("RMSE", "variance", "entropy", "random", "means alone", "random choices beaten")
     for title, name in TABLES.items():
         check = mesp.cross_validate(load(name)[0], 10, folds=3, **SEARCH)
         others = [check.baselines[key] for key in ("entropy", "random", "mean")]
         beaten = f"{(check.rmse < check.random_rmse).sum()} of {len(check.random_rmse)}"
-        show(title, check.rmse, *others, beaten, f"{check.coverage:.1%}")
+        show(title, check.rmse, *others, beaten)
 
 
 def hidden_error(extension: mesp.Extension, anomalies: np.ndarray, new: np.ndarray) -> float:
@@ -99,7 +131,7 @@ def fit() -> None:
 
 
 def main() -> None:
-    parts = {part.__name__: part for part in (unseen, extend, fit)}
+    parts = {part.__name__: part for part in (later, forward, unseen, extend, fit)}
     warnings.simplefilter("ignore", mesp.InputWarning)
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:

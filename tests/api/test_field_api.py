@@ -80,6 +80,7 @@ def test_cross_validation_through_the_factor_equals_that_by_the_matrix(monkeypat
     dense = mesp.cross_validate(data_array(), 2, folds=2, threads=1)
     monkeypatch.setattr(estimate, "_suits_a_matrix", lambda *arguments: False)
     factored = mesp.cross_validate(data_array(), 2, folds=2, threads=1)
+    del dense.baselines["blend"]  # a factor is not blended
     assert factored.rmse == pytest.approx(dense.rmse) and factored.baselines == pytest.approx(dense.baselines)
 
 

@@ -71,6 +71,7 @@ OPTIONS = {
     "deseasonalize": (LONG, {"deseasonalize": True}),
     "min_coverage": (WIDE.assign(C=WIDE.C.where(COUNT < 20)), {"min_coverage": 0.5}),
     "shrinkage": (WIDE, {"shrinkage": 0.3}),
+    "blend": (LAYOUTS["long with places"], {"blend": 0.25}),
     "columns": (CLEAN, {"columns": ["A", "C", "F"]}),
     "ignore": (LONG, {"ignore": ["B"]}),
     "missing": (with_cell(-999), {"missing": [-999]}),

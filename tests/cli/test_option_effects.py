@@ -33,7 +33,7 @@ VALUES = {
     "--algorithm": "?", "--tolerance": "-1", "--max-iterations": "0", "--known-value": "1e9",
     "--installed": "?", "--pmu-deviation": "0.1", "--deviations": "?", "--meters": "?",
     "--meter-deviation": "0", "--lower-output": "?", "--upper-output": "?", "--exceed-output": "?",
-    "--exceed": "9", "--minimum": "99",
+    "--exceed": "9", "--minimum": "99", "--blend": "0.25",
 }  # fmt: skip
 UNTRIED = {"--scheduler"}  # it would connect
 EXTEND = "r.csv --sites s.csv --candidates c.csv -s 1 --length-scale 30 --smoothness 1.5 --nugget 0.1"

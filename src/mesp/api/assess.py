@@ -1,5 +1,6 @@
 """What a choice buys."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -27,6 +28,7 @@ def assess(
     exclude: Selection = None,
     constraints: Any = None,
     present: Selection = None,
+    reopen: bool = False,
 ) -> Assessment:
     """Say what a choice S buys.
 
@@ -42,7 +44,7 @@ def assess(
         A `Solution`, one of its alternatives, or labels or indices.
     objective, targets, weights
         As for `solve`. By default those of a `Solution`, and otherwise entropy.
-    keep, exclude, constraints
+    keep, exclude, constraints, reopen
         As for `solve`. Replacements and the greedy choice obey them.
     present
         The network in use today, of any size, by label or index. It need not obey the rules.
@@ -56,20 +58,21 @@ def assess(
         keep = (
             [label for label in choice._whole.labels if label not in choice.labels] if keep is None else keep
         )
+        exclude = choice._closed if exclude is None else exclude
         choice = choice._whole
     if isinstance(choice, Solution) and objective in (None, choice.objective):
         objective = choice.objective
         targets = choice._targets if targets is None else targets
         weights = choice._weights if weights is None else weights
-    question = pose(
-        C, objective, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints
-    )
+    given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
+    question = pose(C, objective, reopen, **given, constraints=constraints)
     labels = as_covariance(question.covariance, computed=True).labels
     chosen = question.indices(
         choice.labels if isinstance(choice, Solution | Choice) else choice, labels, "choice"
     )
     if not len(chosen):
         raise InputError("the choice is empty; give at least one variable")
+    question = replace(question, closed=np.setdiff1d(question.closed, chosen))
     problem, excluded = question.problem(len(chosen)), find_indices(question.exclude, labels, "exclude")
     instance = make_instance(problem, "entropy" if objective is None else objective, question.constraints)
     if len(watched := np.intersect1d(problem.targets, chosen)):

@@ -7,14 +7,17 @@ from typing import Any
 import numpy as np
 
 from mesp.api.sweep import checked_sizes, sweep
+from mesp.covariance.estimation.kernel_fit import check_fit_size
 from mesp.covariance.options import Estimation
 from mesp.covariance.read_log import ReadLog, logged
 from mesp.covariance.targets import as_weights
 from mesp.covariance.validation import check_counts, check_targets
 from mesp.errors import InputError, option
 from mesp.io.arguments import history_of, takes
-from mesp.io.data import Data, labels_of, own_sites
-from mesp.io.options import Layout
+from mesp.io.data import Data, labels_of, own_sites, places_to_blend
+from mesp.io.options import Axes, Layout
+from mesp.io.records import closed_stations
+from mesp.io.side_tables import joined_sites
 from mesp.io.tables.resampling import check_common_times
 from mesp.model import tolerances
 from mesp.model.arguments import not_negative, one_of, whole_number
@@ -23,8 +26,9 @@ from mesp.model.labels import Selection, find_indices
 from mesp.objectives.registry import OBJECTIVES
 from mesp.planning.plan import Plan
 from mesp.planning.question import Question
-from mesp.planning.validation.held_out import blocks_of
-from mesp.planning.validation.study import Study, Task
+from mesp.planning.validation.splits import splits_of
+from mesp.planning.validation.study import Study
+from mesp.planning.validation.task import Task
 from mesp.search.clock import Clock
 
 
@@ -48,6 +52,9 @@ def cross_validate(
     threads: int | None = None,
     seed: int = 0,
     progress: Callable[[float], object] | None = None,
+    forward: bool = False,
+    reopen: bool = False,
+    sites: Any = None,
 ) -> Any:
     """Measure how well a choice of s stations predicts readings that played no part in making it.
 
@@ -62,6 +69,13 @@ def cross_validate(
         How many to choose, or several sizes such as `range(5, 21)`.
     folds
         The number of blocks.
+    forward
+        Choose on the past and score on what follows. The blocks then share the later half of the record, and
+        each fold has only the rows before its own.
+    reopen
+        Stations that have stopped reporting by the end of a fold's history are candidates too.
+    sites
+        The stations' table, as for `read`. With coordinates, a blend is compared with doing without.
     objective, targets, weights, keep, exclude, constraints, node_limit, gap, threads, seed
         As for `solve`, with the stations of `readings` as the variables.
     present
@@ -83,19 +97,28 @@ def cross_validate(
     with logged() as log:
         history, request = history_of(readings, options, log)
         check_common_times(history, request.estimation.min_coverage)
-        sites = readings._sites if isinstance(readings, Data) else own_sites(history, ReadLog())
+        splits = splits_of(history, folds, forward)
+        known = readings._sites if isinstance(readings, Data) else own_sites(history, ReadLog())
         # Its variables are the usable stations, and its doubts have been told.
         if is_known := isinstance(readings, Data) and not options:
             history = history.stations(find_indices(labels_of(readings), history.labels, "readings"))
         clock, labels = Clock(time_limit), list(history.labels)
-        plan = Plan(sites=sites and sites.of(labels), field=history.field)
-        question = Question(None, keep, exclude, targets, weights, constraints, plan).for_variables(
-            labels, objective
-        )
+        if sites is not None:
+            known = joined_sites(sites, labels, request.form, Axes())[0]
+        plan = Plan(sites=known and known.of(labels), field=history.field)
+        if request.estimation.blend:
+            check_fit_size(history)
+            places_to_blend(plan.sites, np.arange(0))
+        closed = np.arange(0) if reopen else closed_stations(history)
+        question = Question(None, keep, exclude, targets, weights, constraints, plan, closed=closed)
+        question = question.for_variables(labels, objective)
         sizes = checked_sizes(s if isinstance(s, Iterable) else [s], len(labels))
         results = Study(
             readings=history,
-            blocks=blocks_of(history, folds),
+            splits=splits,
+            forward=bool(forward),
+            reopen=bool(reopen),
+            sites=plan.sites,
             options=request.estimation,
             task=_task(question, labels, sizes, objective),
             sizes=sizes,

@@ -6,14 +6,20 @@ import numpy as np
 
 from mesp.covariance.dense import labelled
 from mesp.covariance.options import Estimation
+from mesp.covariance.read_log import logged
+from mesp.effects import watching_arguments
 from mesp.io.arguments import estimated, takes
 from mesp.io.data import Data
 from mesp.io.in_memory import is_frame
 from mesp.io.options import Layout
+from mesp.io.records import closure_note
 
 
+@watching_arguments
 @takes(Estimation, Layout)
-def estimate_covariance(readings: Any, *, options: dict[str, Any], dense: bool = True) -> Any:
+def estimate_covariance(
+    readings: Any, *, options: dict[str, Any], dense: bool = True, sites: Any = None
+) -> Any:
     """Estimate the covariance of stations from readings with gaps.
 
     The estimate is (1 − λ) S + λ diag(S), with S the sample covariance. Where there are gaps, EM finds the
@@ -37,6 +43,9 @@ def estimate_covariance(readings: Any, *, options: dict[str, Any], dense: bool =
         Drop the stations seen in a smaller share of the rows.
     shrinkage
         λ, from 0 to 1. By default the one that best predicts rows that are held out.
+    blend, sites
+        Take this share, such as 0.25, from a kernel that is fitted to the stations' coordinates, keeping each
+        station's variance. `sites` has those coordinates, as for `read`, unless the readings carry them.
     columns, ignore
         Use only these stations, or leave these out. * is a wildcard.
     missing
@@ -55,15 +64,19 @@ def estimate_covariance(readings: Any, *, options: dict[str, Any], dense: bool =
     Returns
     -------
     For a DataFrame or a field, a labelled DataFrame or `LowRank` without the dropped stations; its `attrs`
-    hold "shrinkage", "dropped" and "description". For an array, an array in which a dropped station has
-    zeros, so that it keeps its position and is never chosen.
+    hold "shrinkage", "dropped", "closed" and "description". For an array, an array in which a dropped station
+    has zeros, so that it keeps its position and is never chosen.
 
-    Warns with `mesp.InputWarning` of dropped stations, likely codes for gaps, very unequal scales and a
-    dominant seasonal cycle. Whatever `mesp.solve` then proves is about this estimated matrix.
+    Warns with `mesp.InputWarning` of dropped or closed stations, likely codes for gaps, very unequal scales
+    and a dominant seasonal cycle. Whatever `mesp.solve` then proves is about this estimated matrix.
     """
-    data = estimated(readings, options, bool(dense))
+    data = estimated(readings, options, bool(dense), sites)
     covariance, table, result = data.covariance, data._history(""), data._estimate
     assert result is not None
+    if data.closed:
+        with logged() as log:
+            cure = "a matrix does not show it, so exclude them, or give solve what mesp.read returns"
+            log.warn("closed-stations", f"{closure_note(data.closed)[:-1]}; {cure}")
     if not (is_frame(readings) or isinstance(readings, Data) or table.field):
         return covariance if not hasattr(covariance, "iloc") else result.padded(len(table.labels))
     kept = table.rows(np.arange(0)).stations(result.kept)
@@ -71,6 +84,7 @@ def estimate_covariance(readings: Any, *, options: dict[str, Any], dense: bool =
     frame.attrs.update(
         shrinkage=result.shrinkage,
         dropped=[table.labels[j] for j in np.setdiff1d(np.arange(len(table.labels)), result.kept)],
+        closed=list(data.closed),
         description="; ".join(data._logs[0].details),
     )
     return frame

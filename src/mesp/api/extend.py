@@ -1,5 +1,6 @@
 """`mesp.extend`."""
 
+from collections.abc import Hashable
 from dataclasses import replace
 from typing import Any
 
@@ -7,13 +8,15 @@ import numpy as np
 
 from mesp.api.fit_kernel import fitted, stations_of
 from mesp.api.solve import solve
+from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import counted, logged
-from mesp.effects import watching_arguments
+from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError
 from mesp.io.arguments import history_of, takes
 from mesp.io.files.source import naming
 from mesp.io.options import Axes, Layout, Request
+from mesp.io.records import NONE_CLOSED, closed_stations, last_times
 from mesp.io.side_tables import places_like, reading_beside
 from mesp.io.tables.sites import Sites
 from mesp.model.labels import Selection, find_indices
@@ -23,6 +26,7 @@ from mesp.planning.question import Question, are_places
 from mesp.planning.spacing import parse_distance
 from mesp.planning.targets import weights_in
 from mesp.search.clock import Clock
+from mesp.search.storage.checkpoint import stated_in_checkpoint
 
 _TIME_LIMIT = 60.0  # as for `solve`
 
@@ -43,6 +47,7 @@ def extend(
     constraints: Any = None,
     min_distance: float | str | None = None,
     present: Selection = None,
+    reopen: bool = False,
     options: dict[str, Any],
     **search: Any,
 ) -> Extension:
@@ -64,8 +69,9 @@ def extend(
         As for `solve`, with the candidates as the variables.
     min_distance
         From a new site to another, and to every existing station, as for `rules`.
-    present
-        The stations that are still in use. By default all that have a reading. The kernel is fitted to all.
+    present, reopen
+        The stations that are still in use. By default those that have not stopped reporting; with `reopen`,
+        all that have a reading. The kernel is fitted to all.
     kernel, length_scale, smoothness, nugget, coordinates, geographic
         As for `fit_kernel`.
     standardize, log, missing, resample and the other options for readings
@@ -84,12 +90,19 @@ def extend(
     if min_distance is not None:
         rules = replace(rules, min_distance=parse_distance(min_distance))
     asked = Question(None, keep, exclude, targets, weights, rules)
-    model = joint_model(readings, sites, candidates, targets, present, options)
+    model = joint_model(readings, sites, candidates, targets, present, reopen, options)
+    model = model.as_stated(stated_in_checkpoint(search.get("checkpoint")))
     return extended(model, asked, s, objective, **search)[0]
 
 
 def joint_model(
-    readings: Any, sites: Any, candidates: Any, targets: Any, present: Selection, options: dict[str, Any]
+    readings: Any,
+    sites: Any,
+    candidates: Any,
+    targets: Any,
+    present: Selection,
+    reopen: bool,
+    options: dict[str, Any],
 ) -> JointModel:
     """Read the tables and fit the kernel."""
     with logged() as log:
@@ -99,9 +112,17 @@ def joint_model(
         new = _places(candidates, "candidate", stations, request)
         is_table = are_places(targets, new.names)
         places = _places(targets, "target", stations, request) if is_table else new.only(existing[:0])
-        return JointModel(
-            new, stations.only(existing), places, fitted(readings, history, stations, request, log)
-        )
+        fit = fitted(readings, history, stations, request, log)
+        return JointModel(new, stations.only(existing), places, fit, _closed(history, present, reopen))
+
+
+def _closed(history: Readings, present: Selection, reopen: bool) -> dict[Hashable, Hashable]:
+    if len(find_indices(present, history.labels, "present")):
+        no_effect("the stations in use are named", "reopen")
+        return {}
+    if not len(closed := closed_stations(history)):
+        no_effect(NONE_CLOSED, "reopen")
+    return {} if reopen else last_times(history, closed)
 
 
 def _places(source: Any, noun: str, stations: Sites, request: Request) -> Sites:

@@ -60,7 +60,7 @@ def stations_of(readings: Any, history: Readings, sites: Any, request: Request) 
 
 
 def fitted(readings: Any, history: Readings, stations: Sites, request: Request, log: ReadLog) -> KernelFit:
-    no_effect("a kernel is fitted without it", "shrinkage", "repair")
+    no_effect("a kernel is fitted without it", "shrinkage", "blend", "repair")
     with naming(readings):
         place: dict[str, Any] = {"coordinates": stations.coordinates, "geographic": stations.geographic}
         return fit_matern(history, **place, options=request.estimation, fixed=request.kernel.fixed(), log=log)

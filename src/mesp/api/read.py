@@ -41,7 +41,7 @@ def read(
         Whether the covariance is formed, or kept as a factor or a kernel. By default its size decides.
     kind, sheet, variable, encoding, separator, decimal, header, header_line, skip_lines, repair
         What the file holds and how it was saved, as the command's options of these names.
-    standardize, log, log_offset, deseasonalize, min_coverage, shrinkage
+    standardize, log, log_offset, deseasonalize, min_coverage, shrinkage, blend
         For readings, as for `estimate_covariance`.
     columns, ignore, missing, where, stations_in_rows, station_column, time_column, value_column, resample
         Likewise.
@@ -60,7 +60,7 @@ def read(
     (['Elm'], ['estimated'])
     """
     with logged() as log:
-        data = read_data(source, Request().with_options(**options), log, dense)
+        data = read_data(source, Request().with_options(**options), log, dense, has_sites=sites is not None)
     log.grid = log.table = None  # the cells may be large
     return with_sites(data, sites, site_coordinates)
 

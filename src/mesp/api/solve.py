@@ -18,7 +18,7 @@ from mesp.model.instance import Instance
 from mesp.model.labels import Selection
 from mesp.model.results import Progress, Solution, Status
 from mesp.objectives.registry import for_computed, make_instance
-from mesp.planning.question import pose
+from mesp.planning.question import Question, pose
 from mesp.search.conclusion import solution_of, status_of
 from mesp.search.control import Control
 from mesp.search.driver import Search
@@ -54,6 +54,7 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     checkpoint_every: float = 30.0,
     client: Any = None,
+    reopen: bool = False,
 ) -> Solution:
     """Choose the best set S of s variables, and prove that no choice is better.
 
@@ -103,6 +104,9 @@ def solve(
         and a call that finds it goes on from there. If either file cannot be written, `notes` says so.
     client
         A `distributed.Client`, or the address of a Dask scheduler, whose workers grow the tree.
+    reopen
+        With readings from `read`, a station that has stopped reporting is no candidate, unless it is kept, or
+        too few are open, or this is True. It is predicted either way.
 
     Raises
     ------
@@ -131,12 +135,15 @@ def solve(
     if checkpoint is None:
         no_effect("no checkpoint file is named", "checkpoint_every")
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
-    question = pose(
-        C, objective, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints
+    given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
+    stated = stated_in_checkpoint(checkpoint)  # a search goes on with the problem in the form that it had
+    question = pose(C, objective, reopen, **given, constraints=constraints).resuming(
+        stated and stated.exclude
     )
+    if not isinstance(C, Question):
+        question.warn_of_shortage(s)
 
     def prepare() -> tuple[Search, Any]:
-        stated = stated_in_checkpoint(checkpoint)  # a search goes on with the matrix in the form that it had
         problem = question.problem(s, control.should_stop, computed=not (stated and stated.needs_dense_input))
         problem = replace(problem, was_all_noisy=bool(stated and stated.noise and not stated.noisy))
         problem, wish = control.rationed(problem), question.indices(start, problem.labels, "start")
@@ -181,7 +188,7 @@ def solve(
         solution = control.shield(conclude) if proof or checkpoint else conclude()
     if callback is not None:
         callback(solution._history[-1])
-    return solution
+    return replace(solution, notes=(*solution.notes, *question.doubts(solution.indices)))
 
 
 def _as_stated(instance: Instance, given: Any) -> Instance:

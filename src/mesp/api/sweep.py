@@ -1,7 +1,10 @@
 """The best choice of every size, under one time limit."""
 
 from collections.abc import Callable, Iterable
+from dataclasses import replace
 from typing import Any
+
+import numpy as np
 
 from mesp.api.solve import solve
 from mesp.covariance.dense import as_covariance
@@ -35,6 +38,7 @@ def sweep(
     threads: int | None = None,
     seed: int = 0,
     callback: Callable[[int, Progress], object] | None = None,
+    reopen: bool = False,
 ) -> Sweep:
     """Find the best choice of each of several sizes, to see how many variables are worth having.
 
@@ -51,7 +55,7 @@ def sweep(
         For each search of each size.
     callback
         Called with the size in hand and its `Progress`. Returning True stops the sweep.
-    C, objective, targets, weights, keep, exclude, constraints, gap, threads, seed
+    C, objective, targets, weights, keep, exclude, constraints, gap, threads, seed, reopen
         As for `solve`.
 
     Examples
@@ -63,16 +67,17 @@ def sweep(
     if callback is not None and not callable(callback):
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
     wanted = checked_sizes(sizes, len(as_covariance(C, computed=True).labels))
-    question = pose(
-        C, objective, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints
-    )
+    given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
+    question = pose(C, objective, reopen, **given, constraints=constraints)
+    question.warn_of_shortage(wanted[-1])
     # What the objective refuses at the largest size is refused at once.
     problem = make_instance(
         clock.rationed(question.problem(wanted[-1], clock.should_stop)), objective
     ).problem
     options: dict[str, Any] = {"objective": objective, "gap": gap, "threads": threads, "seed": seed}
+    quiet = replace(question, tells_doubts=False)  # they are told once, for all sizes
     schedule = Schedule(
-        solve=lambda size, **limits: solve(question, size, **options, **limits),
+        solve=lambda size, **limits: solve(quiet, size, **options, **limits),
         problem=problem,
         objective=objective,
         sizes=wanted,
@@ -86,7 +91,9 @@ def sweep(
         schedule.run()
     except KeyboardInterrupt:
         return schedule.result(Status.INTERRUPTED)
-    return schedule.result(Status.TIME_LIMIT)
+    result = schedule.result(Status.TIME_LIMIT)
+    ever_chosen = np.unique(np.concatenate([one.indices for one in result]))
+    return replace(result, notes=(*result.notes, *question.doubts(ever_chosen)))
 
 
 def checked_sizes(sizes: Any, n: int) -> list[int]:

@@ -145,12 +145,14 @@ def verify(
     top: int | None = None,
     gap: float | None = None,
     recomputed: bool = False,
+    reopen: bool = False,
 ) -> Verification:
     """Check a proof written by `solve(..., proof=path)`, without the solver's bounds or search.
 
     A proof states its own problem, and the result repeats it. Each of `s`, `objective`, `targets`,
     `weights`, `keep`, `exclude`, `constraints` and `top` that is given must match that statement; an empty
-    list insists that there are none.
+    list insists that there are none. With readings from `read`, a proof may exclude the closed stations
+    besides those that are named, unless `reopen` insists that they were candidates.
 
     With `gap`, the proof must show that no unlisted choice beats the last listed one by more; like
     the option of `solve`, it is a share of that one's value if the objective's gap is relative.
@@ -180,7 +182,8 @@ def verify(
         with open(proof, "rb") as stream, one_blas_thread():
             read = Proof(stream)
             goal = Goal(covariance.matrix, read, recomputed, covariance.precision)
-            _compare(read.statement, covariance, s, asked.keep, asked.exclude, asked.constraints)
+            excluded = _with_closed(asked, read.statement, covariance.labels, reopen)
+            _compare(read.statement, covariance, s, asked.keep, excluded, asked.constraints)
             _compare_objective(read.statement, covariance.labels, objective, asked.targets, asked.weights)
             if top not in (None, read.statement.top):
                 raise Rejected(f"the proof is about top = {read.statement.top}, not {top}")
@@ -250,10 +253,19 @@ def _compare_objective(
 def _posed(C: Any, **given: Any) -> Any:
     """A plain matrix is checked without loading the readers or the solver."""
     if not (hasattr(C, "covariance") or field_of(C) or hasattr(given["constraints"], "plan")):
-        return SimpleNamespace(covariance=C, **given)
+        return SimpleNamespace(covariance=C, closed=(), **given)
     from mesp.planning.question import pose
 
     return pose(C, None, **given)
+
+
+def _with_closed(asked: Any, statement: Statement, labels: list[Hashable], reopen: bool) -> Selection:
+    """What the proof must exclude."""
+    if not len(asked.closed) or not np.isin(asked.closed, statement.exclude).all():
+        return asked.exclude
+    if reopen:
+        raise Rejected("the proof's problem excludes the closed stations")
+    return asked.exclude and [*asked.exclude, *(labels[j] for j in asked.closed.tolist())]
 
 
 def _compare(

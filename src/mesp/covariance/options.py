@@ -26,9 +26,11 @@ class Estimation:
     deseasonalize: bool = declared(False, None, "Remove the yearly cycle.")
     min_coverage: float = declared(0.05, "SHARE", "Drop stations seen in fewer rows. Default 0.05.")
     shrinkage: float | None = declared(None, "SHARE", "0 to 1. Default: cross-validated.")
+    blend: float = declared(0.0, "SHARE", "Take this share, such as 0.25, from a kernel of the distances.")
 
     def __post_init__(self) -> None:
-        real_number(self.min_coverage, option("min_coverage"), "a share from 0 to 1", lambda x: 0 <= x <= 1)
+        for name in ("min_coverage", "blend"):
+            real_number(getattr(self, name), option(name), "a share from 0 to 1", lambda x: 0 <= x <= 1)
         real_number(self.log_offset, option("log_offset"), "a finite number", math.isfinite)
         if self.shrinkage is not None:
             real_number(self.shrinkage, option("shrinkage"), "a share from 0 to 1", lambda x: 0 <= x <= 1)

@@ -5,10 +5,19 @@ from typing import Any, Self
 
 import numpy as np
 
+from mesp.errors import by_interface, option
 from mesp.model.arrays import Floats, Indices
 
 DAY = 86400
+UNDATED = "no column gives dates with their years; write them as YYYY-MM-DD" + by_interface(
+    f", or name their column with {option('time_column')}", ", or index the rows by them"
+)
 _THURSDAY = 3  # the weekday of 1970-01-01
+
+
+def time_text(label: Any) -> str:
+    parts = label if isinstance(label, tuple) else (label,)
+    return " ".join(str(part).removesuffix(" 00:00:00") for part in parts)
 
 
 @dataclass(frozen=True, eq=False)

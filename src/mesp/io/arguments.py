@@ -11,12 +11,13 @@ from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.low_rank import LowRank
 from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog, logged
-from mesp.effects import unwatched
+from mesp.effects import no_effect, unwatched
 from mesp.errors import InputError
 from mesp.io.data import Data, read_data
 from mesp.io.files.source import is_path, naming, source_name
 from mesp.io.loading import load, readings_needed
 from mesp.io.options import OPTIONS, Axes, Request, names_in
+from mesp.io.side_tables import with_sites
 
 _Result = TypeVar("_Result")
 
@@ -79,11 +80,17 @@ def not_symmetric(readings: Readings) -> Readings:
     return readings
 
 
-def estimated(readings: Any, options: dict[str, Any], dense: bool | None = None) -> Data:
+def estimated(readings: Any, options: dict[str, Any], dense: bool | None = None, sites: Any = None) -> Data:
     """The readings with their covariance. `Data` is estimated anew only if something is to change."""
     source, request = request_for(readings, options)
-    is_ready = isinstance(readings, Data) and not options
+    if not request.estimation.blend:
+        no_effect("only a blend needs them here", "sites")
+        sites = None
+    elif sites is None and isinstance(readings, Data) and readings._listed and options:
+        sites = readings
+    is_ready = isinstance(readings, Data) and not options and sites is None
     if is_ready and dense in (None, not isinstance(readings.covariance, LowRank)):
         return readings
     with logged() as log:
-        return read_data(source, request, log, dense)
+        data = read_data(source, request, log, dense, has_sites=sites is not None)
+    return with_sites(data, sites, None)

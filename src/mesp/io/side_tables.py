@@ -10,7 +10,7 @@ import numpy as np
 from mesp.covariance.geometry import check_degrees
 from mesp.covariance.read_log import ReadLog, logged
 from mesp.errors import InputError, option
-from mesp.io.data import Data, labels_of
+from mesp.io.data import Data, labels_of, with_blend
 from mesp.io.files.source import is_path, naming, open_source, source_name, with_few_options
 from mesp.io.formats.frame_cells import given_grid
 from mesp.io.in_memory import as_rows, is_frame
@@ -91,7 +91,7 @@ def site_table(source: Any, form: Format, axes: Axes, log: ReadLog, names: Any =
 
 
 def with_sites(data: Data, sites: Any, site_coordinates: Any) -> Data:
-    """With a second table, if there is one, which is joined to the variables by name."""
+    """With a second table, if there is one, which is joined to the variables by name; and with any blend."""
     axes, name = Request().with_options(coordinates=site_coordinates).axes, option("site_coordinates")
     if axes.coordinates and sites is None:
         raise InputError(
@@ -99,16 +99,23 @@ def with_sites(data: Data, sites: Any, site_coordinates: Any) -> Data:
         )
     if len(axes.coordinates) not in (0, 2, 3):
         raise InputError(f"{name} takes two columns, east and north, as in x,y; or three")
-    return data if sites is None else _joined(data, sites, axes)
+    return with_blend(data if sites is None else _joined(data, sites, axes))
 
 
-def _joined(data: Data, source: Any, axes: Axes) -> Data:
-    labels = labels_of(data)
+def joined_sites(
+    source: Any, labels: list[Hashable], form: Format, axes: Axes
+) -> tuple[Sites, tuple[Table, Axes], ReadLog]:
+    """A site for each label; the whole table, with its coordinates; and how it was read."""
     with reading_beside(source, "sites", "sites") as log:
-        table, axes = site_table(source, data._request.form, axes, log, labels)
+        table, axes = site_table(source, form, axes, log, labels)
         for axis in axes.coordinates:
             table.find(axis, option("site_coordinates"))
         sites = located_if_possible(replace(join(table, labels, log), source=log.name), axes, log)
+    return sites, (table, axes), log
+
+
+def _joined(data: Data, source: Any, axes: Axes) -> Data:
+    sites, (table, axes), log = joined_sites(source, labels_of(data), data._request.form, axes)
     if sites.coordinates is None and data._sites is not None and not axes.coordinates:
         own = {name: getattr(sites, name) for name in ("table", "named_by", "source")}
         sites = sites if data._sites.coordinates is None else replace(data._sites, **own)

@@ -18,12 +18,13 @@ from mesp.covariance.estimation.kernel_fit import KernelFit
 from mesp.covariance.estimation.prediction import conditional
 from mesp.covariance.kernel import kernel_matrix
 from mesp.covariance.options import Kernel
-from mesp.covariance.read_log import ReadLog, counted
+from mesp.covariance.read_log import ReadLog, counted, logged
 from mesp.covariance.tabulated import TabulatedKernel
 from mesp.covariance.targets import as_weights
 from mesp.covariance.validation import check_counts, check_targets
 from mesp.effects import no_effect
 from mesp.errors import InputError, option
+from mesp.io.records import closure_note
 from mesp.io.tables.sites import Sites
 from mesp.model import tolerances
 from mesp.model.arguments import whole_number
@@ -52,12 +53,12 @@ class Extension(Solution):
     fit
         The `KernelFit` from which the covariance came.
     existing
-        The labels of the stations that were there before.
+        The labels of the stations that were in use before.
     std_before, std_after
         Series of the standard error of prediction at each candidate and target, without and with the new
         sites. The unit is that of the square root of `fit.variance`.
     covariance
-        Of the candidates, the existing stations and the targets, in that order. A proof is about this.
+        Of the candidates, the stations, closed or not, and the targets, in that order. A proof is about this.
     """
 
     fit: KernelFit = field(repr=False)
@@ -66,6 +67,7 @@ class Extension(Solution):
     std_after: Any = field(repr=False)
     _covariance: Any = field(repr=False)
     _whole: Solution = field(repr=False)  # with the existing stations
+    _closed: list[Hashable] | None = field(default=None, repr=False)  # their labels in the covariance
 
     @property
     def covariance(self) -> Any:
@@ -80,7 +82,7 @@ def existing_stations(history: Readings, present: Selection) -> Indices:
     """Those that are named, or else all that have a reading."""
     named = find_indices(present, history.labels, option("present"))
     if not len(named):
-        no_effect("it is empty; all stations count as in use", "present")
+        no_effect("it is empty; all open stations count as in use", "present")
     return named if len(named) else np.flatnonzero(~np.isnan(history.values).all(axis=0))
 
 
@@ -108,6 +110,7 @@ class JointModel:
     existing: Sites
     places: Sites  # targets that are not candidates; there may be none
     fit: KernelFit
+    closed: dict[Hashable, Hashable] = field(default_factory=dict)  # of the existing, with their last times
     has_time_for: Callable[[float], bool] = lambda work: True
 
     @cached_property
@@ -122,8 +125,31 @@ class JointModel:
 
     @property
     def stations(self) -> Indices:
-        """The indices of the existing ones."""
-        return len(self.candidates) + np.arange(len(self.existing))
+        """The indices of those in use."""
+        return len(self.candidates) + np.flatnonzero(
+            [name not in self.closed for name in self.existing.names]
+        )
+
+    @property
+    def _closed_stations(self) -> Indices:
+        """They stay in the covariance, which is thus the same whatever has closed, but count for nothing."""
+        return np.setdiff1d(len(self.candidates) + np.arange(len(self.existing)), self.stations)
+
+    @cached_property
+    def in_use(self) -> Sites:
+        return self.existing.only(self.stations - len(self.candidates))
+
+    def as_stated(self, statement: Any) -> "JointModel":
+        """A stored proof or checkpoint may count the closed stations as in use."""
+        if statement is None or not self.closed or not np.isin(self._closed_stations, statement.keep).all():
+            return self
+        with logged() as log:
+            log.warn(
+                "closed-in-use",
+                f"the stored file counts closed stations as in use ({name_some(self.closed)}), and so does "
+                "this run; for a plan without them, extend again with a new file",
+            )
+        return replace(self, closed={})
 
     @cached_property
     def covariance(self) -> Any:
@@ -145,7 +171,7 @@ class JointModel:
 
     @cached_property
     def _nearest_station(self) -> tuple[Floats, Indices]:
-        return KDTree(self.existing.points).query(self.candidates.points)
+        return KDTree(self.in_use.points).query(self.candidates.points)
 
     @property
     def occupied(self) -> Indices:
@@ -187,9 +213,9 @@ class JointModel:
         rules = make_constraints(given["constraints"], len(own))
         rows = np.pad(rules.rows, [(0, 0), (0, len(labels) - len(own))])
         return given | {
-            "s": None if size is None else size + len(self.existing),
+            "s": None if size is None else size + len(self.in_use),
             "keep": [labels[j] for j in np.append(keep, self.stations)],
-            "exclude": [labels[j] for j in exclude],
+            "exclude": [labels[j] for j in np.append(exclude, self._closed_stations)],
             "targets": [labels[j] for j in targets],
             "weights": self.counted_weights(given["weights"]) if needs_weights else None,
             "constraints": Constraints(rows, rules.limits, rules.names),
@@ -206,7 +232,7 @@ class JointModel:
 
         def closest(chosen: Indices) -> str:
             site = chosen[np.argmin(distances[chosen])]
-            station = self.existing.names[self._nearest_station[1][site]]
+            station = self.in_use.names[self._nearest_station[1][site]]
             return f"{_rounded(distances[site], 5)}{suffix}, between {labels[site]} and {station}"
 
         name = f"least distance to a station: {amount(least[0])}{suffix}"
@@ -221,18 +247,21 @@ class JointModel:
         own = replace(self._new(solution), alternatives=list(map(self._new, solution.alternatives)))
         notes = [
             f"The covariance is a model ({self.fit}). Values, bounds and any proof are about that model, "
-            f"with the {counted(len(self.existing), 'existing station')} counted in."
+            f"with the {counted(len(self.in_use), 'existing station')} counted in."
         ]
+        if self.closed:
+            notes.append(f"{closure_note(self.closed)} Only --reopen (reopen=True) counts them in.")
         if occupied := self.candidates.only(self.occupied).names:
             notes.append(f"A station stands already at these candidates: {name_some(occupied)}.")
         return Extension(
             **vars(own) | {"notes": (*notes, *own.notes)},
             fit=self.fit,
-            existing=self.existing.names,
+            existing=self.in_use.names,
             std_before=self._standard_errors(_NONE),
             std_after=self._standard_errors(own.indices),
             _covariance=self.covariance,
             _whole=solution,
+            _closed=self.everything.only(self._closed_stations).names,
         )
 
     def _standard_errors(self, new: Indices) -> Any:
@@ -241,7 +270,8 @@ class JointModel:
         given = np.append(new, self.stations)
         variances = conditional(self.covariance.to_numpy(), given, np.zeros((1, len(given))))[1][0]
         variances[new] = 0
-        return pd.Series(np.sqrt(variances), self.covariance.index).drop(self.covariance.index[self.stations])
+        stations = self.covariance.index[len(self.candidates) :][: len(self.existing)]
+        return pd.Series(np.sqrt(variances), self.covariance.index).drop(stations)
 
     def assessment(self, instance: Instance, new: Indices) -> Assessment:
         """Of the whole network, told of the new sites. Its present network is the existing stations."""

@@ -3,17 +3,20 @@
 import os
 from collections.abc import Callable, Hashable, Iterator
 from dataclasses import dataclass, field, replace
+from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from mesp.covariance.cells import Field
 from mesp.covariance.dense import as_covariance, field_of, labels_in
-from mesp.covariance.read_log import counted
+from mesp.covariance.read_log import counted, logged
 from mesp.covariance.validation import make_problem
+from mesp.effects import no_effect
 from mesp.errors import InputError, by_interface, option
 from mesp.io.data import Data
 from mesp.io.in_memory import is_frame
+from mesp.io.records import NONE_CLOSED, Records
 from mesp.io.side_tables import places_like, reading_beside
 from mesp.io.tables.sites import Sites
 from mesp.model.arrays import Indices
@@ -26,6 +29,9 @@ from mesp.planning.targets import joint_covariance, weights_in, widened
 
 _SELECTIONS = ("keep", "exclude", "targets")
 _BY_AREA = "Each cell is weighted by its area."
+_NOT_CANDIDATES = "Closed stations are predicted, but are no candidates; --reopen (reopen=True) allows them."
+_AS_IN_THE_CHECKPOINT = "The checkpoint has closed stations among its candidates, so they remain so."
+_NONE = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +46,9 @@ class Question:
     constraints: Any = None
     plan: Plan = field(default_factory=Plan)
     notes: tuple[str, ...] = ()
+    records: Records | None = None
+    closed: Indices = field(default_factory=_NONE.copy)  # no candidates, unless too few others are left
+    tells_doubts: bool = True
 
     @property
     def arguments(self) -> dict[str, Any]:
@@ -47,8 +56,44 @@ class Question:
 
     def problem(self, size: int, should_stop: Callable[[], bool] = never, computed: bool = True) -> Problem:
         aim = {"targets": self.targets, "weights": self.weights, "computed": computed}
-        problem = make_problem(self.covariance, size, self.keep, self.exclude, should_stop, **aim)
-        return replace(problem, notes=(*self.notes, *problem.notes))
+        own = self._for_size(size)
+        problem = make_problem(own.covariance, size, own.keep, own.exclude, should_stop, **aim)
+        return replace(problem, notes=(*own.notes, *problem.notes))
+
+    def _for_size(self, size: int) -> "Question":
+        if not len(self.closed):
+            return self
+        if shortage := self._shortage(size):
+            return replace(self, notes=(*self.notes, f"{shortage[0].upper()}{shortage[1:]}."))
+        labels = labels_in(self.covariance)
+        exclude = [*(self.exclude or []), *(labels[j] for j in self.closed.tolist())]
+        return replace(self, exclude=exclude, notes=(*self.notes, _NOT_CANDIDATES))
+
+    def _shortage(self, size: Any) -> str:
+        """What is to be said if fewer stations are open than are to be chosen."""
+        if self.records is None or not len(self.closed) or not isinstance(size, Integral):
+            return ""
+        labels = labels_in(self.covariance)
+        barred = [self.closed, *(find_indices(own, labels, "") for own in (self.exclude, self.targets))]
+        count = int(np.delete(self.records.is_usable, np.concatenate(barred)).sum())
+        text = (
+            f"only {count} of the candidates are open, so a larger choice is made among the closed ones too"
+        )
+        return text * (int(size) > count)
+
+    def warn_of_shortage(self, size: Any) -> None:
+        if shortage := self._shortage(size):
+            with logged() as log:
+                log.warn("few-open-stations", shortage)
+
+    def resuming(self, excluded: list[int] | None) -> "Question":
+        """A search goes on among the candidates that it began with. `excluded` are its checkpoint's."""
+        if excluded is None or np.isin(self.closed, excluded).all():
+            return self
+        return replace(self, closed=_NONE, notes=(*self.notes, _AS_IN_THE_CHECKPOINT))
+
+    def doubts(self, chosen: Indices) -> tuple[str, ...]:
+        return self.records.doubts(chosen) if self.records and self.tells_doubts else ()
 
     def accepted(self, size: int, objective: str) -> Instance:
         """The one that a search has just accepted, without a second long test for definiteness."""
@@ -56,7 +101,8 @@ class Question:
 
     def with_hints(self, solution: Any, labels: list[Hashable], size: int) -> Any:
         """With notes on how to mend an impossible request."""
-        kept, excluded, targets = (find_indices(getattr(self, name), labels, name) for name in _SELECTIONS)
+        own = self._for_size(size)
+        kept, excluded, targets = (find_indices(getattr(own, name), labels, name) for name in _SELECTIONS)
         hints = self.plan.conflict_notes(solution.conflicts, size, kept, np.union1d(excluded, targets))
         return replace(solution, notes=(*solution.notes, *hints))
 
@@ -69,16 +115,22 @@ class Question:
         """With maps, columns and rules worked out. The plan has the variables' sites and field."""
         plan, constraints = self.plan, self.constraints
         named = {name: self.indices(getattr(self, name), labels, option(name)) for name in _SELECTIONS}
+        closed = np.setdiff1d(self.closed, np.concatenate(list(named.values())))
         if isinstance(constraints, Rules):
-            plan = constraints.plan(
-                plan, labels, named["keep"], np.union1d(named["exclude"], named["targets"])
-            )
+            barred = np.union1d(named["exclude"], named["targets"])
+            try:
+                plan = constraints.plan(plan, labels, named["keep"], barred)
+            except InputError:  # today's list of stations may lack the closed ones, or their prices
+                if not len(closed):
+                    raise
+                plan = constraints.plan(plan, labels, named["keep"], np.union1d(barred, closed))
+                named["exclude"], closed = np.union1d(named["exclude"], closed), _NONE
             constraints = plan.constraints or []
         if plan.mask is not None:
             named["exclude"] = np.union1d(named["exclude"], np.flatnonzero(~plan.mask))
         given = (name for name in named if len(named[name]) or getattr(self, name) is not None)
         lists: dict[str, Any] = {name: [labels[i] for i in named[name]] for name in given}
-        return replace(self, **lists, plan=plan, constraints=constraints)._weighted(
+        return replace(self, **lists, plan=plan, constraints=constraints, closed=closed)._weighted(
             named["targets"], objective
         )
 
@@ -100,7 +152,7 @@ def _takes_weights(objective: str | None) -> bool:
     return any("weights" in one.takes for name, one in OBJECTIVES.items() if name == objective)
 
 
-def pose(C: Any, objective: str | None, **given: Any) -> Question:
+def pose(C: Any, objective: str | None, reopen: bool = False, **given: Any) -> Question:
     """`given` are some of `Question.arguments`. Only a given `objective` brings its default weights."""
     if isinstance(C, Question):
         return C
@@ -109,6 +161,10 @@ def pose(C: Any, objective: str | None, **given: Any) -> Question:
     field, rules = field_of(data.covariance), given["constraints"]
     sites = data._sites or (None if field is None else Sites.of_field(field))
     question = Question(data.covariance, **given, plan=Plan(sites=sites, field=field), notes=data._remarks)
+    closed = _NONE if data._records is None else data._records.closed
+    if not len(closed):
+        no_effect(NONE_CLOSED, "reopen")
+    question = replace(question, records=data._records, closed=_NONE if reopen else closed)
     if data is not C and field is None and not isinstance(rules, Rules):
         return question
     labels = labels_in(C.covariance) if data is C else as_covariance(C, computed=True).labels

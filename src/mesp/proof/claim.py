@@ -8,7 +8,7 @@ import numpy as np
 from mesp.model.arrays import Floats, Indices
 from mesp.model.covariance import FORMED, is_computed, kind_of
 from mesp.model.tolerances import EPS, PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL, gap_unit
-from mesp.proof.format import Proof, Statement, matrix_hash, matrix_sketch
+from mesp.proof.format import Proof, Statement, has_sketch, matrix_hash
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.registry import LARGE_RULES, RULES
 
@@ -107,7 +107,7 @@ def _check_matrix(matrix: Floats, statement: Statement, recomputed: bool) -> boo
         raise Rejected(f"the proof is about a covariance of another kind, {statement.covariance!r}")
     if matrix_hash(matrix) == statement.matrix_sha256:
         return True
-    if not np.abs(matrix_sketch(matrix) - statement.matrix_sketch).max() <= ROUNDING_LEVEL:
+    if not has_sketch(matrix, statement.matrix_sketch):
         raise Rejected("the proof is about another matrix")
     if not recomputed:
         raise Rejected("the proof is about another matrix, which seems to differ only by rounding")

@@ -12,6 +12,7 @@ import numpy as np
 from mesp.model.arrays import Floats
 from mesp.model.covariance import FORMED, is_computed
 from mesp.model.node import Step
+from mesp.model.tolerances import ROUNDING_LEVEL
 from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, pieces, read_frame
 from mesp.proof.rules.registry import LARGE_RULES
 
@@ -92,6 +93,11 @@ def matrix_sketch(matrix: Floats) -> Floats:
         some = np.arange(0, len(matrix), 1 + len(matrix) // _SKETCHED_ROWS)
         return np.array([2 * np.log(deviations), varies * (weights[some] @ matrix[some]) / deviations])
     return np.array([2 * np.log(deviations), varies * (matrix @ weights) / deviations])
+
+
+def has_sketch(matrix: Floats, sketch: Floats) -> bool:
+    own = matrix_sketch(matrix)
+    return own.shape == sketch.shape and bool(np.abs(own - sketch).max() <= ROUNDING_LEVEL)
 
 
 def pack_statement(statement: Statement, kind: str = "proof") -> bytes:

@@ -43,7 +43,7 @@ def draw_errors(report: ExtensionReport, is_after: bool, axes: Any) -> None:
     """Both maps have the same frame and the same colours."""
     result, predicted, own = report.result, report.predicted(), report.coordinates()
     assert report.plan.places is not None
-    everything = np.vstack([own, report.model.existing.coordinates])
+    everything = np.vstack([own, report.model.in_use.coordinates])
     points = set_up_map(replace(report.plan.places, coordinates=everything), axes)
     sites, stations = points[: len(own)], points[len(own) :]
     before, after = result.std_before.to_numpy(), result.std_after.to_numpy()

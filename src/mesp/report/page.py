@@ -7,7 +7,7 @@ from typing import Any
 
 from mesp.errors import import_extra
 from mesp.planning.validation.results import CrossValidation
-from mesp.report import display, field, plots, validation, wording
+from mesp.report import display, field, plots, records, validation, wording
 from mesp.report.extension import ExtensionReport
 from mesp.report.report import Report, SolutionReport, SweepReport
 from mesp.report.validation_plots import draw_comparison, draw_sizes, draw_stations
@@ -55,7 +55,15 @@ def _solution_parts(report: SolutionReport, with_map: bool = True) -> dict[str, 
         "loadings": display.loadings(solution),
         "alternatives": display.alternatives(solution),
         "validation": report.validation and _validation_parts(report.validation),
-    }
+    } | _record_parts(report)
+
+
+def _record_parts(report: SolutionReport) -> dict[str, Any]:
+    if report.records is None or not report.result.labels:
+        return {"records": None, "closed": None}
+    drawn = records.drawn(report.records, report.result.indices)
+    figure = _svg("records", partial(records.draw_records, drawn), 0.6 + 0.3 * len(drawn.labels), wide=True)
+    return {"records": figure, "drawn": len(drawn.labels), "closed": records.closed_listing(report.records)}
 
 
 def _extension_parts(report: ExtensionReport) -> dict[str, Any]:
@@ -75,7 +83,8 @@ def _validation_parts(check: CrossValidation) -> dict[str, Any]:
         ),
     }
     tables = {"stations": validation.by_station(check), "folds": validation.by_fold(check), "sizes": None}
-    return {"findings": validation.findings(check), "notes": check.notes, "figures": figures} | tables
+    words = {"findings": validation.findings(check), "notes": check.notes, "forward": check.forward}
+    return words | {"figures": figures} | tables
 
 
 def _sizes_parts(checks: validation.BySize) -> dict[str, Any]:
@@ -86,6 +95,7 @@ def _sizes_parts(checks: validation.BySize) -> dict[str, Any]:
         "figures": {caption: _svg("unseen", partial(draw_sizes, checks), _WITH_LEGEND)},
         "sizes": validation.by_size(checks),
         "stations": None,
+        "forward": next(iter(checks.values())).forward,
     }
 
 
@@ -100,9 +110,11 @@ def _sweep_parts(report: SweepReport) -> dict[str, Any]:
     }
 
 
-def _svg(name: str, panel: plots.Panel, height: float = plots.HEIGHT) -> str:
+def _svg(name: str, panel: plots.Panel, height: float = plots.HEIGHT, wide: bool = False) -> str:
     """Markup to stand inside the page: without a prologue or namespaces, and with ids of its own."""
-    text = plots.save(plots.figure_of([panel], height), "svg")[0].decode()
+    figure = plots.figure_of([panel], height)
+    figure.set_figwidth(plots.WIDTH * (1.8 if wide else 1))
+    text = plots.save(figure, "svg")[0].decode()
 
     def tag(match: re.Match[str]) -> str:
         plain = re.sub(r' xmlns(:\w+)?="[^"]*"', "", match[0])

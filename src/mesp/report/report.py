@@ -7,11 +7,13 @@ from typing import Any
 
 import numpy as np
 
+from mesp.io.records import Records
 from mesp.model.plan_results import Assessment, Comparison, Sweep
 from mesp.model.results import Solution
 from mesp.planning.plan import Plan
 from mesp.planning.validation.results import CrossValidation
 from mesp.report import display, validation, wording
+from mesp.report.records import closed_columns, closed_record
 from mesp.text import printable
 
 # Keys may be added within a version. Raise it if one is removed or changes its meaning.
@@ -36,6 +38,7 @@ class SolutionReport:
     assessment: Assessment | None = None
     explain: bool = False
     validation: CrossValidation | None = None
+    records: Records | None = None
 
     @property
     def candidate_count(self) -> int:
@@ -71,6 +74,8 @@ class SolutionReport:
             "assessment": self.assessment,
         }
         checked = {"validation": validation.record(self.validation)} if self.validation else {}
+        if closed := closed_record(self.records):
+            extras["closed"] = closed
         if places := self.plan.places:
             extras["coordinates"] = dict(
                 zip(places.plain_axes, places.coordinates[self.result.indices].T, strict=False)
@@ -100,6 +105,7 @@ class SolutionReport:
             columns["cost"] = self.plan.cost
         if places := self.plan.places:
             columns |= dict(zip(places.plain_axes, places.coordinates.T, strict=False))
+        columns |= closed_columns(self.records, self.candidates)
         order = np.argsort(~chosen, kind="stable")
         return {name: [values[row] for row in order] for name, values in columns.items()}
 

@@ -6,7 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from mesp.covariance.times import time_text
 from mesp.planning.validation.results import CrossValidation
+from mesp.planning.validation.study import BLEND
 from mesp.report import wording
 from mesp.report.display import Listing, notebook_cell, paragraph
 from mesp.text import percent, printable
@@ -16,12 +18,16 @@ BySize = Mapping[int, CrossValidation]
 _BASELINES = {
     "entropy": "the choice by entropy",
     "variance": "the choice by variance",
+    "greedy": "the greedy choice",
+    "blend": f"with a blend of {BLEND:g}",
+    "unblended": "without the blend",
     "present": "the present network",
     "random": "random choices, median",
     "mean": "no readings, only means",
 }
 _HOLDING = 0.9  # of the 95% intervals; below this they mislead
 _NEAR = 1.05  # an error within this factor of the least is about as good
+_ALIKE = 0.005  # errors that differ by a smaller share are not told apart
 _ROUNDING = 1e-9
 _NOTEBOOK_ROWS = 20
 
@@ -56,8 +62,10 @@ def findings(check: CrossValidation) -> list[str]:
     folds, random = len(check.folds), check.baselines["random"]
     if not math.isfinite(check.rmse_left_out):
         return ["Every station is chosen, so nothing was left to predict."]
+    blocks = f"{folds} held-out block{'s' * (folds > 1)} of time"
+    blocks += ", each chosen for on its past alone" * check.forward
     sentences = [
-        f"On {folds} held-out block{'s' * (folds > 1)} of time, the error (RMSE) is {error_text(check.rmse)} "
+        f"On {blocks}, the error (RMSE) is {error_text(check.rmse)} "
         f"in {unit_of(check)}, and {error_text(check.rmse_left_out)} at the stations left out."
     ]
     beaten = f"{(check.rmse < check.random_rmse * (1 - _ROUNDING)).sum()} of {len(check.random_rmse)}"
@@ -69,12 +77,40 @@ def findings(check: CrossValidation) -> list[str]:
         sentences.append(f"The choice does no better than a random one: it beats only {beaten}.")
     if check.baselines.get("variance", math.inf) * _NEAR < check.rmse:
         sentences.append("The objective variance predicts better.")
-    return [*sentences, _intervals(check.coverage), _steadiness(check)]
+    return [*sentences, *_comparisons([check]), _intervals([check]), _steadiness(check), *_outages(check)]
 
 
-def _intervals(coverage: float) -> str:
-    verdict = ", so the standard errors are too small" if coverage < _HOLDING else ""
-    return f"The 95% intervals held {_share(coverage)} of the time{verdict}."
+def _change(checks: list[CrossValidation], name: str) -> float:
+    """The share by which a baseline's error exceeds the choice's, on average; NaN if there is none."""
+    ratios = [one.baselines[name] / one.rmse for one in checks if name in one.baselines and one.rmse > 0]
+    return float(np.mean(ratios)) - 1 if ratios else math.nan
+
+
+def _comparisons(checks: list[CrossValidation]) -> list[str]:
+    """What the search buys, and what a blend would."""
+    greedy, blend, unblended = (_change(checks, name) for name in ("greedy", "blend", "unblended"))
+    sentences = {
+        f"The greedy choice's error is {greedy:.1%} higher.": greedy >= _ALIKE,
+        "The greedy choice does as well.": abs(greedy) < _ALIKE,
+        f"The greedy choice's error is {-greedy:.1%} lower.": greedy <= -_ALIKE,
+        f"A blend with a kernel lowers the error by {-blend:.1%}: give --blend {BLEND:g}.": blend <= -_ALIKE,
+        f"A blend with a kernel (--blend {BLEND:g}) does not help.": blend > -_ALIKE,
+        f"The blend helps: without it the error is {unblended:.1%} higher.": unblended >= _ALIKE,
+        "The blend does not help; leave out --blend.": unblended < _ALIKE,
+    }
+    return [sentence for sentence, holds in sentences.items() if holds]
+
+
+def _intervals(checks: list[CrossValidation]) -> str:
+    overall, high = np.mean([(one.coverage, one.coverage_high) for one in checks], axis=0)
+    verdict = ", so they are too narrow" if overall < _HOLDING else ""
+    at_peaks = f", and {_share(high)} on the highest tenth of the times" if math.isfinite(high) else ""
+    return f"The 95% intervals held {_share(overall)} of the time{at_peaks}{verdict}."
+
+
+def _outages(check: CrossValidation) -> list[str]:
+    share = float(np.mean([fold.availability for fold in check.folds]))
+    return [f"The chosen stations reported {_share(share)} of the time."] if check.forward else []
 
 
 def _steadiness(check: CrossValidation) -> str:
@@ -112,17 +148,18 @@ def by_station(check: CrossValidation) -> Listing:
     )
 
 
-def _time(label: Any) -> str:
-    parts = label if isinstance(label, tuple) else (label,)
-    return printable(" ".join(str(part).removesuffix(" 00:00:00") for part in parts))
-
-
 def by_fold(check: CrossValidation) -> Listing:
     rows = [
-        (f"{_time(fold.first)} to {_time(fold.last)}", error_text(fold.rmse), wording.listed(fold.labels))
+        (
+            printable(f"{time_text(fold.first)} to {time_text(fold.last)}"),
+            error_text(fold.rmse),
+            _share(fold.availability),
+            wording.listed(fold.labels),
+        )
         for fold in check.folds
     ]
-    return Listing("Each fold", ("held out", "RMSE", "chosen without it"), "<><", rows)
+    chosen = "chosen before it" if check.forward else "chosen without it"
+    return Listing("Each fold", ("held out", "RMSE", "reported", chosen), "<>><", rows)
 
 
 def by_size(checks: BySize) -> Listing:
@@ -156,8 +193,8 @@ def size_findings(checks: BySize) -> list[str]:
         sentences.append(f"The present network's is {error_text(present)}. {verdict}.")
     if poor := [size for size, check in checks.items() if not beats_random(check) and check.rmse > 0]:
         sentences.append(f"For s = {wording.listed(poor)}, the choice does no better than a random one.")
-    if len(coverages := [check.coverage for check in checks.values() if np.isfinite(check.coverage)]):
-        sentences.append(_intervals(float(np.mean(coverages))))
+    if scored := [check for check in checks.values() if np.isfinite(check.coverage)]:
+        sentences += [*_comparisons(scored), _intervals(scored)]
     return sentences
 
 

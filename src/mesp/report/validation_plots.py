@@ -9,8 +9,9 @@ from mesp.report.map import BLUE, GREY, ORANGE, legend_below, short, thinned
 from mesp.report.validation import BySize, baselines_of, error_text, unit_of
 
 _MOST_NAMED = 24
-_PALE = "#c3c9d2"
+_PALE, _GREEN = "#c3c9d2", "#2f855a"
 _LINES = {"present": ("black", "--"), "random": (GREY, "-"), "mean": (GREY, ":")}
+_LINES |= {"greedy": (BLUE, ":"), "blend": (_GREEN, "-"), "unblended": (_GREEN, "-")}
 
 
 def draw_comparison(check: CrossValidation, axes: Any) -> None:

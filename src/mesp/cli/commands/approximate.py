@@ -8,6 +8,7 @@ import typer
 from mesp.cli.commands.bound import TimeLimit
 from mesp.cli.options.common import AsJson, Seed, Size
 from mesp.cli.options.inputs import InputOptions
+from mesp.cli.options.planning import SiteOptions
 from mesp.cli.terminal import show_result
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
 def approximate(
     inputs: InputOptions,
     size: Size,
+    places: SiteOptions,
     method: Annotated[str, typer.Option(help="greedy, local-search or sampling.")] = "local-search",
     draws: Annotated[int, typer.Option(help="How many subsets sampling draws.")] = 1000,
     seed: Seed = 0,
@@ -26,7 +28,7 @@ def approximate(
     """Find a good choice quickly, and say how far from the best it can be."""
     import mesp
 
-    data = inputs.read()
+    data = inputs.read(**places.for_a_blend(inputs.blend))
     result = mesp.approximate(data, size, method, draws=draws, seed=seed, time_limit=time_limit)
     result = replace(result, notes=data._remarks + result.notes)
     show_result(result, as_json, lambda: _describe(result))

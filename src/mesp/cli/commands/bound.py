@@ -7,6 +7,7 @@ import typer
 
 from mesp.cli.options.common import AsJson, Size, flag
 from mesp.cli.options.inputs import InputOptions
+from mesp.cli.options.planning import SiteOptions
 from mesp.cli.terminal import ExitCode, show_result
 
 if TYPE_CHECKING:
@@ -27,6 +28,7 @@ _MOST_NAMES = 30
 def bound(
     inputs: InputOptions,
     size: Size,
+    places: SiteOptions,
     method: Annotated[
         str, typer.Option(help="aug-fact, fact, ddf-r, linx, mix-lf, linx-double, aug-fact-diagonal or best.")
     ] = "aug-fact",
@@ -51,7 +53,7 @@ def bound(
     """Bound the best possible value from above, and list the variables that the bound settles."""
     import mesp
 
-    data = inputs.read()
+    data = inputs.read(**places.for_a_blend(inputs.blend))
     result = mesp.bound(
         data,
         size,

@@ -7,12 +7,14 @@ from typing import Annotated
 from mesp.atomic import atomic_write
 from mesp.cli.options.common import flag
 from mesp.cli.options.inputs import InputOptions
+from mesp.cli.options.planning import SiteOptions
 from mesp.cli.terminal import show, tell
 from mesp.errors import InputError
 
 
 def covariance(
     source: InputOptions,
+    places: SiteOptions,
     output: Annotated[
         Path | None, flag("FILE", "A .csv, .npz, .npy or .mat file, not standard output.", "-o", "--output")
     ] = None,
@@ -31,10 +33,13 @@ def covariance(
     if (
         output
         and output.is_file()
-        and any(Path(own).exists() and output.samefile(own) for own in source.files())
+        and any(
+            Path(own).exists() and output.samefile(own)
+            for own in filter(None, [*source.files(), places.sites])
+        )
     ):
         raise InputError(f"{output} is the input, which would be lost; choose another name")
-    data = source.read()
+    data = source.read(**places.for_a_blend(source.blend))
     matrix = np.asarray(data.covariance)
     require_rank(problem := make_problem(data.covariance, 1))
     has_labels = hasattr(data.covariance, "columns") or getattr(data.covariance, "labels", None)

@@ -1,18 +1,20 @@
 """`mesp extend`."""
 
 import dataclasses
+from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from mesp.cli.commands.solve import SearchOptions
-from mesp.cli.options.common import AsJson, flag, split_names
+from mesp.cli.options.common import AsJson, Reopen, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import Explain, FileOptions, Top, hand_over
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.options.running import RunOptions
 from mesp.cli.progress import progress_line
+from mesp.cli.stored import read_as_stored
 from mesp.effects import no_effect
 from mesp.errors import InputError
 
@@ -43,8 +45,9 @@ def extend(
     run: RunOptions,
     top: Top = 1,
     present: Annotated[
-        list[str] | None, flag("A,B", "The stations that are still in use. By default all.")
+        list[str] | None, flag("A,B", "The stations that are still in use. By default the open ones.")
     ] = None,
+    reopen: Reopen = False,
     explain: Explain = False,
     as_json: AsJson = False,
 ) -> None:
@@ -56,12 +59,14 @@ def extend(
     from mesp.api.extend import extended
     from mesp.planning.question import Question
     from mesp.report.extension import ExtensionReport
+    from mesp.search.storage.checkpoint import stated_in_checkpoint
 
     asked = Question(**aim.arguments(), **options.named(), constraints=planning.rules(aim.mask))
     objective = aim.name()
     files.check(inputs := [*source.files(), candidates, *planning.files(), *aim.files()])
     with run.applied([*inputs, *(path for _, path in files.targets())]):
-        model = read_model(source, planning, candidates, asked.targets, present)
+        resumed = stated_in_checkpoint(run.checkpoint)
+        model = read_model(source, planning, candidates, asked.targets, present, reopen, resumed)
         with progress_line() as callback:
             search = options.limits() | run.arguments() | {"top": top, "callback": callback}
             result, own = extended(model, asked, size, objective, **search)
@@ -86,8 +91,15 @@ def extend(
 
 
 def read_model(
-    source: InputOptions, planning: PlanningOptions, candidates: str, targets: Any, present: list[str] | None
+    source: InputOptions,
+    planning: PlanningOptions,
+    candidates: str,
+    targets: Any,
+    present: list[str] | None,
+    reopen: bool,
+    stored: Any,
 ) -> "JointModel":
+    """`stored` is the statement of a proof or a checkpoint."""
     from mesp.api.extend import joint_model
 
     if source.shrinkage is not None:
@@ -96,7 +108,9 @@ def read_model(
     if planning.site_coordinates:
         no_effect("--site-coordinates names the columns", "coordinates")
         options["coordinates"] = split_names(planning.site_coordinates)
-    return joint_model(source.paths(), planning.sites, candidates, targets, split_names(present), options)
+    tables = source.paths(), planning.sites, candidates, targets
+    read = partial(joint_model, *tables, split_names(present), reopen, options)
+    return read_as_stored(read, source, stored).as_stated(stored)
 
 
 def _unit(source: InputOptions) -> str:

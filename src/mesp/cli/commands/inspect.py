@@ -9,6 +9,7 @@ from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.outputs import check_writable
 from mesp.cli.terminal import show, tell, terminal
 from mesp.covariance.read_log import ReadLog
+from mesp.effects import no_effect
 from mesp.errors import InputError, for_the_command
 
 if TYPE_CHECKING:
@@ -54,7 +55,8 @@ def _load(source: InputOptions, log: ReadLog) -> "Data":
     from mesp.report.inspection import so_far
 
     try:
-        data = read_data(source.paths(), Request().with_options(**source.options()), log)
+        data = read_data(source.paths(), Request().with_options(**source.options()), log, has_sites=True)
+        no_effect("inspect shows only what was read", "blend")
         assert data.covariance is not None
         tell(for_the_command(log.description))
         return data

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mesp.cli.options.common import AsJson, Seed, Size, flag, split_names
+from mesp.cli.options.common import AsJson, Reopen, Seed, Size, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import Explain, FileOptions, Present, Top, hand_over
@@ -13,6 +13,7 @@ from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.options.running import RunOptions
 from mesp.cli.options.validating import ValidationOptions
 from mesp.cli.progress import progress_line
+from mesp.cli.stored import read_as_stored
 from mesp.cli.terminal import tell
 from mesp.model.tolerances import DEFAULT_GAP
 from mesp.text import percent
@@ -73,6 +74,7 @@ def solve(
     validation: ValidationOptions,
     top: Top = 1,
     present: Present = None,
+    reopen: Reopen = False,
     explain: Explain = False,
     as_json: AsJson = False,
 ) -> None:
@@ -88,8 +90,11 @@ def solve(
     files.check(inputs := [*source.files(), *planning.files(), *aim.files()])
     with run.applied([*inputs, *(path for _, path in files.targets())]):
         resumed = stated_in_checkpoint(run.checkpoint)
-        data = source.read(**planning.tables(), dense=bool(resumed and resumed.needs_dense_input) or None)
-        question = posed(data, objective, limits, constraints=rules, **aim.arguments(), **options.named())
+        dense = bool(resumed and resumed.needs_dense_input) or None
+        data = read_as_stored(lambda: source.read(**planning.tables(), dense=dense), source, resumed)
+        given = aim.arguments() | options.named() | {"constraints": rules, "reopen": reopen}
+        question = posed(data, objective, limits, **given).resuming(resumed and resumed.exclude)
+        question.warn_of_shortage(size)
         files.check_places(plan := question.plan)
         labels = labels_in(question.covariance)
         today = find_indices(split_names(present), labels, "--present")
@@ -99,7 +104,7 @@ def solve(
                 question, size, objective=objective, top=top, callback=callback, **limits, **run.arguments()
             )
         shared = {"objective": objective, "present": split_names(present), "threads": run.threads}
-        checks = validator.run(solution, **question.arguments, **shared, **limits)
+        checks = validator.run(solution, reopen=reopen, **question.arguments, **shared, **limits)
     is_quick = solution.status != "interrupted" and size**2 * len(labels) <= _QUICK_ASSESSMENT
     assessment = None
     if solution.labels and (is_quick or explain or len(today) or files.targets()):
@@ -117,6 +122,7 @@ def solve(
         assessment=assessment,
         explain=explain,
         validation=checks.get(size),
+        records=data._records,
     )
     hand_over(report, files, as_json, validator.failure)
 

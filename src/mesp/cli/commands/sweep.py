@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any
 
 from mesp.cli.commands.solve import SearchOptions, posed
-from mesp.cli.options.common import AsJson, flag, split_names
+from mesp.cli.options.common import AsJson, Reopen, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import FileOptions, Present, hand_over
@@ -26,6 +26,7 @@ def sweep(
     validation: ValidationOptions,
     threads: Annotated[int | None, flag("N", "By default, one for each core.")] = None,
     present: Present = None,
+    reopen: Reopen = False,
     as_json: AsJson = False,
 ) -> None:
     """Solve for many sizes under one time limit, to see how many are worth having."""
@@ -39,7 +40,9 @@ def sweep(
     rules, objective, limits = planning.rules(aim.mask), aim.name(), options.limits()
     files.check([*source.files(), *planning.files(), *aim.files()])
     data = source.read(**planning.tables())
-    question = posed(data, objective, limits, constraints=rules, **aim.arguments(), **options.named())
+    question = posed(
+        data, objective, limits, constraints=rules, reopen=reopen, **aim.arguments(), **options.named()
+    )
     files.check_places(question.plan)
     labels = labels_in(question.covariance)
     today = find_indices(split_names(present), labels, "--present")
@@ -50,7 +53,10 @@ def sweep(
     with progress_line() as draw:
         callback = None if draw is None else lambda size, now: draw(now, f"s = {size}  ")
         result = mesp.sweep(question, [size for own in ranges for size in own], callback=callback, **shared)
-    checks, rival = validator.run(result, present=split_names(present), **question.arguments, **shared), None
+    checks = validator.run(
+        result, present=split_names(present), reopen=reopen, **question.arguments, **shared
+    )
+    rival = None
     if len(today):
         value = result[len(today)].value if len(today) in result.sizes else float("nan")
         rival = comparison(question.accepted(result.sizes[0], objective), today, value)

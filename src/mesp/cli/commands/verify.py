@@ -9,10 +9,11 @@ import typer
 
 from mesp.cli.commands.extend import read_model
 from mesp.cli.commands.pmu import PmuOptions
-from mesp.cli.options.common import AsJson, argument, flag, split_names
+from mesp.cli.options.common import AsJson, Reopen, argument, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.planning import PlanningOptions
+from mesp.cli.stored import read_as_stored
 from mesp.cli.terminal import ExitCode, show_result
 from mesp.effects import no_effect, took_effect
 from mesp.errors import InputError
@@ -36,6 +37,7 @@ def verify(
         str | None, flag("FILE", "The proof is from `mesp extend`, with these candidates.")
     ] = None,
     present: Annotated[_Names, flag("A,B", "As given to `mesp extend`.")] = None,
+    reopen: Reopen = False,
     as_json: AsJson = False,
 ) -> None:
     """Check a proof without trusting the solver, and print the problem that it is about.
@@ -63,7 +65,7 @@ def verify(
     with one_blas_thread():
         if candidates is not None:
             no_effect("with --candidates the input is readings", *of_a_grid)
-            model = read_model(source, planning, candidates, asked["targets"], present)
+            model = read_model(source, planning, candidates, asked["targets"], present, reopen, statement)
             joint = _of_extension(model, Question(**asked, constraints=rules), size, aim.objective, has_rules)
             _conclude(mesp.verify(model.covariance, proof, recomputed=True, **insisted, **joint), as_json)
         if present:
@@ -80,14 +82,13 @@ def verify(
             asked |= {"targets": asked["targets"] or state, "weights": asked["weights"] or []}
         else:
             no_effect("the input is no power grid; for a gain matrix, give --pmu", *of_a_grid)
-            data = source.read(
-                **planning.tables(), dense=bool(statement and statement.needs_dense_input) or None
-            )
+            dense = bool(statement and statement.needs_dense_input) or None
+            data = read_as_stored(lambda: source.read(**planning.tables(), dense=dense), source, statement)
         question = pose(data, None, constraints=rules, **asked)
     if not (has_rules or (planning.sites and not aim.weights)):
         question = replace(question, constraints=None)
     insisted |= {"s": size, "objective": aim.objective, "recomputed": is_grid or data.kind != "covariance"}
-    _conclude(mesp.verify(question, proof, **insisted), as_json)
+    _conclude(mesp.verify(question, proof, reopen=reopen, **insisted), as_json)
 
 
 def _of_extension(

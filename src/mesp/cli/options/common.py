@@ -16,6 +16,7 @@ def argument(metavar: str, text: str) -> Any:
 
 Size = Annotated[int, flag(None, "How many to choose.", "-s", "--size")]
 Seed = Annotated[int, typer.Option("--seed", help="Seed of the random choices.")]
+Reopen = Annotated[bool, flag(None, "Count stations that have stopped reporting as open.", "--reopen")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 
 

@@ -5,6 +5,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Annotated, Any
 
 from mesp.cli.options.common import flag, split_names
+from mesp.effects import no_effect
 
 if TYPE_CHECKING:
     from mesp.planning.plan import Rules
@@ -13,13 +14,27 @@ _option = partial(flag, panel="Planning")
 
 
 @dataclass(frozen=True)
-class PlanningOptions:
+class SiteOptions:
     sites: Annotated[
         str | None, _option("FILE", "A table with a row for each candidate: coordinates, costs, regions.")
     ] = None
     site_coordinates: Annotated[
         list[str] | None, _option("X,Y", "Its columns of coordinates, where they are not recognised.")
     ] = None
+
+    def tables(self) -> dict[str, Any]:
+        """As keywords of `mesp.read`."""
+        return {"sites": self.sites, "site_coordinates": split_names(self.site_coordinates)}
+
+    def for_a_blend(self, blend: float) -> dict[str, Any]:
+        """The same, for a command that has no other use for them."""
+        if not blend:
+            no_effect("only --blend needs it here", "sites", "site_coordinates")
+        return self.tables() if blend else {}
+
+
+@dataclass(frozen=True)
+class PlanningOptions(SiteOptions):
     cost: Annotated[str | None, _option("COLUMN", "The sites' column of costs.")] = None
     budget: Annotated[
         float | None, _option("X", "The most that the choice may cost, kept sites included.")
@@ -41,10 +56,6 @@ class PlanningOptions:
 
     def files(self) -> list[str | None]:
         return [self.sites, self.constraint_file]
-
-    def tables(self) -> dict[str, Any]:
-        """As keywords of `mesp.read`."""
-        return {"sites": self.sites, "site_coordinates": split_names(self.site_coordinates)}
 
     def rules(self, mask: str | None) -> "Rules":
         """They are checked before the input is read, which may take long."""

@@ -29,19 +29,24 @@ class ValidationOptions:
         _option(None, "Measure the error of prediction on blocks of time that are held out.", "--validate"),
     ] = False
     folds: Annotated[int | None, _option("K", f"How many blocks. Default {_FOLDS}.")] = None
+    forward: Annotated[
+        bool, _option(None, "Choose on the past and score on what follows, at several cuts.", "--forward")
+    ] = False
 
     def prepare(self, data: "Data", limits: dict[str, Any]) -> "Validator":
         """Refuse what cannot be validated, and take the folds' time off the search's `limits`."""
-        from mesp.planning.validation.held_out import blocks_of
+        from mesp.planning.validation.splits import splits_of
 
         folds = _FOLDS if self.folds is None else self.folds
         deadline = time.monotonic() + limits["time_limit"]
         if self.validate:
-            blocks_of(data._history("--validate"), folds)
+            splits_of(data._history("--validate"), folds, self.forward)
             limits["time_limit"] *= _SEARCHS_SHARE
-        elif self.folds is not None:
-            raise InputError("--folds applies only with --validate; give both")
-        return Validator(data, folds * self.validate, deadline)
+        elif self.folds is not None or self.forward:
+            raise InputError(
+                f"--{'forward' if self.forward else 'folds'} applies only with --validate; give both"
+            )
+        return Validator(data, folds * self.validate, self.forward, deadline)
 
 
 @dataclass
@@ -50,6 +55,7 @@ class Validator:
 
     data: "Data"
     folds: int  # 0 if none was asked for
+    forward: bool
     deadline: float
     failure: ExitCode | None = None
 
@@ -63,7 +69,9 @@ class Validator:
         arguments |= {"folds": self.folds, "time_limit": max(self.deadline - time.monotonic(), 0)}
         try:
             with progress_bar("Validating") as progress:
-                return mesp.cross_validate(self.data, sizes, progress=progress, **arguments)
+                return mesp.cross_validate(
+                    self.data, sizes, forward=self.forward, progress=progress, **arguments
+                )
         except InputError as error:
             tell(f"error: the choice is not validated: {for_the_command(unspelled(error))}")
             self.failure = ExitCode.BAD_INPUT

@@ -64,6 +64,14 @@ class KernelFit:
         )
 
 
+def check_fit_size(readings: Readings) -> None:
+    if len(readings.labels) > MAX_STATIONS_WITH_GAPS:
+        raise InputError(
+            f"there are {len(readings.labels):,} stations, above the limit of {MAX_STATIONS_WITH_GAPS:,} for "
+            "fitting a kernel; keep fewer"
+        )
+
+
 def fit_matern(
     readings: Readings,
     coordinates: Floats,
@@ -74,11 +82,7 @@ def fit_matern(
     log: ReadLog,
 ) -> KernelFit:
     """`coordinates` has a row for each station of `readings`. The parameters in `fixed` are not fitted."""
-    if len(readings.labels) > MAX_STATIONS_WITH_GAPS:
-        raise InputError(
-            f"there are {len(readings.labels):,} stations, above the limit of {MAX_STATIONS_WITH_GAPS:,} for "
-            "fitting a kernel; keep fewer"
-        )
+    check_fit_size(readings)
     # With all shrinkage the estimate is quick, and it screens the stations and finds their means and seasons.
     own = ReadLog()
     marginal = estimate(readings, replace(options, shrinkage=1), own)

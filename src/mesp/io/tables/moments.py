@@ -6,8 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance.times import DAY, Times
-from mesp.errors import by_interface, option
+from mesp.covariance.times import DAY, UNDATED, Times
 from mesp.io.files.cells import DATE, NUMBER, read_cells
 from mesp.io.files.dates import MONTHS, date_parts, looks_like_date, year_phase
 from mesp.io.tables.names import name_words
@@ -19,9 +18,6 @@ Parts = dict[str, Floats]  # such as the year, the month and the seconds of each
 
 _SERIAL_DAYS, _SERIAL_1970 = (10_000, 80_000), 25569  # a spreadsheet's count of days, 1927 to 2119
 _LAST_SHORT_YEAR = 49  # 49 is 2049, and 50 is 1950
-UNDATED = "no column gives dates with their years; write them as YYYY-MM-DD" + by_interface(
-    f", or name their column with {option('time_column')}", ", or index the rows by them"
-)
 
 
 def as_index(columns: Sequence[Any], names: Sequence[Hashable]) -> Any:

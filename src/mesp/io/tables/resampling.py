@@ -9,11 +9,11 @@ from scipy import sparse
 from mesp.covariance.estimation.doubts import FEWEST_SHARED, shared_rows, warn_of_sentinels
 from mesp.covariance.estimation.estimate import MAX_STATIONS_WITH_GAPS, Readings
 from mesp.covariance.read_log import ReadLog, counted
-from mesp.covariance.times import Times
+from mesp.covariance.times import UNDATED, Times
 from mesp.errors import InputError, option
 from mesp.io.files.dates import year_phase
 from mesp.io.options import PERIODS
-from mesp.io.tables.moments import UNDATED, read_times
+from mesp.io.tables.moments import read_times
 from mesp.model.arrays import Floats, Indices, Mask
 
 _SELDOM, _USUALLY = 0.1, 0.5  # shares of the shorter record that two stations have in common

@@ -1,32 +1,20 @@
 """A block of time that is hidden from the estimate, and the errors of predicting it."""
 
+from copy import copy
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
+from mesp.covariance.estimation.blend import blended
 from mesp.covariance.estimation.estimate import Readings, estimate
 from mesp.covariance.estimation.prediction import fill_in
 from mesp.covariance.options import Estimation
-from mesp.covariance.read_log import ReadLog, counted
-from mesp.errors import InputError, by_interface, option
-from mesp.model.arguments import whole_number
-from mesp.model.arrays import Floats, Indices
-
-_FEWEST_HELD, _FEWEST_LEFT = 2, 5  # rows in a block, and outside it
-
-
-def blocks_of(readings: Readings, folds: int) -> list[Indices]:
-    """The rows, split into contiguous stretches of time."""
-    folds, rows = whole_number(folds, option("folds"), 2), len(readings.values)
-    needed = max(_FEWEST_HELD * folds, -(-_FEWEST_LEFT * folds // (folds - 1)))
-    if rows < needed:
-        fewer = f", or lower {option('folds')}" if rows >= 2 * _FEWEST_LEFT else ""
-        raise InputError(
-            f"{folds} folds need at least {needed} rows of readings, but there are only "
-            f"{counted(rows, 'row')}; give a longer "
-            f"record{fewer}{by_interface(', or leave out --validate', '')}"
-        )
-    return np.array_split(readings.time_order(), folds)
+from mesp.covariance.read_log import ReadLog
+from mesp.io.data import places_to_blend
+from mesp.io.tables.sites import Sites
+from mesp.model.arrays import Floats, Indices, Mask
+from mesp.planning.validation.splits import Split
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +24,8 @@ class Errors:
     squares: Floats
     predicted: Floats  # how many readings were predicted, not read
     covered: Floats  # how many of those lay in their 95% interval
+    predicted_high: Floats  # those two at the highest times alone
+    covered_high: Floats
     loss: float  # the squares, perhaps in standard deviations
     readings: float  # predicted or read
 
@@ -57,19 +47,39 @@ def ratio(top: Floats | float, bottom: Floats | float) -> Floats:
 
 
 class HeldOut:
-    """All that is fitted here comes from the rows outside the block."""
+    """All that is fitted here comes from the split's history."""
 
     def __init__(
-        self, readings: Readings, block: Indices, options: Estimation, weights: Floats, log: ReadLog
+        self,
+        readings: Readings,
+        split: Split,
+        options: Estimation,
+        weights: Floats,
+        is_high: Mask,
+        log: ReadLog,
     ) -> None:
-        history = readings.rows(np.setdiff1d(np.arange(len(readings.values)), block))
-        self.estimate = estimate(history, options, log)
-        self._truth, kept = readings.rows(block), self.estimate.kept
+        self._history = history = readings.rows(split.history)
+        self.estimate = estimate(history, options, log, dense=True if options.blend else None)
+        self._truth, self._is_high, kept = (
+            readings.rows(split.block),
+            is_high[split.block],
+            self.estimate.kept,
+        )
         self._scored = np.zeros(self._truth.values.shape, bool)
         self._scored[:, kept] = ~np.isnan(self._truth.values[:, kept])
         self._readings, self._weights = float(weights @ self._scored.sum(axis=0)), weights.copy()
         if options.standardize:
             self._weights[kept] /= np.nanvar(history.values[:, kept], axis=0)
+
+    def blended(self, sites: Sites | None, options: Estimation, log: ReadLog) -> Self:
+        other, places = copy(self), places_to_blend(sites, self.estimate.kept)
+        other.estimate = blended(self.estimate, self._history, places, options, log)
+        return other
+
+    def availability(self, chosen: Indices) -> float:
+        """The share of the block's times at which a chosen station reported."""
+        seen = ~np.isnan(self._truth.values)
+        return float(ratio(seen[:, chosen].sum(), len(chosen) * seen.any(axis=1).sum()))
 
     def errors(self, chosen: Indices) -> Errors:
         """Of predicting the block from the readings that the chosen stations have in it."""
@@ -79,5 +89,8 @@ class HeldOut:
         predicted[:, chosen] = False
         squares = np.square(np.where(predicted, filled.mean - truth, 0)).sum(axis=0)
         covered = predicted & (filled.lower <= truth) & (truth <= filled.upper)
+        counts = [
+            own[rows].sum(axis=0) for rows in (slice(None), self._is_high) for own in (predicted, covered)
+        ]
         loss = float(self._weights @ squares)
-        return Errors(squares, predicted.sum(axis=0), covered.sum(axis=0), loss, self._readings)
+        return Errors(squares, counts[0], counts[1], counts[2], counts[3], loss, self._readings)

@@ -1,5 +1,6 @@
 """What `cross_validate` returns."""
 
+import math
 from collections.abc import Hashable
 from dataclasses import dataclass, field
 from typing import Any
@@ -18,6 +19,7 @@ class Fold:
     labels: list[Hashable]
     status: Status  # of the search
     rmse: float
+    availability: float = math.nan  # the share of the block's times at which a chosen station reported
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +38,24 @@ class CrossValidation(Presentable):
     standardized
         Whether these two and `baselines` are in standard deviations of each station, not the readings' unit.
     baselines
-        The `rmse` of the choice by "entropy"; of the median of "random" choices under the same rules; of the
-        "present" network, if given; and of each station's "mean", which needs no readings. If the objective
-        is entropy, "variance" is there too.
+        The `rmse` of the choice by "entropy"; of the "greedy" one; of the median of "random" choices under
+        the same rules; of the "present" network, if given; and of each station's "mean", which needs no
+        readings. If the objective is entropy, "variance" is there too. With coordinates, "blend" is that of
+        choosing and predicting with `blend=0.25`, or "unblended" that of doing without the given blend.
     random_rmse
         That of each random choice, in rising order.
-    coverage
-        The share of the predicted readings that lay in their 95% intervals.
+    coverage, coverage_high
+        The share of the predicted readings that lay in their 95% intervals; and that share on the tenth of
+        the times with the highest mean over all stations.
+    forward
+        Whether each choice was made on the past alone.
     stations
         A DataFrame by station. "chosen" is the share of the folds that chose it. "rmse" and "coverage" are
         over the other folds, in the station's own unit. A column for each baseline has its error likewise,
         with the random choices pooled.
     folds
         Each has the `first` and `last` time of its block, and its choice's `labels`, `status` and `rmse`.
+        `availability` is the share of the block's times at which a chosen station reported.
     notes
         Such as that the time limit left folds undone.
     """
@@ -64,6 +71,8 @@ class CrossValidation(Presentable):
     stations: Any = field(repr=False)
     folds: list[Fold] = field(repr=False)
     notes: tuple[str, ...] = ()
+    coverage_high: float = math.nan
+    forward: bool = False
 
     def plot(self) -> Any:
         """A Matplotlib figure of the errors, overall and by station. Needs the `plot` extra."""

@@ -1,0 +1,59 @@
+"""What each fold is to choose."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from mesp.errors import InputError
+from mesp.model.arrays import Floats, Indices
+from mesp.model.constraints import Constraints
+
+_NONE = np.empty(0, dtype=np.intp)
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    """What is to be chosen, with stations given by position."""
+
+    objective: str
+    keep: Indices
+    exclude: Indices
+    targets: Indices
+    weights: Floats | None
+    constraints: Constraints
+
+    def scored(self) -> Floats:
+        """How much each station's error counts."""
+        everyone = np.arange(self.constraints.rows.shape[1])
+        weights = np.ones(len(everyone)) if self.weights is None else self.weights
+        return weights * np.isin(everyone, self.targets) if len(self.targets) else weights
+
+    def free(self) -> Indices:
+        fixed = np.concatenate([self.keep, self.exclude, self.targets])
+        return np.setdiff1d(np.arange(self.constraints.rows.shape[1]), fixed)
+
+    def among(self, usable: Indices) -> "Task":
+        """For a covariance of these stations alone. A kept station that is not among them keeps its cost."""
+        keep, exclude, targets = (
+            np.flatnonzero(np.isin(usable, own)) for own in (self.keep, self.exclude, self.targets)
+        )
+        if len(self.targets) and not len(targets):
+            raise InputError("no target has usable readings; name targets with a longer record")
+        rows, limits = self.constraints.rows, self.constraints.limits
+        spent = rows[:, np.setdiff1d(self.keep, usable)].sum(axis=1)
+        constraints = Constraints(
+            np.ascontiguousarray(rows[:, usable]), limits - spent, self.constraints.names
+        )
+        weights = None if self.weights is None else self.weights[usable]
+        return Task(self.objective, keep, exclude, targets, weights, constraints)
+
+    def rival(self) -> "Task":
+        """The same rules with the objective to compare with."""
+        name = "variance" if self.objective == "entropy" else "entropy"
+        barred = np.union1d(self.exclude, self.targets)
+        return replace(self, objective=name, exclude=barred, targets=_NONE, weights=None)
+
+    def without(self, closed: Indices) -> "Task":
+        """A kept station stays, and a target is no candidate anyway."""
+        closed = np.setdiff1d(closed, np.append(self.keep, self.targets))
+        return replace(self, exclude=np.union1d(self.exclude, closed))
