@@ -86,6 +86,14 @@ def test_the_blend_is_its_formula_wherever_it_is_taken(tmp_path, capsys):
     blend = ["--sites", sites, "--blend", 0.3]
     call(capsys, "covariance", path, *blend, "-o", tmp_path / "C.csv")
     np.testing.assert_allclose(pd.read_csv(tmp_path / "C.csv", index_col=0), wanted, rtol=1e-9)
+    new = NET.readings[["S2"]].dropna()
+    new.to_csv(tmp_path / "new.csv")
+    call(
+        capsys, "predict", path, "--from", tmp_path / "new.csv", *blend, "--std-output", tmp_path / "std.csv"
+    )
+    filled = mesp.predict(NET.readings, new, sites=NET.sites, blend=0.3)
+    for std in (filled.std, pd.read_csv(tmp_path / "std.csv", index_col=0)):
+        np.testing.assert_allclose(std.iloc[0] ** 2, wanted.diagonal() - wanted[2] ** 2 / C[2, 2], 1e-4, 1e-9)
     call(capsys, "solve", path, "-s", 3, *blend, "--proof", tmp_path / "p")
     assert [call(capsys, "verify", path, tmp_path / "p", *own).code for own in (blend, [])] == [0, 1]
 

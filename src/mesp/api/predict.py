@@ -7,6 +7,7 @@ from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.estimation.prediction import Filled
 from mesp.covariance.options import Estimation
 from mesp.covariance.read_log import logged
+from mesp.effects import watching_arguments
 from mesp.errors import option
 from mesp.io.arguments import estimated, not_symmetric, takes
 from mesp.io.data import Data
@@ -18,9 +19,15 @@ from mesp.planning.filling import Prediction, as_prediction, prediction
 from mesp.planning.new_readings import new_readings_of
 
 
+@watching_arguments
 @takes(Estimation, Layout)
 def predict(
-    readings: Any, new_readings: Any, *, minimum: float | None = None, options: dict[str, Any]
+    readings: Any,
+    new_readings: Any,
+    *,
+    minimum: float | None = None,
+    sites: Any = None,
+    options: dict[str, Any],
 ) -> Prediction:
     """Estimate every station from new readings of some, with standard errors and intervals.
 
@@ -39,6 +46,8 @@ def predict(
         a field, another on its grid, with NaN where there is no sensor; the results are then such fields too.
     minimum
         The lowest value that is possible, such as 0 for rain. Estimates and intervals are raised to it.
+    sites
+        The stations' coordinates, for `blend`.
     standardize, log, missing, resample and the other options for readings
         As for `estimate_covariance`. Those on the layout apply to both tables.
 
@@ -49,7 +58,7 @@ def predict(
     [[5.0, 50.0]]
     """
     minimum = checked_minimum(minimum)
-    data = estimated(readings, options)
+    data = estimated(readings, options, sites=sites)
     request = (readings if isinstance(readings, Data) else data)._request.with_options(**options)
     filled, history, new = predicted(data, new_readings, request, minimum)
     return as_prediction(filled, partial(_labelled, history, new))

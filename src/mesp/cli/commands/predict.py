@@ -9,6 +9,7 @@ import typer
 from mesp.atomic import atomic_write, canonical_path
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.outputs import check_writable, output_option
+from mesp.cli.options.planning import SiteOptions
 from mesp.cli.terminal import show, tell
 from mesp.covariance.read_log import counted
 from mesp.errors import InputError
@@ -24,6 +25,7 @@ def predict(
             "--from", metavar="NEW", help="New readings of some of the stations.", show_default=False
         ),
     ],
+    places: SiteOptions,
     output: Annotated[
         str | None,
         output_option(
@@ -68,8 +70,8 @@ def predict(
         ("--exceed-output", exceed_output, "exceedance"),
     ]
     paths = {flag: path for flag, path, _ in files if path is not None}
-    _check_paths(paths, [*source.files(), new])
-    data = source.read()
+    _check_paths(paths, [*source.files(), new, *filter(None, [places.sites])])
+    data = source.read(**places.for_a_blend(source.blend))
     if (cells := data._history("prediction").field) is None and any(map(_is_netcdf, paths.values())):
         raise InputError("only a field can be written as NetCDF, and INPUT is a table; end the name in .csv")
     filled, history, later = predicted(data, new, data._request, minimum)
@@ -119,7 +121,7 @@ def _is_netcdf(path: str | None) -> bool:
 
 
 def _check_paths(paths: dict[str, str], inputs: list[str]) -> None:
-    if inputs == ["-", "-"]:
+    if inputs.count("-") > 1:
         raise InputError("only one table can come from standard input; give the other as a file")
     taken: dict[object, str] = {}
     for flag, path in paths.items():
