@@ -62,6 +62,18 @@ def test_calibration_on_a_known_model_in_calm_and_in_wild_rows(tails, log):
         assert happened[own].mean() == pytest.approx(promised, abs=0.08 * np.sqrt(promised * (1 - promised)))
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_skewed_readings_lengthen_the_side_on_which_they_would_escape(sign):
+    rng = np.random.default_rng(0)
+    table = sign * (rng.normal(size=(6000, 1)) + rng.gamma(0.5, 2, (6000, len(DATA.C))))
+    filled, later = mesp.predict(table[:1000], hidden(table[1000:])), table[1000:, GIVEN:]
+    far, near = (filled.upper, filled.lower)[::sign]
+    assert (sign * (later - far[:, GIVEN:]) > 0).mean() == pytest.approx(0.025, abs=0.008)
+    assert (abs(far - filled.mean) > 1.15 * abs(near - filled.mean))[:, GIVEN:].all()
+    chances = [filled.exceedance(end[0, -1])[0, -1] for end in (filled.lower, filled.upper)]
+    assert chances == pytest.approx([0.975, 0.025])
+
+
 def test_a_long_history_gives_the_conditional_t():
     later = drawn(50, 6, seed=1)
     result = fitted(drawn(20_000, 6), shrinkage=0)

@@ -126,6 +126,7 @@ def test_a_bare_matrix_comes_with_a_warning(net):
     assert mesp.solve(C, 3, exclude=C.attrs["closed"]).labels == mesp.solve(net.data, 3).labels
 
 
+@pytest.mark.slow
 def test_the_command_names_them_and_its_proof_verifies(net, tmp_path, capsys):
     net.readings.to_csv(path := tmp_path / "r.csv")
     proof, table, page = (tmp_path / name for name in ("proof", "out.csv", "out.html"))

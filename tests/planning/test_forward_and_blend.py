@@ -42,6 +42,7 @@ def test_a_cut_is_what_one_would_do_by_hand():
     assert "S3" in reopened.folds[0].labels and "S3" not in fold.labels
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"blend": 0.5, "standardize": True}])
 def test_nothing_after_a_cut_reaches_its_choice(options):
     def folds(readings):
@@ -65,6 +66,7 @@ def test_rows_of_one_time_stay_on_one_side_of_a_cut():
     assert fold.rmse == pytest.approx(error_of(data, fold.labels, twice[20:].reset_index(drop=True))[0])
 
 
+@pytest.mark.slow
 def test_the_blend_is_its_formula_wherever_it_is_taken(tmp_path, capsys):
     C = mesp.estimate_covariance(NET.readings).to_numpy()
     fit = mesp.fit_kernel(NET.readings, NET.sites, standardize=True)
@@ -98,6 +100,7 @@ def test_the_blend_is_its_formula_wherever_it_is_taken(tmp_path, capsys):
     assert [call(capsys, "verify", path, tmp_path / "p", *own).code for own in (blend, [])] == [0, 1]
 
 
+@pytest.mark.slow
 def test_validation_says_whether_a_blend_helps(tmp_path, capsys):
     net = field(12, 24, seed=2)  # so few rows that the kernel, which is the true model, must help
     net.readings.to_csv(path := tmp_path / "r.csv")
@@ -135,6 +138,7 @@ def test_what_cannot_be_done_is_refused_with_its_cure(case):
         attempt()
 
 
+@pytest.mark.slow
 def test_the_command_goes_forward_only_with_times(tmp_path, capsys):
     NET.readings.to_csv(path := tmp_path / "r.csv")
     UNDATED.to_csv(undated := tmp_path / "u.csv", index=False)

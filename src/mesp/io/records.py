@@ -98,7 +98,7 @@ class Records:
 
     def doubts(self, chosen: Indices) -> tuple[str, ...]:
         """Notes on the chosen stations whose covariances rest on few readings, or on a few spikes."""
-        if not len(chosen):
+        if not len(chosen := chosen[self.is_usable[chosen]]):
             return ()
         own, usable = self.of(chosen), np.flatnonzero(self.is_usable)
         others = usable[:: len(usable) // _MOST_COMPARED + 1]

@@ -59,7 +59,7 @@ def _solution_parts(report: SolutionReport, with_map: bool = True) -> dict[str, 
 
 
 def _record_parts(report: SolutionReport) -> dict[str, Any]:
-    if report.records is None or not report.result.labels:
+    if report.records is None or not report.records.is_usable[report.result.indices].any():
         return {"records": None, "closed": None}
     drawn = records.drawn(report.records, report.result.indices)
     figure = _svg("records", partial(records.draw_records, drawn), 0.6 + 0.3 * len(drawn.labels), wide=True)

@@ -19,7 +19,7 @@ _LANE = 0.8  # of the distance between two stations' lanes
 
 def drawn(records: Records, chosen: Indices) -> Readings:
     """Of very many, those with the fewest readings."""
-    own = records.of(chosen)
+    own = records.of(chosen[records.is_usable[chosen]])
     fewest = np.argsort(np.isfinite(own.values).sum(axis=0), kind="stable")[:MOST_DRAWN]
     return own.stations(np.sort(fewest)).rows(own.time_order())
 

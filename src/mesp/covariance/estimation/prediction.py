@@ -10,12 +10,11 @@ from scipy import special
 from scipy.linalg import lapack
 
 from mesp.covariance.estimation.estimate import Estimate
-from mesp.covariance.estimation.uncertainty import Evidence
+from mesp.covariance.estimation.uncertainty import UPPER_QUANTILE, Evidence
 from mesp.covariance.low_rank import LowRank
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
 
-_UPPER_QUANTILE = 0.975
 _TABLED_QUANTILES = 4097  # between them, a straight line is right to seven digits
 _CELLS_AT_ONCE = 2**16
 
@@ -61,6 +60,7 @@ class Filled:
         level = -np.inf if limit < self._minimum else self._estimate.transform.level_of(limit)
         chances = self._levels - level
         for rows, scale, freedom in self._errors():
+            scale = scale * np.where(chances[rows] > 0, *self._estimate.errors.stretch)
             with np.errstate(divide="ignore", invalid="ignore"):
                 chances[rows] = np.where(
                     scale > 0, special.stdtr(freedom, chances[rows] / scale), chances[rows] > 0
@@ -72,8 +72,9 @@ class Filled:
         reach = np.empty_like(self._levels)
         for rows, scale, freedom in self._errors():
             reach[rows] = scale * np.interp(1 / freedom, *_quantiles())
+        below, above = self._estimate.errors.stretch
         with np.errstate(over="ignore"):  # after logarithms, an interval may have no end
-            return self._readings(self._levels - reach), self._readings(self._levels + reach)
+            return self._readings(self._levels - below * reach), self._readings(self._levels + above * reach)
 
     def _errors(self) -> Iterator[tuple[slice, Floats, Floats]]:
         """Some rows at a time, with the scale and the degrees of freedom of each level's t distribution."""
@@ -99,7 +100,7 @@ class Filled:
 def _quantiles() -> tuple[Floats, Floats]:
     """Of Student's t, by the inverse of its degrees of freedom. Working one out for each cell is slow."""
     inverses = np.linspace(tolerances.EPS, 1, _TABLED_QUANTILES)
-    return inverses, special.stdtrit(1 / inverses, _UPPER_QUANTILE)
+    return inverses, special.stdtrit(1 / inverses, UPPER_QUANTILE)
 
 
 def fill_in(estimate: Estimate, values: Floats, phase: Floats | None, minimum: float = -np.inf) -> Filled:
@@ -149,10 +150,8 @@ def conditional(
 
 def _through_factors(matrix: LowRank, given: Indices, anomalies: Floats) -> tuple[Floats, Floats, Evidence]:
     """With more readings than factors, as in a map with holes, it is cheaper to estimate those factors."""
-    factor, noise = (
-        matrix.factor,
-        np.maximum(matrix.noise, tolerances.rank_threshold(len(given), matrix.precision) * matrix.diagonal()),
-    )
+    least = tolerances.rank_threshold(len(given), matrix.precision) * matrix.diagonal()
+    factor, noise = matrix.factor, np.maximum(matrix.noise, least)
     mean, left = np.empty((2, len(anomalies), len(matrix)))
     evidence = Evidence(*np.zeros((3, len(anomalies))))
     for rows in _rows_by_gaps(anomalies):

@@ -25,6 +25,8 @@ _MOST_STATIONS, _MOST_ROWS = 80, 1000
 # The choices of ν, evenly spaced in 1/ν. Below 4 a variance has no standard error, and could set no scale.
 _TAILS = 1 / np.linspace(1e-4, 1 / 4, 26)
 _SCALE_STEPS = 8
+UPPER_QUANTILE = 0.975
+_TRIAL_GROUP, _TRIAL_GROUPS = 5, 8  # the history is predicted from so many stations, so many times
 _RIDGE = 1e-9  # on correlations, so that twins have a distance
 _LEAST_FREEDOM = 2.0  # what is left when a station has fewer readings than there are weights to fit
 _MOST_PERSISTENCE = 0.95  # a trend would count as a single row
@@ -64,6 +66,7 @@ class ErrorModel:
     shortfall: float  # of the estimated variances, as the fitted means and seasons took their share
     doubt: Floats  # the covariance of the terms of a complete station's mean, relative to its variance
     added_doubts: Floats  # what each station's gaps add to that
+    stretch: tuple[float, float]  # of the scale below the estimate and above it, for skewed readings
 
     def distribution(
         self, evidence: Evidence, phase: Floats | None, left: Floats, whole: Floats
@@ -98,7 +101,8 @@ def fit_errors(history: History, matrix: Any, transform: Transform) -> ErrorMode
     covariance = matrix[np.ix_(own, own)]
     deviations = np.sqrt(covariance.diagonal())
     scores = transform.stations(own).anomalies(history.values[np.ix_(rows, some)], phase) / deviations
-    tails = _fit_tails(_evenly(scores, _MOST_ROWS), covariance / np.outer(deviations, deviations))
+    sample, correlations = _evenly(scores, _MOST_ROWS), covariance / np.outer(deviations, deviations)
+    tails = _fit_tails(sample, correlations)
 
     used = np.ones((len(kept), 1), bool) if transform.cycle is None else transform.cycle != 0
     used[:, 0] = True
@@ -111,9 +115,8 @@ def fit_errors(history: History, matrix: Any, transform: Transform) -> ErrorMode
     spent = float(np.trace(plain @ overlap))  # rows that the mean takes; more than its terms if rows persist
     freedom = np.maximum(seen.sum(axis=0) * (1 - (spent - basis.shape[1]) / len(rows)) - used.sum(axis=1), 1)
     added = np.zeros((1, *plain.shape)) if seen.all() else _doubts(basis, seen, used) - plain
-    return ErrorModel(
-        tails, freedom, (len(rows) - 1) / max(len(rows) - spent, 1), plain @ overlap @ plain, added
-    )
+    shortfall, stretch = (len(rows) - 1) / max(len(rows) - spent, 1), _stretch(sample, correlations, tails)
+    return ErrorModel(tails, freedom, shortfall, plain @ overlap @ plain, added, stretch)
 
 
 def _evenly(items: Any, most: int) -> Any:
@@ -175,6 +178,37 @@ def _fit_tails(scores: Floats, correlations: Floats) -> float:
 
 def _distances(scores: Floats, correlations: Floats) -> Floats:
     """Each row's d², from the readings that it has."""
-    seen, identity, filled = ~np.isnan(scores), np.eye(len(correlations)), np.nan_to_num(scores)
-    blocks = np.where(seen[:, :, None] & seen[:, None, :], correlations + _RIDGE * identity, identity)
-    return np.einsum("ij,ij->i", filled, np.linalg.solve(blocks, filled[:, :, None])[:, :, 0])
+    filled = np.nan_to_num(scores)
+    return np.einsum("ri,rij,rj->r", filled, _precisions(scores, correlations), filled)
+
+
+def _precisions(scores: Floats, correlations: Floats) -> Floats:
+    """For each row, the inverse of the correlations of the readings that it has, with zeros for its gaps."""
+    seen, identity = ~np.isnan(scores), np.eye(len(correlations))
+    both = seen[:, :, None] & seen[:, None, :]
+    return np.linalg.inv(np.where(both, correlations + _RIDGE * identity, identity)) * both
+
+
+def _stretch(scores: Floats, correlations: Floats, tails: float) -> tuple[float, float]:
+    """How far each side of the intervals must grow to hold in the history, beyond chance."""
+    groups = max(2, -(-len(correlations) // _TRIAL_GROUP))
+    trials = (np.arange(first, len(correlations), groups) for first in range(min(groups, _TRIAL_GROUPS)))
+    misses = np.concatenate([_misses(scores, correlations, given, tails) for given in trials])
+    chance = np.sqrt(UPPER_QUANTILE * (1 - UPPER_QUANTILE) / max(np.isfinite(scores).sum(), 1))
+    below, above = (
+        float(np.quantile(side * misses, max(UPPER_QUANTILE - 2 * chance, 0.5))) if len(misses) else 1.0
+        for side in (-1, 1)
+    )
+    return max(below, 1.0), max(above, 1.0)
+
+
+def _misses(scores: Floats, correlations: Floats, given: Indices, tails: float) -> Floats:
+    """The errors of predicting the other stations from these, as shares of the interval's half width."""
+    known, cross = scores[:, given], np.delete(correlations[given], given, axis=1)
+    count, own = (~np.isnan(known)).sum(axis=1, keepdims=True), correlations[np.ix_(given, given)]
+    weights = _precisions(known, own) @ cross
+    errors = np.delete(scores, given, axis=1) - np.einsum("ri,rij->rj", np.nan_to_num(known), weights)
+    left = np.maximum(1 - np.einsum("ij,rij->rj", cross, weights), _RIDGE)
+    surprise = (tails - 2 + _distances(known, own)[:, None]) / (tails + count)
+    misses = errors / (np.sqrt(left * surprise) * special.stdtrit(tails + count, UPPER_QUANTILE))
+    return misses[np.isfinite(misses) & (count > 0)]

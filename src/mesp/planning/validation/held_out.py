@@ -23,7 +23,7 @@ class Errors:
 
     squares: Floats
     predicted: Floats  # how many readings were predicted, not read
-    covered: Floats  # how many of those lay in their 95% interval
+    covered: Floats  # how many of those lay in their 95% interval, if that was asked
     predicted_high: Floats  # those two at the highest times alone
     covered_high: Floats
     loss: float  # the squares, perhaps in standard deviations
@@ -81,16 +81,20 @@ class HeldOut:
         seen = ~np.isnan(self._truth.values)
         return float(ratio(seen[:, chosen].sum(), len(chosen) * seen.any(axis=1).sum()))
 
-    def errors(self, chosen: Indices) -> Errors:
+    def errors(self, chosen: Indices, with_intervals: bool = False) -> Errors:
         """Of predicting the block from the readings that the chosen stations have in it."""
         truth, given = self._truth.values, np.full(self._truth.values.shape, np.nan)
         given[:, chosen] = truth[:, chosen]
         filled, predicted = fill_in(self.estimate, given, self._truth.phase), self._scored.copy()
         predicted[:, chosen] = False
         squares = np.square(np.where(predicted, filled.mean - truth, 0)).sum(axis=0)
-        covered = predicted & (filled.lower <= truth) & (truth <= filled.upper)
-        counts = [
-            own[rows].sum(axis=0) for rows in (slice(None), self._is_high) for own in (predicted, covered)
-        ]
-        loss = float(self._weights @ squares)
-        return Errors(squares, counts[0], counts[1], counts[2], counts[3], loss, self._readings)
+        covered = predicted & (with_intervals and (filled.lower <= truth) & (truth <= filled.upper))
+        return Errors(
+            squares=squares,
+            predicted=predicted.sum(axis=0),
+            covered=covered.sum(axis=0),
+            predicted_high=predicted[self._is_high].sum(axis=0),
+            covered_high=covered[self._is_high].sum(axis=0),
+            loss=float(self._weights @ squares),
+            readings=self._readings,
+        )

@@ -245,7 +245,7 @@ class Study:
         status: Status,
         baselines: dict[str, Errors],
     ) -> _Trial:
-        errors, losses, pooled = held.errors(chosen), [], None
+        errors, losses, pooled = held.errors(chosen, with_intervals=True), [], None
         for draw in self._random_choices(task, held.estimate.kept, chosen):
             own = held.errors(draw)
             losses.append(own.loss)
