@@ -120,6 +120,14 @@ def test_a_closed_station_needs_no_row_in_the_table_of_sites(net):
         mesp.solve(data, 3, constraints=rules, reopen=True)
 
 
+def test_a_quota_that_only_closed_stations_could_meet_advises_reopening(net, tmp_path, capsys):
+    net.readings.to_csv(path := tmp_path / "r.csv")
+    net.sites.assign(region=list("ABAABAAA")).to_csv(sites := tmp_path / "s.csv")
+    line = ["solve", path, "-s", 2, "--shrinkage", 0.1, "--sites", sites, "--quota", "region=1"]
+    refused = call(capsys, *line)
+    assert (refused.code, "try --reopen" in refused.err, call(capsys, *line, "--reopen").code) == (1, True, 0)
+
+
 def test_a_bare_matrix_comes_with_a_warning(net):
     with pytest.warns(mesp.InputWarning, match="stopped reporting.*exclude them"):
         C = mesp.estimate_covariance(net.readings)

@@ -1,5 +1,6 @@
 """When the rows of readings were taken. `io.tables.moments` works that out, once."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -17,7 +18,7 @@ _THURSDAY = 3  # the weekday of 1970-01-01
 
 def time_text(label: Any) -> str:
     parts = label if isinstance(label, tuple) else (label,)
-    return " ".join(str(part).removesuffix(" 00:00:00") for part in parts)
+    return " ".join(re.sub(r" 00:00:00([-+][\d:]+)?$", "", str(part)) for part in parts)
 
 
 @dataclass(frozen=True, eq=False)

@@ -63,11 +63,12 @@ class Plan:
         return None if self.cost is None or not len(chosen) else float(self.cost[chosen].sum())
 
     def conflict_notes(
-        self, conflicts: tuple[str, ...], size: int, kept: Indices, excluded: Indices
+        self, conflicts: tuple[str, ...], size: int, kept: Indices, excluded: Indices, has_closed: bool
     ) -> list[str]:
         """What helps to mend an impossible request."""
         is_narrowed = len(kept) + len(excluded) > 0
-        notes = ["The conflict is among the choices that --keep and --exclude allow."] * is_narrowed
+        closed = ", without the closed stations; try --reopen" * has_closed
+        notes = [f"The conflict is among the choices that --keep and --exclude allow{closed}."] * is_narrowed
         for rule in self.rules:
             if conflicts == (rule.name,) and rule.outcome is None:
                 row, picks = rule.rows[0], size - len(kept)

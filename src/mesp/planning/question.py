@@ -103,7 +103,8 @@ class Question:
         """With notes on how to mend an impossible request."""
         own = self._for_size(size)
         kept, excluded, targets = (find_indices(getattr(own, name), labels, name) for name in _SELECTIONS)
-        hints = self.plan.conflict_notes(solution.conflicts, size, kept, np.union1d(excluded, targets))
+        barred, has_closed = np.union1d(excluded, targets), own.exclude is not self.exclude
+        hints = self.plan.conflict_notes(solution.conflicts, size, kept, barred, has_closed)
         return replace(solution, notes=(*solution.notes, *hints))
 
     def indices(self, wanted: Any, labels: list[Hashable], argument: str) -> Indices:
