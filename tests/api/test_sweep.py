@@ -124,3 +124,11 @@ def test_the_command_refuses_bad_sizes(tmp_path, capsys, sizes):
 def test_sizes_without_end_are_refused(sizes):
     with pytest.raises(mesp.InputError, match="size"):
         mesp.sweep(np.eye(5), sizes)
+
+
+def test_ctrl_c_in_the_last_report_of_a_search_keeps_its_answer():
+    def interrupt(size, now):
+        raise KeyboardInterrupt
+
+    result = mesp.sweep([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], [1, 2], callback=interrupt)
+    assert (result.status, result[1].labels, result[2].labels) == ("interrupted", [1], [])

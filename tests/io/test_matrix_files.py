@@ -14,6 +14,7 @@ from support import random_covariance, run_mesp, shared_file
 import mesp
 from mesp.cli.commands.covariance import covariance as covariance_command
 from mesp.cli.options.inputs import InputOptions
+from mesp.cli.options.planning import SiteOptions
 
 C = random_covariance(np.random.default_rng(0), 6)
 NAMES = ["A", "b c", "007", "NA", "É", "1e3"]
@@ -220,7 +221,7 @@ def test_dms_files_equal_their_mat_twins(n):
 @pytest.mark.parametrize("names", [["=1+1", "007", 'a,"b"', "# 4", "-é", "'@x"], IDS])
 def test_a_written_matrix_reads_back_to_the_same_bits(tmp_path, suffix, names):
     first = load(tmp_path / "in.csv", readings(gaps=0.2, names=names).to_csv()).covariance
-    covariance_command(InputOptions(str(tmp_path / "in.csv")), tmp_path / f"out{suffix}")
+    covariance_command(InputOptions(str(tmp_path / "in.csv")), SiteOptions(), tmp_path / f"out{suffix}")
     assert list(first.columns) == names
     pd.testing.assert_frame_equal(load(tmp_path / f"out{suffix}").covariance, first, check_exact=True)
     assert b'"=' not in (tmp_path / f"out{suffix}").read_bytes() or suffix != ".csv"
@@ -229,7 +230,7 @@ def test_a_written_matrix_reads_back_to_the_same_bits(tmp_path, suffix, names):
 def test_singular_float32_survives_a_csv(tmp_path):
     single = random_covariance(np.random.default_rng(2), 20, rank=5).astype(np.float32)
     np.save(tmp_path / "c.npy", single)
-    covariance_command(InputOptions(str(tmp_path / "c.npy")), tmp_path / "c.csv")
+    covariance_command(InputOptions(str(tmp_path / "c.npy")), SiteOptions(), tmp_path / "c.csv")
     again = load(tmp_path / "c.csv").covariance
     assert again.dtype == np.float32
     np.testing.assert_array_equal(again, single)
@@ -238,7 +239,7 @@ def test_singular_float32_survives_a_csv(tmp_path):
 def test_the_input_is_not_overwritten(tmp_path):
     load(path := tmp_path / "in.csv", text := readings().to_csv())
     with pytest.raises(mesp.InputError, match="would be lost"):
-        covariance_command(InputOptions(str(path)), path)
+        covariance_command(InputOptions(str(path)), SiteOptions(), path)
     assert path.read_bytes() == text.encode()
 
 

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 import mesp
-from mesp.report import plots
+from mesp.report.drawing import plots
 
 
 def test_the_legend_of_the_search_lies_outside_the_plot():

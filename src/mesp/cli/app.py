@@ -4,7 +4,8 @@ import os
 import signal
 import sys
 import threading
-from typing import Annotated
+from functools import cache
+from typing import Annotated, Any
 
 import typer
 
@@ -59,6 +60,12 @@ for _command in _COMMANDS:
     app.command(cls=Command)(with_option_groups(_command))
 
 
+@cache
+def _built() -> Any:
+    """Once, however often one process runs `main`."""
+    return typer.main.get_command(app)
+
+
 def _search_lingers() -> bool:
     searches = [thread for thread in threading.enumerate() if thread.name == "mesp-search"]
     for thread in searches:
@@ -73,7 +80,7 @@ def main() -> None:
         signal.signal(signal.SIGBREAK, lambda *_: signal.raise_signal(signal.SIGINT))
     try:
         # Inputs expand their own patterns. On Windows Typer would also expand labels such as A* and %x%.
-        app(prog_name="mesp", windows_expand_args=False)
+        _built()(prog_name="mesp", windows_expand_args=False)
     except SystemExit as ending:
         if _search_lingers():
             # The answer is out and all files are written; do not wait for a stopped search's last step.

@@ -89,7 +89,10 @@ class Schedule:
 
         def report(now: Progress) -> bool:
             nonlocal stopped
-            stopped |= callback is not None and callback(size, now) in (True,)
+            try:
+                stopped |= callback is not None and callback(size, now) in (True,)
+            except KeyboardInterrupt:  # the last report comes after the search, whose answer must not be lost
+                stopped = True
             return stopped
 
         limit = max(min(seconds + 2 * self.overhead, self.clock.seconds_left), 0)
@@ -99,9 +102,9 @@ class Schedule:
             # A search for a better start says nothing on which limit this size ran into.
             status = found.status if node_limit == self.node_limit else self.best[size].status
             found = self._merged(self.best[size], found, status)
-        shares = explained_shares(self.problem, found.indices) if found.labels else None
         self.best[size], self.longest[size] = found, max(seconds, self.longest.get(size, 0))
-        if shares is not None:
+        if found.labels:
+            shares = explained_shares(self.problem, found.indices)
             self.shares[size] = (
                 total_share(self.problem, shares),
                 float(shares[predicted(self.problem)].min()),

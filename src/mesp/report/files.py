@@ -26,7 +26,7 @@ def render(report: Report, ending: str) -> tuple[bytes, list[str]]:
         from mesp.report.page import page
 
         return page(report).encode(), []
-    from mesp.report.plots import overview, save
+    from mesp.report.drawing.plots import overview, save
 
     return save(overview(report), ending)
 

@@ -7,10 +7,11 @@ from typing import Any
 
 from mesp.errors import import_extra
 from mesp.planning.validation.results import CrossValidation
-from mesp.report import display, field, plots, records, validation, wording
+from mesp.report import display, records, validation, wording
+from mesp.report.drawing import field, plots
+from mesp.report.drawing.validation_plots import draw_comparison, draw_sizes, draw_stations
 from mesp.report.extension import ExtensionReport
 from mesp.report.report import Report, SolutionReport, SweepReport
-from mesp.report.validation_plots import draw_comparison, draw_sizes, draw_stations
 from mesp.text import percent, printable
 
 _WITH_LEGEND = plots.HEIGHT + 0.4

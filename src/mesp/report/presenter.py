@@ -7,7 +7,8 @@ from typing import Any
 from mesp.model.plan_results import Assessment, Sweep
 from mesp.model.results import Solution
 from mesp.planning.validation.results import CrossValidation
-from mesp.report import display, plots, validation, wording
+from mesp.report import display, validation, wording
+from mesp.report.drawing import plots
 
 
 def _by_type(views: dict[type, Callable[[Any], Any]]) -> Callable[[Any], Any]:

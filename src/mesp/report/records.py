@@ -9,7 +9,7 @@ from mesp.covariance.times import time_text
 from mesp.io.records import Records
 from mesp.model.arrays import Floats, Indices
 from mesp.report.display import Listing
-from mesp.report.map import BLUE, GREY, short
+from mesp.report.drawing.map import BLUE, GREY, short
 from mesp.text import printable
 
 MOST_DRAWN = 40

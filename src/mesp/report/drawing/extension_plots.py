@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from mesp.covariance.estimation.kernel_fit import KernelFit
+from mesp.report.drawing.map import BLUE, GREY, ORANGE, legend_below, name_points, set_up_map
 from mesp.report.extension import ExtensionReport
-from mesp.report.map import BLUE, GREY, ORANGE, legend_below, name_points, set_up_map
 
 _MOST_PAIRS = 1500  # more would only make the page heavy
 _BINS = 12

@@ -8,7 +8,7 @@ import numpy as np
 
 from mesp.covariance.cells import Field, FieldGrid
 from mesp.model.arrays import Floats
-from mesp.report.map import ORANGE, legend_below
+from mesp.report.drawing.map import ORANGE, legend_below
 
 HEIGHT = 4.2  # inches
 _LAND = "#b4b0a8"

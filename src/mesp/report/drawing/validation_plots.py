@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from mesp.planning.validation.results import CrossValidation
-from mesp.report.map import BLUE, GREY, ORANGE, legend_below, short, thinned
+from mesp.report.drawing.map import BLUE, GREY, ORANGE, legend_below, short, thinned
 from mesp.report.validation import BySize, baselines_of, error_text, unit_of
 
 _MOST_NAMED = 24

@@ -13,12 +13,13 @@ from mesp.errors import import_extra
 from mesp.model.plan_results import Assessment, Comparison, Sweep
 from mesp.model.results import Solution
 from mesp.planning.validation.results import CrossValidation
-from mesp.report import field, wording
+from mesp.report import wording
+from mesp.report.drawing import field
+from mesp.report.drawing.extension_plots import draw_errors, draw_kernel
+from mesp.report.drawing.map import BLUE, GREY, ORANGE, draw_map, legend_below, short, thinned
+from mesp.report.drawing.validation_plots import draw_comparison, draw_sizes, draw_stations
 from mesp.report.extension import ExtensionReport
-from mesp.report.extension_plots import draw_errors, draw_kernel
-from mesp.report.map import BLUE, GREY, ORANGE, draw_map, legend_below, short, thinned
 from mesp.report.report import Report, SweepReport
-from mesp.report.validation_plots import draw_comparison, draw_sizes, draw_stations
 
 Panel = Callable[[Any], None]  # draws on one Axes
 
