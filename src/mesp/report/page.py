@@ -9,6 +9,7 @@ from mesp.errors import import_extra
 from mesp.planning.validation.results import CrossValidation
 from mesp.report import display, records, validation, wording
 from mesp.report.drawing import field, plots
+from mesp.report.drawing.records import draw_records, drawn_records
 from mesp.report.drawing.validation_plots import draw_comparison, draw_sizes, draw_stations
 from mesp.report.extension import ExtensionReport
 from mesp.report.report import Report, SolutionReport, SweepReport
@@ -62,8 +63,8 @@ def _solution_parts(report: SolutionReport, with_map: bool = True) -> dict[str, 
 def _record_parts(report: SolutionReport) -> dict[str, Any]:
     if report.records is None or not report.records.is_usable[report.result.indices].any():
         return {"records": None, "closed": None}
-    drawn = records.drawn(report.records, report.result.indices)
-    figure = _svg("records", partial(records.draw_records, drawn), 0.6 + 0.3 * len(drawn.labels), wide=True)
+    drawn = drawn_records(report.records, report.result.indices)
+    figure = _svg("records", partial(draw_records, drawn), 0.6 + 0.3 * len(drawn.labels), wide=True)
     return {"records": figure, "drawn": len(drawn.labels), "closed": records.closed_listing(report.records)}
 
 
