@@ -14,6 +14,7 @@ from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
 from mesp.covariance.read_log import ReadLog
 from mesp.effects import no_effect
 from mesp.errors import InputError, import_extra, option
+from mesp.io.fields.classic import is_cut_short
 from mesp.io.fields.geography import is_degrees
 from mesp.io.fields.header import auxiliary_names, needless_variables
 from mesp.io.fields.readings import array_readings, bare_readings, check_extent
@@ -107,30 +108,8 @@ def _check_header(file: Any, stream: IO[bytes]) -> None:
         )
     if file.groups and not any(own.ndim for own in file.variables.values()):
         raise InputError(f"its variables are in groups, {name_some(file.groups)}; save one group as a file")
-    if file.data_model.startswith("NETCDF3") and stream.seek(0, os.SEEK_END) < _classic_size(file):
-        # The library would give zeros for what is cut off.
+    if file.data_model.startswith("NETCDF3") and is_cut_short(file, stream):
         raise InputError(_DAMAGED.format("it is shorter than its header says"))
-
-
-def _classic_size(file: Any) -> int:
-    """The least that a classic file with this header takes."""
-    word, offset = {"NETCDF3_CLASSIC": (4, 4), "NETCDF3_64BIT_OFFSET": (4, 8)}.get(file.data_model, (8, 8))
-
-    def padded(length: int) -> int:
-        return word + -(-length // 4) * 4
-
-    def attributes(owner: Any) -> int:
-        values = {name: owner.getncattr(name, encoding="latin-1") for name in owner.ncattrs()}
-        lengths = (
-            len(own) if isinstance(own, str | bytes) else np.asarray(own).nbytes for own in values.values()
-        )
-        return 4 + word + sum(padded(len(name)) + 4 for name in values) + sum(map(padded, lengths))
-
-    size = 12 + 3 * word + attributes(file) + sum(padded(len(name)) + word for name in file.dimensions)
-    for name, own in file.variables.items():
-        size += padded(len(name)) + word * (2 + own.ndim) + attributes(own) + 4 + offset
-        size += int(np.prod(own.shape, dtype=object)) * own.dtype.itemsize
-    return size
 
 
 def _readings_in(dataset: Any, request: Request, log: ReadLog) -> Readings:
