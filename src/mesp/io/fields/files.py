@@ -15,7 +15,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.effects import no_effect
 from mesp.errors import InputError, import_extra, option
 from mesp.io.fields.classic import is_cut_short
-from mesp.io.fields.geography import is_degrees
+from mesp.io.fields.geography import is_angle
 from mesp.io.fields.header import auxiliary_names, needless_variables
 from mesp.io.fields.readings import array_readings, bare_readings, check_extent
 from mesp.io.fields.stations import on_common_times, own_times
@@ -128,7 +128,7 @@ def _readings_in(dataset: Any, request: Request, log: ReadLog) -> Readings:
 def _is_coordinate(variable: Any) -> bool:
     """Many files do not declare theirs."""
     is_name = variable.ndim == 1 and (variable.dtype.kind in "OSU" or "cf_role" in variable.attrs)
-    is_place = any(is_degrees(str(variable.name), variable.attrs, axis) for axis in ("longitude", "latitude"))
+    is_place = any(is_angle(str(variable.name), variable.attrs, axis) for axis in ("longitude", "latitude"))
     return is_name or is_place or (variable.ndim == 1 and is_time(variable))
 
 

@@ -21,7 +21,15 @@ _DEGREES = {
 _LEVELS = re.compile(r"z|p?lev(el)?s?|depth\w?|height|altitude|pressure(_level)?", re.I)
 
 
+def in_radians(attrs: dict[str, Any]) -> bool:
+    return str(attrs.get("units")).strip().lower() in ("rad", "radian", "radians")
+
+
 def is_degrees(name: str, attrs: dict[str, Any], axis: str) -> bool:
+    return is_angle(name, attrs, axis) and not in_radians(attrs)
+
+
+def is_angle(name: str, attrs: dict[str, Any], axis: str) -> bool:
     """The axes of a rotated pole or a projection say so in their attributes, whatever they are called."""
     units, names = _DEGREES[axis]
     if (
@@ -30,7 +38,7 @@ def is_degrees(name: str, attrs: dict[str, Any], axis: str) -> bool:
         and not units.fullmatch(str(attrs.get("units")))
     ):
         return False
-    is_named = names.fullmatch(name) and str(attrs.get("units", "deg")).lower().startswith("deg")
+    is_named = names.fullmatch(name) and str(attrs.get("units", "deg")).lower().startswith(("deg", "rad"))
     return bool(attrs.get("standard_name") == axis or units.fullmatch(str(attrs.get("units"))) or is_named)
 
 

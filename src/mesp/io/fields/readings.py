@@ -15,6 +15,7 @@ from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.effects import took_effect
 from mesp.errors import InputError, option
+from mesp.io.fields.angles import with_true_degrees
 from mesp.io.fields.geography import is_level, located
 from mesp.io.fields.naming import cell_labels
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
@@ -95,7 +96,7 @@ def _grid_of(array: Any, others: Mapping[str, Any], log: ReadLog) -> FieldGrid:
     variables |= {name: _static(others[name], time) for name in _affordable(sizes, sizes.__getitem__, log)}
     attrs = {key: value for key, value in array.attrs.items() if key not in STORAGE_ATTRIBUTES}
     name = "field" if array.name is None else str(array.name)
-    grid = FieldGrid(tuple(map(str, dims)), array.shape[1:], name, attrs, variables)
+    grid = with_true_degrees(FieldGrid(tuple(map(str, dims)), array.shape[1:], name, attrs, variables), log)
     grid = located(replace(grid, maps=_maps({**array.coords, **others}, grid, log)))
     _check_dims(grid)
     return grid
