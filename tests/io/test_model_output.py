@@ -49,3 +49,51 @@ def test_a_rotated_grid_gets_true_coordinates_or_a_warning(tmp_path):
     assert load(path).readings.labels[2::5] == ["49N 10E", "50N 10E", "51N 10E", "52N 10E"]
     with pytest.warns(UserWarning, match="taken as planar"):
         mesp.estimate_covariance(xr.load_dataset(path).v)
+
+
+def cells(count, **attrs):
+    return {"time": axes()["time"], "v": ("time cell", FIELD.reshape(24, -1)[:, :count], attrs)}
+
+
+@pytest.mark.parametrize("unit", ["degrees", "radian"])
+def test_corners_give_areas_on_the_globe(unit, tmp_path):
+    """An eighth of the globe, half as much across the date line, and a sixth as much, clockwise."""
+    east = np.array([[0, 90, 0, np.nan], [160, -155, 0, 0], [30, 15, 0, 0.0]])
+    north = np.array([[0, 0, 90, np.nan], [0, 0, 90, 90], [0, 0, 90, 90.0]])
+    variables, scale = cells(3), np.pi / 180 if unit == "radian" else 1
+    for name, corners in {"lon": east, "lat": north}.items():
+        variables[name] = ("cell", scale * corners[:, 0], {"units": unit, "bounds": f"{name}_v"})
+        variables[f"{name}_v"] = ("cell corner", scale * corners, {})
+    path = write(tmp_path / "f.nc", variables)
+    assert load(path).readings.field.area == pytest.approx(np.pi / np.array([2, 4, 12]))
+    with pytest.warns(UserWarning, match="all weigh alike"):
+        mesp.estimate_covariance(xr.load_dataset(path).set_coords(["lon", "lat"]).v)
+
+
+def test_cell_measures_count_when_xarray_has_decoded_them(tmp_path):
+    area = np.array([1.0, 1, 1, 400])
+    variables = cells(4, cell_measures="area: size") | {"size": ("cell", area, {})}
+    array = xr.load_dataset(write(tmp_path / "f.nc", variables), decode_coords="all").v
+    found = mesp.solve(mesp.estimate_covariance(array, shrinkage=0), 1, objective="variance")
+    C = np.cov(array.values.T)
+    assert found.value == pytest.approx((C**2 @ area / np.diag(C)).max() / (area @ np.diag(C)))
+
+
+@pytest.mark.parametrize("start", [0, 1])
+@pytest.mark.parametrize(("location", "areas"), [("node", [1, 2, 2, 1, 1]), ("face", [4, 3])])
+def test_a_mesh_gives_areas(location, areas, start, tmp_path, monkeypatch):
+    """A square and a triangle."""
+    monkeypatch.setattr("mesp.io.fields.header._LONG", 1)
+    node, face = ("cell", "face") if location == "node" else ("node", "cell")
+    faces = np.array([[0, 1, 2, 3], [1, 4, 2, -9 - start]]) + start
+    topology = {"node_coordinates": "x y", "face_node_connectivity": "faces", "face_dimension": face}
+    variables = cells(len(areas), mesh="mesh", location=location) | {
+        "mesh": ("", 0, topology),
+        "faces": (f"corner {face}", faces.T, {"start_index": start, "_FillValue": -9}),
+        "x": (node, [0.0, 2, 2, 0, 5], {"units": "m"}),
+        "y": (node, [0.0, 0, 2, 2, 1], {"units": "m"}),
+    }
+    field = load(write(tmp_path / "f.nc", variables), variable="v").readings.field
+    assert field.area == pytest.approx(areas) and field.grid.axes == ("x", "y") * (location == "node")
+    del variables["faces"]
+    assert "all weigh alike" in load(write(tmp_path / "f.nc", variables)).warnings[0]

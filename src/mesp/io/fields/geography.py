@@ -1,6 +1,7 @@
 """Where the cells of a field lie, and how large they are."""
 
 import re
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -8,7 +9,9 @@ import numpy as np
 
 from mesp.covariance.cells import FieldGrid, Variable
 from mesp.covariance.geometry import embed
-from mesp.errors import InputError
+from mesp.covariance.read_log import ReadLog
+from mesp.errors import InputError, option
+from mesp.io.fields.polygons import mesh_areas, mesh_names, polygon_areas
 from mesp.model.arrays import Floats
 
 _DEGREES = {
@@ -46,8 +49,8 @@ def is_level(name: str, attrs: dict[str, Any]) -> bool:
     return attrs.get("axis") == "Z" or "positive" in attrs or bool(_LEVELS.fullmatch(name))
 
 
-def located(grid: FieldGrid) -> FieldGrid:
-    """The grid with its points, and on the globe with its areas."""
+def located(grid: FieldGrid, of_mesh: list[str]) -> FieldGrid:
+    """The grid with its points. `of_mesh` names the coordinates that a mesh states."""
     numeric = {
         name: own
         for name, own in grid.variables.items()
@@ -58,7 +61,9 @@ def located(grid: FieldGrid) -> FieldGrid:
         next((name for name in longest_first if is_degrees(name, numeric[name].attrs, axis)), "")
         for axis in _DEGREES
     ]
-    if not (geographic := all(axes)):
+    if not (geographic := all(axes)) and len(of_mesh) > 1 and {*of_mesh} <= numeric.keys():
+        axes = of_mesh[:2]
+    elif not geographic:
         plane = [dim for dim in grid.long_dims if dim in numeric]
         if len(plane) < 2:
             return grid
@@ -69,16 +74,60 @@ def located(grid: FieldGrid) -> FieldGrid:
     points = np.column_stack([grid.spread(*numeric[name][:2]) for name in axes]).astype(float)
     if geographic and np.nanmax(np.abs(points[:, 1]), initial=0) > 90.001:
         raise InputError(f"its latitude {axes[1]!r} goes beyond ±90°; correct its units or its fill value")
-    grid = replace(grid, points=points, axes=tuple(axes), geographic=geographic)
-    return replace(grid, area=_area(grid)) if geographic else grid
+    return replace(grid, points=points, axes=tuple(axes), geographic=geographic)
 
 
-def _area(grid: FieldGrid) -> Floats | None:
-    """None for stations, which stand for no area."""
-    east, north = (grid.variables[name] for name in grid.axes)
+def with_areas(grid: FieldGrid, array: Any, others: Mapping[str, Any], log: ReadLog) -> FieldGrid:
+    """Stations stand for no area. Cells whose areas cannot be found get a warning."""
     stated = re.search(r"area:\s*(\S+)", str(grid.attrs.get("cell_measures")))
+    area: Floats | None
     if stated and stated[1] in grid.maps:
-        return np.nan_to_num(grid.maps[stated[1]]).clip(0)
+        area = np.nan_to_num(grid.maps[stated[1]]).clip(0)
+    elif of_mesh := _of_mesh(array, others):
+        area = grid.spread(of_mesh.dims, of_mesh.values)
+    else:
+        area = _from_axes(grid) if grid.geographic else None
+    if area is None and _is_unstructured(grid):
+        log.warn(
+            "unknown-areas",
+            "the areas of its cells cannot be found, so for variance all weigh alike; give the whole "
+            f"dataset with its mesh, bounds or cell_measures, or give the areas as {option('weights')}",
+        )
+    is_even_plane = area is not None and not grid.geographic and not np.ptp(area)
+    return grid if is_even_plane else replace(grid, area=area)
+
+
+def _is_unstructured(grid: FieldGrid) -> bool:
+    """Whether what could pass for a list of stations says that it is one of cells."""
+    placed = {dim for name in grid.axes for dim in grid.variables[name].dims} or {*grid.long_dims}
+    along = [own.attrs for own in grid.variables.values() if placed.intersection(own.dims)]
+    return len(placed & {*grid.long_dims}) == 1 and (
+        not {"mesh", "cell_measures", "CDI_grid_type"}.isdisjoint(grid.attrs)
+        or str(grid.attrs.get("location")) in ("node", "face", "edge")
+        or any("compress" in attrs for attrs in along)
+        or any("bounds" in grid.variables[name].attrs for name in grid.axes)
+    )
+
+
+def _of_mesh(array: Any, others: Mapping[str, Any]) -> Variable | None:
+    names = mesh_names(array, others, "node_coordinates")
+    angles = [name for axis in _DEGREES for name in names if is_angle(name, others[name].attrs, axis)]
+    if len(names) < 2 or any(in_radians(others[name].attrs) for name in names):
+        return None
+    return mesh_areas(array, others, len(angles) == 2, angles if len(angles) == 2 else names[:2])
+
+
+def _from_axes(grid: FieldGrid) -> Floats | None:
+    east, north = (grid.variables[name] for name in grid.axes)
+    if len(east.dims) == 1 and east.dims == north.dims:
+        x, y = (grid.variables.get(str(own.attrs.get("bounds"))) for own in (east, north))
+        if (
+            x
+            and y
+            and x.dims[:-1] == east.dims
+            and (area := polygon_areas(x.values, y.values, True)) is not None
+        ):
+            return grid.spread(east.dims, area)
     if len(east.dims) == len(north.dims) == 1 and east.dims != north.dims:
         widths = np.abs(np.diff(_edges(east, grid, period=360)))[:, 0]
         heights = np.abs(np.diff(np.sin(np.radians(_edges(north, grid).clip(-90, 90)))))[:, 0]

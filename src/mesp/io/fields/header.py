@@ -8,6 +8,7 @@ from mesp.io.files.limits import check_coordinates
 
 _POINTERS = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "cell_measures", "formula_terms")
 _RAGGED = ("sample_dimension", "instance_dimension")
+_MESH = ("node_coordinates", "face_node_connectivity")
 _LONG = 10_000  # entries of a dimension; what lies along shorter ones costs little to open
 _STRING_BYTES = 64  # the least that Python takes for one
 
@@ -29,13 +30,14 @@ def needless_variables(file: Any, variable: str | None, selected: Iterable[str])
 
 
 def _field_dims(file: Any, variable: str | None) -> set[str]:
-    """Of the named variable, or else of all that could be meant; and those of a ragged layout."""
+    """Of the named variable, or else of all that could be meant; and those of a ragged layout or a mesh."""
     attributes = {name: vars(own) for name, own in file.variables.items()}
     auxiliary, dims = auxiliary_names(attributes), set()
+    of_meshes = " ".join(str(own.get(key, "")) for own in attributes.values() for key in _MESH).split()
     for name, own in file.variables.items():
         could_be_meant = own.dtype is not str and len(_dims(own)) > 1 and name not in auxiliary
         links = [str(text) for key, text in attributes[name].items() if key in _RAGGED]
-        if links or (name == variable if variable in attributes else could_be_meant):
+        if links or name in of_meshes or (name == variable if variable in attributes else could_be_meant):
             dims |= {*own.dimensions, *links}
     return dims
 

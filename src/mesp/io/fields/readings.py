@@ -16,9 +16,10 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.effects import took_effect
 from mesp.errors import InputError, option
 from mesp.io.fields.angles import with_true_degrees
-from mesp.io.fields.geography import is_level, located
+from mesp.io.fields.geography import is_level, located, with_areas
 from mesp.io.fields.naming import cell_labels
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
+from mesp.io.fields.polygons import mesh_names
 from mesp.io.fields.times import field_times, find_time, is_time, time_coordinate
 from mesp.io.files import limits
 from mesp.io.options import Request
@@ -85,6 +86,8 @@ def array_readings(array: Any, others: Mapping[str, Any], request: Request, log:
 def _grid_of(array: Any, others: Mapping[str, Any], log: ReadLog) -> FieldGrid:
     time, *dims = array.dims
     coordinates = {str(name): own for name, own in array.coords.items() if own.dims != (time,)}
+    of_mesh = mesh_names(array, others, f"{array.attrs.get('location')}_coordinates")
+    coordinates |= {name: others[name] for name in of_mesh if {*others[name].dims} <= {*dims}}
     limits.check_coordinates({name: _static_bytes(own, time) for name, own in coordinates.items()})
     variables = {name: _static(own, time) for name, own in coordinates.items()}
     named = [array.attrs.get("grid_mapping"), *(own.attrs.get("bounds") for own in variables.values())]
@@ -94,12 +97,18 @@ def _grid_of(array: Any, others: Mapping[str, Any], log: ReadLog) -> FieldGrid:
         if name in others and time not in others[name].dims
     }
     variables |= {name: _static(others[name], time) for name in _affordable(sizes, sizes.__getitem__, log)}
-    attrs = {key: value for key, value in array.attrs.items() if key not in STORAGE_ATTRIBUTES}
+    attrs = _described(array)
     name = "field" if array.name is None else str(array.name)
     grid = with_true_degrees(FieldGrid(tuple(map(str, dims)), array.shape[1:], name, attrs, variables), log)
-    grid = located(replace(grid, maps=_maps({**array.coords, **others}, grid, log)))
+    grid = located(replace(grid, maps=_maps({**array.coords, **others}, grid, log)), of_mesh)
     _check_dims(grid)
-    return grid
+    return with_areas(grid, array, others, log)
+
+
+def _described(variable: Any) -> dict[str, Any]:
+    """Its attributes, with those about areas that xarray's `decode_coords` moves away."""
+    moved = {key: value for key, value in variable.encoding.items() if key in ("bounds", "cell_measures")}
+    return moved | {key: value for key, value in variable.attrs.items() if key not in STORAGE_ATTRIBUTES}
 
 
 def _maps(variables: Mapping[str, Any], grid: FieldGrid, log: ReadLog) -> dict[str, Floats]:
@@ -151,8 +160,7 @@ def _static(variable: Any, time: str) -> Variable:
                 f"its coordinate {variable.name!r} changes with time; give cells that stay in place"
             )
         values, dims = values[:1].copy()[0], [dim for dim in dims if dim != time]
-    attrs = {key: value for key, value in variable.attrs.items() if key not in STORAGE_ATTRIBUTES}
-    return Variable(tuple(map(str, dims)), values, attrs)
+    return Variable(tuple(map(str, dims)), values, _described(variable))
 
 
 def _check_dims(grid: FieldGrid) -> None:
