@@ -97,3 +97,18 @@ def test_a_mesh_gives_areas(location, areas, start, tmp_path, monkeypatch):
     assert field.area == pytest.approx(areas) and field.grid.axes == ("x", "y") * (location == "node")
     del variables["faces"]
     assert "all weigh alike" in load(write(tmp_path / "f.nc", variables)).warnings[0]
+
+
+def test_a_gathered_field_is_back_on_its_grid(tmp_path, monkeypatch):
+    land = np.array([1, 2, 7, 13, 19])
+    variables = axes() | {
+        "land": ("land", land, {"compress": "lat lon"}),
+        "v": ("time land", FIELD.reshape(24, -1)[:, land], {}),
+        "people": ("land", 10.0 * land, {}),
+    }
+    found = load(path := write(tmp_path / "f.nc", variables)).readings
+    assert found.labels == ["0N 10W", "0N 0E", "20N 0E", "40N 10E", "60N 20E"]
+    assert np.array_equal(found.values, variables["v"][1]) and found.field.weights("people")[-1] == 190
+    assert found.field.area / found.field.area[0] == pytest.approx(np.cos(np.radians(LAT[land // 5])))
+    monkeypatch.setattr("mesp.io.fields.gathering.MAX_GRID_CELLS", 19)
+    assert "all weigh alike" in load(path).warnings[0]

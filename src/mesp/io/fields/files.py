@@ -15,6 +15,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.effects import no_effect
 from mesp.errors import InputError, import_extra, option
 from mesp.io.fields.classic import is_cut_short
+from mesp.io.fields.gathering import ungathered
 from mesp.io.fields.geography import is_angle
 from mesp.io.fields.header import auxiliary_names, needless_variables
 from mesp.io.fields.readings import array_readings, bare_readings, check_extent
@@ -117,6 +118,8 @@ def _readings_in(dataset: Any, request: Request, log: ReadLog) -> Readings:
     for condition in request.layout.where:
         dataset = _selected(dataset, condition, log)
     array = _chosen(dataset, request.form.variable)
+    dataset = ungathered(dataset, array.name, log)
+    array = dataset[array.name]
     unit = f" in {array.attrs['units']}" if "units" in array.attrs else ""
     log.details.append(f"the field {array.name!r}{unit}")
     others = {str(name): dataset[name] for name in dataset.variables if name != array.name}
