@@ -136,3 +136,31 @@ def test_damage_and_a_missing_library_are_named(written, monkeypatch):
     monkeypatch.setitem(sys.modules, library, None)
     with pytest.raises(MissingExtraError, match=r"\[formats\]"):
         load(path)
+
+
+@pytest.mark.parametrize(
+    "system", ["EPSG:3857+5773", "+proj=merc +ellps=intl +towgs84=-87,-98,-121 +type=crs"]
+)
+def test_mercator_is_found_inside_another_system(tmp_path, system):
+    sites = load(write_layer(tmp_path / "a.gpkg", system)).sites
+    assert sites.geographic
+    np.testing.assert_allclose(sites.coordinates, DEGREES, atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("system", "place", "height", "metres"),
+    [
+        ("EPSG:26918+6360", (5e5, 4e6), 304.8, 304.8),
+        ("EPSG:2263+5703", (1e6, 2e5), 3280.8, 1000),
+        ("EPSG:4269+6360", (-75, 40), 304.8, 304.8),
+    ],
+)
+def test_heights_have_their_own_unit(tmp_path, capsys, system, place, height, metres):
+    path, output = tmp_path / "a.gpkg", tmp_path / "a.geojson"
+    shapes = np.array([struct.pack("<BI3d", 1, 1001, *place, z) for z in (0, 400, 1000)], object)
+    raw.write(path, shapes, [], [], geometry_type="Point Z", crs=system)
+    axes = ["lon", "lat", "z"] if place[0] < 0 else []
+    assert load(path, coordinates=axes).sites.coordinates[2, 2] == pytest.approx(height, abs=0.1)
+    call(capsys, "solve", path, "-s", 2, "--output", output, *(f"--coordinates={one}" for one in axes))
+    features = json.loads(output.read_text())["features"]
+    assert max(one["geometry"]["coordinates"][2] for one in features) == pytest.approx(metres, abs=0.1)

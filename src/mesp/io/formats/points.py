@@ -200,9 +200,16 @@ def _geometry(points: Floats, system: str | None, log: ReadLog) -> Geometry:
     except pyproj.exceptions.CRSError:
         raise InputError(f"its coordinate system {system[:60]!r} is not known; save it in WGS 84") from None
     log.details.append(f"coordinate system {found.name}")
-    method = found.coordinate_operation.method_name if found.coordinate_operation else ""
-    if found.is_geographic or re.match(r"Mercator|Popular Visual|Equidistant Cyl", method):
+    level = found
+    while level.is_bound or level.is_compound:  # with a datum shift, or with heights
+        level = level.source_crs if level.is_bound else level.sub_crs_list[0]
+    method = level.coordinate_operation.method_name if level.coordinate_operation else ""
+    in_degrees = level.is_geographic or re.match(r"Mercator|Popular Visual|Equidistant Cyl", method)
+    for height in found.axis_info[2:]:  # to metres, or to the unit of the plane
+        metres = 1 if in_degrees else level.axis_info[0].unit_conversion_factor
+        points[:, 2] *= height.unit_conversion_factor / metres
+    if in_degrees:
         points[:, :2] = transformed(points[:, :2], system)
         return Geometry(("lon", "lat"), True, None)
-    unit = _UNITS.get(found.axis_info[0].unit_name, "")
+    unit = _UNITS.get(level.axis_info[0].unit_name, "")
     return Geometry(("x" + unit, "y" + unit), False, system)

@@ -86,7 +86,7 @@ def _named_alike(words: list[list[str]], order: list[int]) -> list[int]:
 
 def is_upward(name: str) -> bool:
     """Whether the name is that of the axis z."""
-    return _is_axis(name_words(name), _UPWARD.pattern)
+    return _is_axis([word for word in name_words(name) if word != "ft"], _UPWARD.pattern)
 
 
 def is_height(name: str) -> bool:
