@@ -164,3 +164,9 @@ def test_heights_have_their_own_unit(tmp_path, capsys, system, place, height, me
     call(capsys, "solve", path, "-s", 2, "--output", output, *(f"--coordinates={one}" for one in axes))
     features = json.loads(output.read_text())["features"]
     assert max(one["geometry"]["coordinates"][2] for one in features) == pytest.approx(metres, abs=0.1)
+
+
+def test_edits_that_an_open_editor_has_saved_count(tmp_path):
+    with closing(sqlite3.connect(path := write_layer(tmp_path / "a.gpkg"))) as database:
+        database.executescript("PRAGMA journal_mode=WAL; DELETE FROM a WHERE cost = 1")
+        assert load(path).sites.names == ["Aue", "007", "Dorf"]

@@ -50,7 +50,7 @@ def read_points(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | Non
         with blaming_the_file("GeoJSON"):
             return _read_geojson(decode(read_all(stream), None, log), request.form.variable, log)
     if start.startswith(_SQLITE_MARK):
-        return _read_layer({".gpkg": read_all(stream)}, request.form.variable, log)
+        return _read_layer({".gpkg": read_all(stream)} | _saved_edits(stream), request.form.variable, log)
     if start.startswith(_SHAPEFILE_MARK):
         return _read_layer(_parts_beside(stream), request.form.variable, log)
     if any(member.filename.lower().endswith(".shp") for member in zip_members(stream)):
@@ -77,6 +77,15 @@ def _read_geojson(text: str, variable: str | None, log: ReadLog) -> Grid:
     named = content["crs"].get("properties", {}).get("name") if content.get("crs") else "CRS84"
     log.details.append("GeoJSON")
     return _with_points(pd.DataFrame(rows, dtype=object), points, named, log)
+
+
+def _saved_edits(stream: IO[bytes]) -> dict[str, bytes]:
+    """While an editor holds a GeoPackage open, they are in a file beside it."""
+    name = getattr(stream, "name", None)
+    if not isinstance(name, str) or not (path := Path(os.path.realpath(name) + "-wal")).is_file():
+        return {}
+    check_size(os.path.getsize(name) + path.stat().st_size)
+    return {".gpkg-wal": path.read_bytes()}
 
 
 def _parts_beside(stream: IO[bytes]) -> dict[str, bytes]:
