@@ -170,3 +170,20 @@ def test_edits_that_an_open_editor_has_saved_count(tmp_path):
     with closing(sqlite3.connect(path := write_layer(tmp_path / "a.gpkg"))) as database:
         database.executescript("PRAGMA journal_mode=WAL; DELETE FROM a WHERE cost = 1")
         assert load(path).sites.names == ["Aue", "007", "Dorf"]
+
+
+def test_a_primary_key_names_sites_that_have_no_other_names(tmp_path):
+    shapes = np.array([struct.pack("<BI2d", 1, 1, *point) for point in DEGREES], object)
+    columns = [np.array([1, 2, 5, 9]), np.array(["well"] * 4, object)]
+    form = {"layer_options": {"FID": "station_id"}}
+    raw.write(
+        tmp_path / "a.gpkg",
+        shapes,
+        columns,
+        ["station_id", "kind"],
+        geometry_type="Point",
+        crs="EPSG:4326",
+        **form,
+    )
+    assert load(tmp_path / "a.gpkg").sites.names == ["1", "2", "5", "9"]
+    assert load(write_layer(tmp_path / "b.gpkg", **form)).sites.names == NAMES

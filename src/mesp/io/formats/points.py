@@ -28,6 +28,7 @@ from mesp.io.files.limits import check_cells, check_size, check_text
 from mesp.io.files.source import peek, read_all, zip_members
 from mesp.io.formats.frame_cells import choose_part, frame_grid
 from mesp.io.options import Request
+from mesp.io.tables.names import naming_strength
 from mesp.io.tables.sites import transformed
 from mesp.model.arrays import Floats
 
@@ -38,6 +39,7 @@ _GEOJSON_START = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*\{\s*"')
 _WGS84 = re.compile(r".*(CRS:?84|EPSG:[\d.:]*\b4326)")
 _POINT, _MULTIPOINT = 1, 4
 _INDEX_HEADER = 100  # bytes of a .shx file
+_ROW_NUMBERS = "fid", "ogc_fid", "objectid"  # the keys that GIS programs add by themselves
 _UNITS = {"metre": "_m", "kilometre": "_km", "foot": "_ft", "US survey foot": "_ft"}
 _ONLY_POINTS = "it holds lines, areas or groups of points; save their centroids as single points"
 
@@ -131,11 +133,21 @@ def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> 
             _check_shapes(parts[".shx"])
         else:
             _check_texts(path, layer, about["fields"])
-        about, _, shapes, columns = pyogrio.raw.read(path, layer=layer, datetime_as_string=True)
+        key = about.get("fid_column")
+        about, ids, shapes, columns = pyogrio.raw.read(
+            path, layer=layer, datetime_as_string=True, return_fids=True
+        )
         points = np.array([_point(shape) for shape in shapes]).reshape(-1, 3)
         frame = pd.DataFrame(dict(zip(about["fields"], columns, strict=True)), index=range(len(points)))
+        if key and key.lower() not in _ROW_NUMBERS and not any(map(_names_sites, frame.items())):
+            frame.insert(0, key, ids)
         log.details.append(what if layer else "shapefile")
         return _with_points(frame, points, about["crs"], log)
+
+
+def _names_sites(attribute: tuple[str, Any]) -> bool:
+    title, column = attribute
+    return bool((column.dtype.kind == "O" or naming_strength(title)) and column.nunique() == len(column))
 
 
 def _point_layers(path: Path) -> list[str]:
