@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from typing import IO, Any
 
@@ -15,6 +16,7 @@ from mesp.io.files.limits import check_cells, check_lines, check_text
 from mesp.io.files.source import peek, read_all
 from mesp.io.formats.frame_cells import choose_part, frame_grid
 from mesp.io.options import Request
+from mesp.io.tables.table import check_distinct
 
 _MARK = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
 _SEQUENCES = b"compact_intseq", b"compact_realseq"
@@ -32,12 +34,15 @@ def read_r_data(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | Non
             altrep_constructor_dict=_within_limits(rdata.parser.DEFAULT_ALTREP_MAP),
         )
         check_text(_padded_bytes(parsed.object))
+        _mend_attributes(parsed.object)
         classes = {"Date": _dates, "POSIXct": _moments, "zoo": _dated_series, "ts": _regular_series}
         classes |= dict.fromkeys(("factor", "ordered"), _factor)
+        classes |= {"integer64": _long_integers, "data.frame": partial(_data_frame, rdata)}
         content = rdata.conversion.convert(parsed, {**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
         tables = dict(_tables(content, ""))
     log.details.append("R data")
     frame = tables[choose_part(tables, request.form.variable, log)]
+    check_distinct(frame.attrs.pop("names", ()), "column")
     return frame_grid(frame, log, named=list(frame.columns) != list(range(frame.shape[1])))
 
 
@@ -56,20 +61,41 @@ def _within_limits(constructors: Any) -> dict[bytes, Any]:
     return {name: partial(construct, name) for name in constructors}
 
 
+def _objects(root: Any) -> Iterator[Any]:
+    """All that was parsed, attributes included, but not the single texts."""
+    waiting = [root]
+    while waiting:
+        if not hasattr(own := waiting.pop(), "info"):
+            continue
+        yield own
+        waiting.append(own.attributes)
+        if isinstance(own.value, list | tuple) and own.info.type.name != "STR":
+            waiting += own.value
+
+
 def _padded_bytes(root: Any) -> int:
     """Each vector of texts will be a NumPy array, in which every text takes the room of the longest."""
-    size, waiting = 0, [root]
-    while waiting:
-        own = waiting.pop()
-        if getattr(own, "attributes", None) is not None:
-            waiting.append(own.attributes)
-        if not isinstance(parts := getattr(own, "value", None), list | tuple):
-            continue
-        if own.info.type.name == "STR":
-            size += _CHARACTER_BYTES * len(parts) * max((len(one.value or b"") for one in parts), default=0)
-        else:
-            waiting += parts
-    return size
+    vectors = (own.value for own in _objects(root) if own.info.type.name == "STR")
+    return _CHARACTER_BYTES * sum(
+        len(texts) * max((len(one.value or b"") for one in texts), default=0) for texts in vectors
+    )
+
+
+def _tagged(root: Any, name: bytes) -> list[Any]:
+    """The links of lists of attributes that have this name. Each holds a value and the next link."""
+    tags = ((own, own.tag.referenced_object or own.tag) for own in _objects(root) if own.tag)
+    return [own for own, tag in tags if tag.info.type.name == "SYM" and tag.value.value == name]
+
+
+def _mend_attributes(root: Any) -> None:
+    """rdata fails on a `dim` with names, and drops the time zone of xts's index, which has no class."""
+    for link in _tagged(root, b"dim"):
+        if link.value[0].info.type.name == "INT":
+            link.value[0].attributes = None
+    for link in _tagged(root, b"index"):
+        index, rest = link.value
+        for zone in _tagged(index.attributes, b"tzone")[:1]:
+            link.value = index, replace(zone, value=(zone.value[0], rest))
 
 
 def _tables(content: Any, name: str) -> Iterator[tuple[str, Any]]:
@@ -89,6 +115,25 @@ def _as_frame(matrix: Any) -> Any:
     import pandas as pd
 
     return matrix.to_pandas().rename_axis(None) if hasattr(matrix, "to_pandas") else pd.DataFrame(matrix)
+
+
+def _data_frame(rdata: Any, columns: Any, attributes: Any) -> Any:
+    """With the names that it had, as rdata keeps only the last column of each."""
+    frame = rdata.conversion.dataframe_constructor(columns, attributes)
+    frame.attrs["names"] = list(map(str, attributes.get("names", ())))
+    return frame
+
+
+def _long_integers(doubles: Any, attributes: Any) -> Any:
+    """bit64 keeps them in the bits of doubles, with the lowest for NA."""
+    import pandas as pd
+
+    numbers = np.asarray(doubles, float).view(np.int64)
+    is_missing = numbers == np.iinfo(np.int64).min
+    if numbers.ndim == 1:
+        return pd.arrays.IntegerArray(numbers, is_missing)
+    doubles[...] = np.where(is_missing, np.nan, numbers)
+    return doubles
 
 
 def _factor(codes: Any, attributes: Any) -> Any:
@@ -115,7 +160,8 @@ def _dated_series(values: Any, attributes: Any) -> Any:
     """zoo's and xts's matrices; the second keep bare seconds."""
     times = attributes["index"]
     is_seconds = "xts" in attributes["class"] and times.dtype.kind != "M"
-    return _as_frame(values).set_axis(_moments(times, {}) if is_seconds else times).rename_axis("time")
+    zone = {} if {"UTC", "GMT"}.intersection(attributes.get("tzone", ())) else attributes
+    return _as_frame(values).set_axis(_moments(times, zone) if is_seconds else times).rename_axis("time")
 
 
 def _regular_series(values: Any, attributes: Any) -> Any:
