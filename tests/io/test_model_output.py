@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from loading_support import load
 from netcdf_support import LAT, LON, axes, netCDF4, waves, write, xr
+from plan_support import call
 
 import mesp
 
@@ -112,3 +113,16 @@ def test_a_gathered_field_is_back_on_its_grid(tmp_path, monkeypatch):
     assert found.field.area / found.field.area[0] == pytest.approx(np.cos(np.radians(LAT[land // 5])))
     monkeypatch.setattr("mesp.io.fields.gathering.MAX_GRID_CELLS", 19)
     assert "all weigh alike" in load(path).warnings[0]
+
+
+@pytest.mark.parametrize("form", ["texts", "packed"])
+def test_predict_writes_the_times_of_the_new_readings(form, tmp_path, capsys):
+    times = np.datetime64("2001-03-02T00:00:00") + np.timedelta64(6, "h") * np.arange(24)
+    texts = np.char.replace(times.astype(str), "T", "_").astype("S19").view("S1").reshape(24, 19)
+    packing = {"units": "days since 2001-01-01", "scale_factor": 0.25, "add_offset": 60.0}
+    stored = {"texts": ("time letters", texts, {}), "packed": ("time", np.arange(24, dtype="i2"), packing)}
+    variables = {"Times": stored[form], "v": ("time y x", FIELD, {"coordinates": "Times"})}
+    path = write(tmp_path / "f.nc", variables)
+    call(capsys, "predict", path, "--from", path, "--output", tmp_path / "out.nc")
+    (written,) = xr.load_dataset(tmp_path / "out.nc").coords.values()
+    assert np.array_equal(written, times)

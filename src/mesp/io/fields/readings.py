@@ -20,7 +20,14 @@ from mesp.io.fields.geography import is_level, located, with_areas
 from mesp.io.fields.naming import cell_labels
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
 from mesp.io.fields.polygons import mesh_names
-from mesp.io.fields.times import field_times, find_time, is_time, time_coordinate
+from mesp.io.fields.times import (
+    field_times,
+    find_time,
+    is_time,
+    stamps_of,
+    time_coordinate,
+    with_written_dates,
+)
 from mesp.io.files import limits
 from mesp.io.options import Request
 from mesp.io.tables.columns import missing_numbers
@@ -55,6 +62,7 @@ def array_readings(array: Any, others: Mapping[str, Any], request: Request, log:
     time, *more = request.layout.time_column or [None]
     if more:
         raise InputError(f"{option('time_column')} takes one dimension of a field; give only that")
+    array = with_written_dates(array)
     lone = [
         name
         for name, own in array.coords.items()
@@ -73,11 +81,7 @@ def array_readings(array: Any, others: Mapping[str, Any], request: Request, log:
         log.warn(
             "repeated-time", f"the time {index[index.duplicated()][0]} occurs more than once; each was kept"
         )
-    stamps = (
-        Variable((time,), None, {})
-        if coordinate is None
-        else Variable((time,), coordinate.values, dict(coordinate.attrs))
-    )
+    stamps = stamps_of(coordinate, time)
     grid = replace(grid, time=(time if coordinate is None else str(coordinate.name), stamps))
     readings = _of_cells(unpacked(array, log), grid, request, log)
     return replace(readings, times=times)

@@ -2,21 +2,24 @@
 
 import re
 import warnings
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
+from mesp.covariance.cells import Variable
 from mesp.covariance.read_log import ReadLog
 from mesp.covariance.times import Times
 from mesp.errors import InputError, by_interface, import_extra, option
-from mesp.io.fields.packing import unpacked
+from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
 from mesp.io.files.dates import year_phase
 from mesp.io.files.limits import check_axis
 from mesp.io.tables.moments import read_times
 from mesp.text import name_some
 
 _NAMES = re.compile(r"t|(valid_|ocean_)?times?(_counter|step)?|dates?|days?|months?|years?|snapshots?", re.I)
+_WRF_DATE = re.compile(r"\d{4}-\d\d-\d\d_\d\d:\d\d:\d\d")
 
 
 def is_time(variable: Any) -> bool:
@@ -26,6 +29,30 @@ def is_time(variable: Any) -> bool:
     )
     is_marked = attrs.get("axis") == "T" or attrs.get("standard_name") == "time"
     return bool(is_dated or is_marked or " since " in str(attrs.get("units")))
+
+
+def with_written_dates(array: Any) -> Any:
+    """Texts such as WRF's 2020-01-31_06:00:00 as dates, along a dimension that has no others."""
+    for name, own in array.coords.items():
+        if own.ndim != 1 or own.dtype.kind not in "SUO" or not own.size or not _NAMES.fullmatch(str(name)):
+            continue
+        if any(is_time(other) for other in array.coords.values() if other.dims == own.dims):
+            continue
+        check_axis(str(name), own.size)
+        if _WRF_DATE.fullmatch(own[:1].values.astype(str)[0]):
+            with suppress(ValueError):  # a day of another calendar
+                dates = np.char.replace(own.values.astype(str), "_", "T").astype("datetime64[s]")
+                return array.drop_vars(name).assign_coords({own.dims[0]: dates})
+    return array
+
+
+def stamps_of(coordinate: Any, dim: str) -> Variable:
+    """The times as they are to be written again, which is without packing."""
+    if coordinate is None:
+        return Variable((dim,), None, {})
+    is_packed = coordinate.attrs.keys() & {"scale_factor", "add_offset", "_Unsigned"}
+    attrs = {key: value for key, value in coordinate.attrs.items() if key not in STORAGE_ATTRIBUTES}
+    return Variable((dim,), unpacked(coordinate) if is_packed else coordinate.values, attrs)
 
 
 def time_dims(array: Any) -> list[str]:
