@@ -126,3 +126,12 @@ def test_predict_writes_the_times_of_the_new_readings(form, tmp_path, capsys):
     call(capsys, "predict", path, "--from", path, "--output", tmp_path / "out.nc")
     (written,) = xr.load_dataset(tmp_path / "out.nc").coords.values()
     assert np.array_equal(written, times)
+
+
+def test_final_and_preliminary_times_of_era5_are_merged(tmp_path):
+    versions = np.stack([FIELD, FIELD], axis=1)
+    versions[20:, 0] = versions[:20, 1] = -999
+    stored = {"expver": ("expver", [1, 5], {}), "v": ("time expver lat lon", versions, {"_FillValue": -999})}
+    assert np.array_equal(
+        load(write(tmp_path / "f.nc", axes() | stored)).readings.values, FIELD.reshape(24, -1)
+    )

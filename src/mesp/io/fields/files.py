@@ -15,7 +15,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.effects import no_effect
 from mesp.errors import InputError, import_extra, option
 from mesp.io.fields.classic import is_cut_short
-from mesp.io.fields.gathering import ungathered
+from mesp.io.fields.gathering import ungathered, with_versions_merged
 from mesp.io.fields.geography import is_angle
 from mesp.io.fields.header import auxiliary_names, needless_variables
 from mesp.io.fields.readings import array_readings, bare_readings, check_extent
@@ -55,7 +55,7 @@ def given_field(given: Any, request: Request, log: ReadLog) -> Readings:
     if hasattr(given, "dims"):
         for condition in request.layout.where:
             given = _selected(given, condition, log)
-        return array_readings(given, {}, request, log)
+        return array_readings(with_versions_merged(given, log), {}, request, log)
     if request.layout.where or request.layout.time_column:
         raise InputError(
             f"an array has no named dimensions; leave out {option('where')} and {option('time_column')}"
@@ -125,7 +125,7 @@ def _readings_in(dataset: Any, request: Request, log: ReadLog) -> Readings:
     others = {str(name): dataset[name] for name in dataset.variables if name != array.name}
     if (times := own_times(dataset, array)) is not None:
         array = on_common_times(dataset, array, times, log)
-    return array_readings(array, others, request, log)
+    return array_readings(with_versions_merged(array, log), others, request, log)
 
 
 def _is_coordinate(variable: Any) -> bool:

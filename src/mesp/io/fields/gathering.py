@@ -9,7 +9,7 @@ from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
-from mesp.io.fields.readings import MAX_GRID_CELLS
+from mesp.io.fields.readings import MAX_GRID_CELLS, check_extent
 
 
 def ungathered(dataset: Any, name: str, log: ReadLog) -> Any:
@@ -34,6 +34,20 @@ def ungathered(dataset: Any, name: str, log: ReadLog) -> Any:
         values[..., places.astype(np.intp)] = unpacked(own, log)
         whole[key] = (*own.dims[:-1], *dims), values.reshape(*own.shape[:-1], *shape), _unpacked_attrs(own)
     return whole.set_coords([key for key in maps if key in dataset.coords and key != dim])
+
+
+def with_versions_merged(array: Any, log: ReadLog) -> Any:
+    """ERA5 keeps its final and its newest, preliminary times apart, along `expver`. The first counts."""
+    if array.sizes.get("expver", 1) < 2:
+        return array
+    check_extent(array.size, 1)
+    array = array.transpose("expver", ...)
+    values = unpacked(array, log)
+    first = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
+    log.details.append("its versions along 'expver' merged")
+    merged = array.isel(expver=0, drop=True).copy(data=first)
+    merged.attrs = _unpacked_attrs(array)
+    return merged
 
 
 def _unpacked_attrs(variable: Any) -> dict[str, Any]:
