@@ -60,3 +60,13 @@ def test_days_are_those_of_the_time_zone(read):
     index = r([day.timestamp() for day in days], tzone=r(["Europe/Berlin"]))
     times = read(matrix(r([31, 2]), index=index, Class=r(["xts", "zoo"]))).readings.times
     assert np.array_equal(times.days, days.tz_localize(None).to_numpy("M8[D]"))
+
+
+def test_the_points_of_sf_are_sites(read):
+    pytest.importorskip("pyproj")
+    places = 1000 * VALUES + [4e5, 5e6]
+    system = r((r(["EPSG:32632"]),), names=r(["input"]), Class=r(["crs"]))
+    shapes = tuple(r(place, Class=r(["XY", "POINT", "sfg"])) for place in places)
+    column = r(shapes, crs=system, Class=r(["sfc_POINT", "sfc"]))
+    sites = read(frame(["zinc", "geometry"], r(VALUES[:, 0]), column, Class=("sf", "data.frame"))).sites
+    assert np.array_equal(sites.coordinates, places) and (sites.unit, sites.system) == ("m", "EPSG:32632")

@@ -78,7 +78,7 @@ def _read_geojson(text: str, variable: str | None, log: ReadLog) -> Grid:
             point[: len(places[0])] = places[0][:3]
     named = content["crs"].get("properties", {}).get("name") if content.get("crs") else "CRS84"
     log.details.append("GeoJSON")
-    return _with_points(pd.DataFrame(rows, dtype=object), points, named, log)
+    return with_points(pd.DataFrame(rows, dtype=object), points, named, log)
 
 
 def _saved_edits(stream: IO[bytes]) -> dict[str, bytes]:
@@ -142,7 +142,7 @@ def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> 
         if key and key.lower() not in _ROW_NUMBERS and not any(map(_names_sites, frame.items())):
             frame.insert(0, key, ids)
         log.details.append(what if layer else "shapefile")
-        return _with_points(frame, points, about["crs"], log)
+        return with_points(frame, points, about["crs"], log)
 
 
 def _names_sites(attribute: tuple[str, Any]) -> bool:
@@ -199,7 +199,7 @@ def _point(shape: bytes | None) -> tuple[float, ...]:
     return (*struct.unpack_from(order + ("3d" if has_z else "2d"), shape, 5), np.nan)[:3]
 
 
-def _with_points(frame: Any, points: Floats, system: str | None, log: ReadLog) -> Grid:
+def with_points(frame: Any, points: Floats, system: str | None, log: ReadLog) -> Grid:
     geometry = _geometry(points, system, log)
     added = dict(zip(geometry.axes, points.T, strict=False))
     if np.nan_to_num(points[:, 2]).any():

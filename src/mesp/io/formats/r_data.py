@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 
@@ -15,12 +15,20 @@ from mesp.io.files.grid import Grid
 from mesp.io.files.limits import check_cells, check_lines, check_text
 from mesp.io.files.source import peek, read_all
 from mesp.io.formats.frame_cells import choose_part, frame_grid
+from mesp.io.formats.points import with_points
 from mesp.io.options import Request
 from mesp.io.tables.table import check_distinct
 
 _MARK = re.compile(rb"(RD[XAB][23]\r?\n)?(X\n\0\0\0[\2\3]|B\n[\2\3]\0\0\0|A\r?\n[23]\r?\n\d{6}\r?\n)")
 _SEQUENCES = b"compact_intseq", b"compact_realseq"
 _CHARACTER_BYTES = 4  # in NumPy
+
+
+class _Points(NamedTuple):
+    """A column of sf's points."""
+
+    places: Any  # x, y and z
+    system: str | None
 
 
 def read_r_data(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | None:
@@ -37,12 +45,19 @@ def read_r_data(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | Non
         _mend_attributes(parsed.object)
         classes = {"Date": _dates, "POSIXct": _moments, "zoo": _dated_series, "ts": _regular_series}
         classes |= dict.fromkeys(("factor", "ordered"), _factor)
-        classes |= {"integer64": _long_integers, "data.frame": partial(_data_frame, rdata)}
+        classes |= {
+            "integer64": _long_integers,
+            "sfc_POINT": _points,
+            "XYM": lambda point, attributes: point[:2],
+            "data.frame": partial(_data_frame, rdata),
+        }
         content = rdata.conversion.convert(parsed, {**rdata.conversion.DEFAULT_CLASS_MAP, **classes})
         tables = dict(_tables(content, ""))
     log.details.append("R data")
     frame = tables[choose_part(tables, request.form.variable, log)]
     check_distinct(frame.attrs.pop("names", ()), "column")
+    if points := frame.attrs.pop("points", None):
+        return with_points(frame, points.places, points.system, log)
     return frame_grid(frame, log, named=list(frame.columns) != list(range(frame.shape[1])))
 
 
@@ -118,10 +133,25 @@ def _as_frame(matrix: Any) -> Any:
 
 
 def _data_frame(rdata: Any, columns: Any, attributes: Any) -> Any:
-    """With the names that it had, as rdata keeps only the last column of each."""
+    """With its points, and the names that it had, as rdata keeps only the last column of each."""
+    shapes = {
+        name: columns.pop(name)
+        for name in attributes.get("names", ())
+        if isinstance(columns.get(name), _Points)
+    }
     frame = rdata.conversion.dataframe_constructor(columns, attributes)
+    frame.attrs["points"] = shapes.get(next(iter(attributes.get("sf_column", shapes)), None))
     frame.attrs["names"] = list(map(str, attributes.get("names", ())))
     return frame
+
+
+def _points(shapes: Any, attributes: Any) -> _Points:
+    places = np.full((len(shapes), 3), np.nan)
+    for place, shape in zip(places, shapes.values() if isinstance(shapes, dict) else shapes, strict=True):
+        place[: len(shape)] = np.asarray(shape)[:3]
+    stated = attributes.get("crs") or {}
+    systems = (stated[key][0] for key in ("wkt", "proj4string", "input") if key in stated)
+    return _Points(places, next((str(own) for own in systems if own), None))
 
 
 def _long_integers(doubles: Any, attributes: Any) -> Any:
