@@ -187,3 +187,22 @@ def test_a_primary_key_names_sites_that_have_no_other_names(tmp_path):
     )
     assert load(tmp_path / "a.gpkg").sites.names == ["1", "2", "5", "9"]
     assert load(write_layer(tmp_path / "b.gpkg", **form)).sites.names == NAMES
+
+
+@pytest.mark.parametrize("keys", [["station", "year"], ["year"], ["half"]])
+def test_partitions_are_columns(tmp_path, keys):
+    table = long_form(FRAME) if "station" in keys else FRAME.reset_index()
+    late = table.date > "2021-07-01"
+    parts = {"year": 2020 + late, "half": late.map({False: "early", True: "late"})}
+    table.assign(**{keys[-1]: parts[keys[-1]]}).to_parquet(tmp_path / "a", partition_cols=keys)
+    found = load(tmp_path / "a", shrinkage=0).covariance
+    assert len(found) == 4
+    np.testing.assert_allclose(found.loc[FRAME.columns, FRAME.columns], FRAME.cov())
+
+
+def test_partitions_of_other_quantities_are_not_averaged(tmp_path):
+    both = [long_form(FRAME).assign(parameter="O3"), long_form(2 * FRAME).assign(parameter="NO2")]
+    pd.concat(both, ignore_index=True).to_parquet(tmp_path / "a", partition_cols=["parameter"])
+    with pytest.raises(mesp.InputError, match=r"--where.*parameter="):
+        load(tmp_path / "a")
+    assert_sample_covariance(load(tmp_path / "a", where=["parameter=O3"], shrinkage=0), FRAME)

@@ -14,7 +14,7 @@ from mesp.io.fields.joining import check_joinable, joined
 from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.limits import check_cells, check_lines, check_size
 from mesp.io.files.source import naming, open_source, zip_members
-from mesp.io.formats.parquet import read_parquet
+from mesp.io.formats.parquet import is_parquet, read_parquet, with_partitions
 from mesp.io.formats.points import read_points
 from mesp.io.formats.r_data import read_r_data
 from mesp.io.options import Format, Request
@@ -74,6 +74,7 @@ def read_together(paths: list[str], request: Request, log: ReadLog) -> Table | R
             size += sum(one.file_size for one in members) if members else stream.seek(0, os.SEEK_END)
             check_size(size, together=True)
             table = table_of(content, request.form, own)
+            table = with_partitions(table, own.name) if is_parquet(stream) else table
         tables[own.name] = replace(table, body=replace(table.body, written=()))
         check_cells(cells := cells + table.body.codes.size)
         check_lines(lines := lines + len(table))

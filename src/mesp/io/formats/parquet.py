@@ -1,22 +1,35 @@
 """Parquet files, through PyArrow."""
 
+from pathlib import PurePosixPath
 from typing import IO, Any
+from urllib.parse import unquote
+
+import numpy as np
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, import_extra, option
+from mesp.io.files.cells import DATE, is_number
 from mesp.io.files.damage import blaming_the_file
+from mesp.io.files.dates import looks_like_date
 from mesp.io.files.grid import Grid
 from mesp.io.files.limits import check_cells, check_lines, check_size, check_text
 from mesp.io.files.source import peek
 from mesp.io.formats.frame_cells import frame_grid
 from mesp.io.options import Request
+from mesp.io.tables.names import names_a_code
+from mesp.io.tables.table import Table
 from mesp.text import name_some
 
+_NULL = "__HIVE_DEFAULT_PARTITION__"
 _BATCH = 128  # rows; few enough to hold even if each has a long text
 
 
+def is_parquet(stream: IO[bytes]) -> bool:
+    return peek(stream, 5) == b"PAR1\x15"
+
+
 def read_parquet(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | None:
-    if peek(stream, 5) != b"PAR1\x15":
+    if not is_parquet(stream):
         return None
     if request.form.variable is not None:
         raise InputError(f"it holds no named variables; leave out {option('variable')}")
@@ -41,6 +54,20 @@ def read_parquet(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | No
         "Parquet" + (f", without its lists and binary data {name_some(aside)}" if aside else "")
     )
     return frame_grid(frame, log)
+
+
+def with_partitions(table: Table, name: str) -> Table:
+    """With a column for each folder in the file's name that is called KEY=VALUE.
+
+    Beside dates, a key such as month=1 or batch=2 only parts the rows, and would pass for a station.
+    """
+    is_dated = (table.body.kinds == DATE).any()
+    for folder in PurePosixPath(name).parent.parts:
+        key, equals, value = map(unquote, folder.partition("="))
+        is_spare = is_dated and (is_number(value) or looks_like_date(value)) and not names_a_code(key)
+        if equals and key not in table.names and not is_spare:
+            table = table.with_column(key, ["" if value == _NULL else value], np.zeros(len(table), np.intp))
+    return table
 
 
 def _check_texts(file: Any, names: set[str]) -> None:
