@@ -357,3 +357,10 @@ def test_public_tables_give_named_answers(name, options, count, first):
     said = " ".join(dataset.warnings)
     assert ("--deseasonalize" in said, "--standardize" in said) == ("colorado" in name, "UCI" in name)
     assert "--missing" not in said
+
+
+def test_a_table_of_metadata_does_not_supply_the_header(tmp_path):
+    frame, above = readings(), "Well,Top,Bottom,Rim,From,To\nW0,385,285,700,1990-11-28,1991-11-28\n\n"
+    dataset = load(tmp_path / "a.csv", above + frame.to_csv(), shrinkage=0)
+    assert_sample_covariance(dataset, frame)
+    assert "line 4 was taken as the header" in dataset.warnings[0]

@@ -44,6 +44,7 @@ def find_header(grid: Grid, has_header: bool | None, log: ReadLog) -> Header:
     header = _header_at(grid, *_guess_header(grid, has_header, log))
     if has_header is False or header.start >= len(grid.codes):
         return header
+    header = _below_another_table(grid, header, log)
     header = _below_descriptions(grid, header, lower, numeric)
     return _in_a_comment(grid, header, int(np.median(lower.widths))) or _with_levels(
         grid, header, numeric, log
@@ -59,6 +60,25 @@ def _header_at(grid: Grid, row: int | None, start: int) -> Header:
 def looks_like_a_legend(names: Sequence[str]) -> bool:
     """As in 0=low, 1=mid, ..., 8=high."""
     return sum(bool(_LEGEND.search(name)) for name in names) > max(1, len(names) / 2 - 1)
+
+
+def _below_another_table(grid: Grid, header: Header, log: ReadLog) -> Header:
+    """Below a short table and a blank line, a longer one may begin, with its dates in other columns."""
+    kinds = grid.kinds[: min(_MOST_TITLE_ROWS, len(grid.codes) // 2)]
+    for row in range(len(kinds) - 2, header.start, -1):
+        above, own, below = kinds[row - 1 : row + 2]
+        if grid.lines[row] == grid.lines[row - 1] + 1 or np.array_equal(above == DATE, below == DATE):
+            continue
+        are_data = NUMBER in above and NUMBER in below and DATE in below
+        is_heading = (own[below == DATE] == TEXT).all() and _are_names(grid.text(row, below != EMPTY))
+        if are_data and is_heading and header.names not in (None, _header_at(grid, row, row).names):
+            log.warn(
+                "doubtful-header",
+                f"line {grid.lines[row]} was taken as the header, and the table above it was skipped; to "
+                "read that one, save it by itself",
+            )
+            return _header_at(grid, row, row + 1)
+    return header
 
 
 def _below_descriptions(grid: Grid, header: Header, lower: Grid, numeric: Mask) -> Header:
