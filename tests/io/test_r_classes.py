@@ -70,3 +70,9 @@ def test_the_points_of_sf_are_sites(read):
     column = r(shapes, crs=system, Class=r(["sfc_POINT", "sfc"]))
     sites = read(frame(["zinc", "geometry"], r(VALUES[:, 0]), column, Class=("sf", "data.frame"))).sites
     assert np.array_equal(sites.coordinates, places) and (sites.unit, sites.system) == ("m", "EPSG:32632")
+
+
+def test_a_dim_may_say_that_the_columns_are_times(read):
+    dim = r([2, 31], names=r(["space", "time"]))
+    found = read(r(VALUES.ravel(), dim=dim, dimnames=r((r(["A", "B"]), [254])))).readings
+    assert np.array_equal(found.values, VALUES) and found.labels == ["A", "B"]

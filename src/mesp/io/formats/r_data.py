@@ -42,6 +42,7 @@ def read_r_data(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | Non
             altrep_constructor_dict=_within_limits(rdata.parser.DEFAULT_ALTREP_MAP),
         )
         check_text(_padded_bytes(parsed.object))
+        _put_times_in_rows(parsed.object)
         _mend_attributes(parsed.object)
         classes = {"Date": _dates, "POSIXct": _moments, "zoo": _dated_series, "ts": _regular_series}
         classes |= dict.fromkeys(("factor", "ordered"), _factor)
@@ -100,6 +101,18 @@ def _tagged(root: Any, name: bytes) -> list[Any]:
     """The links of lists of attributes that have this name. Each holds a value and the next link."""
     tags = ((own, own.tag.referenced_object or own.tag) for own in _objects(root) if own.tag)
     return [own for own, tag in tags if tag.info.type.name == "SYM" and tag.value.value == name]
+
+
+def _put_times_in_rows(root: Any) -> None:
+    """Of each matrix whose `dim` calls the columns "time", as the package spacetime does."""
+    for own in _objects(root):
+        dims = _tagged(own.attributes, b"dim") if isinstance(own.value, np.ndarray) else []
+        for dim in (link.value[0] for link in dims[:1]):
+            names = [text.value for link in _tagged(dim.attributes, b"names") for text in link.value[0].value]
+            if names[1:] == [b"time"] and own.value.size == np.prod(dim.value):
+                own.value, dim.value = own.value.reshape(dim.value, order="F").ravel(), dim.value[::-1]
+                for link in _tagged(own.attributes, b"dimnames"):
+                    link.value[0].value, link.value[0].attributes = link.value[0].value[::-1], None
 
 
 def _mend_attributes(root: Any) -> None:
