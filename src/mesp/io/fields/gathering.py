@@ -8,7 +8,7 @@ import numpy as np
 from mesp.covariance.low_rank import MAX_FACTOR_ENTRIES
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
-from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
+from mesp.io.fields.packing import unpacked, unpacked_attrs
 from mesp.io.fields.readings import MAX_GRID_CELLS, check_extent
 
 
@@ -32,7 +32,7 @@ def ungathered(dataset: Any, name: str, log: ReadLog) -> Any:
         own = dataset[key].transpose(..., dim)
         values = np.full((*own.shape[:-1], count), np.nan)
         values[..., places.astype(np.intp)] = unpacked(own, log)
-        whole[key] = (*own.dims[:-1], *dims), values.reshape(*own.shape[:-1], *shape), _unpacked_attrs(own)
+        whole[key] = (*own.dims[:-1], *dims), values.reshape(*own.shape[:-1], *shape), unpacked_attrs(own)
     return whole.set_coords([key for key in maps if key in dataset.coords and key != dim])
 
 
@@ -46,9 +46,5 @@ def with_versions_merged(array: Any, log: ReadLog) -> Any:
     first = np.take_along_axis(values, np.isnan(values).argmin(axis=0)[None], axis=0)[0]
     log.details.append("its versions along 'expver' merged")
     merged = array.isel(expver=0, drop=True).copy(data=first)
-    merged.attrs = _unpacked_attrs(array)
+    merged.attrs = unpacked_attrs(array)
     return merged
-
-
-def _unpacked_attrs(variable: Any) -> dict[str, Any]:
-    return {key: value for key, value in variable.attrs.items() if key not in STORAGE_ATTRIBUTES}

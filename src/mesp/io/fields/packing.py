@@ -61,6 +61,10 @@ def unpacked(variable: Any, log: ReadLog | None = None) -> Floats:
     return values
 
 
+def unpacked_attrs(variable: Any) -> dict[str, Any]:
+    return {key: value for key, value in variable.attrs.items() if key not in STORAGE_ATTRIBUTES}
+
+
 def _numbers(variable: Any, name: str) -> list[float]:
     given = variable.attrs.get(name, [])
     try:

@@ -18,7 +18,7 @@ from mesp.errors import InputError, option
 from mesp.io.fields.angles import with_true_degrees
 from mesp.io.fields.geography import is_level, located, with_areas
 from mesp.io.fields.naming import cell_labels
-from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
+from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked, unpacked_attrs
 from mesp.io.fields.polygons import mesh_names
 from mesp.io.fields.times import (
     field_times,
@@ -112,7 +112,7 @@ def _grid_of(array: Any, others: Mapping[str, Any], log: ReadLog) -> FieldGrid:
 def _described(variable: Any) -> dict[str, Any]:
     """Its attributes, with those about areas that xarray's `decode_coords` moves away."""
     moved = {key: value for key, value in variable.encoding.items() if key in ("bounds", "cell_measures")}
-    return moved | {key: value for key, value in variable.attrs.items() if key not in STORAGE_ATTRIBUTES}
+    return moved | unpacked_attrs(variable)
 
 
 def _maps(variables: Mapping[str, Any], grid: FieldGrid, log: ReadLog) -> dict[str, Floats]:

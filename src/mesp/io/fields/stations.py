@@ -6,7 +6,7 @@ import numpy as np
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError
-from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
+from mesp.io.fields.packing import unpacked, unpacked_attrs
 from mesp.io.fields.readings import check_extent
 from mesp.io.fields.times import is_time
 
@@ -43,12 +43,9 @@ def on_common_times(dataset: Any, array: Any, times: Any, log: ReadLog) -> Any:
     table = np.full((len(axis), count), np.nan)
     table[rows, owners[exists]] = values[exists]
 
-    def described(variable: Any) -> dict[str, Any]:
-        return {key: value for key, value in variable.attrs.items() if key not in STORAGE_ATTRIBUTES}
-
     coords = {name: own.variable for name, own in dataset.coords.items() if own.dims == (dim,)}
-    coords["time"] = ("time", axis, described(times))
-    return type(array)(table, coords, ("time", dim), array.name, described(array))
+    coords["time"] = ("time", axis, unpacked_attrs(times))
+    return type(array)(table, coords, ("time", dim), array.name, unpacked_attrs(array))
 
 
 def _owners(dataset: Any, array: Any) -> tuple[str, Any]:

@@ -12,7 +12,7 @@ from mesp.covariance.cells import Variable
 from mesp.covariance.read_log import ReadLog
 from mesp.covariance.times import Times
 from mesp.errors import InputError, by_interface, import_extra, option
-from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked
+from mesp.io.fields.packing import unpacked, unpacked_attrs
 from mesp.io.files.dates import year_phase
 from mesp.io.files.limits import check_axis
 from mesp.io.tables.moments import read_times
@@ -51,7 +51,7 @@ def stamps_of(coordinate: Any, dim: str) -> Variable:
     if coordinate is None:
         return Variable((dim,), None, {})
     is_packed = coordinate.attrs.keys() & {"scale_factor", "add_offset", "_Unsigned"}
-    attrs = {key: value for key, value in coordinate.attrs.items() if key not in STORAGE_ATTRIBUTES}
+    attrs = unpacked_attrs(coordinate)
     return Variable((dim,), unpacked(coordinate) if is_packed else coordinate.values, attrs)
 
 
