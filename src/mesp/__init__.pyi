@@ -2,13 +2,14 @@
 from .api.approximate import approximate as approximate
 from .api.assess import assess as assess
 from .api.bound import bound as bound
+from .api.covariances import estimate_covariance as estimate_covariance
+from .api.covariances import kernel_covariance as kernel_covariance
 from .api.cross_validate import cross_validate as cross_validate
-from .api.estimate_covariance import estimate_covariance as estimate_covariance
 from .api.extend import extend as extend
 from .api.fit_kernel import fit_kernel as fit_kernel
 from .api.fuse import Fusion as Fusion
 from .api.fuse import fuse as fuse
-from .api.kernel_covariance import kernel_covariance as kernel_covariance
+from .api.krige import krige as krige
 from .api.paper import delta_lb as delta_lb
 from .api.paper import phi as phi
 from .api.paper import phi_envelope as phi_envelope

@@ -344,6 +344,7 @@ FUNCTIONS = {
     "sweep": "sweep read rules cross_validate",
     "predict": "predict read",
     "extend": "extend read rules solve",
+    "krige": "krige read",
     "bound": "bound read",
     "approximate": "approximate read",
     "inspect": "read",

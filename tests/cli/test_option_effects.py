@@ -33,7 +33,8 @@ VALUES = {
     "--algorithm": "?", "--tolerance": "-1", "--max-iterations": "0", "--known-value": "1e9",
     "--installed": "?", "--pmu-deviation": "0.1", "--deviations": "?", "--meters": "?",
     "--meter-deviation": "0", "--lower-output": "?", "--upper-output": "?", "--exceed-output": "?",
-    "--exceed": "9", "--minimum": "99", "--blend": "0.25",
+    "--exceed": "9", "--minimum": "99", "--blend": "0.25", "--anisotropy": "45,0.5",
+    "--at": "?", "--trend": "?", "--variance": "7",
 }  # fmt: skip
 UNTRIED = {"--scheduler"}  # it would connect
 EXTEND = "r.csv --sites s.csv --candidates c.csv -s 1 --length-scale 30 --smoothness 1.5 --nugget 0.1"
@@ -48,6 +49,7 @@ CASES = [
     "approximate m.csv -s 2",
     "predict r.csv --from new.csv --shrinkage 0.5",
     f"extend {EXTEND}",
+    "krige v.csv --value-column zinc --at c.csv --length-scale 30 --smoothness 1.5 --nugget 0.1",
     "pmu case9 -s 2",
     "verify m.csv m.proof",
     "verify case9 grid.proof --pmu",
@@ -61,6 +63,7 @@ def folder(tmp_path_factory):
     sites = pd.DataFrame(rng.uniform(200, 300, (9, 2)), pd.Index(list("ABCDEFGHI"), name="name"), ["x", "y"])
     sites[:5].to_csv(folder / "s.csv")
     sites[5:].to_csv(folder / "c.csv")
+    sites[:5].assign(zinc=[3.0, 1, 4, 1, 5]).to_csv(folder / "v.csv")
     C = mesp.kernel_covariance(sites[:5], length_scale=50, nugget=0.2)
     dates = pd.date_range("2020-01-01", periods=60, freq="20D", name="date")
     frame = pd.DataFrame(9 + rng.multivariate_normal(np.zeros(5), C, 60), dates, C.columns.tolist())

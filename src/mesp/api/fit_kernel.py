@@ -15,27 +15,41 @@ from mesp.io.data import Data, own_sites
 from mesp.io.files.source import naming
 from mesp.io.options import Axes, Layout, Request
 from mesp.io.side_tables import station_sites
+from mesp.io.surveys import fitted_survey, is_survey
 from mesp.io.tables.locating import placed_among
 from mesp.io.tables.sites import Sites
 
 
 @watching_arguments
 @takes(Kernel, Axes, Estimation, Layout)
-def fit_kernel(readings: Any, sites: Any = None, *, options: dict[str, Any]) -> KernelFit:
-    """Fit a Matérn kernel to readings and the stations' coordinates, by maximum likelihood.
+def fit_kernel(
+    readings: Any,
+    sites: Any = None,
+    *,
+    trend: Any = None,
+    variance: float | None = None,
+    options: dict[str, Any],
+) -> KernelFit:
+    """Fit a kernel to readings or to one survey, and the sites' coordinates, by maximum likelihood.
 
     Each row counts with the readings that it has, and each station has a mean of its own. The model is
-    `fit.variance` times the `kernel_covariance` with the fit's length scale, smoothness and nugget.
+    `fit.variance` times the `kernel_covariance` with the fit's length scale, smoothness and nugget. A survey
+    is fitted by restricted likelihood, from several starts.
 
     Parameters
     ----------
     readings
-        As for `estimate_covariance`.
+        As for `estimate_covariance`. Or a survey: a Series with one value for each row of `sites`, or by
+        their names, as one time of a table of readings is.
     sites
         As for `kernel_covariance`, with a row for each station: by name in a DataFrame, which may have
         other rows too, and by position in an array. By default those that came with the readings.
-    kernel, length_scale, smoothness, nugget
-        Hold these fixed. A smoothness of 0.5 is the exponential kernel.
+    trend, variance
+        For a survey: columns of `sites`, of numbers or categories, on which its mean depends beside a
+        constant; and the field's variance, if that is not to be fitted.
+    kernel, length_scale, smoothness, nugget, anisotropy
+        Hold these fixed. A smoothness of 0.5 is the exponential kernel. For a survey, `anisotropy="fit"` fits
+        it.
     coordinates, geographic
         As for `kernel_covariance`.
     standardize, log, missing, resample and the other options for readings
@@ -44,6 +58,12 @@ def fit_kernel(readings: Any, sites: Any = None, *, options: dict[str, Any]) -> 
     Warns with `mesp.InputWarning` if the kernel fits badly.
     """
     with logged() as log:
+        if is_survey(readings):
+            return fitted_survey(readings, sites, Request().with_options(**options), trend, variance, log).fit
+        if trend is not None or variance is not None:
+            raise InputError(
+                "trend and variance are for a survey, with one value at each site; leave them out"
+            )
         history, request = history_of(readings, options, log)
         return fitted(readings, history, stations_of(readings, history, sites, request), request, log)
 
@@ -63,4 +83,5 @@ def fitted(readings: Any, history: Readings, stations: Sites, request: Request, 
     no_effect("a kernel is fitted without it", "shrinkage", "blend", "repair")
     with naming(readings):
         place: dict[str, Any] = {"coordinates": stations.coordinates, "geographic": stations.geographic}
-        return fit_matern(history, **place, options=request.estimation, fixed=request.kernel.fixed(), log=log)
+        kernel = request.kernel.in_unit(stations.unit)
+        return fit_matern(history, **place, options=request.estimation, kernel=kernel, log=log)

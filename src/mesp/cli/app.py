@@ -14,6 +14,7 @@ from mesp.cli.commands.bound import bound
 from mesp.cli.commands.covariance import covariance
 from mesp.cli.commands.extend import extend
 from mesp.cli.commands.inspect import inspect
+from mesp.cli.commands.krige import krige
 from mesp.cli.commands.pmu import pmu
 from mesp.cli.commands.predict import predict
 from mesp.cli.commands.reproduce import reproduce
@@ -54,7 +55,7 @@ def _root(
         raise typer.Exit(ExitCode.BAD_INPUT)
 
 
-_COMMANDS: list = [solve, sweep, predict, extend, bound, approximate]
+_COMMANDS: list = [solve, sweep, predict, krige, extend, bound, approximate]
 _COMMANDS += [inspect, covariance, pmu, verify, reproduce]
 for _command in _COMMANDS:
     app.command(cls=Command)(with_option_groups(_command))

@@ -17,6 +17,11 @@ EXAMPLES = {
         "mesp predict history.csv --from new.csv --missing -999 --deseasonalize",
         "mesp predict history.csv --from new.csv --minimum 0 --exceed 50",
     ],
+    "krige": [
+        "mesp krige survey.csv --value-column zinc --at grid.csv --output map.csv",
+        "mesp krige survey.csv --value-column zinc --log --trend dist --at grid.csv --exceed 500",
+        "mesp krige survey.csv --value-column zinc --kernel spherical --at grid.csv -o map.geojson",
+    ],
     "extend": [
         "mesp extend readings.csv --sites stations.csv --candidates grid.csv -s 5",
         "mesp extend readings.csv --sites stations.csv --candidates grid.csv -s 5 --min-distance 30km",

@@ -9,13 +9,14 @@ from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
 from mesp.covariance.computed import MAX_VARIABLES, ComputedCovariance, check_count, frozen
-from mesp.covariance.geometry import embed
-from mesp.covariance.options import Kernel
+from mesp.covariance.geometry import check_shape, embed, stretched
+from mesp.covariance.options import SPHERICAL, Kernel
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
 
+CLOSED_FORMS = SPHERICAL, 0.5, 1.5, 2.5, np.inf  # by their smoothness
 _DEFAULT_SMOOTHNESS = 1.5
 _ENTRIES_AT_ONCE = 2**15  # they stay in cache
 _MOST_FORMED = 2000  # sites, unless the caller insists
@@ -40,7 +41,7 @@ class KernelCovariance(ComputedCovariance):
     ) -> None:
         super().__init__(np.ones(len(points)), np.broadcast_to(noise, len(points)), labels)
         self.points, self.length_scale, self.smoothness = frozen(points), length_scale, smoothness
-        self.has_closed_form = smoothness in (0.5, 1.5, 2.5, np.inf)
+        self.has_closed_form = smoothness in CLOSED_FORMS
         self.precision = tolerances.kernel_precision(self.has_closed_form)
 
     def __repr__(self) -> str:
@@ -96,8 +97,9 @@ def kernel_matrix(
         )
     if np.abs(coordinates).max() > 1e150:
         raise InputError("the coordinates are too large to square; rescale them")
-    points, unit = embed(coordinates, geographic), " km" if geographic else ""
-    length = options.length_scale
+    check_shape(coordinates, geographic, options)
+    points, unit = stretched(embed(coordinates, geographic), options.stretch()), " km" if geographic else ""
+    length = options.fixed().get("length_scale")
     if length is None:
         length = guessed_length_scale(points)
         log.warn(
@@ -105,15 +107,14 @@ def kernel_matrix(
             f"the length scale of {length:g}{unit} is a guess from the spread of the sites; "
             f"give the distance over which your quantity decorrelates with {option('length_scale')}",
         )
-    smoothness = {"exponential": 0.5, "gaussian": np.inf}.get(
-        options.kernel, options.smoothness or _DEFAULT_SMOOTHNESS
-    )
+    smoothness = options.fixed().get("smoothness", _DEFAULT_SMOOTHNESS)
     matrix = KernelCovariance(points, length_scale=length, smoothness=smoothness, noise=options.nugget or 0.0)
     if count > 1:
         _warn_of_scale(matrix, names, options, "kilometres" if geographic else "the coordinates' unit", log)
 
     kernel = {"matern": f"Matérn {smoothness:g}", "gaussian": "Gaussian"}.get(options.kernel, options.kernel)
     model = f"{kernel} kernel, length scale {length:g}{unit}, nugget {options.nugget or 0:g}"
+    model += anisotropy_text(options.stretch())
     log.details.append(f"{counted(count, 'site')}; {model}")
     log.note(
         "modelled",
@@ -123,6 +124,10 @@ def kernel_matrix(
     return np.asarray(matrix) if dense else matrix
 
 
+def anisotropy_text(anisotropy: tuple[float, float] | None) -> str:
+    return "" if anisotropy is None else ", anisotropy {:g}° by {:g}".format(*anisotropy)
+
+
 def guessed_length_scale(points: Floats) -> float:
     return float(f"{np.sqrt(points.var(axis=0).sum()) / 2:.2g}") or 1.0
 
@@ -130,6 +135,8 @@ def guessed_length_scale(points: Floats) -> float:
 def _correlation(distance: Floats, smoothness: float) -> Floats:
     if smoothness == np.inf:
         return np.exp(-(distance**2) / 2)
+    if smoothness == SPHERICAL:
+        return np.maximum(1 - distance, 0) ** 2 * (1 + distance / 2)
     r = np.sqrt(2 * smoothness) * distance
     if smoothness == 0.5:
         return np.exp(-r)

@@ -2,13 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, field
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import Any, Self
 
 from mesp.errors import InputError, option
-from mesp.model.arguments import real_number
+from mesp.model.arguments import METRES, real_number, written_length
 
 Tracker = Callable[[float], Any]  # is told the share of the work that is done
+_LEAST_RATIO = 0.001
+SPHERICAL = 0.0  # stands for that kernel where a Matérn kernel has its smoothness
+_SHAPES = {"exponential": 0.5, "matern": None, "gaussian": math.inf, "spherical": SPHERICAL}
 
 
 def declared(default: Any, metavar: str | None, text: str, opposite: str = "") -> Any:
@@ -42,23 +46,30 @@ class Estimation:
 class Kernel:
     """How covariance falls with distance. What is None is fitted, where there are readings."""
 
-    kernel: str = declared("matern", "NAME", "exponential, matern (default) or gaussian.")
-    length_scale: float | None = declared(None, "X", "In km for lon/lat, else in the coordinates' unit.")
+    kernel: str = declared("matern", "NAME", "exponential, matern (default), gaussian or spherical.")
+    length_scale: float | str | None = declared(
+        None, "X", "As in 500m. Without a unit: km for lon/lat, else the coordinates'."
+    )
     smoothness: float | None = declared(None, "X", "Matérn's ν. Default 1.5.")
     nugget: float | None = declared(None, "X", "Noise variance; the field's is 1. Default 0; extend fits it.")
+    anisotropy: tuple[str, ...] = declared(
+        (), "ANGLE,RATIO", "The long axis, clockwise from north, and the share of the length scale across it."
+    )
 
     def __post_init__(self) -> None:
-        if self.kernel not in ("exponential", "matern", "gaussian"):
+        if self.kernel not in list(_SHAPES):
             raise InputError(
-                f"{option('kernel')} must be exponential, matern or gaussian, not {self.kernel!r}"
+                f"{option('kernel')} must be exponential, matern, gaussian or spherical, not {self.kernel!r}"
             )
+        if not self.fits_anisotropy:
+            self.stretch()
         if self.nugget is not None:
             real_number(
                 self.nugget, option("nugget"), "a finite number of at least 0", lambda x: 0 <= x < math.inf
             )
         if self.length_scale is not None:
             real_number(
-                self.length_scale, option("length_scale"), "a positive distance", lambda x: 0 < x < math.inf
+                self._length()[0], option("length_scale"), "a positive distance", lambda x: 0 < x < math.inf
             )
         if self.smoothness is not None:
             real_number(
@@ -67,8 +78,51 @@ class Kernel:
             if self.kernel != "matern":
                 raise InputError(f"{option('smoothness')} applies only to the matern kernel; leave it out")
 
+    def _length(self) -> tuple[Any, str | None]:
+        if not isinstance(self.length_scale, str):
+            return self.length_scale, None
+        try:
+            return float(self.length_scale), None
+        except ValueError:
+            return written_length(self.length_scale, option("length_scale"))
+
+    def in_unit(self, unit: str | None) -> Self:
+        """With the length scale as a number, for sites whose distances are in this unit."""
+        length, written = self._length()
+        if written and not unit:
+            raise InputError(
+                f"{option('length_scale')}: the coordinates' unit is not known; give the length in that unit "
+                "without a suffix, or name the columns x_m and y_m, say, or lon and lat for degrees"
+            )
+        return replace(
+            self, length_scale=length * METRES[written] / METRES[unit] if written and unit else length
+        )
+
+    @property
+    def fits_anisotropy(self) -> bool:
+        return self.anisotropy == ("fit",)
+
+    def stretch(self) -> tuple[float, float] | None:
+        """The angle and the ratio of a given anisotropy."""
+        if self.fits_anisotropy:
+            raise InputError(f"{option('anisotropy')} is fitted only to a survey; give its angle and ratio")
+        if not self.anisotropy:
+            return None
+        with suppress(ValueError):
+            angle, ratio = map(float, ",".join(self.anisotropy).split(","))
+            if math.isfinite(angle) and _LEAST_RATIO <= ratio <= 1:
+                return angle, ratio
+        raise InputError(
+            f"{option('anisotropy')} takes an angle in degrees and a ratio from {_LEAST_RATIO:g} to 1, as in "
+            f"45,0.5, not {','.join(self.anisotropy)!r}"
+        )
+
     def fixed(self) -> dict[str, float]:
         """The parameters of a Matérn kernel that are given."""
-        smoothness = {"exponential": 0.5, "gaussian": math.inf}.get(self.kernel, self.smoothness)
+        smoothness = self.smoothness or _SHAPES[self.kernel]
         given = {"length_scale": self.length_scale, "smoothness": smoothness, "nugget": self.nugget}
         return {name: float(value) for name, value in given.items() if value is not None}
+
+
+def kernel_name(smoothness: float) -> str:
+    return {math.inf: "gaussian", SPHERICAL: "spherical"}.get(smoothness, "matern")

@@ -137,6 +137,7 @@ def read_data(
 
 
 def modelled(sites: Sites, request: Request, log: ReadLog, dense: bool | None) -> Any:
+    request = replace(request, kernel=request.kernel.in_unit(sites.unit))
     check_planar(placed_among(sites, np.arange(len(sites)), "coordinates"), request, log)
     return kernel_matrix(sites.coordinates, sites.geographic, sites.names, request.kernel, log, dense)
 

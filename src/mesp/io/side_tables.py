@@ -60,7 +60,9 @@ def bare_sites(given: Any, axes: Axes) -> Sites:
         raise InputError(f"site {unplaced[0]} lacks a finite coordinate; fill it in or drop the site")
     if axes.geographic:
         check_degrees(points, names)
-    return Sites(names, coordinates=points, geographic=bool(axes.geographic))
+    return Sites(
+        names, coordinates=points, geographic=bool(axes.geographic), unit="km" if axes.geographic else None
+    )
 
 
 def site_table(source: Any, form: Format, axes: Axes, log: ReadLog, names: Any = None) -> tuple[Table, Axes]:

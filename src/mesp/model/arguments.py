@@ -2,11 +2,14 @@
 
 import difflib
 import math
+import re
 from collections.abc import Callable, Collection
 from numbers import Integral, Real
 from typing import Any
 
 from mesp.errors import InputError
+
+METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
 
 
 def whole_number(value: Any, argument: str, least: int) -> int:
@@ -36,3 +39,14 @@ def one_of(value: Any, choices: Collection[str], argument: str) -> str:
     nearest = difflib.get_close_matches(str(value).lower(), choices, n=1)
     hint = f"; did you mean {nearest[0]!r}?" if nearest else ""
     raise InputError(f"{argument} must be one of {', '.join(choices)}, not {value!r}{hint}")
+
+
+def written_length(text: str, argument: str) -> tuple[float, str | None]:
+    """The number, and its unit if it has one."""
+    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|mi|m|ft)?\s*", text.casefold())
+    if not match or not math.isfinite(float(match[1])):
+        raise InputError(
+            f"{argument} cannot use {text!r}; give a number with a decimal point and perhaps a unit "
+            "(m, km, mi or ft), as in 80km"
+        )
+    return float(match[1]), match[2]

@@ -76,12 +76,16 @@ cdef class KernelEntries(Entries):
         """From squared distances, in place."""
         cdef int i
         cdef double order = self.smoothness, r, norm, length = self.length, far = self.far
-        cdef double stretch = 1 if order == INFINITY else sqrt(2 * order)
+        cdef double stretch = 1 if order == INFINITY or order == 0 else sqrt(2 * order)
         for i in range(count):
             values[i] = stretch * min(sqrt(values[i]) / length, far)
         if order == INFINITY:
             for i in range(count):
                 values[i] = exp(-values[i] * values[i] / 2)
+        elif order == 0:  # the spherical kernel
+            for i in range(count):
+                r = max(1 - values[i], 0.0)
+                values[i] = r * r * (1 + values[i] / 2)
         elif order == 0.5 or order == 1.5 or order == 2.5:
             for i in range(count):
                 r = values[i]

@@ -17,7 +17,6 @@ from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.estimation.kernel_fit import KernelFit
 from mesp.covariance.estimation.prediction import conditional
 from mesp.covariance.kernel import kernel_matrix
-from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog, counted, logged
 from mesp.covariance.tabulated import TabulatedKernel
 from mesp.covariance.targets import as_weights
@@ -159,9 +158,9 @@ class JointModel:
                 f"candidates, stations and targets come to {len(sites):,}, above the limit of "
                 f"{MAX_VARIABLES:,}; use a coarser grid"
             )
-        shape: Any = {"smoothness": fit.smoothness} if fit.smoothness < np.inf else {"kernel": "gaussian"}
-        kernel = Kernel(length_scale=fit.length_scale, nugget=fit.nugget, **shape)
-        exact = kernel_matrix(sites.coordinates, sites.geographic, sites.names, kernel, ReadLog(), False)
+        exact = kernel_matrix(
+            sites.coordinates, sites.geographic, sites.names, fit._options, ReadLog(), False
+        )
         is_in_time = exact.has_closed_form or self.has_time_for(_BESSEL_WORK * len(sites) ** 2 / 2)
         matrix = np.asarray(exact if is_in_time else TabulatedKernel(exact))
         first = len(sites) - len(self.places)

@@ -1,7 +1,6 @@
 """A least distance between chosen sites, as rows that each allow one site of a tight cluster."""
 
 import math
-import re
 from typing import Any
 
 import numpy as np
@@ -11,20 +10,18 @@ from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
 from mesp.io.tables.sites import Sites
 from mesp.model import tolerances
-from mesp.model.arguments import finite_number, not_negative
+from mesp.model.arguments import METRES, finite_number, not_negative, written_length
 from mesp.model.arrays import Floats, Indices, Mask
 from mesp.native.cliques import grow_clique
 from mesp.planning.rules import Rule
 from mesp.text import amount
 
-_METRES = {"m": 1.0, "km": 1000.0, "mi": 1609.344, "ft": 0.3048}
 _MOST_SPACED = 20_000  # every pair of them has a byte
 _MOST_COEFFICIENTS = 100_000_000
 
 
-Distance = tuple[
-    float, str | None
-]  # a number, and its unit: None if none was written, and "" for a bare number
+# A number, and its unit: None if none was written, and "" for a bare number.
+Distance = tuple[float, str | None]
 
 
 def along_surface(sites: Sites, straight: Floats) -> Floats:
@@ -58,13 +55,7 @@ def close_pairs(sites: Sites, among: Indices, distance: float) -> Indices:
 def parse_distance(text: Any) -> Distance:
     if not isinstance(text, str):
         return not_negative(finite_number(text, "min_distance"), "min_distance"), ""
-    match = re.fullmatch(r"\s*((?:\d+\.?\d*|\.\d+)(?:e[-+]?\d+)?)\s*(km|mi|m|ft)?\s*", text.casefold())
-    if not match or not math.isfinite(float(match[1])):
-        raise InputError(
-            f"{option('min_distance')} cannot use {text!r}; give a number with a decimal point and "
-            "perhaps a unit (m, km, mi or ft), as in 80km"
-        )
-    return float(match[1]), match[2]
+    return written_length(text, option("min_distance"))
 
 
 def distance_unit(places: Sites, unit: str | None) -> tuple[float, str]:
@@ -76,7 +67,7 @@ def distance_unit(places: Sites, unit: str | None) -> tuple[float, str]:
             f"{option('min_distance')}: the unit of {places.axes[0]!r} is not known; give the distance in "
             "that unit without a suffix, or name the columns x_m and y_m, say, or lon and lat for degrees"
         )
-    scale = _METRES[unit] / _METRES[places.unit] if unit and places.unit else 1.0
+    scale = METRES[unit] / METRES[places.unit] if unit and places.unit else 1.0
     return scale, f" {unit or places.unit}" if places.unit else ""
 
 

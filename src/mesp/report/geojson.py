@@ -24,8 +24,13 @@ def check_places(places: Sites | None) -> Sites:
 
 def geojson(report: Report) -> tuple[bytes, list[str]]:
     """The file's content, and warnings about it."""
-    places, warnings = check_places(report.plan.places), []
-    points = places.coordinates[:, :3].copy()
+    rows = _rows(report)
+    return points_of(check_places(report.plan.places).only(np.array([row["index"] for row in rows])), rows)
+
+
+def points_of(places: Sites, rows: list[dict[str, Any]]) -> tuple[bytes, list[str]]:
+    """The same for any places, each with its row of properties."""
+    points, warnings = places.coordinates[:, :3].copy(), []
     if places.system:
         points[:, :2] = transformed(points[:, :2], places.system)
         points[:, 2:] *= _METRES.get(planar_unit(places.axes[-1], points), 1)
@@ -34,8 +39,8 @@ def geojson(report: Report) -> tuple[bytes, list[str]]:
     else:
         warnings.append("the coordinates are planar and their system is not known; assign it in the GIS")
     features = [
-        {"type": "Feature", "geometry": _point(points[row["index"]]), "properties": row}
-        for row in _rows(report)
+        {"type": "Feature", "geometry": _point(point), "properties": row}
+        for point, row in zip(points, rows, strict=True)
     ]
     if unplaced := sum(feature["geometry"] is None for feature in features):
         warnings.append(f"{counted(unplaced, 'candidate')} had no coordinates, and so no point")
@@ -58,6 +63,10 @@ def _rows(report: Report) -> list[dict[str, Any]]:
         columns = {
             name: own for name, own in report.columns().items() if name not in ("lon", "lat", "x", "y", "z")
         }
+    return rows_of(columns)
+
+
+def rows_of(columns: dict[str, Any]) -> list[dict[str, Any]]:
     return [dict(zip(columns, map(_plain, row), strict=True)) for row in zip(*columns.values(), strict=True)]
 
 

@@ -18,7 +18,9 @@ def _flag(option: Field[Any], panel: str) -> tuple[str, Any, Any]:
     about, is_list = option.metadata, option.default == ()
     names = "/".join(filter(None, ["--" + option.name.replace("_", "-"), about["opposite"]]))
     typed = flag(about["metavar"], about["help"], names, panel=panel)
-    kind: Any = list[str] | None if is_list else option.type
+    kind: Any = (
+        list[str] | None if is_list else str | None if option.type == float | str | None else option.type
+    )
     return option.name, Annotated[kind, typed], field(default=None if is_list else option.default)
 
 

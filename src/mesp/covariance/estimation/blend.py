@@ -9,7 +9,7 @@ from scipy.spatial.distance import pdist, squareform
 from mesp.covariance.estimation.estimate import Estimate, Readings
 from mesp.covariance.estimation.kernel_fit import fit_matern
 from mesp.covariance.geometry import embed
-from mesp.covariance.options import Estimation
+from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import ReadLog
 
 
@@ -22,7 +22,9 @@ def blended(
     """
     standardized, own = replace(options, standardize=True, min_coverage=0), ReadLog()
     place = {"coordinates": sites.coordinates, "geographic": sites.geographic}
-    fit = fit_matern(readings.stations(estimate.kept), **place, options=standardized, fixed={}, log=own)
+    fit = fit_matern(
+        readings.stations(estimate.kept), **place, options=standardized, kernel=Kernel(), log=own
+    )
     log.warnings += [one for one in own.warnings if one.code in ("bad-fit", "weak-correlations")]
     log.details.append(f"a share of {options.blend:g} from a {fit}")
     variances = estimate.matrix.diagonal()

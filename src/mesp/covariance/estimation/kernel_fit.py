@@ -9,8 +9,9 @@ from scipy.spatial.distance import pdist, squareform
 from mesp.blas import one_blas_thread
 from mesp.covariance.estimation.estimate import MAX_STATIONS_WITH_GAPS, Readings, estimate
 from mesp.covariance.estimation.likelihood_fit import PARAMETERS, matern, most_likely
-from mesp.covariance.geometry import embed
-from mesp.covariance.options import Estimation
+from mesp.covariance.geometry import check_shape, embed, stretched
+from mesp.covariance.kernel import anisotropy_text
+from mesp.covariance.options import Estimation, Kernel, kernel_name
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
 from mesp.model.arrays import Floats
@@ -39,6 +40,10 @@ class KernelFit:
         The root mean square by which pairs of stations' correlations miss the curve, beyond chance.
     geographic
         Whether distances are kilometres on the globe, rather than in the coordinates' unit.
+    kernel, anisotropy
+        As `kernel_covariance` takes them. The smoothness is inf for "gaussian", and 0 for "spherical".
+    trend
+        Of a survey: the coefficient of the "constant", and of each column or "column=category".
     """
 
     variance: float
@@ -50,18 +55,37 @@ class KernelFit:
     geographic: bool
     _distances: Floats = field(repr=False)  # of pairs of stations
     _observed: Floats = field(repr=False)  # their correlations
+    anisotropy: tuple[float, float] | None = None
+    trend: dict[str, float] | None = None
+
+    @property
+    def kernel(self) -> str:
+        return kernel_name(self.smoothness)
+
+    @property
+    def _options(self) -> Kernel:
+        smoothness = self.smoothness if self.kernel == "matern" else None
+        return Kernel(
+            self.kernel, self.length_scale, smoothness, self.nugget, tuple(map(str, self.anisotropy or ()))
+        )
 
     def correlation(self, distance: Floats) -> Floats:
-        """Between the readings of two stations that are this far apart."""
+        """Between the readings of two stations that are this far apart, along any long axis."""
         return matern(np.asarray(distance, float), self.length_scale, self.smoothness) / (1 + self.nugget)
 
     def __str__(self) -> str:
-        is_matern = self.smoothness < np.inf
-        shape = f", smoothness {self.smoothness:g}" if is_matern else ""
+        name = {"matern": "Matérn", "gaussian": "Gaussian"}.get(self.kernel, self.kernel)
+        shape = f", smoothness {self.smoothness:g}" * (self.kernel == "matern") + anisotropy_text(
+            self.anisotropy
+        )
         return (
-            f"{'Matérn' if is_matern else 'Gaussian'} kernel with variance {self.variance:g}, length scale "
+            f"{name} kernel with variance {self.variance:g}, length scale "
             f"{self.length_scale:g}{' km' * self.geographic}{shape} and nugget {self.nugget:g}"
         )
+
+
+def quotable(parameter: float) -> float:
+    return float(f"{parameter:.{_DIGITS}g}")
 
 
 def check_fit_size(readings: Readings) -> None:
@@ -78,17 +102,20 @@ def fit_matern(
     *,
     geographic: bool,
     options: Estimation,
-    fixed: dict[str, float],
+    kernel: Kernel,
     log: ReadLog,
 ) -> KernelFit:
-    """`coordinates` has a row for each station of `readings`. The parameters in `fixed` are not fitted."""
+    """`coordinates` has a row for each station of `readings`. What `kernel` gives is not fitted."""
     check_fit_size(readings)
+    check_shape(coordinates, geographic, kernel)
+    fixed, anisotropy = kernel.fixed(), kernel.stretch()
     # With all shrinkage the estimate is quick, and it screens the stations and finds their means and seasons.
     own = ReadLog()
     marginal = estimate(readings, replace(options, shrinkage=1), own)
     log.details += own.details[:-1]
     log.take_warnings(own, but=["unequal-scales"])  # see `_warn_of_spreads`
-    readings, points = readings.stations(marginal.kept), embed(coordinates[marginal.kept], geographic)
+    readings = readings.stations(marginal.kept)
+    points = stretched(embed(coordinates[marginal.kept], geographic), anisotropy)
     if (places := len(np.unique(points, axis=0))) < _FEWEST_PLACES:
         raise InputError(
             f"the stations with usable readings stand at {counted(places, 'place')}, and a kernel needs "
@@ -100,11 +127,11 @@ def fit_matern(
         best = most_likely(anomalies, distances, fixed)
         observed, overlaps = _pair_correlations(anomalies)
     shown = np.isfinite(observed) & (overlaps >= min(_LEAST_OVERLAP, overlaps.max()))
-    quoted = {name: float(f"{value:.{_DIGITS}g}") for name, value in best.parameters.items()} | fixed
+    quoted = {name: quotable(value) for name, value in best.parameters.items()} | fixed
     variance, length, smoothness, nugget = (quoted[name] for name in PARAMETERS)
     pairs = distances[shown], observed[shown]
     fit = KernelFit(variance, length, smoothness, nugget, best.log_likelihood, 0, geographic, *pairs)
-    fit = replace(fit, misfit=_misfit(fit, overlaps[shown]))
+    fit = replace(fit, misfit=_misfit(fit, overlaps[shown]), anisotropy=anisotropy)
     if not best.converged:
         log.warn(
             "unsettled-fit",

@@ -12,6 +12,7 @@ from scipy.spatial.distance import squareform
 
 from mesp.covariance.estimation.gaps import GappyRows
 from mesp.covariance.kernel import _correlation
+from mesp.covariance.options import SPHERICAL
 from mesp.model.arrays import Floats
 
 PARAMETERS = ("variance", "length_scale", "smoothness", "nugget")
@@ -27,6 +28,18 @@ _MOST_STEPS = 200
 
 def matern(distances: Floats, length_scale: float, smoothness: float) -> Floats:
     return _correlation(np.minimum(distances / length_scale, _FAR), smoothness)
+
+
+def pair_correlations(distances: Floats, length: float, smoothness: float) -> Floats:
+    """As `matern`, but interpolated where there are very many distances."""
+    if len(distances) <= 2 * _KNOTS or smoothness == SPHERICAL or not distances.any():
+        return matern(distances, length, smoothness)
+    from scipy.interpolate import CubicSpline
+
+    least = distances[distances > 0].min()
+    knots = np.linspace(np.log(least), np.log(distances.max()) + _STEP, _KNOTS)
+    curve = CubicSpline(knots, matern(np.exp(knots), length, smoothness))
+    return np.where(distances > 0, curve(np.log(np.maximum(distances, least))), 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,7 +73,6 @@ class _Deviance:
         self.count = int((~np.isnan(anomalies)).sum())
         self._free = np.array([name not in fixed for name in PARAMETERS])
         apart = distances[distances > 0]
-        self._span = apart.min(), apart.max()
         guesses = [
             np.array(list((dict(zip(PARAMETERS, (0.9, length, 0.7, 0.1), strict=True)) | fixed).values()))
             for length in np.geomspace(np.quantile(apart, 0.05), 3 * apart.max(), 4)
@@ -107,10 +119,4 @@ class _Deviance:
         return variance * matrix
 
     def _correlations(self, length: float, smoothness: float) -> Floats:
-        if len(self._distances) <= 2 * _KNOTS:
-            return matern(self._distances, length, smoothness)
-        from scipy.interpolate import CubicSpline
-
-        knots = np.linspace(np.log(self._span[0]), np.log(self._span[1]) + _STEP, _KNOTS)
-        curve = CubicSpline(knots, matern(np.exp(knots), length, smoothness))
-        return np.where(self._distances > 0, curve(np.log(np.maximum(self._distances, self._span[0]))), 1)
+        return pair_correlations(self._distances, length, smoothness)

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 from scipy import special
-from scipy.linalg import lapack
 
 from mesp.covariance.estimation.estimate import Estimate
 from mesp.covariance.estimation.uncertainty import UPPER_QUANTILE, Evidence
+from mesp.covariance.kriging.system import KrigingSystem
 from mesp.covariance.low_rank import LowRank
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
@@ -130,21 +130,14 @@ def conditional(
     deviations = np.sqrt(variances[given])
     cross = matrix[np.ix_(given, np.arange(len(variances)))] / deviations[:, None]
     correlations, scores = cross[:, given] / deviations, anomalies / deviations
-    threshold = tolerances.rank_threshold(len(given), tolerances.EPS)
     for rows in _rows_by_gaps(anomalies):
         if not len(seen := np.flatnonzero(~np.isnan(anomalies[rows[0]]))):
             continue
-        # Pivoting passes over a variable that the others determine.
-        factor, pivots, rank, _ = lapack.dpstrf(correlations[seen][:, seen], tol=threshold, lower=True)
-        used, factor = seen[pivots[:rank] - 1], factor[:rank, :rank]
-        loadings = lapack.dtrtrs(factor, cross[used], lower=True)[0]
-        whitened = lapack.dtrtrs(factor, scores[rows][:, used].T, lower=True)[0].T
-        mean[rows] = whitened @ loadings
-        left[rows] = np.maximum(variances - np.einsum("ij,ij->j", loadings, loadings), 0)
-        inverse = np.tril(lapack.dtrtri(factor, lower=True)[0])
-        evidence.record(
-            rows, rank, np.square(whitened).sum(axis=1), rank - shrinkage * np.vdot(inverse, inverse)
-        )
+        system = KrigingSystem(correlations[seen][:, seen])
+        whitened, inverse = system.whitened(scores[rows][:, seen].T), system.inverse_factor()
+        mean[rows], left[rows] = system.predicted(whitened, cross[seen], variances)
+        weights = system.rank - shrinkage * float(np.vdot(inverse, inverse))
+        evidence.record(rows, system.rank, np.square(whitened).sum(axis=0), weights)
     return mean, left, evidence
 
 

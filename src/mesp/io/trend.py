@@ -1,0 +1,111 @@
+"""A survey's trend, from columns of numbers or of categories that its sites and the places both have."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from mesp.covariance.read_log import ReadLog, counted
+from mesp.errors import InputError, option
+from mesp.io.tables.sites import Sites
+from mesp.model.arrays import Floats
+from mesp.text import name_some
+
+_COLLINEAR = 1e-7  # the share of a column's spread that the earlier ones leave; less is rounding
+_FAR = 0.5  # of a column's sampled range, beyond either end
+
+
+@dataclass(frozen=True, eq=False)
+class _Column:
+    name: str
+    categories: list[str]  # none for numbers; the first has no term of its own
+    sampled: tuple[float, float] = (0.0, 0.0)
+
+    @property
+    def terms(self) -> list[str]:
+        return [f"{self.name}={one}" for one in self.categories[1:]] if self.categories else [self.name]
+
+    def at(self, sites: Sites, log: ReadLog) -> Floats:
+        cells = _cells(sites, self.name, bool(self.categories))
+        if not self.categories:
+            (low, high), reach = self.sampled, _FAR * np.ptp(self.sampled)
+            if far := int(((cells < low - reach) | (cells > high + reach)).sum()):
+                log.warn(
+                    "far-covariate",
+                    f"{self.name!r} runs from {cells.min():g} to {cells.max():g}, but was sampled only from "
+                    f"{low:g} to {high:g}, so the trend is a guess at {counted(far, 'place')}",
+                )
+            return cells[:, None]
+        if unsampled := sorted({*cells.tolist()} - {*self.categories}):
+            raise InputError(
+                f"no site was sampled where {self.name!r} is {name_some(unsampled)}; merge that category "
+                "with another, or leave those places out"
+            )
+        return (cells[:, None] == np.array(self.categories[1:])).astype(float)
+
+
+def _cells(sites: Sites, name: str, as_text: bool) -> Any:
+    if (table := sites.table) is None:
+        raise InputError(f"{option('trend')} names columns; give the sites as a table")
+    column = table.find(name, option("trend"))
+    cells = table.typed(column) if as_text else table.numbers(column)
+    if len(
+        lacking := np.flatnonzero(
+            [cell is None for cell in cells] if isinstance(cells, list) else ~np.isfinite(cells)
+        )
+    ):
+        raise InputError(
+            f"there is no {name!r} for {name_some(sites.names[j] for j in lacking.tolist())}; fill it in, or "
+            f"leave it out of {option('trend')}"
+        )
+    return (
+        np.array([f"{cell:.15g}" if isinstance(cell, float) else cell for cell in cells])
+        if as_text
+        else cells
+    )
+
+
+def _column(sites: Sites, name: str) -> _Column:
+    if (table := sites.table) is not None:
+        position = table.find(name, option("trend"))
+        if not table.is_numeric(position) or getattr(table.given(position), "dtype", None) == "category":
+            return _Column(name, sorted({*_cells(sites, name, True).tolist()}))
+    cells = _cells(sites, name, False)
+    return _Column(name, [], (cells.min(), cells.max()))
+
+
+@dataclass(frozen=True, eq=False)
+class Trend:
+    """A constant and further terms. They are centred, since coordinates can be large and vary little."""
+
+    columns: list[_Column]
+    centre: Floats | float = 0.0
+
+    @classmethod
+    def of(cls, sites: Sites, names: Sequence[str]) -> Self:
+        columns = [_column(sites, name) for name in names]
+        return cls(columns, np.append(0, cls(columns).at(sites, ReadLog()).mean(axis=0)[1:]))
+
+    @property
+    def terms(self) -> list[str]:
+        return ["constant", *(term for column in self.columns for term in column.terms)]
+
+    def at(self, sites: Sites, log: ReadLog) -> Floats:
+        return (
+            np.hstack([np.ones((len(sites), 1)), *(own.at(sites, log) for own in self.columns)]) - self.centre
+        )
+
+    def check(self, rows: Floats) -> None:
+        """That these sites, of which there are more than terms, can tell the terms apart."""
+        left, whole = np.abs(np.linalg.qr(rows)[1].diagonal()), np.linalg.norm(rows, axis=0)
+        if len(idle := np.flatnonzero(left <= _COLLINEAR * whole)):
+            raise InputError(
+                f"at the sampled sites, {self.terms[idle[0]]!r} is constant or follows from the trend's "
+                f"other terms; leave it out of {option('trend')}"
+            )
+
+    def by_term(self, coefficients: Floats) -> dict[str, float]:
+        """For the columns as they were given."""
+        constant = coefficients[0] - np.sum(coefficients * self.centre)
+        return dict(zip(self.terms, [float(constant), *coefficients[1:].tolist()], strict=True))
