@@ -3,15 +3,12 @@
 python benchmarks/kriging.py [validation] [speed]
 """
 
-import sys
 import time
 import tracemalloc
-import warnings
 
 import numpy as np
 import pandas as pd
-from prediction import show
-from threadpoolctl import threadpool_limits
+from prediction import main, show
 from timing import SHARED, measure_g
 
 import mesp
@@ -55,14 +52,5 @@ def speed() -> None:
         )
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (validation, speed)}
-    warnings.simplefilter("ignore", mesp.InputWarning)
-    with threadpool_limits(1):
-        for name in sys.argv[1:] or parts:
-            parts[name]()
-            print()
-
-
 if __name__ == "__main__":
-    main()
+    main(validation, speed)

@@ -8,6 +8,7 @@ Searches stop at a number of nodes, not at a time, so the errors repeat on any m
 import sys
 import time
 import warnings
+from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
@@ -130,8 +131,8 @@ def fit() -> None:
         show(title, *(f"{one:g}" for one in parameters), found.misfit, round(min(times) / unit))
 
 
-def main() -> None:
-    parts = {part.__name__: part for part in (later, forward, unseen, extend, fit)}
+def main(*functions: Callable[[], None]) -> None:
+    parts = {part.__name__: part for part in functions}
     warnings.simplefilter("ignore", mesp.InputWarning)
     with threadpool_limits(1):
         for name in sys.argv[1:] or parts:
@@ -140,4 +141,4 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    main(later, forward, unseen, extend, fit)

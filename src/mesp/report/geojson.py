@@ -9,9 +9,8 @@ import numpy as np
 from mesp.covariance.read_log import counted
 from mesp.errors import InputError
 from mesp.io.tables.sites import Sites, planar_unit, transformed
+from mesp.model.arguments import METRES
 from mesp.report.report import Report, SweepReport
-
-_METRES: dict[str | None, float] = {"ft": 0.3048, "km": 1000.0}
 
 
 def check_places(places: Sites | None) -> Sites:
@@ -33,7 +32,7 @@ def points_of(places: Sites, rows: list[dict[str, Any]]) -> tuple[bytes, list[st
     points, warnings = places.coordinates[:, :3].copy(), []
     if places.system:
         points[:, :2] = transformed(points[:, :2], places.system)
-        points[:, 2:] *= _METRES.get(planar_unit(places.axes[-1], points), 1)
+        points[:, 2:] *= METRES[planar_unit(places.axes[-1], points) or "m"]
     elif places.geographic:
         points[:, 0] -= 360 * (points[:, 0] > 180)
     else:
