@@ -9,8 +9,8 @@ import numpy as np
 from scipy import special
 
 from mesp.covariance.estimation.estimate import Estimate
+from mesp.covariance.estimation.kriging_system import KrigingSystem
 from mesp.covariance.estimation.uncertainty import UPPER_QUANTILE, Evidence
-from mesp.covariance.kriging.system import KrigingSystem
 from mesp.covariance.low_rank import LowRank
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices

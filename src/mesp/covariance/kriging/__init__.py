@@ -1,1 +1,1 @@
-"""The kriging formula, and the model of a survey: one value at each site."""
+"""The model of a survey, which has one value at each site: its fit and its map."""

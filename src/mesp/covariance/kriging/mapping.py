@@ -8,11 +8,11 @@ from scipy import special
 from scipy.spatial.distance import cdist
 
 from mesp.covariance.estimation.kernel_fit import KernelFit
+from mesp.covariance.estimation.kriging_system import KrigingSystem
 from mesp.covariance.estimation.transform import Transform
 from mesp.covariance.estimation.uncertainty import UPPER_QUANTILE
 from mesp.covariance.geometry import stretched
 from mesp.covariance.kriging.reml import Survey, correlations
-from mesp.covariance.kriging.system import KrigingSystem
 from mesp.covariance.options import Tracker
 from mesp.model.arrays import Floats
 

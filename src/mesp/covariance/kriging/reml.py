@@ -9,10 +9,10 @@ import numpy as np
 from scipy.spatial.distance import pdist, squareform
 
 from mesp.covariance.estimation.kernel_fit import KernelFit, quotable
+from mesp.covariance.estimation.kriging_system import KrigingSystem
 from mesp.covariance.estimation.likelihood_fit import matern, pair_correlations
 from mesp.covariance.geometry import stretched
 from mesp.covariance.kernel import CLOSED_FORMS
-from mesp.covariance.kriging.system import KrigingSystem
 from mesp.covariance.options import SPHERICAL, Kernel
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import option
