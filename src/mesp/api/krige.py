@@ -105,7 +105,6 @@ def krige(
                 "negative-estimate",
                 f"no value is negative, but {counted(count, 'estimate')} fell below 0; {cure}",
             )
-    lognormal = None if own.transform.log_offset is None else np.exp(found.levels + found.variances / 2)
     index = pd.Index(where.names, tupleize_cols=False)
     return Map(
         **{name: pd.Series(column, index, name=name) for name, column in _columns(found).items()},
@@ -116,7 +115,7 @@ def krige(
             pd.Index(own.sites.names, tupleize_cols=False),
         ),
         area_mean=float(found.mean.mean()),
-        area_std=model.error_of_mean(where.points, terms, lognormal),
+        area_std=model.error_of_mean(where.points, terms, found),
         _places=where,
     )
 

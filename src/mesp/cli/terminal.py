@@ -40,6 +40,14 @@ def show(text: str) -> None:
     _write(text, sys.stdout)
 
 
+def show_table(content: bytes) -> None:
+    """Print a CSV file: to a terminal as text, and to a pipe byte for byte."""
+    if sys.stdout.isatty():
+        show(content.decode("utf-8-sig").rstrip("\n"))
+    else:
+        sys.stdout.buffer.write(content)
+
+
 def tell(text: str) -> None:
     """Print a note, a warning or an error."""
     _write(text, sys.stderr)

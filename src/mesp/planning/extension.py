@@ -27,7 +27,7 @@ from mesp.io.records import closure_note
 from mesp.io.tables.sites import Sites
 from mesp.model import tolerances
 from mesp.model.arguments import whole_number
-from mesp.model.arrays import Floats, Indices
+from mesp.model.arrays import NO_INDICES, Floats, Indices
 from mesp.model.constraints import Constraints, make_constraints
 from mesp.model.instance import Instance
 from mesp.model.labels import Selection, find_indices
@@ -40,7 +40,6 @@ from mesp.text import amount, name_some
 
 _FAR = 0.5  # of the network's width, from the nearest station
 _BESSEL_WORK = 1.0  # of one entry of a kernel without a closed form
-_NONE = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -256,7 +255,7 @@ class JointModel:
             **vars(own) | {"notes": (*notes, *own.notes)},
             fit=self.fit,
             existing=self.in_use.names,
-            std_before=self._standard_errors(_NONE),
+            std_before=self._standard_errors(NO_INDICES),
             std_after=self._standard_errors(own.indices),
             _covariance=self.covariance,
             _whole=solution,

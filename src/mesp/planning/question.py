@@ -19,7 +19,7 @@ from mesp.io.in_memory import is_frame
 from mesp.io.records import NONE_CLOSED, Records
 from mesp.io.side_tables import places_like, reading_beside
 from mesp.io.tables.sites import Sites
-from mesp.model.arrays import Indices
+from mesp.model.arrays import NO_INDICES, Indices
 from mesp.model.instance import Instance
 from mesp.model.labels import find_indices
 from mesp.model.problem import Problem, never
@@ -31,7 +31,6 @@ _SELECTIONS = ("keep", "exclude", "targets")
 _BY_AREA = "Each cell is weighted by its area."
 _NOT_CANDIDATES = "Closed stations are predicted, but are no candidates; --reopen (reopen=True) allows them."
 _AS_IN_THE_CHECKPOINT = "The checkpoint has closed stations among its candidates, so they remain so."
-_NONE = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,7 +46,7 @@ class Question:
     plan: Plan = field(default_factory=Plan)
     notes: tuple[str, ...] = ()
     records: Records | None = None
-    closed: Indices = field(default_factory=_NONE.copy)  # no candidates, unless too few others are left
+    closed: Indices = field(default_factory=NO_INDICES.copy)  # no candidates, unless too few others are left
     tells_doubts: bool = True
 
     @property
@@ -90,7 +89,7 @@ class Question:
         """A search goes on among the candidates that it began with. `excluded` are its checkpoint's."""
         if excluded is None or np.isin(self.closed, excluded).all():
             return self
-        return replace(self, closed=_NONE, notes=(*self.notes, _AS_IN_THE_CHECKPOINT))
+        return replace(self, closed=NO_INDICES, notes=(*self.notes, _AS_IN_THE_CHECKPOINT))
 
     def doubts(self, chosen: Indices) -> tuple[str, ...]:
         return self.records.doubts(chosen) if self.records and self.tells_doubts else ()
@@ -125,7 +124,7 @@ class Question:
                 if not len(closed):
                     raise
                 plan = constraints.plan(plan, labels, named["keep"], np.union1d(barred, closed))
-                named["exclude"], closed = np.union1d(named["exclude"], closed), _NONE
+                named["exclude"], closed = np.union1d(named["exclude"], closed), NO_INDICES
             constraints = plan.constraints or []
         if plan.mask is not None:
             named["exclude"] = np.union1d(named["exclude"], np.flatnonzero(~plan.mask))
@@ -162,10 +161,10 @@ def pose(C: Any, objective: str | None, reopen: bool = False, **given: Any) -> Q
     field, rules = field_of(data.covariance), given["constraints"]
     sites = data._sites or (None if field is None else Sites.of_field(field))
     question = Question(data.covariance, **given, plan=Plan(sites=sites, field=field), notes=data._remarks)
-    closed = _NONE if data._records is None else data._records.closed
+    closed = NO_INDICES if data._records is None else data._records.closed
     if not len(closed):
         no_effect(NONE_CLOSED, "reopen")
-    question = replace(question, records=data._records, closed=_NONE if reopen else closed)
+    question = replace(question, records=data._records, closed=NO_INDICES if reopen else closed)
     if data is not C and field is None and not isinstance(rules, Rules):
         return question
     labels = labels_in(C.covariance) if data is C else as_covariance(C, computed=True).labels

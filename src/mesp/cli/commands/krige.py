@@ -1,6 +1,5 @@
 """`mesp krige`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,7 @@ from mesp.atomic import atomic_write
 from mesp.cli.options.common import flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.outputs import check_writable, output_option
-from mesp.cli.terminal import show, tell
+from mesp.cli.terminal import show_table, tell
 from mesp.errors import InputError
 
 
@@ -55,7 +54,5 @@ def krige(
         with atomic_write(output) as stream:
             stream.write(content)
         tell(f"Wrote {output}.")
-    elif sys.stdout.isatty():
-        show(content.decode("utf-8-sig").rstrip("\n"))
     else:
-        sys.stdout.buffer.write(content)
+        show_table(content)

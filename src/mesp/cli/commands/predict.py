@@ -1,6 +1,5 @@
 """`mesp predict`."""
 
-import sys
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -10,7 +9,7 @@ from mesp.atomic import atomic_write, canonical_path
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.outputs import check_writable, output_option
 from mesp.cli.options.planning import SiteOptions
-from mesp.cli.terminal import show, tell
+from mesp.cli.terminal import show_table, tell
 from mesp.covariance.read_log import counted
 from mesp.errors import InputError
 
@@ -92,10 +91,8 @@ def predict(
             with atomic_write(path) as stream:
                 stream.write(written)
             tell(f"Wrote {path}.")
-    if output is None and sys.stdout.isatty():
-        show(content(None, main).decode("utf-8-sig").rstrip("\n"))
-    elif output is None:
-        sys.stdout.buffer.write(content(None, main))
+    if output is None:
+        show_table(content(None, main))
 
 
 def _check_limit(exceed: float | None, exceed_output: str | None) -> None:

@@ -36,16 +36,11 @@ class Filled:
 
     @cached_property
     def mean(self) -> Floats:
-        is_lognormal = self._estimate.transform.log_offset is not None
-        return self._readings(self._levels + self._variances / 2 if is_lognormal else self._levels)
+        return self._readings(self._estimate.transform.level_of_mean(self._levels, self._variances))
 
     @cached_property
     def std(self) -> Floats:
-        if self._estimate.transform.log_offset is None:
-            return self._merged(np.sqrt(self._variances), 0.0)
-        return self._merged(
-            np.exp(self._levels + self._variances / 2) * np.sqrt(np.expm1(self._variances)), 0.0
-        )
+        return self._merged(self._estimate.transform.spread(self._levels, self._variances), 0.0)
 
     @property
     def lower(self) -> Floats:

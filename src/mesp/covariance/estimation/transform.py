@@ -32,6 +32,16 @@ class Transform:
     def readings(self, levels: Floats) -> Floats:
         return levels if self.log_offset is None else np.exp(levels) - self.log_offset
 
+    def level_of_mean(self, levels: Floats, variances: Floats) -> Floats:
+        """That of the mean reading, if the levels are normal with these variances."""
+        return levels if self.log_offset is None else levels + variances / 2
+
+    def spread(self, levels: Floats, variances: Floats) -> Floats:
+        """The readings' standard deviation, likewise."""
+        if self.log_offset is None:
+            return np.sqrt(variances)
+        return np.exp(self.level_of_mean(levels, variances)) * np.sqrt(np.expm1(variances))
+
     def level_of(self, reading: float) -> float:
         """−inf for one that is too low to have a logarithm."""
         if self.log_offset is None:

@@ -32,13 +32,11 @@ class Estimates:
 
     @property
     def mean(self) -> Floats:
-        return self._values(self.levels + self.variances / 2 * (self.transform.log_offset is not None))
+        return self._values(self.transform.level_of_mean(self.levels, self.variances))
 
     @property
     def std(self) -> Floats:
-        if self.transform.log_offset is None:
-            return np.sqrt(self.variances)
-        return np.exp(self.levels + self.variances / 2) * np.sqrt(np.expm1(self.variances))
+        return self.transform.spread(self.levels, self.variances)
 
     def end(self, side: int) -> Floats:
         """Of the 95% interval."""
@@ -96,15 +94,17 @@ class SurveyModel:
         levels, left = self._system.left_out(self._survey.levels)
         return levels, self._fit.variance * left
 
-    def error_of_mean(self, points: Floats, trend: Floats, lognormal_means: Floats | None) -> float:
+    def error_of_mean(self, points: Floats, trend: Floats, found: Estimates) -> float:
         """Of the mean over these places, in which the nugget averages out."""
         some = np.random.default_rng(0).permutation(len(points))[:_MOST_AVERAGED]
         own, total = stretched(points[some], self._fit.anisotropy), 0.0
-        weights = (np.ones(len(some)) if lognormal_means is None else lognormal_means[some]) / len(some)
+        is_lognormal = found.transform.log_offset is not None
+        levels = found.transform.level_of_mean(found.levels[some], found.variances[some])
+        weights = (np.exp(levels) if is_lognormal else np.ones(len(some))) / len(some)
         cross = np.hstack([self._correlations(self._points, own[part]) for part in self._parts(own)])
         gained, lost = self._system.loadings(cross, trend[some])
         for part in self._parts(own, len(own)):
             block = self._correlations(own[part], own) - gained[:, part].T @ gained + lost[:, part].T @ lost
             block *= self._fit.variance
-            total += float(weights[part] @ (block if lognormal_means is None else np.expm1(block)) @ weights)
+            total += float(weights[part] @ (np.expm1(block) if is_lognormal else block) @ weights)
         return float(np.sqrt(max(total, 0)))

@@ -60,11 +60,8 @@ class HeldOut:
     ) -> None:
         self._history = history = readings.rows(split.history)
         self.estimate = estimate(history, options, log, dense=True if options.blend else None)
-        self._truth, self._is_high, kept = (
-            readings.rows(split.block),
-            is_high[split.block],
-            self.estimate.kept,
-        )
+        self._truth, self._is_high = readings.rows(split.block), is_high[split.block]
+        kept = self.estimate.kept
         self._scored = np.zeros(self._truth.values.shape, bool)
         self._scored[:, kept] = ~np.isnan(self._truth.values[:, kept])
         self._readings, self._weights = float(weights @ self._scored.sum(axis=0)), weights.copy()

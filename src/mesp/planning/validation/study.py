@@ -16,7 +16,7 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option, unspelled
 from mesp.io.records import closed_stations
 from mesp.io.tables.sites import Sites
-from mesp.model.arrays import Floats, Indices, Mask
+from mesp.model.arrays import NO_INDICES, Floats, Indices, Mask
 from mesp.model.covariance import is_computed
 from mesp.model.plan_results import Sweep
 from mesp.model.results import Solution, Status
@@ -36,7 +36,6 @@ BLEND = 0.25  # the share that is tried where none was asked for
 _OTHERS_SHARE = 0.25  # of a fold's time for searching, for each other choice that it is compared with
 _FIT_SECONDS = 3e-5  # about, for each pair of stations, to fit a kernel to few rows
 _GRACE = 1.0  # seconds past the limit at which another fold may still start
-_NONE = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -175,7 +174,7 @@ class Study:
         began, trials = self.clock.seconds, {}
         with one_blas_thread():
             fixed = {"present": held.errors(self.present)} if len(self.present) else {}
-            fixed["mean"] = held.errors(_NONE)
+            fixed["mean"] = held.errors(NO_INDICES)
             for size, (chosen, status) in choices.items():
                 baselines = {
                     name: compared[name][0].errors(theirs[size][0])
@@ -189,7 +188,7 @@ class Study:
 
     def _greedy(self, held: HeldOut, task: Task, size: int) -> dict[str, Errors]:
         if not size:
-            return {"greedy": held.errors(_NONE)}
+            return {"greedy": held.errors(NO_INDICES)}
         usable, arguments = held.estimate.kept, vars(task.among(held.estimate.kept)).copy()
         objective = arguments.pop("objective")
         choice = greedy_within(Question(held.estimate.matrix, **arguments).accepted(size, objective))
@@ -208,7 +207,7 @@ class Study:
         # A kept station without a history holds its place, and no more can be chosen than have one.
         idle, most = len(task.keep) - len(own.keep), len(own.keep) + len(own.free())
         wanted = {size: min(size - idle, most) for size in sizes}
-        found = {0: (_NONE, Status.OPTIMAL)}
+        found = {0: (NO_INDICES, Status.OPTIMAL)}
         began, seconds = self.clock.seconds, max(seconds, 0)
 
         def report(*_: Any) -> None:

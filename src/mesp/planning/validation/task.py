@@ -5,10 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from mesp.errors import InputError
-from mesp.model.arrays import Floats, Indices
+from mesp.model.arrays import NO_INDICES, Floats, Indices
 from mesp.model.constraints import Constraints
-
-_NONE = np.empty(0, dtype=np.intp)
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,7 +49,7 @@ class Task:
         """The same rules with the objective to compare with."""
         name = "variance" if self.objective == "entropy" else "entropy"
         barred = np.union1d(self.exclude, self.targets)
-        return replace(self, objective=name, exclude=barred, targets=_NONE, weights=None)
+        return replace(self, objective=name, exclude=barred, targets=NO_INDICES, weights=None)
 
     def without(self, closed: Indices) -> "Task":
         """A kept station stays, and a target is no candidate anyway."""
