@@ -175,6 +175,11 @@ def test_a_network_is_extended_from_its_open_stations(net, tmp_path):
         assert mesp.extend(*tables, **MODEL, checkpoint=tmp_path / "saved").value == reopened.value
 
 
+def test_extend_refuses_a_checkpoint_that_is_no_path(net):
+    with pytest.raises(mesp.InputError, match="checkpoint must be the path"):
+        mesp.extend(net.readings, net.sites, net.sites + 1, 1, **MODEL, checkpoint=5)
+
+
 EXTEND = ["--sites", MONTHLY / "sites.csv", "--candidates", MONTHLY / "candidates.csv", "-s", 2]
 EXTEND += ["--length-scale", 60, "--smoothness", 1.5, "--nugget", 0.05]
 STORED = {

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -172,7 +173,7 @@ def _whole(value: Any, least: int = 0) -> int:
 
 def peek_statement(path: Path | str | None, kind: str = "proof", newest: int = VERSION) -> Statement | None:
     """A stored file's statement, or None if it has none. Opening the file in earnest says what is wrong."""
-    if path is not None and Path(path).is_file():
+    if isinstance(path, str | os.PathLike) and os.path.isfile(path):
         with suppress(OSError, Unreadable), open(path, "rb") as stream, _malformed("statement"):
             version, places = find_frames(stream, kind, newest)
             return read_statement(read_frame(stream, places[0]), version)
