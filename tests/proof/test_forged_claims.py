@@ -75,6 +75,7 @@ def changes(statement, claim, rng):
         "weights": [np.ones(n), np.ones(2)],
         "noise": [1e-13, 1e-3, 1.0],
         "noisy": [[0], [n]],
+        "trend": [np.ones((10, 1))],
         "covariance": ["low-rank"],
         "status": ["optimal", "infeasible", "time_limit", "proven"],
         "choices": [[], claim.choices[::-1], claim.choices[1:], claim.choices[:-1], *others],

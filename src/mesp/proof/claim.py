@@ -26,6 +26,8 @@ class Goal:
         if is_computed(matrix) and statement.covariance == "dense" and len(matrix) == statement.rows.shape[1]:
             matrix = np.asarray(matrix)  # as the solver did, for an objective that needs all of it
         self.has_same_bits = _check_matrix(matrix, statement, recomputed)
+        if statement.trend.size:
+            raise Rejected("a trend needs a later release of mesp")
         self.entry_precision: float = getattr(matrix, "precision", 0.0)  # given entries are exact
         if statement.is_formed:
             matrix = _formed(matrix)

@@ -17,7 +17,7 @@ from mesp.model.tolerances import ROUNDING_LEVEL
 from mesp.proof.frames import Frame, Unreadable, find_frames, first_line, pack, pieces, read_frame
 from mesp.proof.rules.registry import LARGE_RULES
 
-VERSION = 3
+VERSION = 4
 INDEX_TYPE = "<u4"
 _SKETCHED_ROWS = 16
 # What version 1 leaves unsaid.
@@ -50,6 +50,10 @@ class Statement(NamedTuple):
     noise: float  # the share by which the variances of dependent readings are raised
     covariance: str  # its kind
     noisy: list[int]  # the readings with noise; none are named if all have it
+    # Each key with a default is written only if it is not empty, and then in version 4.
+    trend: Floats = np.empty(
+        (0, 0)
+    )  # a row for each variable, and a column for each unknown term of the mean
 
     @property
     def needs_dense_input(self) -> bool:
@@ -103,9 +107,14 @@ def has_sketch(matrix: Floats, sketch: Floats) -> bool:
 
 def pack_statement(statement: Statement, kind: str = "proof") -> bytes:
     """The start of a file, in the oldest version that can state the problem."""
-    frame = {"frame": "statement", **statement._asdict()}
+    unused = {key for key in Statement._field_defaults if not np.size(getattr(statement, key))}
+    frame = {"frame": "statement"} | {
+        key: own for key, own in statement._asdict().items() if key not in unused
+    }
+    if len(unused) < len(Statement._field_defaults):
+        return first_line(kind, 4) + pack(frame)
     if statement.is_formed or any(frame[key] != value for key, value in _VERSION_2.items()):
-        return first_line(kind, VERSION) + pack(frame)
+        return first_line(kind, 3) + pack(frame)
     return first_line(kind, 2) + pack({key: frame[key] for key in frame if key not in _VERSION_2})
 
 
@@ -183,9 +192,10 @@ def peek_statement(path: Path | str | None, kind: str = "proof", newest: int = V
 def read_statement(frame: Frame, version: int) -> Statement:
     """A key that is not known may change the problem, so it is refused."""
     implied = {1: _VERSION_1 | _VERSION_2, 2: _VERSION_2}.get(version, {})
-    if unknown := frame.keys() - (set(Statement._fields) - implied.keys()) - {"frame"}:
+    later = Statement._field_defaults.keys() if version < 4 else set()
+    if unknown := frame.keys() - (set(Statement._fields) - implied.keys() - later) - {"frame"}:
         raise ValueError(f"the key {min(unknown)!r} is not known")
-    frame = frame | implied
+    frame = Statement._field_defaults | frame | implied
     rows, limits = frame["rows"].astype(float), frame["limits"].astype(float)
     names = [str(name) for name in frame["row_names"]]
     if rows.ndim != 2 or limits.shape != (len(rows),) or len(names) != len(rows):
@@ -197,6 +207,9 @@ def read_statement(frame: Frame, version: int) -> Statement:
         raise ValueError("the weights are not a finite number of at least 0 for each variable")
     if frame["noisy"] and not frame["noise"]:
         raise ValueError("it names noisy variables, but no noise")
+    trend = frame["trend"].astype(float)
+    if trend.size and (trend.ndim != 2 or len(trend) != rows.shape[1] or not np.isfinite(trend).all()):
+        raise ValueError("the trend is not a row of finite numbers for each variable")
     return Statement(
         matrix_sha256=str(frame["matrix_sha256"]),
         matrix_sketch=frame["matrix_sketch"].reshape(2, rows.shape[1]),
@@ -213,6 +226,7 @@ def read_statement(frame: Frame, version: int) -> Statement:
         noise=abs(_number(frame["noise"])),
         covariance=str(frame["covariance"]),
         noisy=_indices(frame["noisy"]),
+        trend=trend,
     )
 
 

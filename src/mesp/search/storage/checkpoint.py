@@ -31,6 +31,7 @@ _PARTS_OF_A_PROBLEM = {
     "keep": "set of kept variables",
     "exclude": "set of excluded variables",
     "noisy": "set of dependent variables",
+    "trend": "trend",
     "rows": "set of side constraints",
     "limits": "set of side constraints",
 }
