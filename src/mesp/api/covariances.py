@@ -8,9 +8,11 @@ import numpy as np
 from mesp.covariance.dense import labelled
 from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import logged
-from mesp.effects import watching_arguments
+from mesp.effects import no_effect, watching_arguments
 from mesp.io.arguments import estimated, takes
+from mesp.io.boundary import NO_BOUNDARY, cells_of, given_boundary
 from mesp.io.data import Data, modelled
+from mesp.io.formats.areas import is_geometry
 from mesp.io.in_memory import is_frame
 from mesp.io.options import Axes, Layout, Request
 from mesp.io.records import closure_note
@@ -106,7 +108,9 @@ def kernel_covariance(sites: Any, *, options: dict[str, Any], dense: bool = True
     ----------
     sites
         A DataFrame with columns such as lon and lat, or x and y, and names in the index or in a column; or
-        an array with a row of coordinates a site; or what `read` returned.
+        an array with a row of coordinates a site; or what `read` returned; or a Shapely polygon.
+    spacing
+        Of the grid that fills a polygon, as for `read`.
     length_scale
         As "500m"; or a number, in kilometres on the globe and else in the coordinates' unit. If left out it
         is guessed, with a warning.
@@ -132,10 +136,13 @@ def kernel_covariance(sites: Any, *, options: dict[str, Any], dense: bool = True
     with logged() as log:
         if isinstance(sites, Data) and sites._sites and not options.keys() & {"coordinates", "geographic"}:
             found = sites._sites
+        elif is_geometry(sites):
+            found = as_sites(cells_of(given_boundary(sites), request.axes, log), request.axes, log)
         elif is_frame(sites) or isinstance(sites, Data):
             table, axes = site_table(sites, request.form, request.axes, log)
             found, request = as_sites(table, axes, log), replace(request, axes=axes)
         else:
-            return modelled(bare_sites(sites, request.axes), request, log, dense)
+            found = bare_sites(sites, request.axes)
+        no_effect(NO_BOUNDARY, "spacing")
         matrix = modelled(found, request, log, dense)
-    return labelled(matrix, found.names)
+    return labelled(matrix, found.names) if found.axes else matrix

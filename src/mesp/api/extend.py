@@ -14,6 +14,7 @@ from mesp.covariance.read_log import counted, logged
 from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError
 from mesp.io.arguments import history_of, takes
+from mesp.io.boundary import NO_BOUNDARY
 from mesp.io.files.source import naming
 from mesp.io.options import Axes, Layout, Request
 from mesp.io.records import NONE_CLOSED, closed_stations, last_times
@@ -112,6 +113,7 @@ def joint_model(
         new = _places(candidates, "candidate", stations, request)
         is_table = are_places(targets, new.names)
         places = _places(targets, "target", stations, request) if is_table else new.only(existing[:0])
+        no_effect(NO_BOUNDARY, "spacing")
         fit = fitted(readings, history, stations, request, log)
         return JointModel(new, stations.only(existing), places, fit, _closed(history, present, reopen))
 

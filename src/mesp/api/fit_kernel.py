@@ -11,6 +11,7 @@ from mesp.covariance.read_log import ReadLog, logged
 from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError, by_interface
 from mesp.io.arguments import history_of, takes
+from mesp.io.boundary import NO_BOUNDARY
 from mesp.io.data import Data, own_sites
 from mesp.io.files.source import naming
 from mesp.io.options import Axes, Layout, Request
@@ -57,6 +58,7 @@ def fit_kernel(
 
     Warns with `mesp.InputWarning` if the kernel fits badly.
     """
+    no_effect(NO_BOUNDARY, "spacing")
     with logged() as log:
         if is_survey(readings):
             return fitted_survey(readings, sites, Request().with_options(**options), trend, variance, log).fit

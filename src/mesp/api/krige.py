@@ -11,9 +11,10 @@ from mesp.covariance.estimation.kernel_fit import KernelFit
 from mesp.covariance.kriging.mapping import Estimates, SurveyModel
 from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import audience, counted, logged
-from mesp.effects import watching_arguments
+from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError, option
 from mesp.io.arguments import takes
+from mesp.io.boundary import NO_BOUNDARY
 from mesp.io.options import Axes, Format, Layout, Request
 from mesp.io.side_tables import places_like, reading_beside
 from mesp.io.surveys import FittedSurvey, fitted_survey
@@ -62,8 +63,8 @@ def krige(
     ----------
     survey, sites, trend, variance
         As for `fit_kernel`. The survey may also be the name of a column of `sites`, which may be a file.
-    places
-        A table like `sites`, with the trend's columns.
+    places, spacing
+        A table like `sites`, with the trend's columns. Or a boundary and its grid's spacing, as for `read`.
     minimum
         The lowest value that is possible. Estimates and intervals are raised to it.
     kernel, length_scale, smoothness, nugget, anisotropy, coordinates, geographic
@@ -93,6 +94,7 @@ def krige(
     if least is not None and values.min() < least and not np.isclose(values.min(), least, atol=1e-12):
         raise InputError(f"{option('minimum', f'{least:g}')} is above the value {values.min():g}; lower it")
     where, terms = _places(places, own, request)
+    no_effect(NO_BOUNDARY, "spacing")
     estimates = partial(
         Estimates, freedom=own.freedom, transform=own.transform, minimum=-np.inf if least is None else least
     )

@@ -33,7 +33,9 @@ def read(
     ----------
     source
         A file, a folder, a pattern or a list of files; or a DataFrame, a DataArray or an array, which is
-        treated as its file would be.
+        treated as its file would be. Polygons, in a GIS file or from Shapely, are a boundary.
+    spacing
+        Of the grid of sites that fills a boundary, as "40m". By default there are about 2,000 cells.
     sites, site_coordinates
         A file or a DataFrame with a row for each variable: coordinates, costs, regions. It is joined by name.
         And its columns of coordinates, where they are not recognised.

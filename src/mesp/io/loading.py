@@ -8,11 +8,14 @@ from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog
 from mesp.effects import took_effect
 from mesp.errors import InputError, option
+from mesp.io.boundary import cells_of, given_boundary
 from mesp.io.files.grid import Grid
 from mesp.io.files.source import is_path, open_source
+from mesp.io.formats.areas import Boundary, is_geometry
+from mesp.io.formats.points import ONLY_POINTS
 from mesp.io.in_memory import content_of
 from mesp.io.options import KINDS, Layout, Request
-from mesp.io.reading import read_content, read_together
+from mesp.io.reading import Content, read_content, read_together
 from mesp.io.recognition import kind_of_table
 from mesp.io.reshaping.calendar_columns import unfold_calendar
 from mesp.io.reshaping.several_files import find_files
@@ -26,13 +29,19 @@ from mesp.io.tables.table import Table
 
 
 def load(
-    source: Any, request: Request, log: ReadLog, adapt: Callable[[Table, Layout], Layout] | None = None
+    source: Any,
+    request: Request,
+    log: ReadLog,
+    adapt: Callable[[Table, Layout], Layout] | None = None,
+    areas: bool = True,
 ) -> tuple[str, Any]:
     """The kind of input, and its `Matrix`, `Readings` or table of sites.
 
-    For readings, `adapt` gives the layout once the table is known.
+    For readings, `adapt` gives the layout once the table is known. A boundary is refused unless `areas`.
     """
-    kind, content = _recognised(_content(source, request, log), request, log)
+    if isinstance(given := _content(source, request, log), Boundary) and not areas:
+        raise InputError(ONLY_POINTS)
+    kind, content = _recognised(given, request, log)
     request.check_options(kind)
     layout = request.layout
     if kind == "observations" and isinstance(content, Table):
@@ -52,7 +61,9 @@ def readings_needed(kind: str, purpose: str) -> InputError:
     )
 
 
-def _content(source: Any, request: Request, log: ReadLog) -> Grid | Table | Matrix | Readings:
+def _content(source: Any, request: Request, log: ReadLog) -> Content | Table:
+    if is_geometry(source):
+        return given_boundary(source)
     if not is_path(source):
         return content_of(source, request, log)
     if len(files := find_files(source, log)) == 1:
@@ -70,6 +81,11 @@ def _recognised(content: Any, request: Request, log: ReadLog) -> tuple[str, Any]
         raise InputError(f"it is {'a' if is_field else 'no'} field of readings; leave out {option('kind')}")
     if isinstance(content, Readings):
         return "field" if is_field else "observations", content
+    if isinstance(content, Boundary):
+        if kind not in (None, "sites"):
+            raise InputError(f"it is a boundary, which holds only places; here {KINDS[kind]} must be given")
+        log.table = filter_rows(cells_of(content, request.axes, log), request.layout.where, log)
+        return "sites", log.table
     if isinstance(content, Table):
         return _settle_kind(content, request, None, log)
     if isinstance(content, Grid):

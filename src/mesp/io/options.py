@@ -1,5 +1,6 @@
 """Every option on how to read an input. The functions and the commands take theirs from here."""
 
+import math
 from collections.abc import Iterable, Mapping
 from dataclasses import Field, dataclass, field, fields, replace
 from typing import Any
@@ -7,6 +8,7 @@ from typing import Any
 from mesp.covariance.options import Estimation, Kernel, declared
 from mesp.effects import no_effect
 from mesp.errors import InputError, option
+from mesp.model.arguments import real_number, written_length
 
 KINDS = {
     "covariance": "a matrix",
@@ -62,10 +64,24 @@ class Layout:
 
 @dataclass(frozen=True)
 class Axes:
-    """Where a table of sites has its coordinates."""
+    """Where a table of sites has its coordinates, and how a boundary gets some."""
 
     coordinates: tuple[str, ...] = declared((), "X,Y", "The columns of coordinates.")
     geographic: bool | None = declared(None, None, "Whether they are lon/lat degrees.", opposite="--planar")
+    spacing: float | str | None = declared(
+        None, "X", "Of the grid that fills a boundary, as in 40m. Default: about 2,000 cells."
+    )
+
+    def __post_init__(self) -> None:
+        self.length()
+
+    def length(self) -> tuple[float | None, str | None]:
+        """The spacing's number, and its unit if it has one."""
+        if self.spacing is None:
+            return None, None
+        name, given = option("spacing"), self.spacing
+        number, unit = written_length(given, name) if isinstance(given, str) else (given, None)
+        return real_number(number, name, "a positive distance", lambda x: 0 < x < math.inf), unit
 
 
 PERIODS = ("hour", "day", "week", "month", "year")

@@ -14,8 +14,9 @@ from mesp.io.fields.joining import check_joinable, joined
 from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.limits import check_cells, check_lines, check_size
 from mesp.io.files.source import naming, open_source, zip_members
+from mesp.io.formats.areas import Boundary
 from mesp.io.formats.parquet import is_parquet, read_parquet, with_partitions
-from mesp.io.formats.points import read_points
+from mesp.io.formats.points import ONLY_POINTS, read_points
 from mesp.io.formats.r_data import read_r_data
 from mesp.io.options import Format, Request
 from mesp.io.reshaping.several_files import combine, short_names
@@ -24,7 +25,7 @@ from mesp.io.tables.matrices.binary import read_array
 from mesp.io.tables.matrices.text import Matrix
 from mesp.io.tables.table import Table
 
-Content = Grid | Matrix | Readings
+Content = Grid | Matrix | Readings | Boundary
 
 # They are asked in this order, and each gives None for a file of another format. What is left is text.
 READERS: tuple[Callable[[IO[bytes], Request, ReadLog], Content | None], ...] = (
@@ -41,7 +42,7 @@ def read_content(stream: IO[bytes], request: Request, log: ReadLog) -> Content:
     for reader in READERS:
         stream.seek(0)
         if (content := reader(stream, request, log)) is not None:
-            if isinstance(content, Grid) and (request.form.header_line or request.form.skip_lines):
+            if isinstance(content, Grid | Boundary) and (request.form.header_line or request.form.skip_lines):
                 raise InputError(
                     f"it names its own columns; leave out {option('header_line')} and {option('skip_lines')}"
                 )
@@ -50,6 +51,8 @@ def read_content(stream: IO[bytes], request: Request, log: ReadLog) -> Content:
 
 
 def table_of(content: Content, form: Format, log: ReadLog) -> Table:
+    if isinstance(content, Boundary):
+        raise InputError(ONLY_POINTS)
     if not isinstance(content, Grid):
         raise InputError("it holds an array, not a table with named columns; save it as CSV, with a header")
     return as_one_table(content, form.header, log)

@@ -10,12 +10,16 @@ import numpy as np
 from mesp.covariance.geometry import check_degrees
 from mesp.covariance.read_log import ReadLog, logged
 from mesp.errors import InputError, option
+from mesp.io.boundary import cells_like, given_boundary
 from mesp.io.data import Data, labels_of, with_blend
 from mesp.io.files.source import is_path, naming, open_source, source_name, with_few_options
+from mesp.io.formats.areas import Boundary, is_geometry
 from mesp.io.formats.frame_cells import given_grid
+from mesp.io.formats.points import ONLY_POINTS
 from mesp.io.in_memory import as_rows, is_frame
 from mesp.io.options import Axes, Format, Layout, Request
 from mesp.io.reading import read_content, table_of
+from mesp.io.systems import in_one_system
 from mesp.io.tables.joining import join, with_nearest
 from mesp.io.tables.locating import as_sites, located, located_if_possible, needs_coordinates
 from mesp.io.tables.sites import Sites
@@ -31,11 +35,22 @@ def reading_beside(source: Any, argument: str, what: str) -> Iterator[ReadLog]:
 
 
 def read_side_table(stream: IO[bytes], form: Format, log: ReadLog) -> Table:
+    return _as_table(_side_content(stream, form, log))
+
+
+def _as_table(content: Table | Boundary) -> Table:
+    if isinstance(content, Boundary):
+        raise InputError(ONLY_POINTS)
+    return content
+
+
+def _side_content(stream: IO[bytes], form: Format, log: ReadLog) -> Table | Boundary:
     """The input's format reaches a second table only where it leaves doubt: it may be saved otherwise."""
 
-    def read(own_form: Format) -> tuple[Table, ReadLog]:
+    def read(own_form: Format) -> tuple[Table | Boundary, ReadLog]:
         with with_few_options(own := ReadLog(), "encoding", "separator", "decimal"):
-            return table_of(read_content(stream, Request(own_form), own), own_form, own), own
+            content = read_content(stream, Request(own_form), own)
+            return content if isinstance(content, Boundary) else table_of(content, own_form, own), own
 
     plain = Format(header=True)
     hinted = replace(plain, encoding=form.encoding, separator=form.separator, decimal=form.decimal)
@@ -67,16 +82,25 @@ def bare_sites(given: Any, axes: Axes) -> Sites:
 
 def site_table(source: Any, form: Format, axes: Axes, log: ReadLog, names: Any = None) -> tuple[Table, Axes]:
     """From a file, a DataFrame, `Data`, or an array of coordinates, whose rows get the `names`."""
+    content, axes = _site_content(source, form, axes, log, names)
+    return _as_table(content), axes
+
+
+def _site_content(
+    source: Any, form: Format, axes: Axes, log: ReadLog, names: Any = None
+) -> tuple[Table | Boundary, Axes]:
     import pandas as pd
 
+    if is_geometry(source):
+        return given_boundary(source), axes
     if isinstance(source, Data):
         if source._listed is not None:
-            return source._listed[0], source._listed[1] if axes == Axes() else axes
+            return source._listed[0], source._listed[1] if replace(axes, spacing=None) == Axes() else axes
         if (source := source.sites) is None:
             raise InputError(f"it holds no sites; read it with {option('sites')}")
     if is_path(source):
         with open_source(source) as stream:
-            return read_side_table(stream, form, log), axes
+            return _side_content(stream, form, log), axes
     if not is_frame(source):
         points = bare_sites(source, axes).coordinates
         if names is not None and len(points) != len(names):
@@ -150,12 +174,14 @@ def station_sites(source: Any, stations: Sequence[Hashable], form: Format, axes:
 
 
 def places_like(sites: Sites, source: Any, form: Format, log: ReadLog, axes: Axes | None = None) -> Sites:
-    """The places in a further table, in the sites' system of coordinates. `axes` are what the caller said."""
-    table, own = site_table(source, form, Axes(), log)
+    """The places in a further table or a boundary, in the sites' system. `axes` are what the caller said."""
+    table, own = _site_content(source, form, Axes(), log)
+    if isinstance(table, Boundary):
+        return replace(cells_like(sites, table, axes or Axes(), log), source=log.name)
     if own.coordinates or set(sites.axes) <= set(table.names):
         own = Axes(own.coordinates or sites.axes, sites.geographic)
     elif axes is not None and not table.body.geometry:
         own = Axes(geographic=axes.geographic)
-    places = as_sites(table, own, log).in_system_of(sites)
+    places = in_one_system(as_sites(table, own, log), sites, log)
     log.details.append(f"coordinates {', '.join(map(repr, places.axes))}")
     return replace(places, source=log.name)

@@ -92,7 +92,9 @@ def _sites_and_values(values: Any, source: Any, request: Request, log: ReadLog) 
         raise InputError("a survey needs its sites; give their table, with a row for each value")
     if is_path(source):
         with unwatched(*_OF_A_SURVEY, *names_in(Kernel, Axes)):
-            table = load(source, Request(replace(request.form, kind="sites"), layout=layout), log)[1]
+            table = load(
+                source, Request(replace(request.form, kind="sites"), layout=layout), log, areas=False
+            )[1]
         axes = request.axes
     else:
         table, axes = site_table(source, request.form, request.axes, log)

@@ -15,7 +15,9 @@ from mesp.covariance.validation import make_problem
 from mesp.effects import no_effect
 from mesp.errors import InputError, by_interface, option
 from mesp.io.data import Data
+from mesp.io.formats.areas import is_geometry
 from mesp.io.in_memory import is_frame
+from mesp.io.options import Axes
 from mesp.io.records import NONE_CLOSED, Records
 from mesp.io.side_tables import places_like, reading_beside
 from mesp.io.tables.sites import Sites
@@ -183,7 +185,7 @@ def are_places(targets: Any, labels: list[Hashable], field: Field | None = None)
     if isinstance(targets, str):
         return os.path.isfile(targets) and targets not in map(str, labels)
     is_array = isinstance(targets, np.ndarray) and targets.ndim == 2 and field is None
-    return is_array or is_frame(targets) or isinstance(targets, os.PathLike | Data)
+    return is_array or is_frame(targets) or is_geometry(targets) or isinstance(targets, os.PathLike | Data)
 
 
 def _with_places(question: Question, data: Data, source: Any, weights: Any) -> Question:
@@ -194,7 +196,7 @@ def _with_places(question: Question, data: Data, source: Any, weights: Any) -> Q
             "table of sites, since a model must give their covariance; name the targets by label instead"
         )
     with reading_beside(source, "targets", "places") as log:
-        places = places_like(sites, source, data._request.form, log)
+        places = places_like(sites, source, data._request.form, log, Axes(spacing=data._request.axes.spacing))
         covariance = joint_covariance(sites, places, data._request.kernel)
         log.title = f"Read {log.name} as {counted(len(places), 'place')} to predict"
         log.details.append("they have no nugget")

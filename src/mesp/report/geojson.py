@@ -2,6 +2,7 @@
 
 import json
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -23,8 +24,8 @@ def check_places(places: Sites | None) -> Sites:
 
 def geojson(report: Report) -> tuple[bytes, list[str]]:
     """The file's content, and warnings about it."""
-    rows = _rows(report)
-    return points_of(check_places(report.plan.places).only(np.array([row["index"] for row in rows])), rows)
+    rows, places = _rows(report), check_places(report.plan.places)
+    return points_of(replace(places, coordinates=places.coordinates[[row["index"] for row in rows]]), rows)
 
 
 def points_of(places: Sites, rows: list[dict[str, Any]]) -> tuple[bytes, list[str]]:

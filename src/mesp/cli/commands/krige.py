@@ -14,7 +14,8 @@ from mesp.errors import InputError
 def krige(
     source: InputOptions,
     places: Annotated[
-        str, flag("PLACES", "A table of the places to estimate, with the trend's columns.", "--at")
+        str,
+        flag("PLACES", "The places to estimate, with the trend's columns: a table or a boundary.", "--at"),
     ],
     trend: Annotated[
         list[str] | None, flag("A,B", "Columns on which the mean depends, beside a constant.")

@@ -14,6 +14,7 @@ from mesp.effects import no_effect, watching
 _OF_FILES = {
     "no text file needed it": ("encoding", "separator"),
     "no text file or workbook needed it": ("decimal", "header_line", "skip_lines"),
+    "no boundary was read": ("spacing",),
     "no workbook was read": ("sheet",),
     "no file left in doubt whether it has a header": ("header",),
     "no reading has such a code": ("missing",),

@@ -26,6 +26,7 @@ from mesp.io.files.decoding import decode
 from mesp.io.files.grid import Geometry, Grid
 from mesp.io.files.limits import check_cells, check_size, check_text
 from mesp.io.files.source import peek, read_all, zip_members
+from mesp.io.formats.areas import Boundary, are_areas, features_of
 from mesp.io.formats.frame_cells import choose_part, frame_grid
 from mesp.io.options import Request
 from mesp.io.tables.names import naming_strength
@@ -41,13 +42,14 @@ _POINT, _MULTIPOINT = 1, 4
 _INDEX_HEADER = 100  # bytes of a .shx file
 _ROW_NUMBERS = "fid", "ogc_fid", "objectid"  # the keys that GIS programs add by themselves
 _UNITS = {"metre": "_m", "kilometre": "_km", "foot": "_ft", "US survey foot": "_ft"}
-_ONLY_POINTS = "it holds lines, areas or groups of points; save their centroids as single points"
+ONLY_POINTS = "it holds lines, areas or groups of points; save their centroids as single points"
+_GEOJSON_TYPE = re.compile(rb'"(FeatureCollection|Polygon|MultiPolygon)"')
 
 
-def read_points(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | None:
+def read_points(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | Boundary | None:
     start = peek(stream, 128)
     if _GEOJSON_START.match(start.replace(b"\0", b"")):
-        if b'"FeatureCollection"' not in read_all(stream).replace(b"\0", b""):
+        if not _GEOJSON_TYPE.search(read_all(stream).replace(b"\0", b"")):
             return None
         with blaming_the_file("GeoJSON"):
             return _read_geojson(decode(read_all(stream), None, log), request.form.variable, log)
@@ -60,24 +62,26 @@ def read_points(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | Non
     return None
 
 
-def _read_geojson(text: str, variable: str | None, log: ReadLog) -> Grid:
+def _read_geojson(text: str, variable: str | None, log: ReadLog) -> Grid | Boundary:
     import pandas as pd
 
     if variable is not None:
         raise InputError(f"it holds no named variables; leave out {option('variable')}")
     content = json.loads(text)
-    features = content["features"]
+    features = features_of(content)
     rows = [({"id": one["id"]} if "id" in one else {}) | (one.get("properties") or {}) for one in features]
     check_cells(len(rows) * len({name for row in rows for name in row}))
+    named = content["crs"].get("properties", {}).get("name") if content.get("crs") else "CRS84"
+    log.details.append("GeoJSON")
+    if are_areas(shapes := [one.get("geometry") for one in features]):
+        return Boundary(shapes, pd.DataFrame(rows, dtype=object), named)
     points = np.full((len(features), 3), np.nan)
-    for point, shape in zip(points, (one.get("geometry") for one in features), strict=True):
+    for point, shape in zip(points, shapes, strict=True):
         if shape:
             places = [shape["coordinates"]] if shape["type"] == "Point" else shape.get("coordinates", ())
             if shape["type"] not in ("Point", "MultiPoint") or len(places) != 1:
-                raise InputError(_ONLY_POINTS)
+                raise InputError(ONLY_POINTS)
             point[: len(places[0])] = places[0][:3]
-    named = content["crs"].get("properties", {}).get("name") if content.get("crs") else "CRS84"
-    log.details.append("GeoJSON")
     return with_points(pd.DataFrame(rows, dtype=object), points, named, log)
 
 
@@ -112,7 +116,7 @@ def _parts_in_archive(stream: IO[bytes], variable: str | None, log: ReadLog) -> 
         return {ending: archive.read(member) for ending, member in parts.items()}
 
 
-def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> Grid:
+def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> Grid | Boundary:
     import pandas as pd
 
     pyogrio = import_extra("pyogrio", "formats")
@@ -122,7 +126,7 @@ def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> 
             Path(folder, "points" + own).write_bytes(content)
         path, layer = Path(folder, "points" + ending), None
         if ending == ".gpkg":
-            layer = choose_part(_point_layers(path), variable, log)
+            layer = choose_part(_layers(path, variable), variable, log)
         elif absent := {".shx", ".dbf"} - {*parts}:
             raise InputError(f"its {' and '.join(sorted(absent))} file is not beside it; fetch all its files")
         elif not parts[".shp"].startswith(_SHAPEFILE_MARK):
@@ -137,11 +141,13 @@ def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> 
         about, ids, shapes, columns = pyogrio.raw.read(
             path, layer=layer, datetime_as_string=True, return_fids=True
         )
-        points = np.array([_point(shape) for shape in shapes]).reshape(-1, 3)
-        frame = pd.DataFrame(dict(zip(about["fields"], columns, strict=True)), index=range(len(points)))
+        frame = pd.DataFrame(dict(zip(about["fields"], columns, strict=True)), index=range(len(shapes)))
         if key and key.lower() not in _ROW_NUMBERS and not any(map(_names_sites, frame.items())):
             frame.insert(0, key, ids)
         log.details.append(what if layer else "shapefile")
+        if are_areas(shapes):
+            return Boundary(shapes, frame, about["crs"])
+        points = np.array([_point(shape) for shape in shapes]).reshape(-1, 3)
         return with_points(frame, points, about["crs"], log)
 
 
@@ -150,8 +156,8 @@ def _names_sites(attribute: tuple[str, Any]) -> bool:
     return bool((column.dtype.kind == "O" or naming_strength(title)) and column.nunique() == len(column))
 
 
-def _point_layers(path: Path) -> list[str]:
-    """Those that are stored tables. A view is a query, which would have to be run."""
+def _layers(path: Path, wanted: str | None) -> list[str]:
+    """Those that are stored tables, as a view would have to be run. Unasked, points go before areas."""
     with closing(sqlite3.connect(path)) as database:
         listing = database.execute("SELECT lower(name), type, sql FROM sqlite_master").fetchall()
         views = {name for name, kind, _ in listing if kind == "view"}
@@ -161,8 +167,11 @@ def _point_layers(path: Path) -> list[str]:
         layers = database.execute(
             "SELECT table_name, geometry_type_name FROM gpkg_geometry_columns"
         ).fetchall()
-    kinds = "POINT", "MULTIPOINT", "GEOMETRY"
-    return [name for name, kind in layers if name.lower() in stored and kind.upper() in kinds]
+    points, areas = (
+        [name for name, kind in layers if name.lower() in stored and kind.upper() in kinds]
+        for kinds in (("POINT", "MULTIPOINT", "GEOMETRY"), ("POLYGON", "MULTIPOLYGON", "MULTISURFACE"))
+    )
+    return points if points and wanted is None else points + areas
 
 
 def _check_shapes(index: bytes) -> None:
@@ -194,13 +203,13 @@ def _point(shape: bytes | None) -> tuple[float, ...]:
     if kind == _MULTIPOINT and count == 1:
         return _point(shape[9:])
     if kind != _POINT:
-        raise InputError(_ONLY_POINTS)
+        raise InputError(ONLY_POINTS)
     has_z = code >> 31 or extras in (1, 3)
     return (*struct.unpack_from(order + ("3d" if has_z else "2d"), shape, 5), np.nan)[:3]
 
 
 def with_points(frame: Any, points: Floats, system: str | None, log: ReadLog) -> Grid:
-    geometry = _geometry(points, system, log)
+    geometry = geometry_of(points, system, log)
     added = dict(zip(geometry.axes, points.T, strict=False))
     if np.nan_to_num(points[:, 2]).any():
         added["z" + geometry.axes[0][1:] * (not geometry.geographic)] = points[:, 2]
@@ -208,7 +217,7 @@ def with_points(frame: Any, points: Floats, system: str | None, log: ReadLog) ->
     return replace(frame_grid(frame.assign(**added), log), geometry=geometry)
 
 
-def _geometry(points: Floats, system: str | None, log: ReadLog) -> Geometry:
+def geometry_of(points: Floats, system: str | None, log: ReadLog) -> Geometry:
     """What the coordinates are. Those that would misstate distances are turned into degrees, in place."""
     if system is None or re.search(r"undefined|LOCAL_CS|ENGCRS", system[:60], re.IGNORECASE):
         log.details.append("no coordinate system")
