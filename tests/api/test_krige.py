@@ -13,6 +13,7 @@ from scipy.spatial.distance import cdist
 from support import enumerate_values, shared_file
 
 import mesp
+from mesp.covariance.kriging import reml
 
 RNG = np.random.default_rng(0)
 ALL = pd.DataFrame(RNG.uniform(0, 1000, (70, 2)), columns=["x_m", "y_m"]).assign(
@@ -98,6 +99,37 @@ def test_the_fit_is_more_likely_than_any_of_a_grid():
     )
 
 
+@pytest.mark.parametrize("given", [{"smoothness": 0.8}, {"smoothness": 0, "variance": 3}])
+def test_the_likelihoods_slopes_are_its_differences(given):
+    survey = reml.Survey(VALUES.to_numpy(), SITES[["x_m", "y_m"]].to_numpy(), F[:60], False)
+    point = {"length_scale": 400, "nugget": 0.1, "angle": 20, "ratio": 0.6} | given
+    names = ["length_scale", "nugget", "angle", "ratio", *["smoothness"] * (given["smoothness"] > 0)]
+    ahead, behind = (
+        np.array([reml._Likelihood(survey, reml._moved(point, {name: step})).value for name in names])
+        for step in (1e-5, -1e-5)
+    )
+    np.testing.assert_allclose(reml._Likelihood(survey, point).slopes(names), (ahead - behind) / 2e-5, 1e-4)
+
+
+def test_an_interpolated_matern_kernel_has_the_exact_likelihood():
+    fit = mesp.fit_kernel(VALUES, SITES, trend=TREND, smoothness=0.8, variance=2)
+    own = mesp.kernel_covariance(SITES, length_scale=fit.length_scale, smoothness=0.8, nugget=fit.nugget)
+    assert fit.log_likelihood == pytest.approx(restricted_likelihood(2 * own.to_numpy()), abs=1e-6)
+
+
+def test_anisotropy_on_the_globe_is_that_of_the_local_plane():
+    east, north = np.degrees((ALL[["x_m", "y_m"]].to_numpy().T - 500) / 6371008.8)
+    globe = ALL.drop(columns=["x_m", "y_m"]).assign(lon=179.999 + 2 * east, lat=north - 60)
+    C = mesp.kernel_covariance(globe, **MODEL | {"length_scale": "600m"})
+    np.testing.assert_allclose(2 * C, K, atol=1e-3)
+    model = {"trend": TREND, "kernel": "exponential", "anisotropy": "fit"}
+    plane, found = (mesp.krige(VALUES, own[:60], own[60:], **model) for own in (ALL, globe))
+    assert found.fit.anisotropy == pytest.approx((*plane.fit.anisotropy, 180, -60), rel=0.002)
+    np.testing.assert_allclose([found.mean, found.std], [plane.mean, plane.std], rtol=1e-3)
+    again = mesp.krige(VALUES, globe[:60], globe[60:], **model | {"anisotropy": found.fit.anisotropy})
+    np.testing.assert_allclose(again.mean, found.mean, rtol=1e-3)
+
+
 def test_one_time_of_a_network_is_a_survey_by_name():
     net = field(20, 3, gaps=0.1)
     day, model = (
@@ -168,7 +200,7 @@ def test_the_command_writes_what_python_returns(tmp_path, capsys):
 
 
 FLAT = {"variance": 1, "length_scale": 9000, "kernel": "gaussian", "nugget": 0}
-DEGREES = ALL.assign(x_m=ALL.x_m / 100, y_m=ALL.y_m / 100).rename(columns={"x_m": "lon", "y_m": "lat"})
+DEGREES = ALL.assign(x_m=ALL.x_m / 15, y_m=ALL.y_m / 15).rename(columns={"x_m": "lon", "y_m": "lat"})
 REFUSALS = {
     "values at 5 places": (VALUES[:5], SITES[:5], PLACES, {}),
     "trend of 4 terms": (VALUES[:3], SITES[:3], PLACES, {"trend": TREND, "variance": 2} | MODEL),
@@ -189,7 +221,8 @@ REFUSALS = {
     "nugget above 0": (VALUES, SITES, PLACES, FLAT),
     "variance must be": (VALUES, SITES, PLACES, {"variance": -1}),
     "ratio from": (VALUES, SITES, PLACES, {"anisotropy": (45, 2)}),
-    "needs planar": (VALUES, DEGREES[:60], DEGREES[60:], {"anisotropy": "fit"}),
+    "needs one north": (VALUES, DEGREES[:60], DEGREES[60:], {"anisotropy": "fit"}),
+    "only an angle and a ratio": (VALUES, SITES, PLACES, {"anisotropy": (45, 0.5, 8, 50)}),
     "unit is not known": (VALUES, SITES.to_numpy()[:, :2].astype(float), PLACES, {"length_scale": "2km"}),
 }
 

@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 from scipy.special import gamma, kv
 
 from mesp.covariance.computed import MAX_VARIABLES, ComputedCovariance, check_count, frozen
-from mesp.covariance.geometry import check_shape, embed, stretched
-from mesp.covariance.options import SPHERICAL, Kernel
+from mesp.covariance.geometry import embed, for_sites, stretched
+from mesp.covariance.options import SPHERICAL, Anisotropy, Kernel
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
 from mesp.model import tolerances
@@ -97,7 +97,7 @@ def kernel_matrix(
         )
     if np.abs(coordinates).max() > 1e150:
         raise InputError("the coordinates are too large to square; rescale them")
-    check_shape(coordinates, geographic, options)
+    options = for_sites(options, coordinates, geographic)
     points, unit = stretched(embed(coordinates, geographic), options.stretch()), " km" if geographic else ""
     length = options.fixed().get("length_scale")
     if length is None:
@@ -124,8 +124,11 @@ def kernel_matrix(
     return np.asarray(matrix) if dense else matrix
 
 
-def anisotropy_text(anisotropy: tuple[float, float] | None) -> str:
-    return "" if anisotropy is None else ", anisotropy {:g}° by {:g}".format(*anisotropy)
+def anisotropy_text(anisotropy: Anisotropy | None) -> str:
+    if anisotropy is None:
+        return ""
+    centre = " in the tangent plane at lon {2:g}, lat {3:g}" * (len(anisotropy) > 2)
+    return (", anisotropy {0:g}° by {1:g}" + centre).format(*anisotropy)
 
 
 def guessed_length_scale(points: Floats) -> float:

@@ -10,6 +10,7 @@ from mesp.errors import InputError, option
 from mesp.model.arguments import METRES, real_number, written_length
 
 Tracker = Callable[[float], Any]  # is told the share of the work that is done
+Anisotropy = tuple[float, ...]  # angle and ratio; on the globe also the lon and lat at which they hold
 _LEAST_RATIO = 0.001
 SPHERICAL = 0.0  # stands for that kernel where a Matérn kernel has its smoothness
 _SHAPES = {"exponential": 0.5, "matern": None, "gaussian": math.inf, "spherical": SPHERICAL}
@@ -102,16 +103,17 @@ class Kernel:
     def fits_anisotropy(self) -> bool:
         return self.anisotropy == ("fit",)
 
-    def stretch(self) -> tuple[float, float] | None:
-        """The angle and the ratio of a given anisotropy."""
+    def stretch(self) -> Anisotropy | None:
+        """A given anisotropy, as numbers."""
         if self.fits_anisotropy:
             raise InputError(f"{option('anisotropy')} is fitted only to a survey; give its angle and ratio")
         if not self.anisotropy:
             return None
         with suppress(ValueError):
-            angle, ratio = map(float, ",".join(self.anisotropy).split(","))
-            if math.isfinite(angle) and _LEAST_RATIO <= ratio <= 1:
-                return angle, ratio
+            angle, ratio, *centre = map(float, ",".join(self.anisotropy).split(","))
+            is_placed = not centre or (len(centre) == 2 and abs(centre[0]) <= 360 and abs(centre[1]) <= 90)
+            if math.isfinite(angle) and _LEAST_RATIO <= ratio <= 1 and is_placed:
+                return angle, ratio, *centre
         raise InputError(
             f"{option('anisotropy')} takes an angle in degrees and a ratio from {_LEAST_RATIO:g} to 1, as in "
             f"45,0.5, not {','.join(self.anisotropy)!r}"

@@ -9,7 +9,7 @@ from mesp.covariance.estimation.doubts import warn_of_sentinels
 from mesp.covariance.estimation.estimate import MAX_STATIONS_WITH_GAPS
 from mesp.covariance.estimation.kernel_fit import KernelFit
 from mesp.covariance.estimation.transform import Transform
-from mesp.covariance.geometry import check_shape
+from mesp.covariance.geometry import for_sites
 from mesp.covariance.kriging.reml import Survey, fit_survey, free_parameters
 from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import ReadLog, counted
@@ -66,8 +66,7 @@ def fitted_survey(
     names = [] if trend is None else [trend] if isinstance(trend, str) else list(map(str, trend))
     with naming(source):
         sites, own = _measured(*_sites_and_values(values, source, request, log), request, log)
-        kernel = request.kernel.in_unit(sites.unit)
-        check_shape(sites.coordinates, sites.geographic, kernel)
+        kernel = for_sites(request.kernel.in_unit(sites.unit), sites.coordinates, sites.geographic)
         check_planar(sites, replace(request, kernel=kernel, form=replace(request.form, kind="sites")), log)
         terms = Trend.of(sites, [name for name in names if name != "1"])
         transform, levels = _levels(own, sites, request.estimation)

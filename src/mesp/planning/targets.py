@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from mesp.covariance.dense import labelled
-from mesp.covariance.geometry import stretched
+from mesp.covariance.geometry import for_sites, stretched
 from mesp.covariance.kernel import KernelCovariance, guessed_length_scale, kernel_matrix
 from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog
@@ -26,7 +26,8 @@ def weights_in(sites: Sites, given: Any, targets: Any = ()) -> Any:
 
 def joint_covariance(sites: Sites, places: Sites, kernel: Kernel) -> Any:
     """Of the sites' readings, then of the field at the places, whose nugget is not to be predicted."""
-    if (kernel := kernel.in_unit(sites.unit)).length_scale is None:
+    kernel = for_sites(kernel.in_unit(sites.unit), sites.coordinates, sites.geographic)
+    if kernel.length_scale is None:
         kernel = replace(kernel, length_scale=guessed_length_scale(stretched(sites.points, kernel.stretch())))
     prefix = "target "
     while any(str(name).startswith(prefix) for name in sites.names):

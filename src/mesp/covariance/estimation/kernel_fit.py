@@ -9,9 +9,9 @@ from scipy.spatial.distance import pdist, squareform
 from mesp.blas import one_blas_thread
 from mesp.covariance.estimation.estimate import MAX_STATIONS_WITH_GAPS, Readings, estimate
 from mesp.covariance.estimation.likelihood_fit import PARAMETERS, matern, most_likely
-from mesp.covariance.geometry import check_shape, embed, stretched
+from mesp.covariance.geometry import embed, for_sites, stretched
 from mesp.covariance.kernel import anisotropy_text
-from mesp.covariance.options import Estimation, Kernel, kernel_name
+from mesp.covariance.options import Anisotropy, Estimation, Kernel, kernel_name
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
 from mesp.model.arrays import Floats
@@ -42,6 +42,7 @@ class KernelFit:
         Whether distances are kilometres on the globe, rather than in the coordinates' unit.
     kernel, anisotropy
         As `kernel_covariance` takes them. The smoothness is inf for "gaussian", and 0 for "spherical".
+        On the globe, the angle and the ratio are followed by the longitude and latitude at which they hold.
     trend
         Of a survey: the coefficient of the "constant", and of each column or "column=category".
     """
@@ -55,7 +56,7 @@ class KernelFit:
     geographic: bool
     _distances: Floats = field(repr=False)  # of pairs of stations
     _observed: Floats = field(repr=False)  # their correlations
-    anisotropy: tuple[float, float] | None = None
+    anisotropy: Anisotropy | None = None
     trend: dict[str, float] | None = None
 
     @property
@@ -107,7 +108,7 @@ def fit_matern(
 ) -> KernelFit:
     """`coordinates` has a row for each station of `readings`. What `kernel` gives is not fitted."""
     check_fit_size(readings)
-    check_shape(coordinates, geographic, kernel)
+    kernel = for_sites(kernel, coordinates, geographic)
     fixed, anisotropy = kernel.fixed(), kernel.stretch()
     # With all shrinkage the estimate is quick, and it screens the stations and finds their means and seasons.
     own = ReadLog()

@@ -53,6 +53,12 @@ class KrigingSystem:
         squares = float(np.square(whitened - basis @ along).sum())
         return solve_triangular(triangle, along), squares, 2 * float(np.log(diagonal).sum())
 
+    def precision(self) -> Floats:
+        """Of what the trend does not reach: K⁻¹ − K⁻¹F (FᵀK⁻¹F)⁻¹ FᵀK⁻¹. K must have full rank."""
+        lower, back = np.tril(lapack.dpotri(self.factor, lower=True)[0]), np.argsort(self.used)
+        along = lapack.dtrtrs(self.factor, self._trend[0], lower=True, trans=1)[0]
+        return np.asarray((lower + np.tril(lower, -1).T - along @ along.T).take(back, 0).take(back, 1))
+
     def left_out(self, values: Floats) -> tuple[Floats, Floats]:
         """Each given variable's mean and variance, from all the others. NaN where the trend needs it."""
         basis, inverse = self._trend[0], self.inverse_factor()
