@@ -138,7 +138,7 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         selected = self._selected_columns(X)
         values = np.full((len(selected), self.n_features_in_), np.nan)
         values[:, self.support_] = selected
-        filled = fill_in(self._estimate, values, None)
+        filled = fill_in(self._estimate, values, None, intervals=False)
         is_constant = ~np.isnan(self._constants)
         filled.mean[:, is_constant], filled.std[:, is_constant] = self._constants[is_constant], 0
         return (filled.mean, filled.std) if return_std else filled.mean

@@ -131,7 +131,8 @@ def _places(source: Any, own: FittedSurvey, request: Request) -> tuple[Sites, Fl
 
 
 def _columns(found: Estimates) -> dict[str, Floats]:
-    return {"mean": found.mean, "std": found.std, "lower": found.end(-1), "upper": found.end(1)}
+    lower, upper = found.interval()
+    return {"mean": found.mean, "std": found.std, "lower": lower, "upper": upper}
 
 
 def _exceedance(found: Estimates, index: Any, limit: float) -> Any:

@@ -2,20 +2,18 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cache, cached_property
+from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy import special
 
 from mesp.covariance.estimation.estimate import Estimate
 from mesp.covariance.estimation.kriging_system import KrigingSystem
-from mesp.covariance.estimation.uncertainty import UPPER_QUANTILE, Evidence
+from mesp.covariance.estimation.uncertainty import Distribution, Evidence
 from mesp.covariance.low_rank import LowRank
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
 
-_TABLED_QUANTILES = 4097  # between them, a straight line is right to seven digits
 _CELLS_AT_ONCE = 2**16
 
 
@@ -32,7 +30,7 @@ class Filled:
     _minimum: float
     _levels: Floats  # of the kept stations
     _variances: Floats  # of those levels
-    _evidence: Evidence
+    _evidence: Evidence | None  # without it there are no intervals or exceedances
 
     @cached_property
     def mean(self) -> Floats:
@@ -53,32 +51,29 @@ class Filled:
     def exceedance(self, limit: float) -> Floats:
         """The chance of a reading above the limit."""
         level = -np.inf if limit < self._minimum else self._estimate.transform.level_of(limit)
-        chances = self._levels - level
-        for rows, scale, freedom in self._errors():
-            scale = scale * np.where(chances[rows] > 0, *self._estimate.errors.stretch)
-            with np.errstate(divide="ignore", invalid="ignore"):
-                chances[rows] = np.where(
-                    scale > 0, special.stdtr(freedom, chances[rows] / scale), chances[rows] > 0
-                )
+        chances = np.empty_like(self._levels)
+        for rows, own in self._distributions():
+            chances[rows] = own.chance_above(level)
         return self._merged(chances, self._values > limit)
 
     @cached_property
     def _interval(self) -> tuple[Floats, Floats]:
-        reach = np.empty_like(self._levels)
-        for rows, scale, freedom in self._errors():
-            reach[rows] = scale * np.interp(1 / freedom, *_quantiles())
-        below, above = self._estimate.errors.stretch
+        lower, upper = np.empty((2, *self._levels.shape))
+        for rows, own in self._distributions():
+            lower[rows], upper[rows] = own.interval()
         with np.errstate(over="ignore"):  # after logarithms, an interval may have no end
-            return self._readings(self._levels - below * reach), self._readings(self._levels + above * reach)
+            return self._readings(lower), self._readings(upper)
 
-    def _errors(self) -> Iterator[tuple[slice, Floats, Floats]]:
-        """Some rows at a time, with the scale and the degrees of freedom of each level's t distribution."""
+    def _distributions(self) -> Iterator[tuple[slice, Distribution]]:
+        """Some rows at a time."""
+        assert self._evidence is not None
         estimate, step = self._estimate, _CELLS_AT_ONCE // self._levels.shape[1] + 1
         whole = estimate.matrix.diagonal() * estimate.transform.scale**2
         for start in range(0, len(self._levels), step):
             rows = slice(start, start + step)
             evidence, phase = self._evidence.rows(rows), None if self._phase is None else self._phase[rows]
-            yield rows, *estimate.errors.distribution(evidence, phase, self._variances[rows], whole)
+            scale, freedom = estimate.errors.distribution(evidence, phase, self._variances[rows], whole)
+            yield rows, Distribution(self._levels[rows], scale, freedom, estimate.errors.stretch)
 
     def _readings(self, levels: Floats) -> Floats:
         whole = self._merged(self._estimate.transform.readings(levels), self._values)
@@ -91,21 +86,17 @@ class Filled:
         return whole
 
 
-@cache
-def _quantiles() -> tuple[Floats, Floats]:
-    """Of Student's t, by the inverse of its degrees of freedom. Working one out for each cell is slow."""
-    inverses = np.linspace(tolerances.EPS, 1, _TABLED_QUANTILES)
-    return inverses, special.stdtrit(1 / inverses, UPPER_QUANTILE)
-
-
-def fill_in(estimate: Estimate, values: Floats, phase: Floats | None, minimum: float = -np.inf) -> Filled:
+def fill_in(
+    estimate: Estimate, values: Floats, phase: Floats | None, minimum: float = -np.inf, intervals: bool = True
+) -> Filled:
     """`values` has a column for each station of the history, dropped or not, with NaN for no reading."""
     transform = estimate.transform
     given = np.flatnonzero(~np.isnan(values)[:, estimate.kept].all(axis=0))
     anomalies = transform.stations(given).anomalies(values[:, estimate.kept[given]], phase)
-    mean, variances, evidence = conditional(estimate.matrix, given, anomalies, estimate.shrinkage)
+    mean, variances, evidence = conditional(estimate.matrix, given, anomalies, estimate.shrinkage * intervals)
     variances *= transform.scale**2
-    return Filled(estimate, values, phase, minimum, transform.levels(mean, phase), variances, evidence)
+    levels = transform.levels(mean, phase)
+    return Filled(estimate, values, phase, minimum, levels, variances, evidence if intervals else None)
 
 
 def conditional(
@@ -114,6 +105,7 @@ def conditional(
     """Each variable's mean and variance in each row, given the `anomalies` of some. NaN marks a gap.
 
     Prediction reads a covariance only here: its diagonal and the rows of `given`, or else its factor.
+    `shrinkage` bears only on the evidence, and costs an inverse.
     """
     variances = matrix.diagonal()
     mean, left = np.zeros((len(anomalies), len(variances))), np.tile(variances, (len(anomalies), 1))
@@ -129,8 +121,9 @@ def conditional(
         if not len(seen := np.flatnonzero(~np.isnan(anomalies[rows[0]]))):
             continue
         system = KrigingSystem(correlations[seen][:, seen])
-        whitened, inverse = system.whitened(scores[rows][:, seen].T), system.inverse_factor()
+        whitened = system.whitened(scores[rows][:, seen].T)
         mean[rows], left[rows] = system.predicted(whitened, cross[seen], variances)
+        inverse = system.inverse_factor() if shrinkage else 0
         weights = system.rank - shrinkage * float(np.vdot(inverse, inverse))
         evidence.record(rows, system.rank, np.square(whitened).sum(axis=0), weights)
     return mean, left, evidence

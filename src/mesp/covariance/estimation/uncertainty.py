@@ -8,6 +8,7 @@ less the terms of the mean, and an unseen anomaly has c times the estimated vari
 """
 
 from dataclasses import dataclass
+from functools import cache
 from typing import Any, Self
 
 import numpy as np
@@ -17,6 +18,7 @@ from scipy.linalg import solve_banded
 from mesp.covariance.estimation.seasons import LEAST_WAVE, cycle_basis
 from mesp.covariance.estimation.transform import Transform
 from mesp.covariance.times import Times
+from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices, Mask
 
 # The tails are fitted to small groups of stations: in a large one, the fitted covariance hides all surprise.
@@ -26,10 +28,38 @@ _MOST_STATIONS, _MOST_ROWS = 80, 1000
 _TAILS = 1 / np.linspace(1e-4, 1 / 4, 26)
 _SCALE_STEPS = 8
 UPPER_QUANTILE = 0.975
+_TABLED_QUANTILES = 4097  # between them, a straight line is right to seven digits
 _TRIAL_GROUP, _TRIAL_GROUPS = 5, 8  # the history is predicted from so many stations, so many times
 _RIDGE = 1e-9  # on correlations, so that twins have a distance
 _LEAST_FREEDOM = 2.0  # what is left when a station has fewer readings than there are weights to fit
 _MOST_PERSISTENCE = 0.95  # a trend would count as a single row
+
+
+@dataclass(frozen=True, eq=False)
+class Distribution:
+    """Of the true levels: Student's t about their estimates."""
+
+    levels: Floats
+    scale: Floats
+    freedom: Floats | float
+    stretch: tuple[float, float] = 1, 1  # of the scale, below the estimate and above it
+
+    def interval(self) -> tuple[Floats, Floats]:
+        reach = self.scale * np.interp(1 / self.freedom, *_quantiles())
+        return self.levels - self.stretch[0] * reach, self.levels + self.stretch[1] * reach
+
+    def chance_above(self, level: float) -> Floats:
+        excess = self.levels - level
+        scale = self.scale * np.where(excess > 0, *self.stretch)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(scale > 0, special.stdtr(self.freedom, excess / scale), excess > 0)
+
+
+@cache
+def _quantiles() -> tuple[Floats, Floats]:
+    """Of Student's t, by the inverse of its degrees of freedom. Working one out for each cell is slow."""
+    inverses = np.linspace(tolerances.EPS, 1, _TABLED_QUANTILES)
+    return inverses, special.stdtrit(1 / inverses, UPPER_QUANTILE)
 
 
 @dataclass(frozen=True, eq=False)

@@ -4,13 +4,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import special
 from scipy.spatial.distance import cdist
 
 from mesp.covariance.estimation.kernel_fit import KernelFit
 from mesp.covariance.estimation.kriging_system import KrigingSystem
 from mesp.covariance.estimation.transform import Transform
-from mesp.covariance.estimation.uncertainty import UPPER_QUANTILE
+from mesp.covariance.estimation.uncertainty import Distribution
 from mesp.covariance.geometry import stretched
 from mesp.covariance.kriging.reml import Survey, correlations
 from mesp.covariance.options import Tracker
@@ -38,18 +37,16 @@ class Estimates:
     def std(self) -> Floats:
         return self.transform.spread(self.levels, self.variances)
 
-    def end(self, side: int) -> Floats:
-        """Of the 95% interval."""
-        return self._values(
-            self.levels + side * special.stdtrit(self.freedom, UPPER_QUANTILE) * np.sqrt(self.variances)
-        )
+    def interval(self) -> tuple[Floats, Floats]:
+        lower, upper = self._distribution().interval()
+        return self._values(lower), self._values(upper)
 
     def exceedance(self, limit: float) -> Floats:
-        above = self.levels - (-np.inf if limit < self.minimum else self.transform.level_of(limit))
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.where(
-                self.variances > 0, special.stdtr(self.freedom, above / np.sqrt(self.variances)), above > 0
-            )
+        level = -np.inf if limit < self.minimum else self.transform.level_of(limit)
+        return self._distribution().chance_above(level)
+
+    def _distribution(self) -> Distribution:
+        return Distribution(self.levels, np.sqrt(self.variances), self.freedom)
 
     def _values(self, levels: Floats) -> Floats:
         return np.maximum(self.transform.readings(levels), self.minimum)

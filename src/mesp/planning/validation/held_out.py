@@ -82,7 +82,8 @@ class HeldOut:
         """Of predicting the block from the readings that the chosen stations have in it."""
         truth, given = self._truth.values, np.full(self._truth.values.shape, np.nan)
         given[:, chosen] = truth[:, chosen]
-        filled, predicted = fill_in(self.estimate, given, self._truth.phase), self._scored.copy()
+        filled = fill_in(self.estimate, given, self._truth.phase, intervals=with_intervals)
+        predicted = self._scored.copy()
         predicted[:, chosen] = False
         squares = np.square(np.where(predicted, filled.mean - truth, 0)).sum(axis=0)
         covered = predicted & (with_intervals and (filled.lower <= truth) & (truth <= filled.upper))
