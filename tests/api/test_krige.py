@@ -142,6 +142,91 @@ def test_one_time_of_a_network_is_a_survey_by_name():
     pd.testing.assert_series_equal(by_name.mean, by_position.mean)
 
 
+@pytest.mark.parametrize("layout", ["wide", "long", "long with places", "netcdf"])
+def test_a_date_picks_the_survey_from_a_networks_readings(layout, tmp_path, capsys):
+    stations = SITES[["x_m", "y_m", "height"]][:9].set_axis(pd.Index(list("ABCDEFGHI"), name="station"))
+    dates = pd.date_range("2024-05-29", periods=8, name="date")
+    wide = pd.DataFrame(np.random.default_rng(2).normal(9, 1, (8, 9)), dates, list(stations.index))
+    wide.loc["2024-06-01", "C"] = np.nan
+    long, path = wide.reset_index().melt("date", var_name="station"), tmp_path / "readings"
+    if layout == "netcdf":
+        coordinates = {"time": dates.to_numpy(), "station": list(stations.index)}
+        pytest.importorskip("xarray").DataArray(wide.to_numpy(), coordinates, name="no2").to_netcdf(path)
+    else:
+        tables = {
+            "wide": wide.reset_index(),
+            "long": long,
+            "long with places": long.join(stations, "station"),
+        }
+        tables[layout].to_csv(path, index=False, date_format="%d.%m.%Y")
+    stations.to_csv(listed := tmp_path / "stations.csv")
+    PLACES.to_csv(grid := tmp_path / "grid.csv", index=False)
+    line = ["krige", path, "--at", grid, "--length-scale", 300, "--smoothness", 0.5, "--nugget", 0.1]
+    line += ["--trend", "height", *["--sites", listed] * (layout != "long with places")]
+    model = {"length_scale": 300, "smoothness": 0.5, "nugget": 0.1, "trend": "height"}
+    for more, values in (
+        (["--where", "date=2024-06-01"], wide.loc["2024-06-01"]),
+        (["--where", "date=2024-05", "--resample", "month"], wide[:3].mean()),
+    ):
+        printed = call(capsys, *line, *more)
+        assert printed.code == 0 and "warning" not in printed.err, printed.err
+        wanted = mesp.krige(values.dropna().to_numpy(), stations[values.notna()], PLACES, **model)
+        np.testing.assert_allclose(pd.read_csv(io.StringIO(printed.out))["mean"], wanted.mean)
+    data = mesp.read(path, sites=listed, shrinkage=0.5)
+    found = mesp.krige(data, None, PLACES, where={"date": "2024-05"}, resample="month", **model)
+    np.testing.assert_allclose(found.mean, wanted.mean)
+    for where, message in (("date=2024-06", "of 5 times"), ("date=2024-13", "no row"), ("x=2024-06", "'x'")):
+        assert message in call(capsys, *line, "--where", where).err
+
+
+def test_netcdf_has_a_grid_where_the_places_form_one(tmp_path, capsys):
+    xarray, pyproj = map(pytest.importorskip, ["xarray", "pyproj"])
+    east, north = np.meshgrid(np.arange(7) * 100 / 3, [900, 700, 600, 500])
+    grid = pd.DataFrame({"x_m": east.ravel(), "y_m": north.ravel()}).round(2).sample(25, random_state=0)
+    grid.attrs.update(crs="EPSG:28992", coordinates=("x_m", "y_m"))
+    with pytest.warns(mesp.InputWarning, match="lie together"):
+        found = mesp.krige(VALUES, SITES, grid, **MODEL)
+    dataset, table = found.to_xarray(11), found.to_frame(11)
+    assert dataset.sizes == {"y": 5, "x": 7} and dataset["std"].count() == 25
+    assert pyproj.CRS.from_cf(dataset[dataset["mean"].grid_mapping].attrs).to_epsg() == 28992
+    at = dataset.sel(x=xarray.DataArray(grid.x_m), y=xarray.DataArray(grid.y_m), method="nearest")
+    np.testing.assert_array_equal([at["mean"], at["exceedance"]], [found.mean, found.exceedance(11)])
+    np.testing.assert_array_equal(table[["x", "y", "upper"]].T, [grid.x_m, grid.y_m, found.upper])
+
+    SITES.assign(zinc=VALUES).to_csv(path := tmp_path / "survey.csv", index=False)
+    PLACES.round().to_csv(places := tmp_path / "places.csv", index=False)
+    line = "krige", path, "--value-column", "zinc", "--at", places, "--kernel", "exponential"
+    assert "system is not known" in call(capsys, *line, "-o", tmp_path / "map.nc").err
+    with xarray.open_dataset(tmp_path / "map.nc") as points:
+        wanted = mesp.krige(VALUES, SITES, PLACES.round(), kernel="exponential")
+        np.testing.assert_allclose([points.x, points["mean"]], [PLACES.x_m.round(), wanted.mean])
+
+
+@pytest.mark.slow
+def test_the_report_has_the_maps_the_variogram_and_the_check(tmp_path, capsys):
+    SITES.assign(**{"<b>": VALUES}).to_csv(path := tmp_path / "survey.csv", index=False)
+    grid = pd.MultiIndex.from_product([range(0, 1000, 99)] * 2, names=["x_m", "y_m"]).to_frame()
+    grid.to_csv(places := tmp_path / "grid.csv", index=False)
+    line = "krige", path, "--value-column", "<b>", "--at", places, "--kernel", "exponential"
+    printed, page = call(capsys, *line, "--report", tmp_path / "r.html"), (tmp_path / "r.html").read_text()
+    assert page.count("<svg") == 4 and "<b>" not in page and "A map of &lt;b&gt; from 60 sites" in page
+    assert printed.err.split("(RMSE)")[1][:20] in page and "semivariance" in page
+
+
+def test_the_drawn_variogram_is_that_of_the_pairs():
+    from matplotlib.figure import Figure
+
+    from mesp.report.drawing.survey_plots import draw_variogram
+
+    model = {"kernel": "exponential", "variance": 2, "length_scale": 300, "nugget": 0.25}
+    draw_variogram(mesp.fit_kernel(VALUES, SITES, **model), "m", axes := Figure(layout="constrained").gca())
+    (h, sample), (reach, curve) = (line.get_data() for line in axes.lines)
+    np.testing.assert_allclose(curve, 0.5 + 2 * (1 - np.exp(-reach / 300)))
+    apart, gaps = cdist(*[SITES[["x_m", "y_m"]]] * 2), np.subtract.outer(*[VALUES.to_numpy()] * 2)
+    last = np.floor(45 * apart / apart.max()) == 14
+    assert (h[-1], sample[-1]) == pytest.approx((apart[last].mean(), np.mean(gaps[last] ** 2) / 2))
+
+
 def test_part_of_a_column_goes_by_the_index_and_not_by_a_column_of_numbers():
     sites = SITES.assign(sample=np.arange(60)[::-1], zinc=VALUES)
     with pytest.warns(mesp.InputWarning, match="10 sites without a value"):

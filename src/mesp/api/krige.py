@@ -15,6 +15,7 @@ from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError, option
 from mesp.io.arguments import takes
 from mesp.io.boundary import NO_BOUNDARY
+from mesp.io.formats.maps import as_dataset
 from mesp.io.options import Axes, Format, Layout, Request
 from mesp.io.side_tables import places_like, reading_beside
 from mesp.io.surveys import FittedSurvey, fitted_survey
@@ -43,6 +44,23 @@ class Map(Prediction):
     area_mean: float
     area_std: float
     _places: Sites = field(repr=False)
+    _sites: Sites = field(repr=False)
+
+    def to_frame(self, limit: float | None = None) -> Any:
+        """A DataFrame by place: its coordinates, the estimates, and with a `limit` its `exceedance`."""
+        import pandas as pd
+
+        coordinates = dict(zip(self._places.plain_axes, self._places.coordinates.T, strict=False))
+        return pd.DataFrame(coordinates | self._columns(limit), self.mean.index)
+
+    def to_xarray(self, limit: float | None = None) -> Any:
+        """The same as a Dataset, a grid if the places form one. Its `to_netcdf` writes a file for a GIS."""
+        return as_dataset(self._places, self._columns(limit), limit)
+
+    def _columns(self, limit: float | None) -> dict[str, Floats]:
+        columns = {name: getattr(self, name) for name in ("mean", "std", "lower", "upper")}
+        columns |= {} if limit is None else {"exceedance": self.exceedance(limit)}
+        return {name: own.to_numpy() for name, own in columns.items()}
 
 
 @watching_arguments
@@ -63,6 +81,8 @@ def krige(
     ----------
     survey, sites, trend, variance
         As for `fit_kernel`. The survey may also be the name of a column of `sites`, which may be a file.
+        Or it is a table of readings, or its Path, of which `where` or `resample` leaves one time. `sites` may
+        then be None if the readings have coordinates.
     places, spacing
         A table like `sites`, with the trend's columns. Or a boundary and its grid's spacing, as for `read`.
     minimum
@@ -119,6 +139,7 @@ def krige(
         area_mean=float(found.mean.mean()),
         area_std=model.error_of_mean(where.points, terms, found),
         _places=where,
+        _sites=own.sites,
     )
 
 

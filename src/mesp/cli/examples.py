@@ -20,7 +20,8 @@ EXAMPLES = {
     "krige": [
         "mesp krige survey.csv --value-column zinc --at grid.csv --output map.csv",
         "mesp krige survey.csv --value-column zinc --log --trend dist --at grid.csv --exceed 500",
-        "mesp krige survey.csv --value-column zinc --kernel spherical --at grid.csv -o map.geojson",
+        "mesp krige survey.csv --value-column zinc --at area.geojson --spacing 40m -o map.nc --report r.html",
+        "mesp krige readings.csv --sites stations.csv --where date=2024-06-01 --at area.geojson",
     ],
     "extend": [
         "mesp extend readings.csv --sites stations.csv --candidates grid.csv -s 5",

@@ -154,11 +154,14 @@ def listed_sites(source: Any) -> Sites:
         return replace(as_sites(*site_table(source, Format(), Axes(), log), log, Layout()), source=log.name)
 
 
-def station_sites(source: Any, stations: Sequence[Hashable], form: Format, axes: Axes) -> Sites:
-    """A place for each of the stations, in their order."""
+def station_sites(
+    source: Any, stations: Sequence[Hashable], form: Format, axes: Axes, are_all: bool = True
+) -> Sites:
+    """A place for each of the stations, in their order. Unless they `are_all`, further rows are expected."""
     with reading_beside(source, "sites", "stations") as log:
         table, axes = site_table(source, form, axes, log, stations)
         sites = join(table, stations, log, noun="station")
+        log.warnings[:] = [own for own in log.warnings if are_all or own.code != "spare-sites"]
         sites = needs_coordinates(
             located(sites, axes, ReadLog(), "keep"), "site_" * is_path(source) + "coordinates"
         )

@@ -18,8 +18,9 @@ from mesp.errors import InputError, option
 from mesp.io.files.source import is_path, naming, source_name
 from mesp.io.in_memory import as_rows, is_frame
 from mesp.io.loading import load
+from mesp.io.one_time import are_readings, one_time, stations_read
 from mesp.io.options import Axes, Layout, Request, names_in
-from mesp.io.side_tables import site_table, station_sites
+from mesp.io.side_tables import site_table
 from mesp.io.tables.columns import filter_rows, missing_numbers, read_values
 from mesp.io.tables.locating import as_sites, check_planar
 from mesp.io.tables.sites import Sites
@@ -57,15 +58,16 @@ def is_survey(given: Any) -> bool:
 def fitted_survey(
     values: Any, source: Any, request: Request, trend: Any, variance: float | None, log: ReadLog
 ) -> FittedSurvey:
-    """`values` may also name a column of the `source`."""
+    """`values` may also name a column of the `source`, or be readings of one time."""
     if variance is not None:
         variance = real_number(variance, option("variance"), "a positive number", lambda x: 0 < x < np.inf)
-    no_effect(
-        "a survey has one value at each site", *(set(names_in(Estimation, Layout)) - _OF_A_SURVEY), "repair"
-    )
+    is_network = are_readings(values)
+    idle = set(names_in(Estimation) if is_network else names_in(Estimation, Layout)) - _OF_A_SURVEY
+    no_effect("a survey has one value at each site", *sorted(idle), "repair")
     names = [] if trend is None else [trend] if isinstance(trend, str) else list(map(str, trend))
-    with naming(source):
-        sites, own = _measured(*_sites_and_values(values, source, request, log), request, log)
+    read, named = (one_time, values) if is_network else (_sites_and_values, source)
+    with naming(named):
+        sites, own = _measured(*read(values, source, request, log), request, log)
         kernel = for_sites(request.kernel.in_unit(sites.unit), sites.coordinates, sites.geographic)
         check_planar(sites, replace(request, kernel=kernel, form=replace(request.form, kind="sites")), log)
         terms = Trend.of(sites, [name for name in names if name != "1"])
@@ -75,7 +77,7 @@ def fitted_survey(
         )
         _check(survey, terms, len(free_parameters(kernel)) + (variance is None))
         fit, coefficients = fit_survey(survey, kernel, variance, log)
-    log.title = f"Read {source_name(source)} as a survey" * is_path(source)
+    log.title = f"Read {source_name(named)} as a survey" * is_path(named)
     log.details += [counted(len(sites), "value"), *["logarithms"] * request.estimation.log, str(fit)]
     freedom = len(first) - len(terms.terms) if variance is None else np.inf
     fit = replace(fit, trend=terms.by_term(coefficients))
@@ -113,8 +115,7 @@ def _sites_and_values(values: Any, source: Any, request: Request, log: ReadLog) 
         [values if index is None else values.astype(object).where(values.notna(), np.nan)], "a survey"
     )[0]
     if index is not None and not (index.equals(source.index) if is_frame(source) else _is_default(index)):
-        is_read = ~np.isnan(numbers)  # as for one time of a table of readings
-        return station_sites(source, index[is_read].tolist(), request.form, request.axes), numbers[is_read]
+        return stations_read(source, index.tolist(), numbers, request)
     if len(sites := as_sites(table, axes, log)) != len(numbers):
         raise InputError(
             f"the survey has {counted(len(numbers), 'value')} for {counted(len(sites), 'site')}; give one "

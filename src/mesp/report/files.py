@@ -7,6 +7,8 @@ import re
 from numbers import Real
 from typing import Any
 
+from mesp.io.fields.writing import netcdf_bytes
+from mesp.report.geojson import UNKNOWN_SYSTEM, geojson, points_of, rows_of
 from mesp.report.report import Report
 from mesp.text import printable
 
@@ -19,8 +21,6 @@ def render(report: Report, ending: str) -> tuple[bytes, list[str]]:
     if ending == "csv":
         return csv_of(list(columns := report.columns()), list(columns.values())), []
     if ending == "geojson":
-        from mesp.report.geojson import geojson
-
         return geojson(report)
     if ending in ("html", "htm"):
         from mesp.report.page import page
@@ -29,6 +29,20 @@ def render(report: Report, ending: str) -> tuple[bytes, list[str]]:
     from mesp.report.drawing.plots import overview, save
 
     return save(overview(report), ending)
+
+
+def render_map(result: Any, limit: float | None, ending: str) -> tuple[bytes, list[str]]:
+    """The same for what `krige` returned, as .csv, .geojson or .nc."""
+    places = result._places
+    if ending == ".nc":
+        return netcdf_bytes(result.to_xarray(limit)), [UNKNOWN_SYSTEM] * (
+            not (places.system or places.geographic)
+        )
+    lists = {name: own.tolist() for name, own in result._columns(limit).items()}
+    if ending == ".geojson":
+        return points_of(places, rows_of({"label": places.names} | lists))
+    lists = {"label": places.names} | result.to_frame(limit).to_dict("list")
+    return csv_of(list(lists), list(lists.values())), []
 
 
 def csv_of(titles: list[Any], columns: list[Any]) -> bytes:

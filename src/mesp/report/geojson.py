@@ -13,6 +13,8 @@ from mesp.io.tables.sites import Sites, planar_unit, transformed
 from mesp.model.arguments import METRES
 from mesp.report.report import Report, SweepReport
 
+UNKNOWN_SYSTEM = "the coordinates are planar and their system is not known; assign it in the GIS"
+
 
 def check_places(places: Sites | None) -> Sites:
     if places is None:
@@ -37,7 +39,7 @@ def points_of(places: Sites, rows: list[dict[str, Any]]) -> tuple[bytes, list[st
     elif places.geographic:
         points[:, 0] -= 360 * (points[:, 0] > 180)
     else:
-        warnings.append("the coordinates are planar and their system is not known; assign it in the GIS")
+        warnings.append(UNKNOWN_SYSTEM)
     features = [
         {"type": "Feature", "geometry": _point(point), "properties": row}
         for point, row in zip(points, rows, strict=True)

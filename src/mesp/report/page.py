@@ -7,9 +7,10 @@ from typing import Any
 
 from mesp.errors import import_extra
 from mesp.planning.validation.results import CrossValidation
-from mesp.report import display, records, validation, wording
+from mesp.report import display, kriging, records, validation, wording
 from mesp.report.drawing import field, plots
 from mesp.report.drawing.records import draw_records, drawn_records
+from mesp.report.drawing.survey_plots import draw_left_out, draw_values, draw_variogram
 from mesp.report.drawing.validation_plots import draw_comparison, draw_sizes, draw_stations
 from mesp.report.extension import ExtensionReport
 from mesp.report.report import Report, SolutionReport, SweepReport
@@ -18,7 +19,7 @@ from mesp.text import percent, printable
 _WITH_LEGEND = plots.HEIGHT + 0.4
 
 
-def page(report: Report) -> str:
+def _rendered(name: str, /, **parts: Any) -> str:
     jinja2 = import_extra("jinja2", "plot")
     folder = resources.files("mesp.report") / "templates"
     environment = jinja2.Environment(
@@ -30,14 +31,35 @@ def page(report: Report) -> str:
     )
     environment.filters |= {"text": printable, "percent": percent, "figure": display.figure}
     environment.filters["unit"] = wording.unit_of
+    return environment.get_template(name).render(version=metadata.version("mesp"), **parts)
+
+
+def page(report: Report) -> str:
     if isinstance(report, SweepReport):
         name, parts = "sweep.html", _sweep_parts(report)
     elif isinstance(report, ExtensionReport):
         name, parts = "extension.html", _solution_parts(report, with_map=False) | _extension_parts(report)
     else:
         name, parts = "solution.html", _solution_parts(report)
-    parts |= {"version": metadata.version("mesp"), "words": wording.words_of(report.result)}
-    return environment.get_template(name).render(report=report, **parts)
+    return _rendered(name, report=report, words=wording.words_of(report.result), **parts)
+
+
+def map_page(result: Any, quantity: str | None, log: bool, reading: list[str]) -> str:
+    """Of what `krige` returned. `reading` has the lines on how its input was read."""
+    places, checks = result._places, result.leave_one_out.dropna()
+
+    def drawn(name: str, values: Any, label: str, colours: str) -> str:
+        panel = partial(draw_values, places, values.to_numpy(), label, result._sites, cmap=colours)
+        return _svg(name, panel, plots.MAP_HEIGHT + 0.4)
+
+    figures = {
+        "estimate": drawn("estimate", result.mean, "estimate", "viridis"),
+        "error": drawn("error", result.std, "standard error", "magma_r"),
+        "variogram": _svg("variogram", partial(draw_variogram, result.fit, places.unit), _WITH_LEGEND),
+        "left_out": len(checks) and _svg("left-out", partial(draw_left_out, checks), _WITH_LEGEND),
+    }
+    about = {"quantity": quantity, "log": log, "reading": reading}
+    return _rendered("survey.html", result=result, **about, **figures, **kriging.findings(result))
 
 
 def _solution_parts(report: SolutionReport, with_map: bool = True) -> dict[str, Any]:

@@ -41,7 +41,6 @@ def as_field(values: Floats, cells: Field, new: Readings, limit: float | None = 
 
 def as_netcdf(values: Floats, cells: Field, new: Readings, statistic: str, limit: float | None) -> bytes:
     """`statistic` names an attribute of a `Prediction`. Only "exceedance" uses the `limit`."""
-    import_extra("netCDF4", "fields")
     dataset, name = _dataset(values, cells, new, limit if statistic == "exceedance" else None)
     attrs = dataset[name].attrs
     attrs["long_name"] = f"{_TITLES.get(statistic, '')}{attrs.get('long_name', name)}, estimated by mesp"
@@ -53,6 +52,11 @@ def as_netcdf(values: Floats, cells: Field, new: Readings, statistic: str, limit
     encoding = {key: {"_FillValue": None} for key in dataset.variables} | {
         name: {"zlib": True, "complevel": 1}
     }
+    return netcdf_bytes(dataset, encoding)
+
+
+def netcdf_bytes(dataset: Any, encoding: dict[str, Any] | None = None) -> bytes:
+    import_extra("netCDF4", "fields")
     with tempfile.TemporaryDirectory() as folder:
         dataset.to_netcdf(path := os.path.join(folder, "field.nc"), engine="netcdf4", encoding=encoding)
         return Path(path).read_bytes()

@@ -21,7 +21,7 @@ from mesp.report.drawing.validation_plots import draw_comparison, draw_sizes, dr
 from mesp.report.extension import ExtensionReport
 from mesp.report.report import Report, SweepReport
 
-Panel = Callable[[Any], None]  # draws on one Axes
+Panel = Callable[[Any], object]  # draws on one Axes
 
 WIDTH, HEIGHT, MAP_HEIGHT = 4.8, 3.5, 5.2  # inches; narrow enough to stay legible on a phone
 _MOST_NAMED_BARS = 24
