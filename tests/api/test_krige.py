@@ -289,6 +289,9 @@ DEGREES = ALL.assign(x_m=ALL.x_m / 15, y_m=ALL.y_m / 15).rename(columns={"x_m": 
 REFUSALS = {
     "values at 5 places": (VALUES[:5], SITES[:5], PLACES, {}),
     "trend of 4 terms": (VALUES[:3], SITES[:3], PLACES, {"trend": TREND, "variance": 2} | MODEL),
+    "60 sites share their": (VALUES, SITES.assign(x_m=5.0, y_m=7.0), PLACES, {}),
+    "too large or too small": (VALUES * 1e-170, SITES, PLACES, {}),
+    "lie on a line": (VALUES, SITES.assign(y_m=2 * SITES.x_m), PLACES, {"anisotropy": "fit"}),
     "all the same": (VALUES * 0 + 3, SITES, PLACES, {}),
     "follow the trend": (SITES.height, SITES, PLACES, {"trend": "height"}),
     "59 values for 60 sites": (VALUES.to_numpy()[1:], SITES, PLACES, {}),
@@ -320,10 +323,15 @@ def test_refusals_name_their_cause(message):
 
 
 def test_doubts_are_told():
-    with pytest.warns(mesp.InputWarning, match="no spatial correlation"):
-        mesp.fit_kernel(np.random.default_rng(1).normal(size=60), SITES, kernel="exponential")
+    for given in ({}, {"variance": 1}, {"nugget": 0.01}):
+        with pytest.warns(mesp.InputWarning, match="no spatial correlation"):
+            mesp.fit_kernel(np.random.default_rng(1).normal(size=60), SITES, kernel="exponential", **given)
+    with pytest.raises(mesp.InputError, match="nugget above 0"):
+        mesp.fit_kernel(VALUES, SITES, **FLAT)
     with pytest.warns(mesp.InputWarning, match="'height' runs from"):
         mesp.krige(VALUES, SITES, PLACES.assign(height=100 * PLACES.height), trend=TREND, **MODEL)
+    with pytest.warns(mesp.InputWarning, match="'Chalk', 'chalk' as separate"):
+        mesp.fit_kernel(VALUES, SITES.assign(rock=["Chalk", *SITES.rock[1:]]), trend="rock", **MODEL)
     twice = pd.concat([SITES, SITES[:1]], ignore_index=True)
     with pytest.warns(mesp.InputWarning, match="were averaged: 0, 60"):
         found = mesp.krige([VALUES[0] - 1, *VALUES[1:], VALUES[0] + 1], twice, PLACES, **MODEL)

@@ -9,6 +9,7 @@ import numpy as np
 from mesp.api.predict import checked_minimum
 from mesp.covariance.estimation.kernel_fit import KernelFit
 from mesp.covariance.kriging.mapping import Estimates, SurveyModel
+from mesp.covariance.kriging.reml import SINGULAR
 from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import audience, counted, logged
 from mesp.effects import no_effect, watching_arguments
@@ -109,7 +110,7 @@ def krige(
         own = fitted_survey(survey, sites, request, trend, variance, log)
         model = SurveyModel(own.survey, own.fit)
         if model.is_singular:
-            raise InputError(f"by this kernel some sites determine others; give a {option('nugget')} above 0")
+            raise InputError(SINGULAR)
     values = own.transform.readings(own.survey.levels)
     if least is not None and values.min() < least and not np.isclose(values.min(), least, atol=1e-12):
         raise InputError(f"{option('minimum', f'{least:g}')} is above the value {values.min():g}; lower it")

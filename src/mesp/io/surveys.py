@@ -32,6 +32,8 @@ from mesp.text import name_some
 _OF_A_SURVEY = {"log", "log_offset", "missing", "where", "station_column", "value_column"}
 _SPARE_SITES = 3  # beyond the trend's terms and the parameters that are fitted
 _CONSTANT = 1e-12  # a smaller spread about the trend, relative to the values, is rounding
+_LARGEST = 1e100  # of that spread, and of its inverse
+_NARROW = 1e-3  # the sites' width over their length
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,11 +73,14 @@ def fitted_survey(
         kernel = for_sites(request.kernel.in_unit(sites.unit), sites.coordinates, sites.geographic)
         check_planar(sites, replace(request, kernel=kernel, form=replace(request.form, kind="sites")), log)
         terms = Trend.of(sites, [name for name in names if name != "1"])
+        terms.warn_of_spellings(log)
         transform, levels = _levels(own, sites, request.estimation)
         first, survey = _distinct(
             Survey(levels, sites.points, terms.at(sites, log), sites.geographic), sites, log
         )
-        _check(survey, terms, len(free_parameters(kernel)) + (variance is None))
+        _check(survey, terms, len(free_parameters(kernel)) + (variance is None), len(sites))
+        if kernel.fits_anisotropy:
+            _check_width(survey)
         fit, coefficients = fit_survey(survey, kernel, variance, log)
     log.title = f"Read {source_name(named)} as a survey" * is_path(named)
     log.details += [counted(len(sites), "value"), *["logarithms"] * request.estimation.log, str(fit)]
@@ -187,13 +192,14 @@ def _distinct(survey: Survey, sites: Sites, log: ReadLog) -> tuple[Indices, Surv
     return first[order], Survey(means[:, 0], survey.points[first[order]], means[:, 1:], survey.geographic)
 
 
-def _check(survey: Survey, trend: Trend, unknowns: int) -> None:
+def _check(survey: Survey, trend: Trend, unknowns: int, sites: int) -> None:
     count, terms = survey.trend.shape
     if count < (needed := terms + (unknowns + _SPARE_SITES if unknowns else 1)):
+        shared = f" (the {sites:,} sites share their coordinates)" * (sites > count)
         raise InputError(
-            f"there are values at {counted(count, 'place')}, and a trend of {counted(terms, 'term')} with "
-            f"{counted(unknowns, 'parameter')} to fit needs {needed}; add sites, shorten {option('trend')}, "
-            "or give the parameters"
+            f"there are values at {counted(count, 'place')}{shared}, and a trend of "
+            f"{counted(terms, 'term')} with {counted(unknowns, 'parameter')} to fit needs {needed}; "
+            f"add sites, shorten {option('trend')}, or give the parameters"
         )
     trend.check(survey.trend)
     basis = np.linalg.qr(survey.trend)[0]
@@ -201,3 +207,13 @@ def _check(survey: Survey, trend: Trend, unknowns: int) -> None:
     if unknowns and np.abs(residuals).max() <= _CONSTANT * np.abs(survey.levels).max():
         cause = "follow the trend exactly" if np.ptp(survey.levels) else "are all the same"
         raise InputError(f"the values {cause}, so no kernel can be fitted; check the column")
+    if unknowns and not 1 / _LARGEST < np.abs(residuals).max() < _LARGEST:
+        raise InputError("the values are too large or too small to square; rescale them")
+
+
+def _check_width(survey: Survey) -> None:
+    length, width = np.linalg.svd(survey.points - survey.points.mean(axis=0), compute_uv=False)[:2]
+    if width < _NARROW * length:
+        raise InputError(
+            f"the sites lie on a line, so no other direction can be fitted; leave out {option('anisotropy')}"
+        )

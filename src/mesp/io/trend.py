@@ -1,14 +1,16 @@
 """A survey's trend, from columns of numbers or of categories that its sites and the places both have."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self
+from unicodedata import normalize
 
 import numpy as np
 
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, option
-from mesp.io.tables.sites import Sites
+from mesp.io.tables.sites import Sites, loosely
 from mesp.model.arrays import Floats
 from mesp.text import name_some
 
@@ -95,6 +97,17 @@ class Trend:
         return (
             np.hstack([np.ones((len(sites), 1)), *(own.at(sites, log) for own in self.columns)]) - self.centre
         )
+
+    def warn_of_spellings(self, log: ReadLog) -> None:
+        for column in self.columns:
+            keys = [loosely(normalize("NFKC", own).rstrip(".")) for own in column.categories]
+            counts = Counter(keys)
+            if alike := [own for own, key in zip(column.categories, keys, strict=True) if counts[key] > 1]:
+                log.warn(
+                    "loose-names",
+                    f"{column.name!r} has {name_some(alike)} as separate categories; if they are one, spell "
+                    "them alike",
+                )
 
     def check(self, rows: Floats) -> None:
         """That these sites, of which there are more than terms, can tell the terms apart."""

@@ -18,7 +18,7 @@ from mesp.covariance.kernel import CLOSED_FORMS
 from mesp.covariance.kriging.pairs import Pairs
 from mesp.covariance.options import SPHERICAL, Anisotropy, Kernel
 from mesp.covariance.read_log import ReadLog
-from mesp.errors import option
+from mesp.errors import InputError, option
 from mesp.model.arrays import Floats
 
 Parameters = dict[str, float]
@@ -31,9 +31,10 @@ _CLIMBS, _ROUGH_CLIMBS = 2, 6
 _MOST_SCANNED = 400  # sites; a larger survey takes its start from so many
 _SETTLED = 1e-9, 2e-5  # the least gain of a step, relative to the log-likelihood; and for a larger survey
 _DEGREES_A_STEP = 50.0  # about as telling as a unit of the other parameters' logarithms
-_MERE_CHANCE = 2.0  # of log-likelihood, over that of values without any correlation
+_MERE_CHANCE = 2.0  # of log-likelihood, over that of values without correlation; twice with an anisotropy
 _BINS, _CUTOFF = 15, 1 / 3  # of the sample variogram, which reaches this share of the greatest distance
 _REJECTED = 1e30
+SINGULAR = f"by this kernel some sites determine others; give a {option('nugget')} above 0"
 _STEP = 1e-4  # of the optimiser's variables, for central differences of the correlations
 
 
@@ -182,10 +183,10 @@ def fit_survey(
         found = found if few is survey else _climbed(survey, found, free)[1]
         best |= {name: quotable(found[name] % 180 if name == "angle" else found[name]) for name in free}
     likelihood, fitted = _Likelihood(survey, best), _anisotropy(best)
-    if "nugget" in free and variance is None:
-        _warn_of_no_correlation(
-            likelihood.value - _Likelihood(survey, best | {"nugget": _REJECTED}).value, log
-        )
+    if likelihood.value == -_REJECTED:
+        raise InputError(SINGULAR)
+    if {"nugget", "length_scale"} & {*free}:
+        _warn_of_no_correlation(survey, best, free, log)
     variance = quotable(likelihood.variance) if variance is None else variance
     shape, coefficients = (best["length_scale"], best["smoothness"], best["nugget"]), likelihood.coefficients
     distances, halved, counts = _variogram(survey.seen_with(fitted), coefficients)
@@ -197,12 +198,15 @@ def fit_survey(
     return replace(fit, misfit=float(misfit)), coefficients
 
 
-def _warn_of_no_correlation(gain: float, log: ReadLog) -> None:
-    if gain < _MERE_CHANCE:
+def _warn_of_no_correlation(survey: Survey, best: Parameters, free: list[str], log: ReadLog) -> None:
+    own = {name: value for name, value in best.items() if name != "variance"}
+    gain = _Likelihood(survey, own).value - _Likelihood(survey, own | {"nugget": _REJECTED}).value
+    if gain < _MERE_CHANCE * (1 + ("angle" in free)):
         log.warn(
             "weak-correlations",
-            "the survey shows no spatial correlation beyond chance, so a map can be little but its trend; "
-            f"check the coordinates, try {option('log', True)}, or sample more closely",
+            "by this kernel the survey shows no spatial correlation beyond chance, so a map can be little "
+            f"but its trend; check the coordinates and any given parameters, try {option('log', True)}, "
+            "or sample more closely",
         )
 
 
