@@ -2,7 +2,6 @@
 
 import io
 import os
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import IO, Any
@@ -21,6 +20,7 @@ from mesp.io.fields.header import auxiliary_names, needless_variables
 from mesp.io.fields.readings import array_readings, bare_readings, check_extent
 from mesp.io.fields.stations import on_common_times, own_times
 from mesp.io.fields.times import is_time, time_dims
+from mesp.io.files.damage import blaming_the_file, damaged, explaining_failures
 from mesp.io.files.limits import check_axis
 from mesp.io.files.source import peek
 from mesp.io.options import Layout, Request
@@ -28,7 +28,6 @@ from mesp.text import name_some
 
 _CLASSIC, _LARGE_CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
 _NPY = b"\x93NUMPY"
-_DAMAGED = "it is a damaged or incomplete NetCDF file ({}); fetch or save it again"
 
 
 def read_field(stream: IO[bytes], request: Request, log: ReadLog) -> Readings | None:
@@ -78,28 +77,24 @@ def _npy_shape(stream: IO[bytes]) -> tuple[int, ...]:
 def _opened(stream: IO[bytes], variable: str | None, layout: Layout) -> Iterator[Any]:
     """As a Dataset that is neither loaded nor decoded."""
     xarray, netcdf = (import_extra(module, "fields") for module in ("xarray", "netCDF4"))
-    try:
+    with blaming_the_file("NetCDF"):
         if isinstance(stream, io.BytesIO):
             # The library reads a classic header in blocks, which may reach past the end.
             file = netcdf.Dataset("in memory", memory=stream.getvalue() + bytes(2**16))
         else:
             file = netcdf.Dataset(os.path.abspath(stream.name))
-        with file, warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # xarray's, of conventions that are not kept
-            _check_header(file, stream)
-            selected = (condition.partition("=")[0].strip() for condition in layout.where)
-            yield xarray.open_dataset(
-                xarray.backends.NetCDF4DataStore(file),
-                drop_variables=needless_variables(file, variable, selected),
-                mask_and_scale=False,
-                decode_times=False,
-                decode_timedelta=False,
-                cache=False,
-            )
-    except InputError:
-        raise
-    except (OSError, RuntimeError, ValueError, LookupError, AttributeError) as error:
-        raise InputError(_DAMAGED.format(getattr(error, "strerror", None) or error)) from None
+    # Values are read when they are needed, and these are the library's errors.
+    with explaining_failures("NetCDF", OSError, RuntimeError), file:
+        _check_header(file, stream)
+        selected = (condition.partition("=")[0].strip() for condition in layout.where)
+        yield xarray.open_dataset(
+            xarray.backends.NetCDF4DataStore(file),
+            drop_variables=needless_variables(file, variable, selected),
+            mask_and_scale=False,
+            decode_times=False,
+            decode_timedelta=False,
+            cache=False,
+        )
 
 
 def _check_header(file: Any, stream: IO[bytes]) -> None:
@@ -110,7 +105,7 @@ def _check_header(file: Any, stream: IO[bytes]) -> None:
     if file.groups and not any(own.ndim for own in file.variables.values()):
         raise InputError(f"its variables are in groups, {name_some(file.groups)}; save one group as a file")
     if file.data_model.startswith("NETCDF3") and is_cut_short(file, stream):
-        raise InputError(_DAMAGED.format("it is shorter than its header says"))
+        raise damaged("NetCDF", "it is shorter than its header says")
 
 
 def _readings_in(dataset: Any, request: Request, log: ReadLog) -> Readings:

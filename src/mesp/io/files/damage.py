@@ -1,16 +1,17 @@
-"""Damage in array files. Their parsers allocate what a header announces, so that is checked first."""
+"""Damage in binary files. Their parsers allocate what a header announces, so that is checked first."""
 
 import io
 import math
+import struct
 import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from typing import IO
 
 import numpy as np
 
-from mesp.errors import InputError
+from mesp.errors import InputError, MissingExtraError
 from mesp.io.files.source import DAMAGE
 
 Header = tuple[tuple[int, ...], np.dtype]
@@ -21,15 +22,30 @@ _LONGEST_HEADER = 1 << 16
 
 
 @contextmanager
-def blaming_the_file(name: str) -> Iterator[None]:
+def explaining_failures(name: str, *damage: type[Exception]) -> Iterator[None]:
+    """Only the errors listed as `damage` are the file's fault. Any other may be ours, or a library's."""
     try:
         with warnings.catch_warnings(action="ignore"):
             yield
-    except (InputError, MemoryError):
+    except (InputError, MissingExtraError, MemoryError):
         raise
-    except Exception as error:  # these parsers raise all kinds on damaged input
-        cause = "it ends early" if isinstance(error, DAMAGE) else str(error)
-        raise InputError(f"it is a damaged {name} file ({cause}); save it again") from None
+    except Exception as error:
+        if isinstance(error, damage) and not isinstance(error, NotImplementedError):
+            cause = "it ends early" if isinstance(error, EOFError) else getattr(error, "strerror", None)
+            raise damaged(name, cause or str(error)) from None
+        raise InputError(
+            f"mesp failed to read this {name} file, which may well be sound ({type(error).__name__}: "
+            f"{error}); save the data in a plainer form, or in another format"
+        ) from error
+
+
+def blaming_the_file(name: str) -> AbstractContextManager[None]:
+    """For a block that does little but parse."""
+    return explaining_failures(name, *DAMAGE, ValueError, struct.error)
+
+
+def damaged(name: str, cause: str) -> InputError:
+    return InputError(f"it is a damaged or incomplete {name} file ({cause}); fetch or save it again")
 
 
 def npy_header(stream: IO[bytes]) -> tuple[Header, int]:

@@ -9,7 +9,7 @@ import numpy as np
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, import_extra, option
 from mesp.io.files.cells import DATE, is_number
-from mesp.io.files.damage import blaming_the_file
+from mesp.io.files.damage import explaining_failures
 from mesp.io.files.dates import looks_like_date
 from mesp.io.files.grid import Grid
 from mesp.io.files.limits import check_cells, check_lines, check_size, check_text
@@ -34,7 +34,7 @@ def read_parquet(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | No
     if request.form.variable is not None:
         raise InputError(f"it holds no named variables; leave out {option('variable')}")
     arrow, parquet = import_extra("pyarrow", "formats"), import_extra("pyarrow.parquet", "formats")
-    with blaming_the_file("Parquet"):
+    with explaining_failures("Parquet", arrow.ArrowInvalid, OSError):
         file = parquet.ParquetFile(stream)
         about, schema = file.metadata, file.schema_arrow
         groups = [about.row_group(i) for i in range(about.num_row_groups)]
@@ -49,6 +49,7 @@ def read_parquet(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | No
         # As a dictionary, a long text that recurs takes its room once.
         file = parquet.ParquetFile(stream, read_dictionary=_without_deltas(kept, groups))
         table = file.read(kept, use_threads=False)
+    with explaining_failures("Parquet"):
         frame = table.to_pandas(use_threads=False)
     log.details.append(
         "Parquet" + (f", without its lists and binary data {name_some(aside)}" if aside else "")

@@ -21,7 +21,7 @@ import numpy as np
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, import_extra, option
-from mesp.io.files.damage import blaming_the_file
+from mesp.io.files.damage import blaming_the_file, damaged, explaining_failures
 from mesp.io.files.decoding import decode
 from mesp.io.files.grid import Geometry, Grid
 from mesp.io.files.limits import check_cells, check_size, check_text
@@ -51,7 +51,7 @@ def read_points(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | Bou
     if _GEOJSON_START.match(start.replace(b"\0", b"")):
         if not _GEOJSON_TYPE.search(read_all(stream).replace(b"\0", b"")):
             return None
-        with blaming_the_file("GeoJSON"):
+        with explaining_failures("GeoJSON", json.JSONDecodeError):
             return _read_geojson(decode(read_all(stream), None, log), request.form.variable, log)
     if start.startswith(_SQLITE_MARK):
         return _read_layer({".gpkg": read_all(stream)} | _saved_edits(stream), request.form.variable, log)
@@ -121,7 +121,8 @@ def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> 
 
     pyogrio = import_extra("pyogrio", "formats")
     ending, what = (".gpkg", "GeoPackage") if ".gpkg" in parts else (".shp", "ESRI shape")
-    with tempfile.TemporaryDirectory() as folder, blaming_the_file(what):
+    damage = pyogrio.errors.DataSourceError, pyogrio.errors.DataLayerError, sqlite3.DatabaseError
+    with tempfile.TemporaryDirectory() as folder, explaining_failures(what, *damage):
         for own, content in parts.items():
             Path(folder, "points" + own).write_bytes(content)
         path, layer = Path(folder, "points" + ending), None
@@ -130,7 +131,7 @@ def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> 
         elif absent := {".shx", ".dbf"} - {*parts}:
             raise InputError(f"its {' and '.join(sorted(absent))} file is not beside it; fetch all its files")
         elif not parts[".shp"].startswith(_SHAPEFILE_MARK):
-            raise ValueError("it does not begin as one")
+            raise damaged(what, "it does not begin as one")
         about = pyogrio.read_info(path, layer=layer, force_feature_count=True)
         check_cells(about["features"] * (len(about["fields"]) + 3))
         if layer is None:

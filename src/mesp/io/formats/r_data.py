@@ -10,7 +10,7 @@ import numpy as np
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import import_extra
-from mesp.io.files.damage import blaming_the_file
+from mesp.io.files.damage import explaining_failures
 from mesp.io.files.grid import Grid
 from mesp.io.files.limits import check_cells, check_lines, check_text
 from mesp.io.files.source import peek, read_all
@@ -35,12 +35,13 @@ def read_r_data(stream: IO[bytes], request: Request, log: ReadLog) -> Grid | Non
     if not (mark := _MARK.match(peek(stream, 32))):
         return None
     rdata = import_extra("rdata", "formats")
-    with blaming_the_file("R data"):
+    with explaining_failures("R data", Exception):  # the parser raises all kinds
         parsed = rdata.parser.parse_data(
             read_all(stream),
             extension=".rda" if mark[1] else ".rds",
             altrep_constructor_dict=_within_limits(rdata.parser.DEFAULT_ALTREP_MAP),
         )
+    with explaining_failures("R data"):
         check_text(_padded_bytes(parsed.object))
         _put_times_in_rows(parsed.object)
         _mend_attributes(parsed.object)

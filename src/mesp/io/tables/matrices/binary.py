@@ -54,7 +54,7 @@ def read_array(stream: IO[bytes], request: Request, log: ReadLog) -> Matrix | No
     with blaming_the_file(name):
         found = reader(stream, request.form.variable, log)
     if found.labels:
-        check_distinct(found.labels, "request.form.variable")
+        check_distinct(found.labels, "variable")
     return found
 
 
