@@ -81,7 +81,7 @@ def with_areas(grid: FieldGrid, array: Any, others: Mapping[str, Any], log: Read
     """Stations stand for no area. Cells whose areas cannot be found get a warning."""
     stated = re.search(r"area:\s*(\S+)", str(grid.attrs.get("cell_measures")))
     area: Floats | None
-    if stated and stated[1] in grid.maps:
+    if stated and stated[1] in grid.maps and (grid.maps[stated[1]] > 0).any():
         area = np.nan_to_num(grid.maps[stated[1]]).clip(0)
     elif of_mesh := _of_mesh(array, others):
         area = grid.spread(of_mesh.dims, of_mesh.values)
@@ -146,7 +146,7 @@ def _edges(axis: Variable, grid: FieldGrid, period: float | None = None) -> Floa
     centres, bounds = axis.values.astype(float), grid.variables.get(str(axis.attrs.get("bounds")))
     if len(centres) == 1:
         return centres[:, None] + [-0.5, 0.5]
-    if bounds and bounds.values.shape == (len(centres), 2) and np.isfinite(bounds.values).all():
+    if bounds and bounds.values.shape == (len(centres), 2) and _have_width(bounds.values):
         edges = bounds.values.astype(float)
         return np.unwrap(edges, period=period) if period else edges
     order = np.argsort(centres)
@@ -156,3 +156,8 @@ def _edges(axis: Variable, grid: FieldGrid, period: float | None = None) -> Floa
     padded = np.pad(ranked, 1, mode="reflect", reflect_type="odd")
     middles = (padded[:-1] + padded[1:]) / 2
     return np.column_stack([middles[:-1], middles[1:]])[np.argsort(order)]
+
+
+def _have_width(edges: Floats) -> bool:
+    """Some programs declare bounds, and never write them."""
+    return bool(np.isfinite(edges).all() and np.diff(edges).all())
