@@ -2,7 +2,6 @@
 
 import math
 import re
-import unicodedata
 from collections.abc import Sequence
 
 import numpy as np
@@ -10,6 +9,7 @@ from numpy.typing import NDArray
 
 from mesp.covariance.read_log import ReadLog
 from mesp.errors import InputError, option
+from mesp.io.files.characters import plain_forms
 from mesp.io.files.dates import looks_like_date
 from mesp.model.arrays import Floats
 
@@ -33,7 +33,7 @@ _SAMPLE = 20_000  # distinct cells, enough to tell the decimal mark
 
 def is_number(text: str) -> bool:
     """Whether the text is a number with either decimal mark."""
-    return any(pattern.fullmatch(_standard(text)) for pattern in _NUMBER.values())
+    return any(pattern.fullmatch(plain_forms(text)) for pattern in _NUMBER.values())
 
 
 def find_decimal_mark(texts: Sequence[str], separator: str | None, log: ReadLog) -> str:
@@ -41,7 +41,7 @@ def find_decimal_mark(texts: Sequence[str], separator: str | None, log: ReadLog)
     votes = {".": 0, ",": 0}
     doubtful: dict[str, str] = {}
     for text in texts[:: len(texts) // _SAMPLE + 1]:
-        fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(_standard(text))]
+        fits = [mark for mark, pattern in _NUMBER.items() if pattern.fullmatch(plain_forms(text))]
         if len(fits) == 1:
             votes[fits[0]] += 1
         elif fits:
@@ -81,14 +81,6 @@ def _quick_number(text: str, mark: str) -> float:
         return math.nan
 
 
-def _standard(text: str) -> str:
-    if text.isascii():
-        return text
-    # Compatibility forms hold full-width digits and no-break spaces, but would turn 10² into 102.
-    plain = "".join(c if unicodedata.category(c) == "No" else unicodedata.normalize("NFKC", c) for c in text)
-    return re.sub("[−–]", "-", plain)
-
-
 def _number(text: str, mark: str) -> float | None:
     if not _NUMBER[mark].fullmatch(text):
         return None
@@ -101,7 +93,7 @@ def _read_cell(text: str, mark: str) -> tuple[int, float]:
         return EMPTY, math.nan
     if _GAP_WORD.fullmatch(text) or _SPREADSHEET_ERROR.fullmatch(text):
         return GAP, math.nan
-    text = _standard(text)
+    text = plain_forms(text)
     if (value := _number(text, mark)) is not None:
         return NUMBER, value
     if (bound := _BOUND.fullmatch(text)) and (limit := _number(bound[2], mark)) is not None:

@@ -7,6 +7,7 @@ from contextvars import ContextVar
 
 import numpy as np
 
+from mesp.io.files.characters import plain_forms
 from mesp.model.arrays import Floats
 
 _MONTH_NAMES = (
@@ -72,7 +73,7 @@ def looks_like_date(text: str) -> bool:
 
 
 def _fields(text: str) -> dict[str, str] | None:
-    folded = text.casefold()
+    folded = plain_forms(text).casefold()
     return next(
         (match.groupdict() for form in _FORMS_IN_USE.get() if (match := form.fullmatch(folded))), None
     )

@@ -12,6 +12,8 @@ _ANGLE = re.compile(
 
 def read_degrees(text: str, hemispheres: str) -> float | None:
     """Decimal degrees; None if the text is no angle. `hemispheres` is "NS" or "EW"."""
+    if text.endswith("-"):  # a sign after the number, not the mark between degrees and minutes
+        return None
     # In 5d3m10s the s is seconds, not south.
     found = _ANGLE.fullmatch(re.sub(r"(?<=[mM])(\s*[\d.,]+)s", r'\1"', text))
     if not found:

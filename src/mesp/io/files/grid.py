@@ -17,6 +17,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.effects import took_effect
 from mesp.errors import InputError, option
 from mesp.io.files import cells
+from mesp.io.files.characters import plain_forms
 from mesp.io.files.decoding import decode
 from mesp.io.files.delimited import ALIGNED, SEPARATOR_NAMES, SPACES, Row, split_text
 from mesp.io.files.limits import check_cells
@@ -58,6 +59,7 @@ class Geometry:
     axes: tuple[str, str]
     geographic: bool
     system: str | None  # of planar coordinates, as PROJ names it
+    spare_key: str | None = None  # the layer's primary key, where an attribute names the sites
 
     @classmethod
     def stated_in(cls, attrs: Mapping[Any, Any]) -> Self | None:
@@ -205,6 +207,10 @@ def _encode(rows: Iterable[Row]) -> tuple[NDArray[np.intc], Indices, Indices, li
     width = int(counts.max(initial=0))
     check_cells(len(counts) * width)
     codes = np.zeros((len(counts), width), np.intc)
-    codes[np.arange(width) < counts[:, None]] = flat
+    # Where a table has both, 101 in full-width digits is the station 101.
+    plainest = [
+        code if text.isascii() else code_of.get(plain_forms(text), code) for text, code in code_of.items()
+    ]
+    codes[np.arange(width) < counts[:, None]] = np.array(plainest, np.intc)[flat]
     filled = codes.any(axis=1)
     return codes[filled], np.array(lines, dtype=np.intp)[filled], counts[filled], list(code_of)
