@@ -2,12 +2,14 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from mesp.errors import InputError, option
 from mesp.model.arrays import Floats, Indices
+from mesp.model.labels import nearest_places
 from mesp.text import name_some
 
 
@@ -65,7 +67,9 @@ class Field:
 
     @property
     def noun(self) -> str:
-        return "cell" if len(self.grid.long_dims) > 1 or self.grid.area is not None else "station"
+        grid = self.grid
+        has_model_layers = any("formula_terms" in own.attrs for own in grid.variables.values())
+        return "cell" if len(grid.long_dims) > 1 or grid.area is not None or has_model_layers else "station"
 
     @property
     def area(self) -> Floats | None:
@@ -84,10 +88,32 @@ class Field:
         return maps[name][self.flat]
 
     def marked(self, given: Any, argument: str) -> Any:
-        """The labels of the cells that a map marks. Anything else is returned as it is."""
+        """The labels of the cells that a map marks. Anything else names them already."""
         if (marks := self._values_of(given, argument)) is not None and marks.dtype != bool:
             raise InputError(f"{argument} takes a map of True and False, not of {marks.dtype}; compare it")
-        return given if marks is None else self.only(np.flatnonzero(marks)).labels
+        return self._as_labelled(given) if marks is None else self.only(np.flatnonzero(marks)).labels
+
+    def _as_labelled(self, given: Any) -> Any:
+        """In a list, a latitude and longitude such as (51, -9) may be the cell (51, 351)."""
+        if not (self.grid.geographic and isinstance(given, list)):
+            return given
+        pairs = [k for k, own in enumerate(given) if isinstance(own, tuple) and _are_two_numbers(own)]
+        cells = self.cells_at(np.array([given[k][::-1] for k in pairs], float).reshape(-1, 2))[0]
+        labels = {k: self.labels[j] for k, j in zip(pairs, cells.tolist(), strict=True) if j >= 0}
+        return [labels.get(k, own) for k, own in enumerate(given)]
+
+    def cells_at(self, points: Floats) -> tuple[Indices, Indices]:
+        """The variable whose centre each point is, and the one whose cell it is in; −1 for none."""
+        centred, inside = np.full((2, len(points)), -1)
+        if self.grid.points is None or not (is_placed := np.isfinite(points).all(axis=1)).any():
+            return centred, inside
+        known = np.flatnonzero(np.isfinite(self.grid.points).all(axis=1))
+        found = nearest_places(points[is_placed], self.grid.points[known], self.grid.geographic)
+        variables = np.full(len(self.grid.points), -1)
+        variables[self.flat] = np.arange(len(self.flat))
+        centred[is_placed] = np.where(found.is_same, variables[known[found.row]], -1)
+        inside[is_placed] = np.where(found.is_inside, variables[known[found.row]], -1)
+        return centred, inside if self.noun == "cell" else centred
 
     def weights(self, given: Any) -> Any:
         """From a map, its name, or "equal". Anything else is returned as it is."""
@@ -119,6 +145,10 @@ class Field:
         whole = np.full((*values.shape[:-1], int(np.prod(self.grid.shape))), np.nan)
         whole[..., self.flat] = values
         return whole.reshape(*values.shape[:-1], *self.grid.shape)
+
+
+def _are_two_numbers(given: tuple[Any, ...]) -> bool:
+    return len(given) == 2 and all(isinstance(own, Real) for own in given)
 
 
 def _is_same_axis(given: Any, dim: str, grid: FieldGrid) -> bool:

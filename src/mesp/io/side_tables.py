@@ -22,6 +22,7 @@ from mesp.io.reading import read_content, table_of
 from mesp.io.systems import in_one_system
 from mesp.io.tables.joining import join, with_nearest
 from mesp.io.tables.locating import as_sites, located, located_if_possible, needs_coordinates
+from mesp.io.tables.names import is_upward
 from mesp.io.tables.sites import Sites
 from mesp.io.tables.table import Table
 
@@ -183,7 +184,10 @@ def places_like(sites: Sites, source: Any, form: Format, log: ReadLog, axes: Axe
         return replace(cells_like(sites, table, axes or Axes(), log), source=log.name)
     if own.coordinates or set(sites.axes) <= set(table.names):
         own = Axes(own.coordinates or sites.axes, sites.geographic)
-    elif axes is not None and not table.body.geometry:
+    elif (geometry := table.body.geometry) and {*geometry.axes} <= {*table.names}:
+        heights = [name for name in table.names[-1:] if is_upward(name) and len(sites.axes) > 2]
+        own = Axes((*geometry.axes, *heights), geometry.geographic)
+    elif axes is not None:
         own = Axes(geographic=axes.geographic)
     places = in_one_system(as_sites(table, own, log), sites, log)
     log.details.append(f"coordinates {', '.join(map(repr, places.axes))}")

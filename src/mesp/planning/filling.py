@@ -130,8 +130,8 @@ def _aligned(new: Readings, labels: Sequence[Hashable], log: ReadLog) -> Floats:
         taken = set(found.values())
         spare = [str(label) for j, label in enumerate(labels) if j not in taken]
         raise InputError(
-            f"the history has no station named {with_nearest(unknown, spare)}; rename such columns of the "
-            f"new readings, or leave them out with {option('ignore')}"
+            f"the history has no station named {with_nearest(unknown, spare)}; rename or remove such "
+            "stations in the new readings"
         )
     warn_of_loose_names(names, labels, found, log)
     values = np.full((len(new.values), len(labels)), np.nan)

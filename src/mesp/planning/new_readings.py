@@ -7,26 +7,31 @@ from typing import Any
 
 import numpy as np
 
+from mesp.covariance.cells import Field
 from mesp.covariance.estimation.estimate import Readings
-from mesp.covariance.read_log import ReadLog, counted
+from mesp.covariance.read_log import ReadLog, counted, logged
 from mesp.errors import InputError
 from mesp.io.data import Data
 from mesp.io.files.source import is_path
 from mesp.io.in_memory import is_frame
 from mesp.io.loading import load
-from mesp.io.options import Layout, Request
+from mesp.io.options import Axes, Layout, Request
 from mesp.io.side_tables import reading_beside
 from mesp.io.tables.columns import find_roles, matching, refuse_marked_numbers
+from mesp.io.tables.coordinates import axes_of
+from mesp.io.tables.locating import find_name_column, located_if_possible
 from mesp.io.tables.observations import has_dates_across
-from mesp.io.tables.sites import match_names
+from mesp.io.tables.sites import Sites, match_names
 from mesp.io.tables.table import Table
+from mesp.model.arrays import Floats
 from mesp.text import name_some
 
 
 def new_readings_of(given: Any, history: Readings, request: Request) -> Readings:
     """From what `read` takes, or a Series, a dict or a list for one time. `request` is the history's."""
     if isinstance(given, Data):
-        return _by_position(given._history("prediction"), history.labels)
+        with logged() as log:
+            return _on_cells(_by_position(given._history("prediction"), history.labels), history, log)
     names, form = list(map(str, history.labels)), replace(request.form, kind="observations")
     is_counted = all(name.isdecimal() and int(name) < 2 * len(names) for name in names)
     if form.header is None and not is_counted:  # a few rows may not show that they have a header
@@ -35,7 +40,7 @@ def new_readings_of(given: Any, history: Readings, request: Request) -> Readings
         given = _as_table(given, history.labels)
     request = replace(request, form=form, cells_as_text=isinstance(history.labels[0], str))
     with reading_beside(given, "new_readings", "new readings") as log:
-        new = load(given, request, own := ReadLog(), partial(new_layout, labels=history.labels))[1]
+        new = load(given, request, own := ReadLog(), partial(new_layout, history=history))[1]
         if new.times is not None and is_path(given):  # a row of units, say, asks for no estimate
             has_time = (new.times.labels.to_frame().to_numpy() != "").any(axis=1)
             new = new.rows(np.flatnonzero(has_time | ~np.isnan(new.values).all(axis=1)))
@@ -44,7 +49,53 @@ def new_readings_of(given: Any, history: Readings, request: Request) -> Readings
             f"{counted(len(new.values), 'row')}, {counted(len(new.labels), 'station')}",
         ]
         log.take_warnings(own, but=["unused-missing-code"])  # the history's codes need not recur
-    return _by_position(new, history.labels)
+        return _on_cells(_by_position(new, history.labels), history, log)
+
+
+def _on_cells(new: Readings, history: Readings, log: ReadLog) -> Readings:
+    """New readings of a field, with the labels of the cells where they were taken."""
+    if history.field is None or not (placed := _cells_of(new, history.field, log)):
+        return new
+    labels = [history.labels[placed[k]] if k in placed else own for k, own in enumerate(new.labels)]
+    firsts: dict[str, int] = {}
+    for k, label in enumerate(map(str, labels)):
+        if (first := firsts.setdefault(label, k)) != k:
+            raise InputError(
+                f"{new.labels[first]!r} and {new.labels[k]!r} are both in the cell {label}; keep one of "
+                "them, or their mean"
+            )
+    log.details.append(f"{len(placed):,} matched by their coordinates")
+    return replace(new, labels=labels)
+
+
+def _cells_of(new: Readings, field: Field, log: ReadLog) -> dict[int, int]:
+    """By their coordinates: for stations whose names the field lacks, and for the cells of another grid."""
+    is_same_grid = new.field and np.array_equal(new.field.grid.points, field.grid.points)  # type: ignore[arg-type]
+    if is_same_grid or (points := _points(new, field)) is None:
+        return {}
+    centred, inside = field.cells_at(points)
+    if new.field and new.field.noun == "cell":  # a grid is not resampled
+        return {k: j for k, j in enumerate(centred.tolist()) if j >= 0 and new.labels[k] != field.labels[j]}
+    named = match_names(list(map(str, new.labels)), field.labels)
+    placed = {k: j for k, j in enumerate(inside.tolist()) if j >= 0 and k not in named}
+    if moved := [k for k in placed if centred[k] < 0]:
+        log.warn(
+            "off-centre",
+            f"{counted(len(moved), 'station')} stood off the centre of a cell, and counted as its reading, "
+            f"such as {new.labels[moved[0]]!r} for {field.labels[placed[moved[0]]]!r}",
+        )
+    return placed
+
+
+def _points(new: Readings, field: Field) -> Floats | None:
+    """East and north of each station, if they are of the field's kind."""
+    if new.field is not None:
+        sites = Sites.of_field(new.field)
+    else:
+        sites = new.sites and located_if_possible(new.sites, Axes(), ReadLog())
+    if sites is None or sites.coordinates is None or sites.geographic != field.grid.geographic:
+        return None
+    return sites.coordinates[:, :2]
 
 
 def _as_table(given: Any, labels: Sequence[Hashable]) -> Any:
@@ -83,8 +134,9 @@ def _unnamed(columns: int, labels: Sequence[Hashable]) -> InputError:
     )
 
 
-def new_layout(table: Table, layout: Layout, labels: Sequence[Hashable]) -> Layout:
+def new_layout(table: Table, layout: Layout, history: Readings) -> Layout:
     """What still applies of the history's `layout`, and what the stations' names show of this table."""
+    labels = history.labels
 
     def here(patterns: tuple[str, ...], names: Sequence[str] = table.names) -> tuple[str, ...]:
         return tuple(pattern for pattern in patterns if matching(names, pattern))
@@ -98,18 +150,24 @@ def new_layout(table: Table, layout: Layout, labels: Sequence[Hashable]) -> Layo
         others = [] if layout.columns else [table.names[j] for j in find_roles(table, own).numbers]
         return replace(own, columns=tuple(filter(None, [*known, *others])))
     counts = [len(match_names(list(dict.fromkeys(table.text(j))), labels)) for j in range(len(table.names))]
-    if not max(counts):
-        raise no_station(labels)
-    column = int(np.argmax(counts))
-    names = list(dict.fromkeys(table.text(column)))
-    given = here(layout.station_column) or (table.names[column],)
+    columns = [int(np.argmax(counts))] if max(counts) else _placed_stations(table, history)
+    names = list(dict.fromkeys(table.text(columns[0])))
+    given = here(layout.station_column) or tuple(table.names[j] for j in columns)
     own = replace(own, ignore=here(layout.ignore, [*table.names, *names]), station_column=given)
     own = replace(own, columns=here(layout.columns, names))
-    roles = find_roles(table, own)
+    value = here((layout.value_column or (history.field and history.field.grid.name) or "",))
+    roles = find_roles(table, replace(own, value_column=value[0] if value else None))
     if has_dates_across(table) or not roles.times:
         return replace(own, stations_in_rows=True)
-    values = here((layout.value_column or "",)) or [table.names[j] for j in roles.numbers if j != column]
+    values = value or [table.names[j] for j in roles.numbers if j not in columns + axes_of(table)[0]]
     if len(values) != 1:
         return own
     refuse_marked_numbers(table.columns([table.find(values[0], "")]), layout.missing, slips=0)
     return replace(own, value_column=values[0])
+
+
+def _placed_stations(table: Table, history: Readings) -> list[int]:
+    """The columns that name stations which a field knows only by their coordinates."""
+    if history.field is None or not (axes := axes_of(table)[0]):
+        raise no_station(history.labels)
+    return axes if (column := find_name_column(table, axes)) is None else [column]

@@ -12,6 +12,7 @@ from mesp.io.tables.locating import find_name_column
 from mesp.io.tables.names import find_axes
 from mesp.io.tables.sites import Sites, loosely, match_names
 from mesp.io.tables.table import Table, check_distinct
+from mesp.model.labels import match_places
 from mesp.text import name_some
 
 MOST_LISTED = 40
@@ -20,8 +21,11 @@ MOST_LISTED = 40
 def with_nearest(missing: Sequence[Hashable], spare: list[str]) -> str:
     """Names for a message, each with the spare name that it resembles."""
     parts = []
-    for name in missing[:MOST_LISTED]:
-        near = difflib.get_close_matches(str(name), spare[:2000], n=1, cutoff=0.75)
+    placed = match_places(list(map(str, missing[:MOST_LISTED])), spare, nearest=True)
+    for k, name in enumerate(missing[:MOST_LISTED]):
+        near = (
+            [spare[placed[k]]] if k in placed else difflib.get_close_matches(str(name), spare[:2000], 1, 0.75)
+        )
         parts.append(repr(name) + (f" (is it {near[0]!r}?)" if near else ""))
     rest = len(missing) - MOST_LISTED
     return ", ".join(parts) + (f" and {rest} more" if rest > 0 else "")
@@ -57,7 +61,10 @@ def join(table: Table, labels: Sequence[Hashable], log: ReadLog, noun: str = "ca
 def warn_of_loose_names(
     names: list[str], labels: Sequence[Hashable], found: dict[int, int], log: ReadLog
 ) -> None:
-    if loose := [row for row, j in found.items() if clean(names[row]) != clean(str(labels[j]))]:
+    pairs = {row: (clean(names[row]), clean(str(labels[j]))) for row, j in found.items()}
+    if loose := [
+        row for row, (one, other) in pairs.items() if one != other and loosely(one) == loosely(other)
+    ]:
         log.warn(
             "loose-names",
             f"{counted(len(loose), 'name')} matched only apart from case or leading zeros, such as "

@@ -11,9 +11,11 @@ import numpy as np
 from mesp.covariance.cells import Field
 from mesp.covariance.geometry import embed
 from mesp.errors import InputError, import_extra
+from mesp.io.files.characters import plain_forms
 from mesp.io.files.grid import WGS84, clean
 from mesp.io.tables.table import Table
 from mesp.model.arrays import Floats, Indices, Mask
+from mesp.model.labels import match_places
 from mesp.text import name_some
 
 _UNIT_WORDS = {"km": r"km|kilomet(er|re)s?", "ft": r"ft|feet", "mi": r"mi|miles", "m": r"m|met(er|re)s?"}
@@ -88,7 +90,8 @@ class Sites:
         systems = [WGS84 if own.geographic else own.system for own in (self, other)]
         has_same_axes = self.coordinates is not None and len(self.axes) == len(other.axes)
         if has_same_axes and None not in systems and systems[0] != systems[1]:
-            moved = np.column_stack([transformed(self.coordinates, *systems), self.coordinates[:, 2:]])
+            heights = self.coordinates[:, 2:] * _metres_up(systems[0]) / _metres_up(systems[1])
+            moved = np.column_stack([transformed(self.coordinates, *systems), heights])
             if np.isfinite(moved).all():
                 kept = {name: getattr(other, name) for name in ("geographic", "axes", "unit", "system")}
                 return replace(self, coordinates=moved, **kept)
@@ -115,9 +118,23 @@ class Sites:
 
 def transformed(points: Floats, system: Any, into: Any = WGS84) -> Floats:
     """East and north in another coordinate system; NaN where it does not reach."""
-    transformer = import_extra("pyproj", "formats").Transformer.from_crs(system, into, always_xy=True)
-    moved = np.column_stack(transformer.transform(*points.T[:2]))
+    pyproj = import_extra("pyproj", "formats")
+    was_online = pyproj.network.is_network_enabled()
+    pyproj.network.set_network_enabled(False)  # with PROJ_NETWORK=ON it would fetch the grids of datums
+    try:
+        transformer = pyproj.Transformer.from_crs(system, into, always_xy=True)
+        moved = np.column_stack(transformer.transform(*points.T[:2]))
+    except pyproj.exceptions.ProjError as error:
+        raise InputError(f"its coordinates cannot be converted ({error}); save them in WGS 84") from None
+    finally:
+        pyproj.network.set_network_enabled(was_online)
     return np.where(np.isfinite(moved), moved, np.nan)
+
+
+def _metres_up(system: Any) -> float:
+    """Heights are in metres on the globe, and otherwise in the plane's unit."""
+    axes = import_extra("pyproj", "formats").CRS.from_user_input(system).axis_info
+    return 1.0 if system == WGS84 else axes[0].unit_conversion_factor
 
 
 def planar_unit(axis: str, coordinates: Floats) -> str | None:
@@ -130,7 +147,7 @@ def planar_unit(axis: str, coordinates: Floats) -> str | None:
 
 
 def match_names(names: list[str], labels: Sequence[Hashable]) -> dict[int, int]:
-    """Which candidate each name means: as written or, if unambiguous, but for case and leading zeros."""
+    """Which candidate each name means: as written or, if unambiguous, loosely or by its position."""
     found: dict[int, int] = {}
     for spelling in (str, loosely):
         taken = set(found.values())
@@ -139,8 +156,12 @@ def match_names(names: list[str], labels: Sequence[Hashable]) -> dict[int, int]:
         counts = Counter(key for key, _ in ours), Counter(key for key, _ in theirs)
         candidate = dict(ours)
         found |= {row: candidate[key] for key, row in theirs if counts[0][key] == counts[1][key] == 1}
-    return found
+    placed = match_places(names, labels) if len(found) < len(names) else {}
+    claims = Counter((placed | found).values())
+    return found | {row: j for row, j in placed.items() if row not in found and claims[j] == 1}
 
 
 def loosely(name: str) -> str:
+    """Apart from case, spaces, leading zeros and full-width forms."""
+    name = plain_forms(name)
     return name.lstrip("0") or "0" if name.isdecimal() else " ".join(name.casefold().split())
