@@ -135,3 +135,139 @@ def test_final_and_preliminary_times_of_era5_are_merged(tmp_path):
     assert np.array_equal(
         load(write(tmp_path / "f.nc", axes() | stored)).readings.values, FIELD.reshape(24, -1)
     )
+
+
+@pytest.mark.parametrize("unwritten", [0.0, 9.969209968386869e36])
+def test_bounds_and_measures_that_were_never_written_give_way_to_the_neighbours(unwritten, tmp_path):
+    variables = axes() | {
+        "lat": ("lat", LAT, {"units": "degrees_north", "bounds": "edges"}),
+        "edges": ("lat two", np.full((4, 2), unwritten), {}),
+        "size": ("lat lon", np.full((4, 5), unwritten), {}),
+        "v": ("time lat lon", FIELD, {"cell_measures": "area: size"}),
+    }
+    area = load(write(tmp_path / "f.nc", variables)).readings.field.area
+    assert area[::5] / area[0] == pytest.approx(np.cos(np.radians(LAT)))
+
+
+def fvcom(path, geographic):
+    """Triangles with the areas 2 and 4, in layers."""
+    x, y, faces = np.array([0.0, 2, 0, 3]), np.array([0.0, 0, 2, 3]), np.array([[0, 1, 2], [1, 3, 2]])
+    variables = {"time": axes()["time"], "nv": ("three nele", np.int32(faces.T + 1), {})}
+    for plain, angle, values in (("x", "lon", x), ("y", "lat", y)):
+        for dim, ending, own in (("node", "", values), ("nele", "c", values[faces].mean(axis=1))):
+            units = {"units": "degrees_east" if plain == "x" else "degrees_north"}
+            variables[plain + ending] = (dim, own * (not geographic), {"units": "meters"})
+            variables[angle + ending] = (dim, own * geographic / 100, units)
+    variables["siglay"] = ("siglay node", np.repeat([[-0.1], [-0.5], [-1]], 4, axis=1), {"positive": "up"})
+    variables["temp"] = ("time siglay node", FIELD[:, :3, :4], {})
+    variables["u"] = ("time siglay nele", FIELD[:, :3, :2], {})
+    return write(path, variables, "NETCDF3_CLASSIC")
+
+
+@pytest.mark.parametrize("geographic", [False, True])
+@pytest.mark.parametrize(("name", "areas"), [("temp", [1, 3, 3, 2]), ("u", [1, 2])])
+def test_fvcom_has_areas_and_layers_by_index(name, areas, geographic, tmp_path, monkeypatch):
+    monkeypatch.setattr("mesp.io.fields.header._LONG", 1)
+    path = fvcom(tmp_path / "f.nc", geographic)
+    found = load(path, variable=name, where=["siglay=1"])
+    field = found.readings.field
+    assert np.array_equal(found.readings.values, FIELD[:, 1, : len(areas)]) and not found.warnings
+    assert field.area / field.area[0] == pytest.approx(areas, rel=1e-4)
+    assert field.grid.geographic == geographic and np.ptp(field.grid.points, axis=0).all()
+    monkeypatch.setattr("mesp.io.files.limits.MAX_COORDINATE_BYTES", 200)
+    with pytest.raises(mesp.InputError, match="the limit"):
+        load(path, variable=name)
+
+
+@pytest.mark.parametrize(
+    ("dims", "depths", "wanted"),
+    [
+        ("depth", np.float32([0.494025, 1.541375, 2.645669]), ["1.54", "1.541375"]),
+        ("depth cell", np.repeat([[-0.1], [-0.5], [-0.9]], 5, axis=1), ["1", "-0.5"]),
+        ("depth", np.zeros(3), ["1"]),
+    ],
+)
+def test_a_layer_is_chosen_by_its_value_or_its_label(dims, depths, wanted, tmp_path):
+    variables = {
+        "time": axes()["time"],
+        "v": ("time depth cell", FIELD[:, :3], {}),
+        "depth": (dims, depths, {}),
+    }
+    path = write(tmp_path / "f.nc", variables, "NETCDF3_CLASSIC")
+    assert load(path).readings.labels[5] == f"depth={wanted[0]} cell=0"
+    for value in wanted:
+        assert np.array_equal(load(path, where=[f"depth={value}"]).readings.values, FIELD[:, 1])
+    with pytest.raises(mesp.InputError, match=f"no depth=7; the values are .*, {wanted[0]}, "):
+        load(path, where=["depth=7"])
+
+
+@pytest.mark.parametrize(
+    ("size", "attrs"),
+    [
+        (1, {"valid_range": np.int16([0, 255])}),
+        (1, {"valid_min": 0.0, "valid_max": 254.0, "_FillValue": -1}),
+        (1, {"valid_range": np.int8([0, -2]), "scale_factor": 0.5, "add_offset": -3.0}),
+        (2, {"_Unsigned": "true", "_FillValue": -1, "valid_range": np.int16([0, -6]), "scale_factor": 0.25}),
+    ],
+)
+def test_unsigned_numbers_in_a_signed_type(size, attrs, tmp_path):
+    numbers = np.random.default_rng(0).integers(0, 256**size - 6, FIELD.shape).astype(f"u{size}")
+    path = write(tmp_path / "f.nc", axes() | {"v": ("time lat lon", numbers.view(f"i{size}"), attrs)})
+    for source in (path, xr.load_dataset(path).v):
+        assert np.array_equal(
+            mesp.read(source).readings, numbers * attrs.get("scale_factor", 1) + attrs.get("add_offset", 0)
+        )
+
+
+def test_signed_numbers_in_an_unsigned_type(tmp_path):
+    numbers = (20 * (FIELD - 280)).astype("i1")
+    variables = axes() | {"v": ("time lat lon", numbers.view("u1"), {"_Unsigned": "false"})}
+    assert np.array_equal(mesp.read(write(tmp_path / "f.nc", variables)).readings, numbers)
+
+
+def test_a_valid_range_does_not_blank_what_was_computed_from_its_variable(tmp_path):
+    variables = axes() | {"v": ("time lat lon", FIELD, {"valid_range": [200.0, 350.0]})}
+    array = xr.load_dataset(write(tmp_path / "f.nc", variables)).v
+    with pytest.warns(UserWarning, match="kept, as the array was computed"):
+        found = mesp.estimate_covariance((array - array.mean("time")).assign_attrs(array.attrs), shrinkage=0)
+    np.testing.assert_allclose(found, np.cov(FIELD.reshape(24, -1).T), atol=1e-10)
+    with pytest.warns(UserWarning, match="1 value outside .* taken as missing"):
+        mesp.estimate_covariance(array.where(array < array.max(), -999).assign_attrs(array.attrs))
+    variables["v"] = ("time lat lon", FIELD, {"valid_max": np.sort(FIELD, axis=None)[-10]})
+    assert np.isnan(load(write(tmp_path / "f.nc", variables)).readings.values).sum() == 9
+
+
+def stretch(path, rows, name="v", values=FIELD):
+    time = ("time", 30.0 * np.arange(24)[rows], axes()["time"][2])
+    return write(path, axes() | {"time": time, name: ("time lat lon", values[rows], {})})
+
+
+def test_a_time_in_two_files_counts_once_if_they_agree(tmp_path):
+    stretch(tmp_path / "a.nc", slice(13), values=np.where(FIELD[12, 1, 1] == FIELD, np.nan, FIELD))
+    stretch(tmp_path / "b.nc", slice(11, None), values=FIELD.round(4))
+    found = load(tmp_path).readings
+    assert found.values == pytest.approx(FIELD.reshape(24, -1), abs=1e-4) and found.times.labels.is_unique
+    stretch(tmp_path / "b.nc", slice(11, None), values=FIELD + 0.01)
+    with pytest.raises(mesp.InputError, match=r"2001-11-27 .* with other readings"):
+        load(tmp_path)
+
+
+def test_a_folder_may_hold_other_variables(tmp_path):
+    for name, values in {"pr": 2 * FIELD, "tas": FIELD, "uas": -FIELD}.items():
+        stretch(tmp_path / f"{name}_1.nc", slice(12), name, values)
+        stretch(tmp_path / f"{name}_2.nc", slice(12, None), name, values)
+    write(tmp_path / "grid.nc", axes())
+    assert np.array_equal(load(tmp_path, variable="tas").readings.values, FIELD.reshape(24, -1))
+    for wanted in (None, "ts"):
+        with pytest.raises(mesp.InputError, match="--variable, choose one of 'pr', 'tas', 'uas'"):
+            load(tmp_path, variable=wanted)
+
+
+@pytest.mark.parametrize("error", [IndexError, ValueError, NotImplementedError])
+def test_an_error_of_ours_is_not_called_damage(error, tmp_path, monkeypatch):
+    def fail(*_):
+        raise error("ours")
+
+    monkeypatch.setattr("mesp.io.fields.readings.located", fail)
+    with pytest.raises(mesp.InputError, match=r"mesp failed to read .*ours"):
+        load(stretch(tmp_path / "f.nc", slice(None)))

@@ -9,7 +9,7 @@ from mesp.covariance.estimation.estimate import Readings
 from mesp.covariance.read_log import ReadLog
 from mesp.effects import took_effect
 from mesp.errors import InputError, option
-from mesp.io.fields.files import read_field
+from mesp.io.fields.files import field_names, read_field
 from mesp.io.fields.joining import check_joinable, joined
 from mesp.io.files.grid import Grid, read_grid
 from mesp.io.files.limits import check_cells, check_lines, check_size
@@ -24,6 +24,7 @@ from mesp.io.reshaping.stacking import as_one_table
 from mesp.io.tables.matrices.binary import read_array
 from mesp.io.tables.matrices.text import Matrix
 from mesp.io.tables.table import Table
+from mesp.text import name_some
 
 Content = Grid | Matrix | Readings | Boundary
 
@@ -58,8 +59,27 @@ def table_of(content: Content, form: Format, log: ReadLog) -> Table:
     return as_one_table(content, form.header, log)
 
 
+def _of_one_field(paths: list[str], request: Request, log: ReadLog) -> list[str]:
+    """Without the NetCDF files of other variables. An archive often has a file for each."""
+    held = []
+    for path in paths:
+        with naming(path), open_source(path) as stream:
+            if (names := field_names(stream, request)) is None:
+                return paths
+        held.append(names)
+    if not (fields := sorted({name for names in held for name in names})):
+        return paths
+    if (wanted := request.form.variable or (fields[0] if len(fields) == 1 else None)) not in fields:
+        doubt = f"no file has a variable {wanted!r}" if wanted else "the files hold several fields"
+        raise InputError(f"{doubt}; with {option('variable')}, choose one of {name_some(fields, 30)}")
+    if others := [name for name, names in zip(short_names(paths), held, strict=True) if wanted not in names]:
+        log.warn("left-out-files", f"left out {name_some(others)}, without the variable {wanted!r}")
+    return [path for path, names in zip(paths, held, strict=True) if wanted in names]
+
+
 def read_together(paths: list[str], request: Request, log: ReadLog) -> Table | Readings:
     """Tables, or stretches of one field. The limits hold for all of them together."""
+    paths = _of_one_field(paths, request, log)
     tables: dict[str, Table] = {}
     stretches: list[Readings] = []
     logs = [ReadLog(name=name) for name in short_names(paths)]

@@ -17,22 +17,24 @@ from mesp.io.fields.classic import is_cut_short
 from mesp.io.fields.gathering import ungathered, with_versions_merged
 from mesp.io.fields.geography import is_angle
 from mesp.io.fields.header import auxiliary_names, needless_variables
-from mesp.io.fields.readings import array_readings, bare_readings, check_extent
+from mesp.io.fields.naming import layer_names, listed_layers
+from mesp.io.fields.polygons import with_stated_mesh
+from mesp.io.fields.readings import array_readings, bare_readings, check_extent, static
 from mesp.io.fields.stations import on_common_times, own_times
 from mesp.io.fields.times import is_time, time_dims
 from mesp.io.files.damage import blaming_the_file, damaged, explaining_failures
-from mesp.io.files.limits import check_axis
+from mesp.io.files.limits import check_axis, check_coordinates
 from mesp.io.files.source import peek
 from mesp.io.options import Layout, Request
 from mesp.text import name_some
 
-_CLASSIC, _LARGE_CLASSIC, _HDF5 = (b"CDF\x01", b"CDF\x02"), b"CDF\x05", b"\x89HDF"
+_NETCDF = b"CDF\x01", b"CDF\x02", b"CDF\x05", b"\x89HDF"
 _NPY = b"\x93NUMPY"
 
 
 def read_field(stream: IO[bytes], request: Request, log: ReadLog) -> Readings | None:
     mark = peek(stream, 6)
-    if mark.startswith((*_CLASSIC, _LARGE_CLASSIC, _HDF5)):
+    if mark.startswith(_NETCDF):
         with _opened(stream, request.form.variable, request.layout) as dataset:
             return _readings_in(dataset, request, log)
     if mark == _NPY and len(shape := _npy_shape(stream)) > 2:
@@ -45,6 +47,15 @@ def read_field(stream: IO[bytes], request: Request, log: ReadLog) -> Readings | 
         log.details.append("its first axis taken as time")
         return given_field(array, request, log)
     return None
+
+
+def field_names(stream: IO[bytes], request: Request) -> list[str] | None:
+    """Of a NetCDF file: the variable that is wanted if it is there, or else those that could be."""
+    if not peek(stream, 4).startswith(_NETCDF):
+        return None
+    with _opened(stream, wanted := request.form.variable, request.layout) as dataset:
+        found = [dataset[wanted]] if wanted in dataset.data_vars else _fields(_with_coordinates(dataset))
+        return [own.name for own in found]
 
 
 def given_field(given: Any, request: Request, log: ReadLog) -> Readings:
@@ -109,7 +120,7 @@ def _check_header(file: Any, stream: IO[bytes]) -> None:
 
 
 def _readings_in(dataset: Any, request: Request, log: ReadLog) -> Readings:
-    dataset = dataset.set_coords([name for name, own in dataset.data_vars.items() if _is_coordinate(own)])
+    dataset = _with_coordinates(with_stated_mesh(dataset))
     for condition in request.layout.where:
         dataset = _selected(dataset, condition, log)
     array = _chosen(dataset, request.form.variable)
@@ -121,6 +132,10 @@ def _readings_in(dataset: Any, request: Request, log: ReadLog) -> Readings:
     if (times := own_times(dataset, array)) is not None:
         array = on_common_times(dataset, array, times, log)
     return array_readings(with_versions_merged(array, log), others, request, log)
+
+
+def _with_coordinates(dataset: Any) -> Any:
+    return dataset.set_coords([name for name, own in dataset.data_vars.items() if _is_coordinate(own)])
 
 
 def _is_coordinate(variable: Any) -> bool:
@@ -138,21 +153,26 @@ def _selected(dataset: Any, condition: str, log: ReadLog) -> Any:
             f"{name_some(dataset.dims)}"
         )
     check_axis(dim, dataset.sizes[dim])
-    values = dataset[dim].values
+    check_coordinates({dim: dataset[dim].nbytes})
+    coordinate = static(dataset[dim])
+    layers = np.moveaxis(coordinate.values, coordinate.dims.index(dim), 0).reshape(dataset.sizes[dim], -1)
     try:
-        matches = np.isclose(values, float(wanted), rtol=1e-6, atol=0)
+        matches = np.isclose(layers, float(wanted), rtol=1e-6, atol=0).all(axis=1)
     except (TypeError, ValueError):
-        matches = values.astype(str) == wanted
-    if not matches.any():
-        raise InputError(
-            f"{option('where')}: there is no {condition}; the values are {name_some(values.tolist(), 40)}"
-        )
+        matches = (layers.astype(str) == wanted).all(axis=1)
+    if len(coordinate.dims) > 1 or matches.all() or not matches.any():  # labels are rounded, or indices
+        names = layer_names(dim, coordinate, len(layers))
+        matches = np.equal(names, wanted) if wanted in names else matches
+        if not matches.any():
+            raise InputError(
+                f"{option('where')}: there is no {condition}; the values are {listed_layers(names)}"
+            )
     log.details.append(f"only {condition}")
     return dataset.isel({dim: np.flatnonzero(matches)})
 
 
-def _chosen(dataset: Any, name: str | None) -> Any:
-    """The one that is named, or else the only one that could be meant."""
+def _fields(dataset: Any) -> list[Any]:
+    """The variables that could be meant."""
     auxiliary = auxiliary_names({str(key): own.attrs for key, own in dataset.variables.items()})
     found = [
         own
@@ -161,9 +181,13 @@ def _chosen(dataset: Any, name: str | None) -> Any:
         and (own.ndim > 1 or own_times(dataset, own) is not None)
         and not (key in auxiliary or is_time(own) or "instance_dimension" in own.attrs)
     ]
-    found = [
-        own for own in found if own.ndim == 1 or any(own.sizes[dim] > 1 for dim in time_dims(own))
-    ] or found
+    timed = [own for own in found if own.ndim == 1 or any(own.sizes[dim] > 1 for dim in time_dims(own))]
+    return timed or found
+
+
+def _chosen(dataset: Any, name: str | None) -> Any:
+    """The one that is named, or else the only one that could be meant."""
+    found = _fields(dataset)
     if name in dataset.data_vars or (name is None and len(found) == 1):
         return found[0] if name is None else dataset[name]
     listed = [f"{own.name!r} ({', '.join(map(str, own.dims))})" for own in found[:30]]

@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
+from mesp.io.fields.polygons import FVCOM_MESH
 from mesp.io.files.limits import check_coordinates
 
 _POINTERS = ("bounds", "climatology", "grid_mapping", "ancillary_variables", "cell_measures", "formula_terms")
@@ -34,6 +35,7 @@ def _field_dims(file: Any, variable: str | None) -> set[str]:
     attributes = {name: vars(own) for name, own in file.variables.items()}
     auxiliary, dims = auxiliary_names(attributes), set()
     of_meshes = " ".join(str(own.get(key, "")) for own in attributes.values() for key in _MESH).split()
+    of_meshes += FVCOM_MESH if "nele" in file.dimensions else ()
     for name, own in file.variables.items():
         could_be_meant = own.dtype is not str and len(_dims(own)) > 1 and name not in auxiliary
         links = [str(text) for key, text in attributes[name].items() if key in _RAGGED]

@@ -12,6 +12,8 @@ from mesp.io.fields.naming import cell_labels
 from mesp.io.fields.readings import check_extent
 from mesp.io.tables.moments import read_times
 
+_PACKING_ERROR = 1e-4  # of the readings' range: each file may round them to 16 bits in its own way
+
 
 def _cells(part: Readings) -> Field:
     assert part.field is not None
@@ -43,8 +45,22 @@ def joined(parts: list[Readings]) -> Readings:
     dated = [part.times for part in parts if part.times]
     if len(phases := [own.phase for own in dated if own.phase is not None]) < len(parts):
         return Readings(values, field.labels, field=field)
-    if not (index := dated[0].labels.append([own.labels for own in dated[1:]])).is_unique:
-        raise InputError(f"the time {index[index.duplicated()][0]} occurs twice; give each stretch once")
-    return Readings(
-        values, field.labels, replace(read_times(index), phase=np.concatenate(phases)), field=field
-    )
+    index = dated[0].labels.append([own.labels for own in dated[1:]])
+    times = replace(read_times(index), phase=np.concatenate(phases))
+    readings = Readings(values, field.labels, times, field=field)
+    return readings if index.is_unique else _without_repeats(readings, index)
+
+
+def _without_repeats(readings: Readings, index: Any) -> Readings:
+    """A model's files often begin with the last time of the one before."""
+    values = readings.values
+    _, firsts, moments = np.unique(index.factorize()[0], return_index=True, return_inverse=True)
+    allowed = _PACKING_ERROR * (np.nanmax(values) - np.nanmin(values))
+    for row in np.flatnonzero(index.duplicated()):
+        first = values[firsts[moments[row]]]
+        if (np.abs(values[row] - first) > allowed).any():
+            raise InputError(
+                f"the time {index[row]} occurs twice, with other readings; give each stretch of one run once"
+            )
+        np.copyto(first, values[row], where=np.isnan(first))
+    return readings.rows(firsts)

@@ -8,6 +8,8 @@ import numpy as np
 from mesp.covariance.cells import FieldGrid, Variable
 from mesp.model.arrays import Indices
 
+_MOST_LISTED = 40
+
 
 def cell_labels(grid: FieldGrid, flat: Indices, as_text: bool) -> list[Hashable]:
     """Tuples of coordinates, or text such as "52.5N 30W". A label depends on the grid alone."""
@@ -26,6 +28,17 @@ def cell_labels(grid: FieldGrid, flat: Indices, as_text: bool) -> list[Hashable]
     if as_text:
         return [" ".join(row) for row in zip(*columns, strict=True)]
     return list(zip(*columns, strict=True)) if len(columns) > 1 else columns[0]
+
+
+def layer_names(dim: str, coordinate: Variable | None, length: int) -> list[str]:
+    """How labels spell the entries of a dimension, after "dim="."""
+    grid = FieldGrid((dim,), (length,), variables={dim: coordinate} if coordinate else {})
+    return [text.removeprefix(f"{dim}=") for text in _texts(dim, _axis(grid, dim), grid)]
+
+
+def listed_layers(names: list[str]) -> str:
+    """For a message, as they are to be typed."""
+    return ", ".join(names[:_MOST_LISTED]) + ", …" * (len(names) > _MOST_LISTED)
 
 
 def _station_names(grid: FieldGrid) -> list[Any] | None:

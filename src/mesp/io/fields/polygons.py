@@ -11,6 +11,8 @@ from mesp.io.fields.packing import unpacked
 from mesp.io.files.limits import check_coordinates
 from mesp.model.arrays import Floats
 
+FVCOM_MESH = "nv", "lon", "lat", "lonc", "latc", "x", "y", "xc", "yc"
+
 _MOST_CORNERS = 100
 _CORNER_BYTES = 64  # its index and coordinates, with their copies
 
@@ -33,6 +35,27 @@ def polygon_areas(east: Floats, north: Floats, geographic: bool) -> Floats | Non
             part = normal[:, 2] / 2
         total, b = total + np.nan_to_num(part), c
     return np.abs(total) if total.any() else None
+
+
+def with_stated_mesh(dataset: Any) -> Any:
+    """FVCOM lists its triangles in `nv`, counting from 1. Here they are described as UGRID would."""
+    faces = dataset.variables.get("nv")
+    if faces is None or faces.ndim != 2 or 3 not in faces.shape or not {"node", "nele"} <= {*dataset.dims}:
+        return dataset
+    sizes = {name: dataset[name].nbytes for name in FVCOM_MESH if name in dataset}
+    check_coordinates(sizes)
+    # A run has both kinds of coordinates, with zeros for the kind that it does not use.
+    blank = [name for name in sizes if name != "nv" and not dataset[name].values.any()]
+    dataset = dataset.drop_vars(blank).copy()
+    east, north = ("lon", "lat") if "lon" in dataset else ("x", "y")
+    for own in dataset.variables.values():
+        for dim in {"node", "nele"}.intersection(own.dims):
+            own.attrs.update(mesh="fvcom_mesh", location="node" if dim == "node" else "face")
+    dataset["nv"].attrs["start_index"] = 1
+    topology = {"node_coordinates": f"{east} {north}", "face_coordinates": f"{east}c {north}c"}
+    return dataset.assign(
+        fvcom_mesh=((), 0, topology | {"face_node_connectivity": "nv", "face_dimension": "nele"})
+    )
 
 
 def mesh_names(array: Any, others: Mapping[str, Any], key: str) -> list[str]:

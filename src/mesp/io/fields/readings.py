@@ -1,6 +1,7 @@
 """From a field in memory to readings, with a column for each cell that ever has one."""
 
 import math
+import shlex
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import accumulate
@@ -17,7 +18,7 @@ from mesp.effects import took_effect
 from mesp.errors import InputError, option
 from mesp.io.fields.angles import with_true_degrees
 from mesp.io.fields.geography import is_level, located, with_areas
-from mesp.io.fields.naming import cell_labels
+from mesp.io.fields.naming import cell_labels, layer_names, listed_layers
 from mesp.io.fields.packing import STORAGE_ATTRIBUTES, unpacked, unpacked_attrs
 from mesp.io.fields.polygons import mesh_names
 from mesp.io.fields.times import (
@@ -93,14 +94,14 @@ def _grid_of(array: Any, others: Mapping[str, Any], log: ReadLog) -> FieldGrid:
     of_mesh = mesh_names(array, others, f"{array.attrs.get('location')}_coordinates")
     coordinates |= {name: others[name] for name in of_mesh if {*others[name].dims} <= {*dims}}
     limits.check_coordinates({name: _static_bytes(own, time) for name, own in coordinates.items()})
-    variables = {name: _static(own, time) for name, own in coordinates.items()}
+    variables = {name: static(own, time) for name, own in coordinates.items()}
     named = [array.attrs.get("grid_mapping"), *(own.attrs.get("bounds") for own in variables.values())]
     sizes = {
         name: _static_bytes(others[name], time)
         for name in map(str, named)
         if name in others and time not in others[name].dims
     }
-    variables |= {name: _static(others[name], time) for name in _affordable(sizes, sizes.__getitem__, log)}
+    variables |= {name: static(others[name], time) for name in _affordable(sizes, sizes.__getitem__, log)}
     attrs = _described(array)
     name = "field" if array.name is None else str(array.name)
     grid = with_true_degrees(FieldGrid(tuple(map(str, dims)), array.shape[1:], name, attrs, variables), log)
@@ -151,7 +152,7 @@ def _is_map(variable: Any, grid: FieldGrid) -> bool:
     return bool(long_dims) and long_dims <= set(grid.dims)
 
 
-def _static(variable: Any, time: str) -> Variable:
+def static(variable: Any, time: str | None = None) -> Variable:
     """A coordinate, unpacked. Some models repeat theirs at every time."""
     is_coded = variable.dtype.kind in "iuf" and STORAGE_ATTRIBUTES & variable.attrs.keys()
     values, dims = unpacked(variable) if is_coded else np.asarray(variable.values), list(variable.dims)
@@ -171,12 +172,12 @@ def _check_dims(grid: FieldGrid) -> None:
     """On the globe, any further dimension must be a level: the members of an ensemble are not places."""
     placed = {dim for name in grid.axes for dim in grid.variables[name].dims}
     for dim in grid.long_dims if grid.geographic else ():
-        own = grid.variables.get(dim, Variable((dim,), np.arange(grid.long_dims[dim]), {}))
-        if dim not in placed and not is_level(dim, own.attrs):
-            cure = f"with {option('where', f'{dim}={own.values[0]}')}"
+        own = grid.variables.get(dim)
+        if dim not in placed and not is_level(dim, own.attrs if own else {}):
+            names = layer_names(dim, own, grid.long_dims[dim])
             raise InputError(
                 f"its dimension {dim!r} is neither the time, a place nor a level; choose one of "
-                f"{name_some(own.values.tolist())} {cure}"
+                f"{listed_layers(names)} with {option('where', shlex.quote(f'{dim}={names[0]}'))}"
             )
 
 
