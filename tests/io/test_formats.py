@@ -14,8 +14,11 @@ from loading_support import assert_sample_covariance, load, long_form, readings
 from plan_support import call
 
 import mesp
+from mesp.covariance.read_log import ReadLog
 from mesp.errors import MissingExtraError
 from mesp.io.files import limits
+from mesp.io.options import Format
+from mesp.io.side_tables import places_like
 
 rdata, pyproj, raw, _ = map(pytest.importorskip, ["rdata", "pyproj", "pyogrio.raw", "pyarrow"])
 
@@ -186,7 +189,8 @@ def test_a_primary_key_names_sites_that_have_no_other_names(tmp_path):
         **form,
     )
     assert load(tmp_path / "a.gpkg").sites.names == ["1", "2", "5", "9"]
-    assert load(write_layer(tmp_path / "b.gpkg", **form)).sites.names == NAMES
+    assert load(path := write_layer(tmp_path / "b.gpkg", **form)).sites.names == NAMES
+    assert load(path, station_column=["station_id"]).sites.names == ["1", "2", "3", "4"]
 
 
 @pytest.mark.parametrize("keys", [["station", "year"], ["year"], ["half"]])
@@ -206,3 +210,62 @@ def test_partitions_of_other_quantities_are_not_averaged(tmp_path):
     with pytest.raises(mesp.InputError, match=r"--where.*parameter="):
         load(tmp_path / "a")
     assert_sample_covariance(load(tmp_path / "a", where=["parameter=O3"], shrinkage=0), FRAME)
+
+
+def test_a_layer_is_stored_whatever_its_name(tmp_path):
+    assert load(write_layer(tmp_path / "a.gpkg", layer="virtual_stations")).sites.names == NAMES
+
+
+def test_proj_stays_offline_while_it_converts(tmp_path, monkeypatch):
+    """Mercator on WGS 84 needs no grid, so nothing could be fetched even if this failed."""
+    path, build, states = write_layer(tmp_path / "a.gpkg", "EPSG:3857"), pyproj.Transformer.from_crs, []
+
+    def watched(*systems, **options):
+        transformer = build(*systems, **options)
+        states.append(transformer.is_network_enabled)
+        return transformer
+
+    monkeypatch.setattr(pyproj.Transformer, "from_crs", watched)
+    pyproj.network.set_network_enabled(True)
+    try:
+        load(path)
+        assert states == [False] and pyproj.network.is_network_enabled()
+    finally:
+        pyproj.network.set_network_enabled(None)
+
+
+@pytest.mark.parametrize(("ours", "theirs", "factor"), [(26918, 2263, 0.3048006), (2263, 26918, 3.2808333)])
+def test_heights_follow_into_the_system_of_the_sites(tmp_path, ours, theirs, factor):
+    for system, points in {ours: [(0, 0, 0), (0, 0, 9)], theirs: [(0, 0, 100), (50, 0, 200)]}.items():
+        shapes = np.array([struct.pack("<BI3d", 1, 1001, 5e5 + x, 4e5 + y, z) for x, y, z in points], object)
+        raw.write(tmp_path / f"{system}.gpkg", shapes, [], [], geometry_type="Point Z", crs=f"EPSG:{system}")
+    moved = places_like(
+        load(tmp_path / f"{ours}.gpkg").sites, tmp_path / f"{theirs}.gpkg", Format(), ReadLog()
+    )
+    assert moved.coordinates[:, 2] == pytest.approx([100 * factor, 200 * factor])
+
+
+@pytest.mark.parametrize("step", ["points._point", "r_data._mend_attributes", "parquet._without_deltas"])
+def test_an_error_of_ours_is_not_called_damage(tmp_path, monkeypatch, step):
+    writers = {
+        "points": write_layer,
+        "parquet": SITES.to_parquet,
+        "r_data": lambda to: rdata.write_rds(to, SITES),
+    }
+    writers[step.partition(".")[0]](tmp_path / "a.gpkg")
+    monkeypatch.setattr(f"mesp.io.formats.{step}", lambda *_: int("ours"))
+    with pytest.raises(mesp.InputError, match=r"mesp failed to read .*ours"):
+        load(tmp_path / "a.gpkg")
+
+
+def test_a_missing_library_is_not_called_damage(tmp_path, monkeypatch):
+    path = write_layer(tmp_path / "a.geojson", "EPSG:25832")
+    monkeypatch.setitem(sys.modules, "pyproj", None)
+    with pytest.raises(MissingExtraError):
+        load(path)
+
+
+def test_a_shapefile_that_is_cut_short_is_refused(tmp_path):
+    path = write_layer(tmp_path / "a.shp")
+    with pytest.raises(mesp.InputError, match="shorter than its header says"):
+        load(path, path.read_bytes()[:-8])

@@ -110,7 +110,7 @@ def test_warnings(sites, length, message):
         (SITES.assign(lat=95), {}, "latitude of 95"),
         (SITES.assign(lat=[1, np.nan, 3, 4, 5, 6, 7]), {}, "'001' lacks a finite coordinate"),
         (SITES.drop(columns="lat"), {}, "coordinates="),
-        (SITES.assign(station="a"), {}, "'a' names more than one site"),
+        (SITES.assign(station="a").set_index("station"), {}, "'a' names more than one site"),
         (SITES, {"kernel": "cubic"}, "exponential, matern, gaussian or spherical"),
         (SITES, {"length_scale": 0}, "length_scale must be a positive"),
         (SITES, {"nugget": -1}, "nugget"),

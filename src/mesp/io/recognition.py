@@ -41,8 +41,8 @@ def _looks_like_sites(table: Table, may_ask: bool) -> bool:
     if not axes or has_dates_across(table) or _places_recur_in_time(table, axes):
         return False
     column, dated = find_name_column(table, axes), _is_dated(table, axes)
-    if column is not None and len(set(table.text(column))) <= len(table) / 2:
-        return False  # a long table that repeats each station's coordinates
+    if column is not None and _names_stations_over_time(table, column, axes):
+        return False
     named = column is not None and (not table.is_numeric(column) or bool(table.names[column]))
     is_plain = len(table.names) - (column is not None) == 2
     if named or table.body.geometry or (not dated and (geographic or is_plain)):
@@ -55,13 +55,27 @@ def _looks_like_sites(table: Table, may_ask: bool) -> bool:
     return False
 
 
+def _names_stations_over_time(table: Table, column: int, axes: list[int]) -> bool:
+    """In a long table names recur, with their places or with times. A list of sites may just lack ids."""
+    names, places = (table.groups(own).max() + 1 for own in ([column], axes))
+    if 2 * names > len(table):
+        return False
+    if 2 * places <= len(table):
+        return True
+    return bool(names > 1 and (_is_dated(table, axes) or {*_recurring_times(table)} - {column}))
+
+
+def _recurring_times(table: Table) -> list[int]:
+    return [j for j in find_roles(table, Layout()).times if table.groups([j]).max() + 1 < len(table)]
+
+
 def _places_recur_in_time(table: Table, axes: list[int]) -> bool:
     def variety(columns: list[int]) -> int:
         return int(table.groups(columns).max()) + 1
 
     if (places := variety(axes)) > len(table) / 3:
         return False
-    times = [j for j in find_roles(table, Layout()).times if variety([j]) < len(table)]
+    times = _recurring_times(table)
     return bool(times) and variety(axes + times) >= 3 * places
 
 

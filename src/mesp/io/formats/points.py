@@ -38,8 +38,10 @@ SHAPEFILE_PARTS = (".shp", ".shx", ".dbf", ".prj", ".cpg")
 _SHAPEFILE_MARK, _SQLITE_MARK = b"\0\0\x27\x0a\0\0\0\0", b"SQLite format 3\0"
 _GEOJSON_START = re.compile(rb'(\xef\xbb\xbf|\xff\xfe|\xfe\xff)?\s*\{\s*"')
 _WGS84 = re.compile(r".*(CRS:?84|EPSG:[\d.:]*\b4326)")
+_STORED = re.compile(r"CREATE\s+TABLE\b", re.IGNORECASE)  # unlike a VIRTUAL one
 _POINT, _MULTIPOINT = 1, 4
 _INDEX_HEADER = 100  # bytes of a .shx file
+_SHAPEFILE_LENGTH = slice(24, 28)  # in pairs of bytes
 _ROW_NUMBERS = "fid", "ogc_fid", "objectid"  # the keys that GIS programs add by themselves
 _UNITS = {"metre": "_m", "kilometre": "_km", "foot": "_ft", "US survey foot": "_ft"}
 ONLY_POINTS = "it holds lines, areas or groups of points; save their centroids as single points"
@@ -132,6 +134,8 @@ def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> 
             raise InputError(f"its {' and '.join(sorted(absent))} file is not beside it; fetch all its files")
         elif not parts[".shp"].startswith(_SHAPEFILE_MARK):
             raise damaged(what, "it does not begin as one")
+        elif len(parts[".shp"]) < 2 * int.from_bytes(parts[".shp"][_SHAPEFILE_LENGTH]):
+            raise damaged(what, "it is shorter than its header says")  # GDAL would leave the rest blank
         about = pyogrio.read_info(path, layer=layer, force_feature_count=True)
         check_cells(about["features"] * (len(about["fields"]) + 3))
         if layer is None:
@@ -143,13 +147,14 @@ def _read_layer(parts: dict[str, bytes], variable: str | None, log: ReadLog) -> 
             path, layer=layer, datetime_as_string=True, return_fids=True
         )
         frame = pd.DataFrame(dict(zip(about["fields"], columns, strict=True)), index=range(len(shapes)))
-        if key and key.lower() not in _ROW_NUMBERS and not any(map(_names_sites, frame.items())):
-            frame.insert(0, key, ids)
+        is_named = any(map(_names_sites, frame.items()))
+        if key and key.lower() not in _ROW_NUMBERS:
+            frame.insert(len(frame.columns) if is_named else 0, key, ids)
         log.details.append(what if layer else "shapefile")
         if are_areas(shapes):
             return Boundary(shapes, frame, about["crs"])
         points = np.array([_point(shape) for shape in shapes]).reshape(-1, 3)
-        return with_points(frame, points, about["crs"], log)
+        return with_points(frame, points, about["crs"], log, key if is_named else None)
 
 
 def _names_sites(attribute: tuple[str, Any]) -> bool:
@@ -162,7 +167,7 @@ def _layers(path: Path, wanted: str | None) -> list[str]:
     with closing(sqlite3.connect(path)) as database:
         listing = database.execute("SELECT lower(name), type, sql FROM sqlite_master").fetchall()
         views = {name for name, kind, _ in listing if kind == "view"}
-        stored = {name for name, kind, sql in listing if kind == "table" and "VIRTUAL" not in sql.upper()}
+        stored = {name for name, kind, sql in listing if kind == "table" and _STORED.match(sql)}
         if "gpkg_geometry_columns" not in stored or any(name.startswith("gpkg") for name in views):
             raise InputError("it is an SQLite database, but no GeoPackage of points; export the table as CSV")
         layers = database.execute(
@@ -209,8 +214,8 @@ def _point(shape: bytes | None) -> tuple[float, ...]:
     return (*struct.unpack_from(order + ("3d" if has_z else "2d"), shape, 5), np.nan)[:3]
 
 
-def with_points(frame: Any, points: Floats, system: str | None, log: ReadLog) -> Grid:
-    geometry = geometry_of(points, system, log)
+def with_points(frame: Any, points: Floats, system: str | None, log: ReadLog, key: str | None = None) -> Grid:
+    geometry = replace(geometry_of(points, system, log), spare_key=key)
     added = dict(zip(geometry.axes, points.T, strict=False))
     if np.nan_to_num(points[:, 2]).any():
         added["z" + geometry.axes[0][1:] * (not geometry.geographic)] = points[:, 2]

@@ -185,6 +185,9 @@ def _guess_header(grid: Grid, has_header: bool | None, log: ReadLog) -> tuple[in
     elif grid.separator:
         narrow |= top.widths < width - 1
     is_title = narrow & ((kinds == TEXT).any(axis=1) | (filled == 1) & (kinds == DATE).any(axis=1))
+    for row in reversed(range(len(kinds) - 1)):  # among titles, a legend may have as many commas as the data
+        if is_title[row + 1] and looks_like_a_legend(top.text(row, kinds[row] != EMPTY)):
+            is_title[row] = narrow[row] = True
     first = int(np.argmin(is_title))
     if has_header is False:
         return None, first

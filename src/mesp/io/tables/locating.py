@@ -1,6 +1,7 @@
 """From a table to `Sites`: which columns name them, and where they stand."""
 
 import re
+from collections import Counter
 from dataclasses import replace
 from typing import Any
 
@@ -35,6 +36,7 @@ def as_sites(table: Table, wanted: Axes, log: ReadLog, layout: Layout | None = N
     """With a `layout`, the table is the input itself, and sites without coordinates are dropped."""
     columns = _name_columns(table, _choose_axes(table, wanted)[0], layout)
     table, origin = _without_totals(table, columns, log), table.body.origin
+    columns = _if_they_name_each(table, columns, layout, log)
     names: list[Any] = joined_names(table, columns) if columns else []
     if origin:  # as the caller has them
         names = (written_labels(table, columns) if columns else origin.index[table.body.lines - 1]).tolist()
@@ -53,6 +55,24 @@ def _name_columns(table: Table, axes: list[int], layout: Layout | None) -> list[
     is_number = origin and table.given(column).dtype.kind in "iuf"
     # Beside the input, a caller's index counts before numbers whose title does not say that they are names.
     return [] if is_number and not (layout or naming_strength(table.names[column])) else [column]
+
+
+def _if_they_name_each(table: Table, columns: list[int], layout: Layout | None, log: ReadLog) -> list[int]:
+    """A column that was only guessed to hold the names is given up if they repeat or are blank."""
+    index = table.body.origin.levels if table.body.origin else ()
+    if not columns or (layout and layout.station_column) or table.names[columns[0]] in index:
+        return columns
+    counts = Counter(" ".join(text.split()) for text in table.text(columns[0]))
+    name = "" if "" in counts else max(counts, key=counts.__getitem__)
+    if name and counts[name] == 1:
+        return columns
+    cure = f", or choose columns with {option('station_column')}" if layout else ""
+    log.warn(
+        "numbered-sites",
+        f"{table.title(columns[0])} is {repr(name) if name else 'blank'} for "
+        f"{counted(counts[name], 'site')}, so the sites go by their rows' numbers; give each a name{cure}",
+    )
+    return []
 
 
 def _without_totals(table: Table, named_by: list[int], log: ReadLog) -> Table:
@@ -241,6 +261,8 @@ def station_table(table: Table, rows: Indices, labels: list[str]) -> Sites:
 def find_name_column(table: Table, axes: list[int]) -> int | None:
     """The column that names each row: by its title, else the first of text, else the first of all."""
     others = [j for j in range(len(table.names)) if j not in axes and table.body.codes[:, j].any()]
+    if geometry := table.body.geometry:
+        others = [j for j in others if table.names[j] != geometry.spare_key]
     kinds = table.body.kinds
 
     def distinct(column: int) -> bool:
@@ -260,6 +282,19 @@ def find_name_column(table: Table, axes: list[int]) -> int | None:
         return next(filter(distinct, titled), titled[0])
     leading = others[:1] if others[:1] == [0] and all(text.isdecimal() for text in table.text(0)) else []
     return next(filter(distinct, worded + leading), 0 if worded[:1] == [0] else None)
+
+
+def named_rows(table: Table, columns: list[int], log: ReadLog) -> Table:
+    """Without a few that have no name. Many may mean that a name holds for the rows below it."""
+    is_named = table.body.codes[:, columns].any(axis=1)
+    if not 0 < 2 * len(blank := np.flatnonzero(~is_named)) < len(table):
+        return table
+    log.warn(
+        "unnamed-rows",
+        f"dropped {counted(len(blank), 'row')} without a name in {table.title(columns[0])}, first "
+        f"{table.body.place(blank[0])}; fill it in to use the reading",
+    )
+    return table.rows(is_named)
 
 
 def joined_names(table: Table, columns: list[int]) -> list[str]:

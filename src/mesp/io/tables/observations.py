@@ -25,7 +25,7 @@ from mesp.io.tables.columns import (
     without_summaries,
 )
 from mesp.io.tables.coordinates import axes_of
-from mesp.io.tables.locating import find_name_column, joined_names, station_table
+from mesp.io.tables.locating import find_name_column, joined_names, named_rows, station_table
 from mesp.io.tables.long_form import find_long_form, pivot
 from mesp.io.tables.moments import as_index, read_times, times_in, written_labels
 from mesp.io.tables.names import find_axes, is_height, naming_strength
@@ -58,7 +58,7 @@ def as_readings(table: Table, layout: Layout, log: ReadLog) -> Readings:
         table = without_summaries(table, log)
         roles = find_roles(table, layout)
         if form := find_long_form(table, roles, layout):
-            readings = pivot(table, form, roles, layout, log)
+            readings = pivot(named_rows(table, form.stations, log), form, roles, layout, log)
         else:
             readings = _on_common_times(_stations_in_columns(table, roles, layout, log), table, layout, log)
     wanted = tuple(
