@@ -33,6 +33,11 @@ def test_names_that_were_asked_for_must_differ(tmp_path):
         load(tmp_path / "a.csv", POINTS.assign(id=0).to_csv(index=False), station_column=["id"])
 
 
+def test_a_long_table_is_no_list_of_sites():
+    with pytest.raises(mesp.InputError, match="names more than one site"):
+        mesp.kernel_covariance(pd.concat([POINTS.assign(name=list("ABCDEFGH"))] * 3, ignore_index=True))
+
+
 def test_stations_that_drift_are_still_readings(tmp_path):
     table = long_form(FRAME).assign(lon=8 + np.arange(160) / 1e4, lat=50.5)
     assert_sample_covariance(load(tmp_path / "a.csv", table.to_csv(index=False), shrinkage=0), FRAME)

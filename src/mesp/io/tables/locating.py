@@ -34,9 +34,10 @@ _PLANAR_WORDS = re.compile(r"\b(x?k?m|ft|mi|easting|utm\w*)\b")
 
 def as_sites(table: Table, wanted: Axes, log: ReadLog, layout: Layout | None = None) -> Sites:
     """With a `layout`, the table is the input itself, and sites without coordinates are dropped."""
-    columns = _name_columns(table, _choose_axes(table, wanted)[0], layout)
+    columns = _name_columns(table, axes := _choose_axes(table, wanted)[0], layout)
     table, origin = _without_totals(table, columns, log), table.body.origin
-    columns = _if_they_name_each(table, columns, layout, log)
+    if 2 * (table.groups(axes).max(initial=0) + 1) > len(table):  # unlike a table of readings
+        columns = _if_they_name_each(table, columns, layout, log)
     names: list[Any] = joined_names(table, columns) if columns else []
     if origin:  # as the caller has them
         names = (written_labels(table, columns) if columns else origin.index[table.body.lines - 1]).tolist()
