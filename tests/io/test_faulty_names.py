@@ -28,6 +28,11 @@ def test_sites_without_names_of_their_own_are_numbered(tmp_path, columns):
     np.testing.assert_allclose(found.sites.coordinates, POINTS)
 
 
+def test_a_row_without_name_or_place_leaves_the_others_their_names(tmp_path):
+    found = load(tmp_path / "a.csv", "name,lon,lat\n,-,-\nA,8.1,50.2\nB,8.9,50.4\nC,9.3,51\n")
+    assert found.sites.names == list("ABC") and "line 2" in found.warnings[0]
+
+
 def test_names_that_were_asked_for_must_differ(tmp_path):
     with pytest.raises(mesp.InputError, match="'0' names more than one site"):
         load(tmp_path / "a.csv", POINTS.assign(id=0).to_csv(index=False), station_column=["id"])

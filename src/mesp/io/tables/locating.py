@@ -10,7 +10,7 @@ import numpy as np
 from mesp.covariance.geometry import check_degrees
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.errors import InputError, by_interface, option, unspelled
-from mesp.io.files.cells import DATE, NUMBER, TEXT
+from mesp.io.files.cells import DATE, GAP, NUMBER, TEXT
 from mesp.io.options import Axes, Layout, Request
 from mesp.io.tables.columns import SUMMARIES
 from mesp.io.tables.coordinates import (
@@ -36,6 +36,8 @@ def as_sites(table: Table, wanted: Axes, log: ReadLog, layout: Layout | None = N
     """With a `layout`, the table is the input itself, and sites without coordinates are dropped."""
     columns = _name_columns(table, axes := _choose_axes(table, wanted)[0], layout)
     table, origin = _without_totals(table, columns, log), table.body.origin
+    if layout and columns and axes:  # a row of units, say, should not cost the sites their names
+        table = named_rows(table, columns, log, (table.body.kinds[:, axes] > GAP).any(axis=1))
     if 2 * (table.groups(axes).max(initial=0) + 1) > len(table):  # unlike a table of readings
         columns = _if_they_name_each(table, columns, layout, log)
     names: list[Any] = joined_names(table, columns) if columns else []
@@ -285,15 +287,15 @@ def find_name_column(table: Table, axes: list[int]) -> int | None:
     return next(filter(distinct, worded + leading), 0 if worded[:1] == [0] else None)
 
 
-def named_rows(table: Table, columns: list[int], log: ReadLog) -> Table:
-    """Without a few that have no name. Many may mean that a name holds for the rows below it."""
-    is_named = table.body.codes[:, columns].any(axis=1)
+def named_rows(table: Table, columns: list[int], log: ReadLog, spared: Any = False) -> Table:
+    """Without a few that have no name and are not `spared`. Many may mean that a name holds further down."""
+    is_named = table.body.codes[:, columns].any(axis=1) | spared
     if not 0 < 2 * len(blank := np.flatnonzero(~is_named)) < len(table):
         return table
     log.warn(
         "unnamed-rows",
         f"dropped {counted(len(blank), 'row')} without a name in {table.title(columns[0])}, first "
-        f"{table.body.place(blank[0])}; fill it in to use the reading",
+        f"{table.body.place(blank[0])}; fill it in to use the row",
     )
     return table.rows(is_named)
 
