@@ -29,6 +29,7 @@ modules = {
     'relaxation': [], 'schur_node': [], 'spectrum': ['native/eigen.c'], 'storage': [],
     'dense': [], 'entries': [], 'formulas': [],
   },
+  'objectives/groups/native': {'group_subsets': []},
   'objectives/information/native': {'envelope': []},
   'objectives/variance/native': {
     'signal_node': [], 'signal_swaps': [], 'subsets': ['objectives/variance/native/pairs.c'], 'shift': [], 'trace_cut': [],

@@ -10,7 +10,6 @@ from mesp.errors import InputError
 from mesp.model.labels import Selection, find_indices
 from mesp.model.plan_results import Assessment
 from mesp.model.results import Choice, Solution
-from mesp.objectives.registry import make_instance
 from mesp.planning.assessment import assessment
 from mesp.planning.extension import Extension
 from mesp.planning.question import pose
@@ -29,6 +28,8 @@ def assess(
     constraints: Any = None,
     present: Selection = None,
     reopen: bool = False,
+    groups: Any = None,
+    sensor_std: Any = None,
 ) -> Assessment:
     """Say what a choice S buys.
 
@@ -42,7 +43,7 @@ def assess(
         The covariance matrix, as for `solve`.
     choice
         A `Solution`, one of its alternatives, or labels or indices.
-    objective, targets, weights
+    objective, targets, weights, groups, sensor_std
         As for `solve`. By default those of a `Solution`, and otherwise entropy.
     keep, exclude, constraints, reopen
         As for `solve`. Replacements and the greedy choice obey them.
@@ -65,22 +66,30 @@ def assess(
         targets = choice._targets if targets is None else targets
         weights = choice._weights if weights is None else weights
     given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
-    question = pose(C, objective, reopen, **given, constraints=constraints)
-    labels = as_covariance(question.covariance, computed=True).labels
+    groups = (
+        getattr(choice, "_groups", None) if groups is None and not getattr(C, "_groups", None) else groups
+    )
+    question = pose(C, objective, reopen, groups, sensor_std, **given, constraints=constraints)
+    if isinstance(choice, Solution) and sensor_std is None:  # its errors are in the covariance's unit already
+        question = replace(question, sensor_std=choice._sensor_std)
+    labels = (question.groups or as_covariance(question.covariance, computed=True)).labels
     chosen = question.indices(
         choice.labels if isinstance(choice, Solution | Choice) else choice, labels, "choice"
     )
     if not len(chosen):
         raise InputError("the choice is empty; give at least one variable")
     question = replace(question, closed=np.setdiff1d(question.closed, chosen))
-    problem, excluded = question.problem(len(chosen)), find_indices(question.exclude, labels, "exclude")
-    instance = make_instance(problem, "entropy" if objective is None else objective, question.constraints)
-    if len(watched := np.intersect1d(problem.targets, chosen)):
+    checked, excluded = question.problem(len(chosen)), find_indices(question.exclude, labels, "exclude")
+    instance = question.instance(checked, len(chosen), "entropy" if objective is None else objective)
+    problem = instance.problem
+    if len(watched := np.intersect1d(question.targets_among(labels), chosen)):
         raise InputError(f"{name_some(problem.labels_of(watched))} is a target but in the choice; remove it")
     if len(absent := np.setdiff1d(problem.keep, chosen)):
         raise InputError(f"{name_some(problem.labels_of(absent))} is kept but not in the choice; add it")
     if len(barred := np.intersect1d(excluded, chosen)):
         raise InputError(f"{name_some(problem.labels_of(barred))} is excluded but in the choice; remove it")
+    if instance.stated and len(idle := np.setdiff1d(chosen, np.append(problem.keep, problem.free))):
+        raise InputError(f"{name_some(problem.labels_of(idle))} is constant but in the choice; remove it")
     if instance.objective.value(chosen) == -np.inf:
         raise InputError("the choice is singular, as some members determine another; leave that one out")
     return assessment(instance, chosen, question.indices(present, labels, "present"))

@@ -12,6 +12,7 @@ from mesp.errors import InputError
 from mesp.model.constraints import make_constraints
 from mesp.model.labels import find_indices
 from mesp.model.results import Solution
+from mesp.planning.grouping import as_groups
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -56,6 +57,8 @@ def fuse(information: Any, candidates: Any, s: int, **options: Any) -> Fusion:
     objective = options.get("objective", "entropy")
     if objective not in ("entropy", "variance", "information"):
         raise InputError(f"fusion takes the objective entropy, variance or information, not {objective!r}")
+    if options.get("sensor_std") is not None:
+        raise InputError("fusion takes no sensor_std; divide each candidate's row by its standard deviation")
     fused = fusion_covariance(information, candidates, with_state=objective != "entropy")
     if fused.state:
         options |= _about_the_state(fused, as_information(information).labels, options)
@@ -64,7 +67,8 @@ def fuse(information: Any, candidates: Any, s: int, **options: Any) -> Fusion:
     known["notes"] = fused.notes + solution.notes
     matrix, prior, gain = np.asarray(fused.covariance), fused.prior_log_det, solution.value
     if fused.state and solution.labels:
-        gain = float(np.linalg.slogdet(matrix[np.ix_(solution.indices, solution.indices)])[1])
+        read = solution.indices if solution._groups is None else solution._groups.members(solution.indices)
+        gain = float(np.linalg.slogdet(matrix[np.ix_(read, read)])[1])
     result = Fusion(**known, prior_log_det=prior, fused_log_det=prior + gain)
     if objective != "variance":
         return result
@@ -82,12 +86,15 @@ def _labels(fused: Fused) -> list[Any]:
 def _about_the_state(fused: Fused, parameters: list[Any], options: dict[str, Any]) -> dict[str, Any]:
     """The options that change once the parameters follow the candidates as variables."""
     labels, extra = _labels(fused)[: -len(fused.state)], len(fused.state)
-    named = {name: find_indices(options.get(name), labels, name) for name in ("keep", "exclude", "start")}
-    changed: dict[str, Any] = {name: [labels[i] for i in indices] for name, indices in named.items()}
+    groups = as_groups(options.get("groups"), labels)
+    own = labels if groups is None else groups.labels
+    named = {name: find_indices(options.get(name), own, name) for name in ("keep", "exclude", "start")}
+    changed: dict[str, Any] = {name: [own[i] for i in indices] for name, indices in named.items()}
+    changed["groups"] = groups and groups.followed_by(fused.state)
     targets = [fused.state[i] for i in find_indices(options.get("targets"), parameters, "targets")]
     changed["targets"] = targets or fused.state
     changed["exclude"] += sorted(set(fused.state) - set(changed["targets"]), key=str)
     weights = as_weights(options.get("weights"), parameters)
-    rows = make_constraints(options.get("constraints"), len(labels))
+    rows = make_constraints(options.get("constraints"), len(own))
     changed["weights"] = None if weights is None else np.pad(weights, (len(labels), 0))
     return changed | {"constraints": replace(rows, rows=np.pad(rows.rows, [(0, 0), (0, extra)]))}

@@ -17,7 +17,7 @@ from mesp.model.arguments import not_negative, whole_number
 from mesp.model.instance import Instance
 from mesp.model.labels import Selection
 from mesp.model.results import Progress, Solution, Status
-from mesp.objectives.registry import for_computed, make_instance
+from mesp.objectives.registry import for_computed
 from mesp.planning.question import Question, pose
 from mesp.search.conclusion import solution_of, status_of
 from mesp.search.control import Control
@@ -34,7 +34,7 @@ _LARGEST_TOP = 2**63 - 1  # the most that proofs and checkpoints can state
 @watching_arguments
 def solve(
     C: Any,
-    s: int,
+    s: int | None,
     *,
     objective: str = "entropy",
     targets: Selection = None,
@@ -55,6 +55,8 @@ def solve(
     checkpoint_every: float = 30.0,
     client: Any = None,
     reopen: bool = False,
+    groups: Any = None,
+    sensor_std: Any = None,
 ) -> Solution:
     """Choose the best set S of s variables, and prove that no choice is better.
 
@@ -65,7 +67,8 @@ def solve(
         kernel from `kernel_covariance(dense=False)`. Or what `read` returned. It is never modified.
         Entropy needs a rank of s or more.
     s
-        How many variables to choose, kept ones included.
+        How many variables to choose, kept ones included. With None, as many as the `constraints` allow, such
+        as a budget; that is for "variance" and "information".
     objective
         What is maximised: "entropy", log det C[S,S]; "variance", the share of the targets' weighted variance
         that S explains; "information", log det C[S,S] less that of C given the targets; "a-optimal", minus
@@ -107,6 +110,15 @@ def solve(
     reopen
         With readings from `read`, a station that has stopped reporting is no candidate, unless it is kept, or
         too few are open, or this is True. It is predicted either way.
+    groups
+        The label of each variable's group, in their order or by their labels. Groups are chosen whole, and
+        `s`, `keep`, `exclude`, `start`, `constraints` and the result are about them. They stand in the order
+        in which they first appear, unless they are numbered from 0. `targets` must make up whole groups.
+    sensor_std
+        The standard deviation of an independent error in each reading, which is not to be predicted: one
+        number, or one for each variable or each group. With what `read` returned, a column's name will do.
+        Entropy is then that of the readings less that of their errors. Like `groups`, it is for "entropy",
+        "variance" and "information".
 
     Raises
     ------
@@ -136,6 +148,7 @@ def solve(
         no_effect("no checkpoint file is named", "checkpoint_every")
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
     given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
+    given |= {"groups": groups, "sensor_std": sensor_std}
     stated = stated_in_checkpoint(checkpoint)  # a search goes on with the problem in the form that it had
     question = pose(C, objective, reopen, **given, constraints=constraints).resuming(
         stated and stated.exclude
@@ -146,11 +159,10 @@ def solve(
     def prepare() -> tuple[Search, Any]:
         problem = question.problem(s, control.should_stop, computed=not (stated and stated.needs_dense_input))
         problem = replace(problem, was_all_noisy=bool(stated and stated.noise and not stated.noisy))
-        problem, wish = control.rationed(problem), question.indices(start, problem.labels, "start")
+        labels = problem.labels if question.groups is None else question.groups.labels
+        problem, wish = control.rationed(problem), question.indices(start, labels, "start")
         formed = stated.is_formed if stated and stated.rows.shape[1] == len(problem.matrix) else None
-        instance = make_instance(
-            problem, objective, question.constraints, formed=formed, gap=gap, top=top, start=wish
-        )
+        instance = question.instance(problem, s, objective, formed, gap=gap, top=top, start=wish)
         cluster = None if client is None else cleanup.enter_context(connected(client))
         resumed = run_files.open(_as_stated(instance, problem.matrix))
         fresh_seed = seed + (resumed.node_count if resumed else 0)  # a resumed run tries other restarts
@@ -193,7 +205,7 @@ def solve(
 
 def _as_stated(instance: Instance, given: Any) -> Instance:
     """Stored files name a factor or a kernel as it was given, also where the search chose to form it."""
-    if instance.problem.matrix is given or not for_computed(instance.objective.name):
+    if instance.stated or instance.problem.matrix is given or not for_computed(instance.objective.name):
         return instance
     return replace(instance, problem=replace(instance.problem, matrix=given._named_as_formed()))
 

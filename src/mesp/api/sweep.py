@@ -14,7 +14,6 @@ from mesp.model.arguments import not_negative, whole_number
 from mesp.model.labels import Selection
 from mesp.model.plan_results import Sweep
 from mesp.model.results import Progress, Status
-from mesp.objectives.registry import make_instance
 from mesp.planning.question import pose
 from mesp.planning.schedule import Schedule
 from mesp.search.clock import Clock
@@ -39,6 +38,8 @@ def sweep(
     seed: int = 0,
     callback: Callable[[int, Progress], object] | None = None,
     reopen: bool = False,
+    groups: Any = None,
+    sensor_std: Any = None,
 ) -> Sweep:
     """Find the best choice of each of several sizes, to see how many variables are worth having.
 
@@ -55,7 +56,7 @@ def sweep(
         For each search of each size.
     callback
         Called with the size in hand and its `Progress`. Returning True stops the sweep.
-    C, objective, targets, weights, keep, exclude, constraints, gap, threads, seed, reopen
+    C, objective, targets, weights, keep, exclude, constraints, gap, threads, seed, reopen, groups, sensor_std
         As for `solve`.
 
     Examples
@@ -68,17 +69,17 @@ def sweep(
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
     wanted = checked_sizes(sizes, len(as_covariance(C, computed=True).labels))
     given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
-    question = pose(C, objective, reopen, **given, constraints=constraints)
+    question = pose(C, objective, reopen, groups, sensor_std, **given, constraints=constraints)
     question.warn_of_shortage(wanted[-1])
     # What the objective refuses at the largest size is refused at once.
-    problem = make_instance(
-        clock.rationed(question.problem(wanted[-1], clock.should_stop)), objective
-    ).problem
+    problem = clock.rationed(question.problem(wanted[-1], clock.should_stop))
+    instance = replace(question, constraints=None).instance(problem, wanted[-1], objective)
     options: dict[str, Any] = {"objective": objective, "gap": gap, "threads": threads, "seed": seed}
     quiet = replace(question, tells_doubts=False)  # they are told once, for all sizes
     schedule = Schedule(
         solve=lambda size, **limits: solve(quiet, size, **options, **limits),
-        problem=problem,
+        problem=instance.problem,
+        asked=instance.asked,
         objective=objective,
         sizes=wanted,
         clock=clock,

@@ -3,8 +3,9 @@
 import math
 import os
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
+from functools import partial
 from types import SimpleNamespace
 from typing import Any
 
@@ -19,10 +20,11 @@ from mesp.model.arguments import not_negative, one_of, whole_number
 from mesp.model.arrays import Floats, Indices
 from mesp.model.constraints import make_constraints
 from mesp.model.labels import Selection, find_indices
+from mesp.model.problem import Groups
 from mesp.model.results import Choice, Status
 from mesp.proof.checker import check_tree
 from mesp.proof.claim import Goal
-from mesp.proof.format import Proof, Statement
+from mesp.proof.format import Proof, Statement, peek_statement
 from mesp.proof.frames import Unreadable
 from mesp.proof.rules.protocol import Rejected
 from mesp.proof.rules.registry import RULES
@@ -51,6 +53,9 @@ class Verification:
         For rounding: no choice exceeds `bound` by more than this.
     objective, targets, weights, size, top, keep, exclude, constraints
         The problem that the proof is about. Variables are given by label, and constraints as text.
+    groups, sensor_std, free_size
+        Also of that problem: each variable's group and the error of its reading, or None; and whether a
+        choice may have any size, of which `size` is then the largest that the constraints might allow.
     noise, noisy
         The share by which the variances of dependent readings are raised, or 0; and those readings, of which
         none are named if all have it.
@@ -82,6 +87,9 @@ class Verification:
     _unit: float = field(default=1.0, repr=False)  # of the option `gap`
     noise: float = 0.0
     noisy: tuple[Hashable, ...] = ()
+    groups: list[Hashable] | None = field(default=None, repr=False)
+    sensor_std: Floats | None = field(default=None, repr=False)
+    free_size: bool = False
 
     def __bool__(self) -> bool:
         return self.valid
@@ -91,7 +99,12 @@ class Verification:
             return f"Proof rejected: {printable(self.reason)}."
         aim = "" if self.objective == "entropy" else f" for {self.objective}"
         noise = f" That is with noise of {self.noise:.0e} added." if self.noise else ""
-        lines = [f"Proof verified: {self._finding()}{noise}", f"The problem: choose {self.size}{aim}"]
+        size = "any number" if self.free_size else self.size
+        lines = [f"Proof verified: {self._finding()}{noise}", f"The problem: choose {size}{aim}"]
+        if self.groups is not None:
+            lines.append(f"  groups  {len(set(self.groups)):,}, of {len(self.groups):,} variables")
+        if self.sensor_std is not None:
+            lines.append(f"  sensor errors  from {self.sensor_std.min():g} to {self.sensor_std.max():g}")
         if self.noise:
             noisy = printable(name_some(self.noisy) or "every variable")
             lines.append(f"  noise  a share of {self.noise:.0e} of the variance of {noisy}")
@@ -146,13 +159,15 @@ def verify(
     gap: float | None = None,
     recomputed: bool = False,
     reopen: bool = False,
+    groups: Any = None,
+    sensor_std: Any = None,
 ) -> Verification:
     """Check a proof written by `solve(..., proof=path)`, without the solver's bounds or search.
 
     A proof states its own problem, and the result repeats it. Each of `s`, `objective`, `targets`,
-    `weights`, `keep`, `exclude`, `constraints` and `top` that is given must match that statement; an empty
-    list insists that there are none. With readings from `read`, a proof may exclude the closed stations
-    besides those that are named, unless `reopen` insists that they were candidates.
+    `weights`, `keep`, `exclude`, `constraints`, `top`, `groups` and `sensor_std` that is given must match
+    that statement; an empty list insists that there are none. With readings from `read`, a proof may exclude
+    the closed stations besides those that are named, unless `reopen` insists that they were candidates.
 
     With `gap`, the proof must show that no unlisted choice beats the last listed one by more; like
     the option of `solve`, it is a share of that one's value if the objective's gap is relative.
@@ -172,7 +187,8 @@ def verify(
         If C is not a symmetric matrix, or the file cannot be opened.
     """
     began, recomputed = time.perf_counter(), recomputed or getattr(C, "kind", "covariance") in _ESTIMATED
-    asked = _posed(C, keep=keep, exclude=exclude, targets=targets, weights=weights, constraints=constraints)
+    given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
+    asked = _posed(C, peek_statement(proof), groups, sensor_std, **given, constraints=constraints)
     covariance = as_covariance(asked.covariance, computed=True)
     if not isinstance(proof, str | os.PathLike):
         raise InputError(f"proof must be the path of a proof file, not {type(proof).__name__}")
@@ -182,8 +198,11 @@ def verify(
         with open(proof, "rb") as stream, one_blas_thread():
             read = Proof(stream)
             goal = Goal(covariance.matrix, read, recomputed, covariance.precision)
-            excluded = _with_closed(asked, read.statement, covariance.labels, reopen)
-            _compare(read.statement, covariance, s, asked.keep, excluded, asked.constraints)
+            _compare_sensors(read.statement, asked, groups, sensor_std, recomputed)
+            candidates = asked.groups.labels if asked.groups else list(read.statement.group_labels)
+            candidates = candidates or covariance.labels
+            excluded = _with_closed(asked, read.statement, candidates, reopen)
+            _compare(read.statement, covariance, candidates, s, asked.keep, excluded, asked.constraints)
             _compare_objective(read.statement, covariance.labels, objective, asked.targets, asked.weights)
             if top not in (None, read.statement.top):
                 raise Rejected(f"the proof is about top = {read.statement.top}, not {top}")
@@ -197,8 +216,8 @@ def verify(
         reason = f"{os.fspath(proof)} {error}" if isinstance(error, Unreadable) else str(error)
         return Verification(False, reason, seconds=time.perf_counter() - began)
 
-    def named(indices: list[int]) -> list[Hashable]:
-        return [covariance.labels[index] for index in indices]
+    def named(indices: Sequence[int], labels: list[Hashable] = candidates) -> list[Hashable]:
+        return [labels[index] for index in indices]
 
     statement, claim = read.statement, read.claim
     listed = zip(claim.choices, goal.values, strict=True)
@@ -206,7 +225,7 @@ def verify(
     best = choices[0] if choices else Choice(np.empty(0, dtype=np.intp), [], -math.inf)
     bound = max([claim.bound, *goal.values])
     shown = float(goal.shown_gap) if claim.status == Status.OPTIMAL else bound - best.value
-    noisy = tuple(named(statement.noisy))
+    noisy = tuple(named(statement.noisy, covariance.labels))
     noise_note = _NOISE.format(name_some(noisy) or "all variables", statement.noise)
     return Verification(
         valid=True,
@@ -222,16 +241,19 @@ def verify(
         top=statement.top,
         keep=named(statement.keep),
         exclude=named(statement.exclude),
-        constraints=_as_text(statement, covariance.labels),
+        constraints=_as_text(statement, candidates),
         steps=steps,
         seconds=time.perf_counter() - began,
         notes=(_OTHER_BITS,) * (not goal.has_same_bits) + (noise_note,) * bool(statement.noise),
         noise=statement.noise,
         noisy=noisy,
         objective=statement.objective,
-        targets=tuple(named(statement.targets)),
+        targets=tuple(named(statement.targets, covariance.labels)),
         weights=statement.weights if len(statement.weights) else None,
         _unit=goal.unit(min(goal.values, default=bound)),
+        groups=named(statement.groups) or None,
+        sensor_std=statement.sensor_std if len(statement.sensor_std) else None,
+        free_size=statement.free_size,
     )
 
 
@@ -250,13 +272,37 @@ def _compare_objective(
             raise Rejected("the proof's problem has other weights")
 
 
-def _posed(C: Any, **given: Any) -> Any:
+def _compare_sensors(
+    statement: Statement, asked: Any, groups: Any, sensor_std: Any, recomputed: bool
+) -> None:
+    own = [] if asked.groups is None else asked.groups.of.tolist()
+    if (own or groups is not None) and own != list(statement.groups):
+        raise Rejected(f"the proof's problem has {'other' if statement.groups else 'no'} groups")
+    if sensor_std is not None or asked.sensor_std is not None:
+        errors = np.empty(0) if asked.sensor_std is None else asked.sensor_std
+        close = partial(np.allclose, rtol=tolerances.ROUNDING_LEVEL * recomputed, atol=0)
+        if errors.shape != statement.sensor_std.shape or not close(errors, statement.sensor_std):
+            raise Rejected("the proof's problem has other errors of the sensors")
+
+
+def _posed(C: Any, stated: Statement | None, groups: Any, sensor_std: Any, **given: Any) -> Any:
     """A plain matrix is checked without loading the readers or the solver."""
-    if not (hasattr(C, "covariance") or field_of(C) or hasattr(given["constraints"], "plan")):
-        return SimpleNamespace(covariance=C, closed=(), **given)
+    groups = stated_groups(C, stated) if groups is None else groups
+    groups, sensor_std = (None if isinstance(own, list) and not own else own for own in (groups, sensor_std))
+    is_bare = not (hasattr(C, "covariance") or field_of(C) or hasattr(given["constraints"], "plan"))
+    if is_bare and groups is None and sensor_std is None:
+        return SimpleNamespace(covariance=C, closed=(), groups=None, sensor_std=None, **given)
     from mesp.planning.question import pose
 
-    return pose(C, None, **given)
+    return pose(C, None, groups=groups, sensor_std=sensor_std, **given)
+
+
+def stated_groups(C: Any, stated: Statement | None) -> Groups | None:
+    """Those of a proof, by which the caller may name candidates, unless C has its own."""
+    if stated is None or not stated.groups or getattr(C, "_groups", None):
+        return None
+    fits = len(stated.groups) == len(as_covariance(C, computed=True).labels)
+    return Groups(list(stated.group_labels), np.array(stated.groups)) if fits else None
 
 
 def _with_closed(asked: Any, statement: Statement, labels: list[Hashable], reopen: bool) -> Selection:
@@ -271,15 +317,18 @@ def _with_closed(asked: Any, statement: Statement, labels: list[Hashable], reope
 def _compare(
     statement: Statement,
     covariance: DenseCovariance,
+    labels: list[Hashable],
     s: Any,
     keep: Selection,
     exclude: Selection,
     constraints: Any,
 ) -> None:
-    labels = covariance.labels
-    if s is not None and s != statement.size:
-        raise Rejected(f"the proof is about s = {statement.size}, not {s!r}")
+    if s is not None and (statement.free_size or s != statement.size):
+        raise Rejected(
+            f"the proof is about s = {'any size' if statement.free_size else statement.size}, not {s!r}"
+        )
     varies = covariance.matrix.diagonal() > 0  # a constant is never chosen, excluded or not
+    varies = np.bincount(statement.groups, varies) > 0 if statement.groups else varies
     for verb, given, stated in (("keep", keep, statement.keep), ("exclude", exclude, statement.exclude)):
         if (
             given is not None

@@ -160,8 +160,9 @@ def _warn_of_scale(
         first, second = (names[i] for i in sorted(neighbours[twins[0]]))
         log.warn(
             "same-place",
-            f"{first!r} and {second!r} stand at the same place, so at most one can be chosen; "
-            f"if their readings have separate noise, give {option('nugget')}",
+            f"{first!r} and {second!r} stand at the same place, so one exact reading tells of both; "
+            f"if their readings have separate noise, give {option('nugget')}, or solve with its "
+            f"{option('sensor_std')}",
         )
     if matrix.correlation(np.median(gaps[:, 1])) < _UNCORRELATED:
         finding = "even neighbouring sites are uncorrelated"

@@ -1,4 +1,4 @@
-"""Checking the weights of the variables to be predicted."""
+"""Checking a number for each variable, such as the weights of those to be predicted."""
 
 from collections import Counter
 from collections.abc import Hashable, Mapping
@@ -12,12 +12,18 @@ from mesp.text import name_some
 
 
 def as_weights(given: Any, labels: list[Hashable]) -> Floats | None:
-    """From None, a number for each variable in order, or a Series or a mapping by label."""
-    if given is None:
-        return None
-    name = option("weights")
-    if isinstance(given, Mapping) or (hasattr(given, "items") and hasattr(given, "index")):
-        given = _in_order(list(given.items()), labels)
+    return None if given is None else as_amounts(given, labels, "weights")
+
+
+def is_by_label(given: Any) -> bool:
+    return isinstance(given, Mapping) or (hasattr(given, "items") and hasattr(given, "index"))
+
+
+def as_amounts(given: Any, labels: list[Hashable], argument: str) -> Floats:
+    """From a number of at least 0 for each variable in order, or a Series or a mapping by label."""
+    name = option(argument)
+    if is_by_label(given):
+        given = in_order(given, labels, argument)
     try:
         if isinstance(given, str | bytes) or np.iscomplexobj(given):
             raise TypeError
@@ -37,7 +43,8 @@ def as_weights(given: Any, labels: list[Hashable]) -> Floats | None:
     return np.asarray(weights) + 0.0
 
 
-def _in_order(pairs: list[tuple[Any, Any]], labels: list[Hashable]) -> list[Any]:
+def in_order(given: Any, labels: list[Hashable], argument: str) -> list[Any]:
+    pairs = list(given.items())
     by_text, wanted = {str(key): value for key, value in pairs}, list(map(str, labels))
     faults: dict[str, list[Any]] = {
         "has no entry for": [label for label in labels if str(label) not in by_text],
@@ -49,7 +56,7 @@ def _in_order(pairs: list[tuple[Any, Any]], labels: list[Hashable]) -> list[Any]
     for fault, names in faults.items():
         if names:
             raise InputError(
-                f"{option('weights')} {fault} {name_some(names)}; label the weights as the variables are, or "
+                f"{option(argument)} {fault} {name_some(names)}; label them as the variables are, or "
                 "pass an array in their order"
             )
     return [by_text[label] for label in wanted]

@@ -10,7 +10,7 @@ from mesp.model.arrays import Indices
 from mesp.model.constraints import Constraints
 from mesp.model.incumbents import Incumbents
 from mesp.model.objective import Heuristics, Objective
-from mesp.model.problem import Problem
+from mesp.model.problem import GroupedProblem, Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +21,7 @@ class Instance:
     gap: float = tolerances.DEFAULT_GAP
     top: int = 1
     start: Indices | None = None  # variables that the caller expects to be good
+    stated: GroupedProblem | None = None  # the caller's problem, if `problem` only stands for it
 
     @cached_property
     def heuristics(self) -> Heuristics:
@@ -38,6 +39,14 @@ class Instance:
     def value(self, choice: Indices) -> float:
         """The exact value of a choice, or -inf if it breaks a constraint."""
         return self.objective.value(choice) if self.constraints.allow(choice) else -np.inf
+
+    @property
+    def asked(self) -> Problem | GroupedProblem:
+        return self.stated or self.problem
+
+    def as_stated(self, choice: Indices) -> Indices:
+        """Without the spare groups that make up a free size."""
+        return choice if self.stated is None else choice[choice < len(self.stated.groups)]
 
     def new_incumbents(self) -> Incumbents:
         is_relative = self.objective.gap_is_relative

@@ -1,6 +1,6 @@
-"""The validated problem."""
+"""The validated problem, of single variables or of groups."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -28,6 +28,8 @@ class Problem:
     weights: Floats | None = None  # for each variable
     was_all_noisy: bool = False  # a checkpoint gave noise to all variables, not only to dependent ones
     spare_work: float = np.inf  # under a time limit, the most for a step of an objective's set-up
+    width: int = 1  # so many variables make a group, which is chosen whole
+    stride: int = 0  # the group g has the variables g, g + stride, g + 2·stride and so on
 
     @property
     def padding(self) -> float:
@@ -48,6 +50,60 @@ class Problem:
 
     def labels_of(self, indices: Indices) -> list[Hashable]:
         return [self.labels[index] for index in indices]
+
+    def members(self, groups: Indices) -> Indices:
+        """Their first variables, then their second ones, and so on."""
+        return (groups + self.stride * np.arange(self.width)[:, None]).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Groups:
+    """Sets of variables that are chosen whole, as a station's instruments are."""
+
+    labels: list[Hashable]
+    of: Indices  # the group of each variable
+
+    @classmethod
+    def named(cls, names: Sequence[Hashable]) -> "Groups":
+        """From each variable's. Groups stand as they first appear, unless they are numbered from 0."""
+        labels = list(dict.fromkeys(names))
+        if set(labels) == set(range(len(labels))):
+            labels = sorted(labels)  # type: ignore[type-var]
+        position = {label: group for group, label in enumerate(labels)}
+        return cls(labels, np.array([position[name] for name in names], dtype=np.intp))
+
+    def __len__(self) -> int:
+        return len(self.labels)
+
+    def members(self, groups: Indices) -> Indices:
+        return np.flatnonzero(np.isin(self.of, groups))
+
+    def followed_by(self, labels: list[Hashable]) -> "Groups":
+        """With further variables, each in a group of its own."""
+        return Groups([*self.labels, *labels], np.append(self.of, len(self) + np.arange(len(labels))))
+
+
+@dataclass(frozen=True, eq=False)
+class GroupedProblem:
+    """Choose `size` groups, or any number if that is None: all of `keep`, and the rest from `free`."""
+
+    variables: Problem  # only for their matrix, labels, targets and weights
+    groups: Groups
+    has_groups: bool  # otherwise each variable is its own
+    sensor_std: Floats | None  # of each variable's reading
+    size: int | None
+    keep: Indices
+    exclude: Indices
+    free: Indices  # neither of those, nor targets or constant
+    sources: Any = None  # for each variable of the search's problem, the one that it stands for, or -1
+
+    @property
+    def labels(self) -> list[Hashable]:
+        return self.groups.labels
+
+    def target_shares(self) -> Floats:
+        """Each group's part in the weighted variance to be predicted."""
+        return np.bincount(self.groups.of, self.variables.target_shares()).astype(float)
 
 
 def never() -> bool:

@@ -48,8 +48,8 @@ class Solution(Presentable):
     status
         "optimal" only if no choice is better by more than the gap that was asked for.
     indices, labels
-        The choice, by sorted 0-based index and by label. Empty if no choice meets the constraints, or a
-        limit came before one was found.
+        The choice, by sorted 0-based index and by label; with `groups`, those of the groups. Empty if no
+        choice meets the constraints, or a limit came before one was found.
     value, bound, gap
         The objective's value of the choice; a number that no choice exceeds; and bound − value.
     nodes, seconds
@@ -86,6 +86,10 @@ class Solution(Presentable):
     _weights: Floats | None = field(default=None, repr=False)
     _history: tuple[Progress, ...] = field(default=(), repr=False)
     _ranking_gap: float = field(default=0.0, repr=False)  # by how much others may beat the last alternative
+    _groups: Any = field(default=None, repr=False)
+    _watched: tuple[Hashable, ...] = field(default=(), repr=False)  # the groups of the targets
+    _sensor_std: Floats | None = field(default=None, repr=False)
+    _size_is_free: bool = field(default=False, repr=False)
 
     def to_frame(self) -> Any:
         """A DataFrame with a row for each member of each alternative: rank (from 1), index, label, value."""

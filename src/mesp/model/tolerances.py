@@ -27,6 +27,9 @@ RIDGE_GROWTH = 16
 # A larger part of a singular matrix is taken to be singular too, since the test cannot be interrupted.
 MOST_TESTED_FOR_NOISE = 3000
 
+# Groups, errors of sensors and a free size make a dense matrix of at most this order: about a gigabyte.
+MOST_SLOTS = 12_000
+
 # Objectives whose values have units need variances in this range: a singular share of the least must still
 # have a reciprocal, and multipliers must fit beside the largest.
 MODERATE_VARIANCES = 1e-250, 1e250

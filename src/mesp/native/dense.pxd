@@ -32,6 +32,14 @@ cdef inline double clip(double value, double low, double high) noexcept nogil:
     return low if value < low else high if value > high else value
 
 
+cdef inline double ways(int n, int count) noexcept nogil:
+    cdef double total = 1
+    cdef int i
+    for i in range(count):
+        total *= (n - i) / (i + 1.0)
+    return total
+
+
 cdef inline void multiply(int count, double* values, double factor) noexcept nogil:
     cdef int i
     for i in range(count):

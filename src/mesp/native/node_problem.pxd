@@ -7,6 +7,7 @@ cdef class NodeProblem(Storage):
     cdef const double[::1] limits
     cdef const double[:, ::1] whole_rows
     cdef double rounding
+    cdef readonly int width, stride
     cdef readonly int n, size, row_count, dense_limit
     cdef const int[::1] halt
 
@@ -43,12 +44,16 @@ cdef class NodeProblem(Storage):
     cdef inline void spend_single(self, double flops, double overhead) noexcept nogil:
         self.spend(flops, overhead - 2e-5 * flops)
 
+    cdef inline int group_count(self) noexcept nogil:
+        return self.m // self.width
+
     cdef bint reduce(self) noexcept nogil
     cdef double first_cut(self, double* slopes) noexcept nogil
     cdef double value_of(self, int* members) noexcept nogil
     cdef double priority(self, int variable) noexcept nogil
 
     cdef void gather_rows(self) noexcept nogil
+    cdef void tie(self, double* slopes) noexcept nogil
     cdef Top top(self, double* values) noexcept nogil
     cdef double charge_rows(self, const double* multipliers, double* slopes) noexcept nogil
     cdef bint offer_cut(
@@ -57,5 +62,6 @@ cdef class NodeProblem(Storage):
     cdef void keep_cut(self, double* slopes, double bound, Top top) noexcept nogil
     cdef void offer_sides(self, double* if_taken, double* if_left) noexcept nogil
     cdef double bound_if(self, int variable, bint take) noexcept nogil
+    cdef void complete(self, int* members) noexcept nogil
     cdef bint fits(self, int* members) noexcept nogil
     cdef object whole_choice(self, int* members)

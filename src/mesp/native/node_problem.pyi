@@ -8,6 +8,7 @@ from mesp.model.instance import Instance
 
 class NodeProblem:
     size: int
+    width: int
     bound: float
     pruned_bound: float
     work: float

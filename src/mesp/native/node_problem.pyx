@@ -2,6 +2,9 @@
 
 An objective's subclass says what a choice is worth: offset + gains(S) + a part that its relaxations bound.
 Everything here reads only cuts: the bound, the rows' multipliers, and reduced-cost fixing.
+
+Where variables are chosen in groups of `width`, Python speaks of groups, by their first members. The node
+holds all first members, then all second ones, and so on. Rows and verdicts are those of the first members.
 """
 
 from libc.math cimport INFINITY, fabs, isfinite
@@ -17,6 +20,7 @@ cdef class NodeProblem(Storage):
         cdef Py_ssize_t n = len(instance.problem.matrix)
         self.whole_rows, self.limits = instance.constraints.rows, instance.constraints.limits
         self.n, self.size, self.row_count = n, instance.problem.size, len(instance.constraints)
+        self.width, self.stride = instance.problem.width, instance.problem.stride
         self.rounding, self.dense_limit, self.halt = rounding, min(n, dense_limit), halt
         self.taken, self.free, self.members = self.integers(n), self.integers(n), self.integers(n)
         self.verdicts = <signed char*> self.integers(n)
@@ -43,17 +47,18 @@ cdef class NodeProblem(Storage):
 
     def load(self, const Py_ssize_t[::1] taken, const Py_ssize_t[::1] free):
         """Become the node, with its first cut. Return that bound."""
-        cdef int i
+        cdef int i, k
         cdef double bound = -INFINITY
-        self.taken_count, self.m = taken.shape[0], free.shape[0]
+        self.taken_count, self.m = self.width * taken.shape[0], self.width * free.shape[0]
         self.picks = self.size - self.taken_count
         if not 0 < self.picks < self.m <= self.n:
             raise ValueError("a node must have a choice left")
         with nogil:
-            for i in range(self.taken_count):
-                self.taken[i] = taken[i]
-            for i in range(self.m):
-                self.free[i] = free[i]
+            for k in range(self.width):
+                for i in range(taken.shape[0]):
+                    self.taken[i + k * taken.shape[0]] = taken[i] + k * self.stride
+                for i in range(free.shape[0]):
+                    self.free[i + k * free.shape[0]] = free[i] + k * self.stride
             if self.reduce():
                 self.gather_rows()
                 self.cut_bound, self.has_sides = INFINITY, False
@@ -71,6 +76,18 @@ cdef class NodeProblem(Storage):
             for i in range(m):
                 self.rows[i + r * m] = self.whole_rows[r, self.free[i]]
         self.work += 1.5e-3 * self.row_count * (m + t)
+
+    cdef void tie(self, double* slopes) noexcept nogil:
+        """Give a group's members their mean, rounded up. No choice of whole groups can tell."""
+        cdef int count = self.group_count(), i, k
+        cdef double total, size
+        for i in range(count if self.width > 1 else 0):
+            total = size = 0
+            for k in range(self.width):
+                total += slopes[i + k * count]
+                size += fabs(slopes[i + k * count])
+            for k in range(self.width):
+                slopes[i + k * count] = total / self.width + self.rounding * size
 
     cdef Top top(self, double* values) noexcept nogil:
         """The `picks` largest values, with their sum rounded up."""
@@ -108,6 +125,7 @@ cdef class NodeProblem(Storage):
         if not isfinite(check + constant):
             bound[0] = INFINITY
             return False
+        self.tie(slopes)
         cdef Top top = self.top(slopes)
         bound[0] = constant + top.total
         if not bound[0] < (self.bound if self.has_sides else self.cut_bound):
@@ -138,14 +156,14 @@ cdef class NodeProblem(Storage):
         cdef double fall = self.last_in - slope if take else slope - self.first_out
         if self.has_sides:
             return min(self.bound, self.if_taken[variable] if take else self.if_left[variable])
-        return self.cut_bound - max(fall, 0.0) * (1 - self.rounding)
+        return self.cut_bound - self.width * max(fall, 0.0) * (1 - self.rounding)
 
     def fix(self, double threshold):
         """Reduced-cost fixing: settle each variable whose other side is within `threshold`. Count them."""
         cdef int i
         cdef double with_it, without_it
         self.fixed_count, self.pruned_bound = 0, -INFINITY
-        for i in range(self.m):
+        for i in range(self.group_count()):
             with_it, without_it = self.bound_if(i, True), self.bound_if(i, False)
             self.verdicts[i] = 1 if without_it <= threshold else -1 if with_it <= threshold else 0
             if self.verdicts[i]:
@@ -155,12 +173,18 @@ cdef class NodeProblem(Storage):
 
     def fixings(self):
         """For each free variable: 1 if `fix` took it, -1 if it left it out, otherwise 0."""
-        return np.array(<signed char[:self.m]> self.verdicts)
+        return np.array(<signed char[:self.group_count()]> self.verdicts)
 
     def cut(self):
         """The best cut's constant and slopes."""
         slopes = np.array(<double[:self.m]> self.slopes)
         return self.cut_bound - np.sort(slopes)[self.m - self.picks:].sum(), slopes
+
+    cdef void complete(self, int* members) noexcept nogil:
+        """After the first members of the groups that are picked, put the others."""
+        cdef int picked = self.picks // self.width, i
+        for i in range(picked, self.picks):
+            members[i] = members[i - picked] + self.group_count()
 
     cdef bint fits(self, int* members) noexcept nogil:
         """Whether `picks` members may satisfy the rows. The limits' own tolerance covers the rounding."""
@@ -178,11 +202,11 @@ cdef class NodeProblem(Storage):
 
     cdef object whole_choice(self, int* members):
         """The variables taken and `picks` members, as indices of the whole problem."""
-        cdef int i
-        choice = np.empty(self.size, dtype=np.intp)
+        cdef int count = self.taken_count // self.width, i
+        choice = np.empty(self.size // self.width, dtype=np.intp)
         cdef Py_ssize_t[::1] out = choice
-        for i in range(self.taken_count):
+        for i in range(count):
             out[i] = self.taken[i]
-        for i in range(self.picks):
-            out[self.taken_count + i] = self.free[members[i]]
+        for i in range(self.picks // self.width):
+            out[count + i] = self.free[members[i]]
         return choice

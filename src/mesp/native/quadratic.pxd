@@ -4,7 +4,7 @@ from mesp.native.storage cimport Storage
 
 cdef class Quadratic(Storage):
     cdef NodeProblem node
-    cdef int size
+    cdef int size, capacity
     cdef int* variables
     cdef double* curvature
     cdef double* slopes
@@ -26,5 +26,6 @@ cdef class Quadratic(Storage):
     cdef void fill_up(self, double* x) noexcept nogil
     cdef void choose_variables(self, double* x, double* slopes, double* uncharged, int extra) noexcept nogil
     cdef int place_of(self, int variable) noexcept nogil
+    cdef void average_groups(self) noexcept nogil
     cdef void prepare(self, const double* multipliers) noexcept nogil
     cdef double maximise(self, double* multipliers, int pinned, double value) noexcept nogil

@@ -100,6 +100,7 @@ cdef class Relaxation(Storage):
             return False
         memset(self.spare, 0, self.node.m * sizeof(double))
         cdef double constant = self.node.charge_rows(self.multipliers, self.spare)
+        self.node.tie(self.spare)
         if not constant + self.node.top(self.spare).total < 0:
             return False
         memcpy(self.best_state, self.state, self.state_size() * sizeof(double))
@@ -131,7 +132,7 @@ cdef class Relaxation(Storage):
 
     cdef double round_point(self) noexcept nogil:
         """Put the choice with the largest x in the node's `members`. Its value, or -inf if it is unfit."""
-        cdef int m = self.node.m, picks = self.node.picks, i, count = 0
+        cdef int m = self.node.group_count(), picks = self.node.picks // self.node.width, i, count = 0
         cdef int* members = self.node.members
         cdef double last_in = self.node.top(self.x).last_in
         for i in range(m):
@@ -142,9 +143,10 @@ cdef class Relaxation(Storage):
             if self.x[i] == last_in and count < picks:
                 members[count] = i
                 count += 1
-        if count < picks or not self.node.fits(members):
+        if count < picks:
             return -INFINITY
-        return self.node.value_of(members)
+        self.node.complete(members)
+        return self.node.value_of(members) if self.node.fits(members) else -INFINITY
 
     def rounded(self, double floor):
         """The choice with the largest x, if it fits the rows and seems worth more than `floor`."""
@@ -158,7 +160,9 @@ cdef class Relaxation(Storage):
         cdef NodeProblem node = self.node
         cdef int i, best = -1
         cdef double score, best_score = -INFINITY, most = cap * (node.bound - threshold)
-        for i in range(node.m):
+        node.tie(self.score_in)
+        node.tie(self.score_out)
+        for i in range(node.group_count()):
             if node.verdicts[i]:
                 continue
             score = -1 / node.priority(i) - 1
@@ -181,7 +185,8 @@ cdef class Relaxation(Storage):
         The variable is the one from `choose`, or -1 for none.
         """
         cdef NodeProblem node = self.node
-        cdef int m = node.m, i, layer, count = node.taken_count, left = 0
+        cdef int m = node.group_count(), layers = self.layers * node.width, i, layer
+        cdef int taken_count = node.taken_count // node.width, count = taken_count, left = 0
         cdef double bound = node.bound
         cdef double* state = self.child_states[take] if variable >= 0 else self.state
         if variable >= m or variable >= 0 and node.verdicts[variable]:
@@ -193,25 +198,25 @@ cdef class Relaxation(Storage):
             count += node.verdicts[i] > 0
             left += node.verdicts[i] == 0
         taken, free = np.empty(count, INDEX), np.empty(left, INDEX)
-        start = np.empty(self.layers * left + node.row_count)
+        start = np.empty(layers * left + node.row_count)
         cdef Py_ssize_t* taken_out = <Py_ssize_t*> data_of(taken)
         cdef Py_ssize_t* free_out = <Py_ssize_t*> data_of(free)
         cdef double* start_out = <double*> data_of(start)
         cdef int stride = left
-        for i in range(node.taken_count):
+        for i in range(taken_count):
             taken_out[i] = node.taken[i]
-        count, left = node.taken_count, 0
+        count, left = taken_count, 0
         for i in range(m):
             if node.verdicts[i] > 0:
                 taken_out[count] = node.free[i]
                 count += 1
             elif node.verdicts[i] == 0:
                 free_out[left] = node.free[i]
-                for layer in range(self.layers):
+                for layer in range(layers):
                     start_out[left + layer * stride] = state[i + layer * m]
                 left += 1
         for i in range(node.row_count):
-            start_out[self.layers * left + i] = state[self.layers * m + i]
+            start_out[layers * left + i] = state[layers * m + i]
         if variable >= 0:
             node.verdicts[variable] = 0
         return bound, taken, free, start

@@ -94,7 +94,8 @@ class CutSolver:
     ) -> None:
         self.instance, self.strategy, self.incumbents, self.halt = instance, strategy, incumbents, halt
         self.node_problem, self.relaxation, self.enumerator = strategy.assemble(instance, halt, records)
-        self.relaxation.barrier, self.layers = strategy.barrier, self.relaxation.layers
+        self.relaxation.barrier = strategy.barrier
+        self.layers = self.relaxation.layers * self.node_problem.width
         self._witness_kind, self._witness_layers = strategy.witness()
         self.meter: Meter = self.node_problem
         rows, size = instance.constraints, instance.problem.size

@@ -11,6 +11,7 @@ import numpy as np
 from mesp.covariance.cells import Field
 from mesp.covariance.dense import as_covariance, field_of, labels_in
 from mesp.covariance.read_log import counted, logged
+from mesp.covariance.targets import as_weights
 from mesp.covariance.validation import make_problem
 from mesp.effects import no_effect
 from mesp.errors import InputError, by_interface, option
@@ -21,12 +22,15 @@ from mesp.io.options import Axes
 from mesp.io.records import NONE_CLOSED, Records
 from mesp.io.side_tables import places_like, reading_beside
 from mesp.io.tables.sites import Sites
-from mesp.model.arrays import NO_INDICES, Indices
+from mesp.model.arrays import NO_INDICES, Floats, Indices
 from mesp.model.instance import Instance
 from mesp.model.labels import find_indices
-from mesp.model.problem import Problem, never
+from mesp.model.problem import Groups, Problem, never
+from mesp.objectives.groups.reduction import reduced_instance
 from mesp.objectives.registry import OBJECTIVES, make_instance
+from mesp.planning.grouping import as_groups, grouped_problem, is_by_group, with_members
 from mesp.planning.plan import Plan, Rules
+from mesp.planning.sensors import sensor_errors
 from mesp.planning.targets import joint_covariance, weights_in, widened
 
 _SELECTIONS = ("keep", "exclude", "targets")
@@ -50,23 +54,44 @@ class Question:
     records: Records | None = None
     closed: Indices = field(default_factory=NO_INDICES.copy)  # no candidates, unless too few others are left
     tells_doubts: bool = True
+    groups: Groups | None = None  # they are then the candidates; targets and weights stay with the variables
+    sensor_std: Floats | None = None
+
+    @property
+    def candidates(self) -> list[Hashable]:
+        """Their labels."""
+        return labels_in(self.covariance) if self.groups is None else self.groups.labels
+
+    def is_plain(self, size: int | None) -> bool:
+        return size is not None and self.groups is None and self.sensor_std is None
 
     @property
     def arguments(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*_SELECTIONS, "weights", "constraints")}
 
-    def problem(self, size: int, should_stop: Callable[[], bool] = never, computed: bool = True) -> Problem:
+    def problem(self, size: Any, should_stop: Callable[[], bool] = never, computed: bool = True) -> Problem:
+        """Unless the question `is_plain`, this only checks the variables, and `instance` adds the rest."""
         aim = {"targets": self.targets, "weights": self.weights, "computed": computed}
         own = self._for_size(size)
-        problem = make_problem(own.covariance, size, own.keep, own.exclude, should_stop, **aim)
+        size, keep, exclude = (size, own.keep, own.exclude) if self.is_plain(size) else (1, None, None)
+        problem = make_problem(own.covariance, size, keep, exclude, should_stop, **aim)
         return replace(problem, notes=(*own.notes, *problem.notes))
 
-    def _for_size(self, size: int) -> "Question":
+    def instance(
+        self, problem: Problem, size: int | None, objective: str, formed: bool | None = None, **options: Any
+    ) -> Instance:
+        """From its `problem` for this size. `options` are the other fields of `Instance`."""
+        if self.is_plain(size):
+            return make_instance(problem, objective, self.constraints, formed=formed, **options)
+        stated = grouped_problem(problem, self._for_size(size), size, objective)
+        return reduced_instance(stated, objective, self.constraints, **options)
+
+    def _for_size(self, size: int | None) -> "Question":
         if not len(self.closed):
             return self
         if shortage := self._shortage(size):
             return replace(self, notes=(*self.notes, f"{shortage[0].upper()}{shortage[1:]}."))
-        labels = labels_in(self.covariance)
+        labels = self.candidates
         exclude = [*(self.exclude or []), *(labels[j] for j in self.closed.tolist())]
         return replace(self, exclude=exclude, notes=(*self.notes, _NOT_CANDIDATES))
 
@@ -74,13 +99,19 @@ class Question:
         """What is to be said if fewer stations are open than are to be chosen."""
         if self.records is None or not len(self.closed) or not isinstance(size, Integral):
             return ""
-        labels = labels_in(self.covariance)
-        barred = [self.closed, *(find_indices(own, labels, "") for own in (self.exclude, self.targets))]
-        count = int(np.delete(self.records.is_usable, np.concatenate(barred)).sum())
+        labels, is_usable = self.candidates, self.records.is_usable
+        barred = [self.closed, find_indices(self.exclude, labels, ""), self.targets_among(labels)]
+        is_usable = is_usable if self.groups is None else np.bincount(self.groups.of, is_usable) > 0
+        count = int(np.delete(is_usable, np.concatenate(barred)).sum())
         text = (
             f"only {count} of the candidates are open, so a larger choice is made among the closed ones too"
         )
         return text * (int(size) > count)
+
+    def targets_among(self, candidates: list[Hashable]) -> Indices:
+        if self.groups is None:
+            return find_indices(self.targets, candidates, "targets")
+        return np.unique(self.groups.of[find_indices(self.targets, labels_in(self.covariance), "targets")])
 
     def warn_of_shortage(self, size: Any) -> None:
         if shortage := self._shortage(size):
@@ -94,17 +125,19 @@ class Question:
         return replace(self, closed=NO_INDICES, notes=(*self.notes, _AS_IN_THE_CHECKPOINT))
 
     def doubts(self, chosen: Indices) -> tuple[str, ...]:
+        chosen = chosen if self.groups is None else self.groups.members(chosen)
         return self.records.doubts(chosen) if self.records and self.tells_doubts else ()
 
     def accepted(self, size: int, objective: str) -> Instance:
         """The one that a search has just accepted, without a second long test for definiteness."""
-        return make_instance(self.problem(size, should_stop=lambda: True), objective, self.constraints)
+        return self.instance(self.problem(size, should_stop=lambda: True), size, objective)
 
-    def with_hints(self, solution: Any, labels: list[Hashable], size: int) -> Any:
+    def with_hints(self, solution: Any, labels: list[Hashable], size: int | None) -> Any:
         """With notes on how to mend an impossible request."""
         own = self._for_size(size)
-        kept, excluded, targets = (find_indices(getattr(own, name), labels, name) for name in _SELECTIONS)
-        barred, has_closed = np.union1d(excluded, targets), own.exclude is not self.exclude
+        kept, excluded = (find_indices(getattr(own, name), labels, name) for name in ("keep", "exclude"))
+        barred, has_closed = np.union1d(excluded, self.targets_among(labels)), own.exclude is not self.exclude
+        size = max(len(kept), 1) if size is None else size
         hints = self.plan.conflict_notes(solution.conflicts, size, kept, barred, has_closed)
         return replace(solution, notes=(*solution.notes, *hints))
 
@@ -115,6 +148,8 @@ class Question:
 
     def for_variables(self, labels: list[Hashable], objective: str | None) -> "Question":
         """With maps, columns and rules worked out. The plan has the variables' sites and field."""
+        if self.groups is not None:
+            return self._for_groups(labels, self.groups, objective)
         plan, constraints = self.plan, self.constraints
         named = {name: self.indices(getattr(self, name), labels, option(name)) for name in _SELECTIONS}
         closed = np.setdiff1d(self.closed, np.concatenate(list(named.values())))
@@ -136,6 +171,31 @@ class Question:
             named["targets"], objective
         )
 
+    def _for_groups(self, labels: list[Hashable], groups: Groups, objective: str | None) -> "Question":
+        """The plan and the closed stations are about the groups, and so are a map and a column of weights."""
+        targets, weights, field = self.targets, self.weights, self.plan.field
+        if are_places(targets, [*labels, *groups.labels], field):
+            raise InputError(f"with groups, {option('targets')} takes labels, not a table of places")
+        watched = NO_INDICES
+        if targets is not None:
+            marked = targets if field is None else field.marked(targets, option("targets"))
+            watched = find_indices(with_members(marked, labels, groups), labels, option("targets"))
+            targets = [labels[i] for i in watched]
+        is_shared = weights is None or isinstance(weights, str) or is_by_group(weights, labels, groups)
+        whole = [groups.labels[g] for g in groups.of[watched]]
+        among = replace(self, groups=None, targets=whole, weights=weights if is_shared else None)
+        among = among.for_variables(groups.labels, objective if is_shared else None)
+        if is_shared and (shared := as_weights(among.weights, groups.labels)) is not None:
+            weights = shared[groups.of]
+        return replace(among, groups=groups, targets=targets, weights=weights)
+
+    def in_groups(self, given: Any, labels: list[Hashable], objective: str | None) -> "Question":
+        """With a caller's own groups, of which the variables' sites and field say nothing."""
+        if (groups := as_groups(given, labels)) is None:
+            return self
+        own = self if is_by_group(self.weights, labels, groups) else self._weighted(NO_INDICES, objective)
+        return replace(own, groups=groups, plan=Plan(), closed=np.unique(groups.of[self.closed]))
+
     def _weighted(self, targets: Indices, objective: str | None) -> "Question":
         field, sites, weights = self.plan.field, self.plan.sites, self.weights
         if isinstance(weights, str) and sites is not None and sites.table is not None:
@@ -154,7 +214,14 @@ def _takes_weights(objective: str | None) -> bool:
     return any("weights" in one.takes for name, one in OBJECTIVES.items() if name == objective)
 
 
-def pose(C: Any, objective: str | None, reopen: bool = False, **given: Any) -> Question:
+def pose(
+    C: Any,
+    objective: str | None,
+    reopen: bool = False,
+    groups: Any = None,
+    sensor_std: Any = None,
+    **given: Any,
+) -> Question:
     """`given` are some of `Question.arguments`. Only a given `objective` brings its default weights."""
     if isinstance(C, Question):
         return C
@@ -167,17 +234,20 @@ def pose(C: Any, objective: str | None, reopen: bool = False, **given: Any) -> Q
     if not len(closed):
         no_effect(NONE_CLOSED, "reopen")
     question = replace(question, records=data._records, closed=NO_INDICES if reopen else closed)
-    if data is not C and field is None and not isinstance(rules, Rules):
+    is_bare = data is not C and field is None and not isinstance(rules, Rules)
+    if is_bare and groups is None and sensor_std is None:
         return question
     labels = labels_in(C.covariance) if data is C else as_covariance(C, computed=True).labels
     if rules is not None:
         rules = (
             replace(rules, form=data._request.form) if isinstance(rules, Rules) else Rules(constraints=rules)
         )
-    if not are_places(question.targets, labels, field):
-        return replace(question, constraints=rules).for_variables(labels, objective)
-    among = replace(question, targets=None, weights=None, constraints=rules).for_variables(labels, objective)
-    return _with_places(among, data, question.targets, question.weights)
+    question = replace(question, constraints=rules).in_groups(groups, labels, objective)
+    has_places = question.groups is None and are_places(question.targets, labels, field)
+    among = replace(question, targets=None, weights=None) if has_places else question
+    among = among.for_variables(labels, objective)
+    among = replace(among, sensor_std=sensor_errors(sensor_std, among, data, labels))
+    return _with_places(among, data, question.targets, question.weights) if has_places else among
 
 
 def are_places(targets: Any, labels: list[Hashable], field: Field | None = None) -> bool:
@@ -203,6 +273,8 @@ def _with_places(question: Question, data: Data, source: Any, weights: Any) -> Q
         if weights is not None:
             weights = np.append(np.zeros(len(sites)), weights_in(places, weights))
     plan = widened(question.plan, sites, places)
+    if question.sensor_std is not None:
+        question = replace(question, sensor_std=np.pad(question.sensor_std, (0, len(places))))
     question = replace(
         question, covariance=covariance, plan=plan, constraints=plan.constraints or question.constraints
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from mesp.model.labels import Selection
 from mesp.model.plan_results import Sweep
-from mesp.model.problem import Problem
+from mesp.model.problem import GroupedProblem, Problem
 from mesp.model.results import Progress, Solution, Status
 from mesp.model.tolerances import gap_unit
 from mesp.objectives.heuristics.greedy import CHEAP_WORK, SCORE_WORK
@@ -30,6 +30,7 @@ class Schedule:
 
     solve: Callable[..., Solution]
     problem: Problem
+    asked: Problem | GroupedProblem
     objective: str
     sizes: list[int]
     clock: Clock
@@ -104,10 +105,10 @@ class Schedule:
             found = self._merged(self.best[size], found, status)
         self.best[size], self.longest[size] = found, max(seconds, self.longest.get(size, 0))
         if found.labels:
-            shares = explained_shares(self.problem, found.indices)
+            shares = explained_shares(self.asked, found.indices)
             self.shares[size] = (
-                total_share(self.problem, shares),
-                float(shares[predicted(self.problem)].min()),
+                total_share(self.asked, shares),
+                float(shares[predicted(self.asked)].min()),
             )
         if stopped:
             raise KeyboardInterrupt

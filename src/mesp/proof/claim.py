@@ -9,6 +9,8 @@ from mesp.model.arrays import Floats, Indices
 from mesp.model.covariance import FORMED, is_computed, kind_of
 from mesp.model.tolerances import EPS, PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL, gap_unit
 from mesp.proof.format import Proof, Statement, has_sketch, matrix_hash
+from mesp.proof.rules.groups.reduction import reduced
+from mesp.proof.rules.groups.rules import GroupRules
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.registry import LARGE_RULES, RULES
 
@@ -23,7 +25,11 @@ class Goal:
         self, matrix: Floats, proof: Proof, recomputed: bool = False, precision: float = EPS
     ) -> None:
         statement, self._claim = proof.statement, proof.claim
-        if is_computed(matrix) and statement.covariance == "dense" and len(matrix) == statement.rows.shape[1]:
+        if (
+            is_computed(matrix)
+            and statement.covariance == "dense"
+            and len(matrix) == statement.variable_count
+        ):
             matrix = np.asarray(matrix)  # as the solver did, for an objective that needs all of it
         self.has_same_bits = _check_matrix(matrix, statement, recomputed)
         if statement.trend.size:
@@ -31,13 +37,19 @@ class Goal:
         self.entry_precision: float = getattr(matrix, "precision", 0.0)  # given entries are exact
         if statement.is_formed:
             matrix = _formed(matrix)
+        width, stride = 1, 0
+        if statement.is_reduced:
+            matrix, statement, choices, width, stride = reduced(matrix, statement, self._claim.choices)
+            self._claim = self._claim._replace(choices=choices)
         self.matrix, self.size, self.top, self.rows = matrix, statement.size, statement.top, statement.rows
         self.limits = statement.limits + PROOF_FEASIBILITY[0]
         scope = _scope(matrix, statement, proof.version, precision)
         rules = LARGE_RULES if is_computed(matrix) else RULES
         if statement.objective not in rules:
             raise Rejected(f"the objective {statement.objective!r} needs a later release of mesp")
-        self.keep, self.free, self.rules = scope.keep, scope.free, rules[statement.objective](scope)
+        own = rules[statement.objective]
+        self.keep, self.free = scope.keep, scope.free
+        self.rules = own(scope) if width == 1 else GroupRules(scope, own, width, stride)
         self._rounding = self.rules.allowance + (PROOF_ALLOWANCE if self.has_same_bits else ROUNDING_LEVEL)
         self.allowance = self._rounding * self.unit(self._claim.bound)
         self.target = self._claim.bound + self.allowance
@@ -103,8 +115,8 @@ class Goal:
 
 def _check_matrix(matrix: Floats, statement: Statement, recomputed: bool) -> bool:
     """Whether it is the solver's matrix to the last bit."""
-    if statement.rows.shape[1] != len(matrix):
-        raise Rejected(f"the proof is about another matrix, with {statement.rows.shape[1]} variables")
+    if statement.variable_count != len(matrix):
+        raise Rejected(f"the proof is about another matrix, with {statement.variable_count} variables")
     if statement.covariance.removeprefix(FORMED) != kind_of(matrix):
         raise Rejected(f"the proof is about a covariance of another kind, {statement.covariance!r}")
     if matrix_hash(matrix) == statement.matrix_sha256:

@@ -5,7 +5,6 @@ import math
 import os
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
-from pathlib import Path
 from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
@@ -54,6 +53,24 @@ class Statement(NamedTuple):
     trend: Floats = np.empty(
         (0, 0)
     )  # a row for each variable, and a column for each unknown term of the mean
+    groups: Sequence[int] = ()  # of each variable; `size`, `keep`, `exclude` and `rows` are then about groups
+    group_labels: Sequence[int | str] = ()
+    sensor_std: Floats = np.empty(0)  # of each variable's reading
+    free_size: bool = False  # a choice may have any size from 1, and `size` is the most that the rows allow
+
+    @property
+    def variable_count(self) -> int:
+        return len(self.groups) or self.rows.shape[1]
+
+    @property
+    def spare_count(self) -> int:
+        """Of the candidates, after the real ones, with which a search makes up a free size."""
+        return self.size - max(len(self.keep), 1) if self.free_size else 0
+
+    @property
+    def is_reduced(self) -> bool:
+        """Whether the steps are about another matrix, which is made from the given one."""
+        return bool(len(self.groups) or len(self.sensor_std) or self.free_size)
 
     @property
     def needs_dense_input(self) -> bool:
@@ -61,7 +78,7 @@ class Statement(NamedTuple):
 
         The other objectives form whatever they are given, so "dense" says nothing of their input.
         """
-        return self.covariance == "dense" and self.objective in LARGE_RULES
+        return self.covariance == "dense" and self.objective in LARGE_RULES and not self.is_reduced
 
     @property
     def is_formed(self) -> bool:
@@ -107,7 +124,7 @@ def has_sketch(matrix: Floats, sketch: Floats) -> bool:
 
 def pack_statement(statement: Statement, kind: str = "proof") -> bytes:
     """The start of a file, in the oldest version that can state the problem."""
-    unused = {key for key in Statement._field_defaults if not np.size(getattr(statement, key))}
+    unused = {key for key in Statement._field_defaults if _is_empty(getattr(statement, key))}
     frame = {"frame": "statement"} | {
         key: own for key, own in statement._asdict().items() if key not in unused
     }
@@ -116,6 +133,10 @@ def pack_statement(statement: Statement, kind: str = "proof") -> bytes:
     if statement.is_formed or any(frame[key] != value for key, value in _VERSION_2.items()):
         return first_line(kind, 3) + pack(frame)
     return first_line(kind, 2) + pack({key: frame[key] for key in frame if key not in _VERSION_2})
+
+
+def _is_empty(value: Any) -> bool:
+    return value is False or not np.size(value)
 
 
 def pack_claim(claim: Claim) -> bytes:
@@ -180,7 +201,7 @@ def _whole(value: Any, least: int = 0) -> int:
     return value
 
 
-def peek_statement(path: Path | str | None, kind: str = "proof", newest: int = VERSION) -> Statement | None:
+def peek_statement(path: Any, kind: str = "proof", newest: int = VERSION) -> Statement | None:
     """A stored file's statement, or None if it has none. Opening the file in earnest says what is wrong."""
     if isinstance(path, str | os.PathLike) and os.path.isfile(path):
         with suppress(OSError, Unreadable), open(path, "rb") as stream, _malformed("statement"):
@@ -202,9 +223,12 @@ def read_statement(frame: Frame, version: int) -> Statement:
         raise ValueError("the side constraints do not fit together")
     if not ((np.abs(rows) <= 1).all() and (np.abs(limits) <= rows.shape[1] + 2).all()):
         raise ValueError("a side constraint is not finite and scaled to coefficients of at most 1")
-    weights = frame["weights"].astype(float)
-    if weights.shape not in ((0,), rows.shape[1:]) or not (np.isfinite(weights) & (weights >= 0)).all():
-        raise ValueError("the weights are not a finite number of at least 0 for each variable")
+    groups, group_labels = _groups(frame, rows.shape[1])
+    n = len(groups) or rows.shape[1]
+    weights, sensor_std = frame["weights"].astype(float), frame["sensor_std"].astype(float)
+    for name, own in (("weights", weights), ("sensors' errors", sensor_std)):
+        if own.shape not in ((0,), (n,)) or not (np.isfinite(own) & (own >= 0)).all():
+            raise ValueError(f"the {name} are not a finite number of at least 0 for each variable")
     if frame["noisy"] and not frame["noise"]:
         raise ValueError("it names noisy variables, but no noise")
     trend = frame["trend"].astype(float)
@@ -212,7 +236,7 @@ def read_statement(frame: Frame, version: int) -> Statement:
         raise ValueError("the trend is not a row of finite numbers for each variable")
     return Statement(
         matrix_sha256=str(frame["matrix_sha256"]),
-        matrix_sketch=frame["matrix_sketch"].reshape(2, rows.shape[1]),
+        matrix_sketch=frame["matrix_sketch"].reshape(2, n),
         size=_whole(frame["size"], 1),
         top=_whole(frame["top"], 1),
         keep=_indices(frame["keep"]),
@@ -227,7 +251,19 @@ def read_statement(frame: Frame, version: int) -> Statement:
         covariance=str(frame["covariance"]),
         noisy=_indices(frame["noisy"]),
         trend=trend,
+        groups=groups,
+        group_labels=group_labels,
+        sensor_std=sensor_std,
+        free_size=bool(frame["free_size"]),
     )
+
+
+def _groups(frame: Frame, count: int) -> tuple[list[int], list[int | str]]:
+    groups = [_whole(group) for group in frame["groups"]]
+    labels = [label if type(label) is int else str(label) for label in frame["group_labels"]]
+    if (groups or labels) and not (set(groups) == set(range(count)) and len(labels) == count):
+        raise ValueError("the groups do not fit their labels or the side constraints")
+    return groups, labels
 
 
 def _indices(values: Any) -> list[int]:

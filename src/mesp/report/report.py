@@ -27,6 +27,10 @@ def _record(kind: str, result: Solution | Sweep) -> dict[str, Any]:
     }
 
 
+def _candidate_count(labels: list[Hashable], solution: Solution) -> int:
+    return len(set(labels) - set(solution._targets if solution._groups is None else solution._watched))
+
+
 @dataclass(frozen=True, eq=False)
 class SolutionReport:
     result: Solution
@@ -42,7 +46,7 @@ class SolutionReport:
 
     @property
     def candidate_count(self) -> int:
-        return len(set(self.candidates) - set(self.result._targets))
+        return _candidate_count(self.candidates, self.result)
 
     def benefits(self) -> list[str]:
         sentences = wording.benefits(self.assessment) if self.assessment else []
@@ -122,7 +126,7 @@ class SweepReport:
 
     @property
     def candidate_count(self) -> int:
-        return len(set(self.candidates) - set(self.result.solutions[0]._targets))
+        return _candidate_count(self.candidates, self.result.solutions[0])
 
     def benefits(self) -> list[str]:
         return [wording.sweep_against(self.result, self.present)] if self.present else []

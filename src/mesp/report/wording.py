@@ -4,6 +4,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Hashable, Iterable
+from typing import Any
 
 from mesp.model.objective import Words
 from mesp.model.plan_results import Assessment, Comparison, Sweep
@@ -39,7 +40,7 @@ def verdict(solution: Solution) -> str:
 def standing(solution: Solution) -> str:
     """Whether the choice is proven best and, if not, how much better one could be."""
     if solution.status == "infeasible":
-        return f"Infeasible: no choice of this size meets {_conflict(solution)}."
+        return f"Infeasible: no choice of {_size(solution, 'this size')} meets {_conflict(solution)}."
     if not solution.labels:
         return f"No choice that meets the constraints was found before {_STOPPED_BY[solution.status]}."
     count = len(solution.alternatives)
@@ -51,9 +52,13 @@ def standing(solution: Solution) -> str:
         ranking = f" An unlisted choice may beat the last one listed by up to {solution._ranking_gap:.3g}."
     if solution.gap > DEFAULT_GAP * unit_of(solution):
         return f"Proven optimal within the gap that was asked for. {_room_left(solution)}{ranking}"
-    size, is_relative = len(solution.labels), OBJECTIVES[solution.objective].gap_is_relative
+    size, is_relative = _size(solution, len(solution.labels)), OBJECTIVES[solution.objective].gap_is_relative
     margin = f"{DEFAULT_GAP:g}{' of its value' * is_relative}"
     return f"Proven optimal: no allowed choice of {size} is better by more than {margin}.{ranking}"
+
+
+def _size(solution: Solution, fixed: int | str) -> Any:
+    return "any size" if solution._size_is_free else fixed
 
 
 def _conflict(solution: Solution) -> str:
@@ -79,7 +84,7 @@ def unit_of(result: Solution | Assessment, value: float | None = None) -> float:
 
 
 def _room_left(solution: Solution) -> str:
-    return words_of(solution).room_left(solution.value, solution.bound, len(solution.labels))
+    return words_of(solution).room_left(solution.value, solution.bound, _size(solution, len(solution.labels)))
 
 
 def effort(solution: Solution) -> str:

@@ -25,7 +25,7 @@ def status_of(search: Search, snapshot: Snapshot) -> Status:
 def solution_of(search: Search, snapshot: Snapshot, with_proof: bool) -> Solution:
     explorer, instance = search.explorer, search.explorer.instance
     is_refuted = search.is_refuted and not snapshot.found
-    found = [(np.array(choice), value) for value, choice in snapshot.found]
+    found = [(instance.as_stated(np.array(choice)), value) for value, choice in snapshot.found]
     choices = [Choice(indices, instance.problem.labels_of(indices), value) for indices, value in found]
     best = choices[0] if choices else Choice(np.empty(0, dtype=np.intp), [], -math.inf)
     is_infeasible = is_refuted or (snapshot.is_finished and not choices)
@@ -34,6 +34,7 @@ def solution_of(search: Search, snapshot: Snapshot, with_proof: bool) -> Solutio
     gap = bound - best.value if choices else math.inf
     end = Progress(best.value, bound, gap, snapshot.node_count, explorer.control.seconds)
     details = instance.objective.details(best.indices) if choices else {}
+    variables = stated.variables if (stated := instance.stated) else instance.problem
     return Solution(
         status=Status.INFEASIBLE if is_refuted else status_of(search, snapshot),
         indices=best.indices,
@@ -47,8 +48,14 @@ def solution_of(search: Search, snapshot: Snapshot, with_proof: bool) -> Solutio
         conflicts=search.conflicts if is_refuted else (),
         notes=tuple(notes),
         objective=instance.objective.name,
-        _targets=tuple(instance.problem.labels_of(instance.problem.targets)),
-        _weights=instance.problem.weights,
+        _targets=tuple(variables.labels_of(variables.targets)),
+        _weights=variables.weights,
+        _groups=stated.groups if stated and stated.has_groups else None,
+        _watched=tuple(stated.labels[g] for g in np.unique(stated.groups.of[variables.targets]))
+        if stated
+        else (),
+        _sensor_std=stated.sensor_std if stated else None,
+        _size_is_free=stated is not None and stated.size is None,
         _history=(*explorer.standing.history, end),
         _ranking_gap=max(snapshot.bound - choices[-1].value, 0.0) if len(choices) == instance.top else 0.0,
         **details,

@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mesp.cli.options.common import AsJson, Reopen, Seed, Size, flag, split_names
+from mesp.cli.options.common import AsJson, Reopen, Seed, flag, split_names
 from mesp.cli.options.inputs import InputOptions
-from mesp.cli.options.objective import ObjectiveOptions
+from mesp.cli.options.objective import ObjectiveOptions, SensorStd
 from mesp.cli.options.outputs import Explain, FileOptions, Present, Top, hand_over
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.options.running import RunOptions
@@ -15,6 +15,7 @@ from mesp.cli.options.validating import ValidationOptions
 from mesp.cli.progress import progress_line
 from mesp.cli.stored import read_as_stored
 from mesp.cli.terminal import tell
+from mesp.errors import InputError
 from mesp.model.tolerances import DEFAULT_GAP
 from mesp.text import percent
 
@@ -65,59 +66,67 @@ class SearchOptions:
 
 def solve(
     source: InputOptions,
-    size: Size,
     aim: ObjectiveOptions,
     options: SearchOptions,
     planning: PlanningOptions,
     files: FileOptions,
     run: RunOptions,
     validation: ValidationOptions,
+    size: Annotated[
+        int | None, flag(None, "How many to choose. Without it, as many as --budget buys.", "-s", "--size")
+    ] = None,
     top: Top = 1,
     present: Present = None,
     reopen: Reopen = False,
+    sensor_std: SensorStd = None,
     explain: Explain = False,
     as_json: AsJson = False,
 ) -> None:
     """Choose the best s variables, by entropy or another objective, and prove the choice best."""
     import mesp
-    from mesp.covariance.dense import labels_in
     from mesp.model.labels import find_indices
     from mesp.planning.assessment import assessment as assess
     from mesp.report.report import SolutionReport
     from mesp.search.storage.checkpoint import stated_in_checkpoint
 
     rules, objective, limits = planning.rules(aim.mask), aim.name(), options.limits()
+    if size is None and not planning.has_rows():
+        raise InputError(
+            "say how many to choose with -s, or give a --budget and the --cost of each candidate"
+        )
     files.check(inputs := [*source.files(), *planning.files(), *aim.files()])
     with run.applied([*inputs, *(path for _, path in files.targets())]):
         resumed = stated_in_checkpoint(run.checkpoint)
         dense = bool(resumed and resumed.needs_dense_input) or None
         data = read_as_stored(lambda: source.read(**planning.tables(), dense=dense), source, resumed)
         given = aim.arguments() | options.named() | {"constraints": rules, "reopen": reopen}
+        given["sensor_std"] = sensor_std
         question = posed(data, objective, limits, **given).resuming(resumed and resumed.exclude)
         question.warn_of_shortage(size)
         files.check_places(plan := question.plan)
-        labels = labels_in(question.covariance)
+        labels = question.candidates
         today = find_indices(split_names(present), labels, "--present")
-        validator = validation.prepare(data, limits)
+        validator = validation.prepare(data, question, limits)
         with progress_line() as callback:
             solution = mesp.solve(
                 question, size, objective=objective, top=top, callback=callback, **limits, **run.arguments()
             )
         shared = {"objective": objective, "present": split_names(present), "threads": run.threads}
         checks = validator.run(solution, reopen=reopen, **question.arguments, **shared, **limits)
+    hinted, size = question.with_hints(solution, labels, size), size or len(solution.labels)
     is_quick = solution.status != "interrupted" and size**2 * len(labels) <= _QUICK_ASSESSMENT
     assessment = None
     if solution.labels and (is_quick or explain or len(today) or files.targets()):
         instance = question.accepted(size, objective)
         assessment = assess(instance, solution.indices, today)
-        if aim.objective is None and solution.status != "interrupted":
+        if aim.objective is None and instance.stated is None and solution.status != "interrupted":
             _advise(instance, solution, plan.field and plan.field.area)
     report = SolutionReport(
-        question.with_hints(solution, labels, size),
+        hinted,
         labels,
         noun=data._noun,
         plan=plan,
-        settings=aim.settings() + options.settings(),
+        settings=aim.settings(sensor_std) + options.settings(),
         size=size,
         assessment=assessment,
         explain=explain,

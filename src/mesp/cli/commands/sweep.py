@@ -6,7 +6,7 @@ from typing import Annotated, Any
 from mesp.cli.commands.solve import SearchOptions, posed
 from mesp.cli.options.common import AsJson, Reopen, flag, split_names
 from mesp.cli.options.inputs import InputOptions
-from mesp.cli.options.objective import ObjectiveOptions
+from mesp.cli.options.objective import ObjectiveOptions, SensorStd
 from mesp.cli.options.outputs import FileOptions, Present, hand_over
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.options.validating import ValidationOptions
@@ -27,11 +27,11 @@ def sweep(
     threads: Annotated[int | None, flag("N", "By default, one for each core.")] = None,
     present: Present = None,
     reopen: Reopen = False,
+    sensor_std: SensorStd = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve for many sizes under one time limit, to see how many are worth having."""
     import mesp
-    from mesp.covariance.dense import labels_in
     from mesp.model.labels import find_indices
     from mesp.planning.assessment import comparison
     from mesp.report.report import SweepReport
@@ -40,15 +40,14 @@ def sweep(
     rules, objective, limits = planning.rules(aim.mask), aim.name(), options.limits()
     files.check([*source.files(), *planning.files(), *aim.files()])
     data = source.read(**planning.tables())
-    question = posed(
-        data, objective, limits, constraints=rules, reopen=reopen, **aim.arguments(), **options.named()
-    )
+    given = aim.arguments() | options.named() | {"reopen": reopen, "sensor_std": sensor_std}
+    question = posed(data, objective, limits, constraints=rules, **given)
     files.check_places(question.plan)
-    labels = labels_in(question.covariance)
+    labels = question.candidates
     today = find_indices(split_names(present), labels, "--present")
     if (largest := max(own[-1] for own in ranges)) > len(labels):
         raise InputError(f"-s reaches {largest}, but there are only {len(labels)} candidates; end it there")
-    validator = validation.prepare(data, limits)
+    validator = validation.prepare(data, question, limits)
     shared: dict[str, Any] = {"objective": objective, "threads": threads} | limits
     with progress_line() as draw:
         callback = None if draw is None else lambda size, now: draw(now, f"s = {size}  ")
@@ -61,7 +60,13 @@ def sweep(
         value = result[len(today)].value if len(today) in result.sizes else float("nan")
         rival = comparison(question.accepted(result.sizes[0], objective), today, value)
     report = SweepReport(
-        result, labels, data._noun, question.plan, aim.settings() + options.settings(), rival, checks
+        result,
+        labels,
+        data._noun,
+        question.plan,
+        aim.settings(sensor_std) + options.settings(),
+        rival,
+        checks,
     )
     hand_over(report, files, as_json, validator.failure)
 

@@ -11,7 +11,7 @@ from mesp.cli.commands.extend import read_model
 from mesp.cli.commands.pmu import PmuOptions
 from mesp.cli.options.common import AsJson, Reopen, argument, flag, split_names
 from mesp.cli.options.inputs import InputOptions
-from mesp.cli.options.objective import ObjectiveOptions
+from mesp.cli.options.objective import ObjectiveOptions, SensorStd
 from mesp.cli.options.planning import PlanningOptions
 from mesp.cli.stored import read_as_stored
 from mesp.cli.terminal import ExitCode, show_result
@@ -38,6 +38,7 @@ def verify(
     ] = None,
     present: Annotated[_Names, flag("A,B", "As given to `mesp extend`.")] = None,
     reopen: Reopen = False,
+    sensor_std: SensorStd = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a proof without trusting the solver, and print the problem that it is about.
@@ -46,6 +47,7 @@ def verify(
     options are given, the proof must have exactly their constraints.
     """
     import mesp
+    from mesp.api.verify import stated_groups
     from mesp.blas import one_blas_thread
     from mesp.io.side_tables import with_sites
     from mesp.planning.question import Question, pose
@@ -65,6 +67,7 @@ def verify(
     with one_blas_thread():
         if candidates is not None:
             no_effect("with --candidates the input is readings", *of_a_grid)
+            no_effect("`mesp extend` has no such option", "sensor_std")
             model = read_model(source, planning, candidates, asked["targets"], present, reopen, statement)
             joint = _of_extension(model, Question(**asked, constraints=rules), size, aim.objective, has_rules)
             _conclude(mesp.verify(model.covariance, proof, recomputed=True, **insisted, **joint), as_json)
@@ -84,10 +87,12 @@ def verify(
             no_effect("the input is no power grid; for a gain matrix, give --pmu", *of_a_grid)
             dense = bool(statement and statement.needs_dense_input) or None
             data = read_as_stored(lambda: source.read(**planning.tables(), dense=dense), source, statement)
-        question = pose(data, None, constraints=rules, **asked)
-    if not (has_rules or (planning.sites and not aim.weights)):
+        groups = stated_groups(data, statement)
+        question = pose(data, None, groups=groups, sensor_std=sensor_std, constraints=rules, **asked)
+    if not (has_rules or (planning.sites and not (aim.weights or sensor_std))):
         question = replace(question, constraints=None)
     insisted |= {"s": size, "objective": aim.objective, "recomputed": is_grid or data.kind != "covariance"}
+    insisted["sensor_std"] = sensor_std  # so that a 0 insists on none
     _conclude(mesp.verify(question, proof, reopen=reopen, **insisted), as_json)
 
 

@@ -10,6 +10,13 @@ from mesp.errors import InputError
 
 _option = partial(flag, panel="Objective")
 
+SensorStd = Annotated[
+    str | None,
+    _option(
+        "COLUMN", "The standard deviation of each sensor's own error: a column of the sites, or a number."
+    ),
+]
+
 
 @dataclass(frozen=True)
 class ObjectiveOptions:
@@ -55,12 +62,13 @@ class ObjectiveOptions:
     def files(self) -> list[str]:
         return [path for path in self.targets or [] if os.path.isfile(path)]
 
-    def settings(self) -> tuple[str, ...]:
+    def settings(self, sensor_std: str | None = None) -> tuple[str, ...]:
         """As sentences for a report."""
         given = {
             "Objective": self.objective,
             "Targets": ", ".join(self.targets or []),
             "Weights": self.weights,
             "Mask": self.mask,
+            "Errors of the sensors": sensor_std,
         }
         return tuple(f"{title}: {text}." for title, text in given.items() if text)

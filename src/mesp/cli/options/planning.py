@@ -57,6 +57,11 @@ class PlanningOptions(SiteOptions):
     def files(self) -> list[str | None]:
         return [self.sites, self.constraint_file]
 
+    def has_rows(self) -> bool:
+        return any(
+            own is not None for own in (self.budget, self.quota, self.min_distance, self.constraint_file)
+        )
+
     def rules(self, mask: str | None) -> "Rules":
         """They are checked before the input is read, which may take long."""
         import mesp

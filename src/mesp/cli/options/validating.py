@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from mesp.io.data import Data
     from mesp.model.plan_results import Sweep
     from mesp.model.results import Solution
+    from mesp.planning.question import Question
     from mesp.planning.validation.results import CrossValidation
 
 _FOLDS = 5
@@ -33,12 +34,16 @@ class ValidationOptions:
         bool, _option(None, "Choose on the past and score on what follows, at several cuts.", "--forward")
     ] = False
 
-    def prepare(self, data: "Data", limits: dict[str, Any]) -> "Validator":
+    def prepare(self, data: "Data", question: "Question", limits: dict[str, Any]) -> "Validator":
         """Refuse what cannot be validated, and take the folds' time off the search's `limits`."""
         from mesp.planning.validation.splits import splits_of
 
         folds = _FOLDS if self.folds is None else self.folds
         deadline = time.monotonic() + limits["time_limit"]
+        if self.validate and question.sensor_std is not None:
+            raise InputError(
+                "past readings lack the errors of --sensor-std, so --validate cannot test them; give one"
+            )
         if self.validate:
             splits_of(data._history("--validate"), folds, self.forward)
             limits["time_limit"] *= _SEARCHS_SHARE

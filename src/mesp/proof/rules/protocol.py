@@ -33,6 +33,16 @@ class Scope(NamedTuple):
             raise Rejected(f"{objective} has no targets, weights or noise")
 
 
+class Quotients(NamedTuple):
+    """No S in a node is worth more than offset + Σ gains[S] + trace R[S,S]⁻¹ M[S,S], or that log det."""
+
+    offset: float
+    gains: Floats
+    r: Floats
+    m: Floats
+    by_ratio: bool  # the log det
+
+
 class Rules(ABC):
     floor: float  # every choice that has a value is above it
     first_bound: float  # none exceeds it
@@ -57,6 +67,10 @@ class Rules(ABC):
 
     def enumerate(self, step: Step, padding: float, target: float) -> Iterable[Indices]:
         """Batches of rows that hold each choice of the node above `target`, now or in a later call."""
+        raise Rejected("no such kind of step")
+
+    def quotients(self, step: Step, padding: float) -> Quotients:
+        """For enumerating groups."""
         raise Rejected("no such kind of step")
 
     def enumerate_rest(self, target: float) -> Iterable[Indices]:

@@ -62,7 +62,7 @@ class WorkerState:
     def __init__(self, instance: Instance, strategy: Strategy, records: bool, sender: str) -> None:
         # Labels are of no use there, and may be objects that only the caller can load.
         problem = dataclasses.replace(instance.problem, labels=[])
-        self.instance = dataclasses.replace(instance, problem=problem)
+        self.instance = dataclasses.replace(instance, problem=problem, stated=None)
         self.strategy, self.records, self.sender = strategy, records, sender
         self.incumbents, self._of_thread = self.instance.new_incumbents(), threading.local()
 

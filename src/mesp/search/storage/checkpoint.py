@@ -22,6 +22,9 @@ _STATE_KEYS = {"frame", "release", "choices", "node_count", "strategy", "open_co
 _PARTS_OF_A_PROBLEM = {
     "covariance": "kind of covariance",
     "matrix_sha256": "matrix",
+    "groups": "set of groups",
+    "sensor_std": "error of the sensors",
+    "free_size": "s",
     "objective": "objective",
     "targets": "set of targets",
     "weights": "set of weights",
@@ -85,7 +88,7 @@ def read_checkpoint(path: Path, statement: Statement, gap: float) -> Checkpoint:
             for field, name in _PARTS_OF_A_PROBLEM.items():
                 if not np.array_equal(getattr(theirs, field), getattr(statement, field)):
                     raise Unreadable(f"is the checkpoint of another problem, with another {name}")
-            state, n = next(frames), statement.rows.shape[1]
+            state, n = next(frames), statement.rows.shape[1] + statement.spare_count
             nodes = [node for frame in frames for node in _nodes(frame, n, state["release"] == release())]
             checkpoint = _checkpoint(state, nodes, n, statement.size)
     except Unreadable as error:

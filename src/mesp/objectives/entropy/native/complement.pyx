@@ -14,7 +14,7 @@ cdef class Complement(SchurNode):
         cdef Py_ssize_t n = original.dense_limit
         self.original, self.largest_margin = original, largest_margin
         self.n, self.size, self.dense_limit, self.row_count = n, n, n, original.row_count
-        self.rounding, self.is_dense = original.rounding, True
+        self.rounding, self.width, self.is_dense = original.rounding, original.width, True
         self.matrix, self.variances, self.gains = self.doubles(n * n), self.doubles(n), self.doubles(n)
         self.rows, self.room = self.doubles(n * self.row_count), self.doubles(self.row_count)
 

@@ -42,5 +42,5 @@ cdef class PairLoss(Storage):
     cdef void start_vectors(self, double* x, int* free) noexcept nogil
     cdef void linearise(self, double* x) noexcept nogil
     cdef void submit(self, Relaxation owner, double* x, double margin) noexcept nogil
-    cdef double draw_line(self, double* slopes, int picks, double multiplier, double* line) noexcept nogil
+    cdef double draw_line(self, Relaxation owner, int picks, double multiplier, double* line) noexcept nogil
     cdef void enclose(self, double* heights) noexcept nogil

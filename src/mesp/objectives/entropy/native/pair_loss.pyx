@@ -100,7 +100,7 @@ cdef class PairLoss(Storage):
         start = self.level - dot(m, self.tangent, x)
         for j in range(LINES):
             heights[j] = -MULTIPLES[j] * self.multiplier * start + self.draw_line(
-                owner.slopes, picks, MULTIPLES[j] * self.multiplier, self.lines + 2 * j * m
+                owner, picks, MULTIPLES[j] * self.multiplier, self.lines + 2 * j * m
             )
         margin += 4 * DBL_EPSILON * (m * size + fabs(owner.latest))
         for j in range(LINES - 1, -1, -1):
@@ -132,17 +132,21 @@ cdef class PairLoss(Storage):
             for c in range(RANK):
                 vector[c] *= length
 
-    cdef double draw_line(self, double* slopes, int picks, double multiplier, double* line) noexcept nogil:
-        """The most that slopes less multiplier times tangent come to.
+    cdef double draw_line(self, Relaxation owner, int picks, double multiplier, double* line) noexcept nogil:
+        """The most that the owner's slopes less multiplier times tangent come to.
 
         `line` gets its change on taking each variable, and then on leaving each.
         """
         cdef int m = self.tiles.m, i
         for i in range(m):
-            self.scratch[i] = line[i] = slopes[i] - multiplier * self.tangent[i]
+            line[i] = owner.slopes[i] - multiplier * self.tangent[i]
+        owner.node.tie(line)
+        memcpy(self.scratch, line, m * sizeof(double))
         cdef Top top = top_of(m, self.scratch, picks)
         for i in range(m):
             line[i], line[m + i] = min(line[i] - top.last_in, 0.0), min(top.first_out - line[i], 0.0)
+        if owner.node.width > 1:
+            multiply(2 * m, line, owner.node.width)
         return top.total
 
     cdef void enclose(self, double* heights) noexcept nogil:

@@ -8,7 +8,7 @@ too much for a nearly dependent choice, so what passes is valued again from the 
 from libc.math cimport INFINITY, exp
 from libc.string cimport memcpy, memset
 
-from mesp.native.dense cimport add_gram
+from mesp.native.dense cimport add_gram, ways
 from mesp.native.storage cimport Storage
 from mesp.objectives.variance.native.signal_node cimport SignalNode
 
@@ -38,14 +38,6 @@ cdef enum:
 
 # Work for each choice, row of pairs and elimination; and for each entry of a level that is filled.
 cdef double PER_CHOICE = 5e-4, PER_ROW = 4e-3, PER_PIVOT = 0.035, PER_ENTRY = 6e-4
-
-
-cdef double ways(int n, int count) noexcept nogil:
-    cdef double total = 1
-    cdef int i
-    for i in range(count):
-        total *= (n - i) / (i + 1.0)
-    return total
 
 
 cdef class Subsets(Storage):

@@ -12,7 +12,7 @@ from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.entropy.cuts import KINDS, WITH_PAIR_LOSS, cut_from
 from mesp.proof.rules.entropy.enumeration import promising_choices
 from mesp.proof.rules.entropy.values import value_of
-from mesp.proof.rules.protocol import Rejected, Rules, Scope
+from mesp.proof.rules.protocol import Quotients, Rejected, Rules, Scope
 from mesp.proof.rules.subproblem import Subproblem
 
 _MOST_WAITING = 256, 2**19  # nodes that are enumerated together, and entries of their matrices
@@ -64,6 +64,10 @@ class EntropyRules(Rules):
     def enumerate_rest(self, target: float) -> Iterator[Indices]:
         while self._waiting:
             yield from promising_choices(self._waiting.popitem()[1], target)
+
+    def quotients(self, step: Step, padding: float) -> Quotients:
+        node = self._subproblem(step, padding)
+        return Quotients(node.offset, node.gains, np.eye(len(step.free)), node.matrix, by_ratio=True)
 
     def can_replace(self, original: int, copy: int) -> bool:
         return np.array_equal(self._matrix[original], self._matrix[copy])

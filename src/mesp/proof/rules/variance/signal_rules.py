@@ -16,7 +16,7 @@ from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
 from mesp.model.tolerances import EPS, diagonal_lowering
 from mesp.proof.cut import CheckedCut
-from mesp.proof.rules.protocol import Rejected, Rules, Scope
+from mesp.proof.rules.protocol import Quotients, Rejected, Rules, Scope
 from mesp.proof.rules.subproblem import scaled_block
 from mesp.proof.rules.variance.noise import checked_noise
 from mesp.proof.rules.variance.subsets import Partials, promising_choices
@@ -94,17 +94,21 @@ class SignalRules(Rules):
             return CheckedCut(np.inf, np.zeros(m))
         return CheckedCut(node.offset + constant + own, slopes - penalties)
 
-    def enumerate(self, step: Step, padding: float, target: float) -> Iterator[Indices]:
+    def quotients(self, step: Step, padding: float) -> Quotients:
         try:
             node = self._conditioned(step)
         except np.linalg.LinAlgError:
             raise Rejected("a node that is enumerated is too near to singular") from None
         second = node.signal @ node.signal.T + self.by_ratio * node.matrix
         second[np.diag_indices(len(second))] *= 1 + EPS * (node.signal.shape[1] + node.picks**2)
+        return Quotients(node.offset, np.zeros(len(second)), node.matrix, second, self.by_ratio)
+
+    def enumerate(self, step: Step, padding: float, target: float) -> Iterator[Indices]:
+        node, picks = self.quotients(step, padding), self.scope.size - len(step.taken)
         need = np.exp(min(target - node.offset, 600)) if self.by_ratio else target - node.offset
-        parts: Any = node.matrix, second, np.array(need), step.free, step.taken
-        self._waiting.append((node.picks, Partials(*(part[..., None] for part in parts))))
-        if len(self._waiting) * node.matrix.size > _MOST_WAITING:
+        parts: Any = node.r, node.m, np.array(need), step.free, step.taken
+        self._waiting.append((picks, Partials(*(part[..., None] for part in parts))))
+        if len(self._waiting) * node.r.size > _MOST_WAITING:
             yield from self.enumerate_rest(target)
 
     def enumerate_rest(self, target: float) -> Iterator[Indices]:

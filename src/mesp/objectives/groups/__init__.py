@@ -1,0 +1,1 @@
+"""Groups, errors of sensors and a free size, for the objectives that take them."""

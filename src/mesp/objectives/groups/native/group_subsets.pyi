@@ -1,0 +1,9 @@
+from mesp.model.arrays import Indices
+from mesp.native.node_problem import NodeProblem
+
+class GroupSubsets:
+    most_picks: int
+    pruned_bound: float
+    def __init__(self, node: NodeProblem, *, by_ratio: bool, most_found: int, resolution: float) -> None: ...
+    def estimate(self, threshold: float, probes: int) -> float: ...
+    def run(self, threshold: float, budget: float) -> tuple[bool, list[Indices]]: ...

@@ -1,0 +1,1 @@
+"""Groups, errors of sensors and a free size, as the checker works them out."""
