@@ -35,7 +35,7 @@ VALUES = {
     "--meter-deviation": "0", "--lower-output": "?", "--upper-output": "?", "--exceed-output": "?",
     "--exceed": "9", "--minimum": "99", "--blend": "0.25", "--anisotropy": "45,0.5",
     "--at": "?", "--trend": "?", "--variance": "7", "--spacing": "9",
-    "--sensor-std": "0.5",
+    "--sensor-std": "0.5", "--quantity-column": "?",
 }  # fmt: skip
 UNTRIED = {"--scheduler"}  # it would connect
 EXTEND = "r.csv --sites s.csv --candidates c.csv -s 1 --length-scale 30 --smoothness 1.5 --nugget 0.1"

@@ -55,6 +55,7 @@ def cross_validate(
     forward: bool = False,
     reopen: bool = False,
     sites: Any = None,
+    groups: Any = None,
 ) -> Any:
     """Measure how well a choice of s stations predicts readings that played no part in making it.
 
@@ -76,7 +77,7 @@ def cross_validate(
         Stations that have stopped reporting by the end of a fold's history are candidates too.
     sites
         The stations' table, as for `read`. With coordinates, a blend is compared with doing without.
-    objective, targets, weights, keep, exclude, constraints, node_limit, gap, threads, seed
+    objective, targets, weights, keep, exclude, constraints, node_limit, gap, threads, seed, groups
         As for `solve`, with the stations of `readings` as the variables.
     present
         The network in use today, to compare with.
@@ -95,7 +96,7 @@ def cross_validate(
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function that takes a share from 0 to 1, not {progress!r}")
     with logged() as log:
-        history, request = history_of(readings, options, log)
+        history, request = history_of(readings, options, log, takes_groups=True)
         check_common_times(history, request.estimation.min_coverage)
         splits = splits_of(history, folds, forward)
         known = readings._sites if isinstance(readings, Data) else own_sites(history, ReadLog())
@@ -103,26 +104,30 @@ def cross_validate(
         if is_known := isinstance(readings, Data) and not options:
             history = history.stations(find_indices(labels_of(readings), history.labels, "readings"))
         clock, labels = Clock(time_limit), list(history.labels)
+        places = labels if history.groups is None else history.groups.labels
         if sites is not None:
-            known = joined_sites(sites, labels, request.form, Axes())[0]
-        plan = Plan(sites=known and known.of(labels), field=history.field)
+            known = joined_sites(sites, places, request.form, Axes())[0]
+        plan = Plan(sites=known and known.of(places), field=history.cells)
         if request.estimation.blend:
             check_fit_size(history)
             places_to_blend(plan.sites, np.arange(0))
         closed = np.arange(0) if reopen else closed_stations(history)
         question = Question(None, keep, exclude, targets, weights, constraints, plan, closed=closed)
-        question = question.for_variables(labels, objective)
-        sizes = checked_sizes(s if isinstance(s, Iterable) else [s], len(labels))
+        question = question.in_groups(history.groups, groups, labels, objective).for_variables(
+            labels, objective
+        )
+        candidates = labels if question.groups is None else question.groups.labels
+        sizes = checked_sizes(s if isinstance(s, Iterable) else [s], len(candidates))
         results = Study(
             readings=history,
             splits=splits,
             forward=bool(forward),
             reopen=bool(reopen),
-            sites=plan.sites,
+            sites=None if history.groups else plan.sites,
             options=request.estimation,
-            task=_task(question, labels, sizes, objective),
+            task=_task(question, labels, candidates, sizes, objective),
             sizes=sizes,
-            present=question.indices(present, labels, option("present")),
+            present=question.indices(present, candidates, option("present")),
             sweep=partial(
                 sweep, node_limit=node_limit, gap=not_negative(gap, "gap"), threads=threads, seed=seed
             ),
@@ -134,18 +139,21 @@ def cross_validate(
     return results if isinstance(s, Iterable) else results[s]
 
 
-def _task(question: Question, labels: list[Any], sizes: list[int], objective: str) -> Task:
-    keep, exclude, targets = (
-        find_indices(getattr(question, name), labels, name) for name in ("keep", "exclude", "targets")
-    )
+def _task(
+    question: Question, labels: list[Any], candidates: list[Any], sizes: list[int], objective: str
+) -> Task:
+    keep, exclude = (find_indices(getattr(question, name), candidates, name) for name in ("keep", "exclude"))
+    targets = find_indices(question.targets, labels, "targets")
+    watched = targets if question.groups is None else np.unique(question.groups.of[targets])
     for size in (sizes[0], sizes[-1]):
-        check_counts(size, keep, exclude, labels)
-        check_targets(size, keep, exclude, targets, labels)
+        check_counts(size, keep, exclude, candidates)
+        check_targets(size, keep, exclude, watched, candidates)
     return Task(
         objective=one_of(objective, OBJECTIVES, "objective"),
         keep=keep,
-        exclude=np.setdiff1d(exclude, targets),
+        exclude=np.setdiff1d(exclude, watched),
         targets=targets,
         weights=as_weights(question.weights, labels),
-        constraints=make_constraints(question.constraints, len(labels)),
+        constraints=make_constraints(question.constraints, len(candidates)),
+        groups=question.groups,
     )

@@ -47,6 +47,10 @@ def read(
         For readings, as for `estimate_covariance`.
     columns, ignore, missing, where, stations_in_rows, station_column, time_column, value_column, resample
         Likewise.
+    quantity_column
+        In a long table, the column that says what each row measures. Each station is then a group of
+        variables, which is chosen whole, as each cell is if `variable` names several fields. They are
+        standardized unless `standardize` is False.
     kernel, length_scale, smoothness, nugget, coordinates, geographic
         For sites, as for `kernel_covariance`.
 

@@ -25,7 +25,12 @@ def declared(default: Any, metavar: str | None, text: str, opposite: str = "") -
 class Estimation:
     """How to turn readings into a covariance."""
 
-    standardize: bool = declared(False, None, "Use correlations, as when units differ.")
+    standardize: bool | None = declared(
+        None,
+        None,
+        "Use correlations, as when units differ; the default for several quantities.",
+        opposite="--no-standardize",
+    )
     log: bool = declared(False, None, "Take logarithms.")
     log_offset: float = declared(0.0, "X", "Add this before --log.")
     deseasonalize: bool = declared(False, None, "Remove the yearly cycle.")

@@ -34,6 +34,11 @@ def make_problem(
     computed: bool = False,
 ) -> Problem:
     """With `computed`, a covariance that is computed on demand stays so. `make_instance` takes either."""
+    if getattr(C, "_groups", None) is not None:
+        raise InputError(
+            "this chooses single variables, not stations with several quantities; solve with "
+            f"{option('node_limit', 0)} for a quick choice, or with {option('node_limit', 1)} for a bound"
+        )
     covariance = as_covariance(C, computed)
     matrix, labels = covariance.matrix, covariance.labels
     n = len(matrix)

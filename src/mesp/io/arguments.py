@@ -12,8 +12,8 @@ from mesp.covariance.low_rank import LowRank
 from mesp.covariance.options import Kernel
 from mesp.covariance.read_log import ReadLog, logged
 from mesp.effects import no_effect, unwatched
-from mesp.errors import InputError
-from mesp.io.data import Data, read_data
+from mesp.errors import InputError, option
+from mesp.io.data import Data, for_quantities, read_data
 from mesp.io.files.source import is_path, naming, source_name
 from mesp.io.loading import load, readings_needed
 from mesp.io.options import OPTIONS, Axes, Request, names_in
@@ -59,13 +59,19 @@ def request_for(readings: Any, options: dict[str, Any]) -> tuple[Any, Request]:
     return readings, Request(cells_as_text=is_path(readings)).with_options(**kind | options)
 
 
-def history_of(readings: Any, options: dict[str, Any], log: ReadLog) -> tuple[Readings, Request]:
+def history_of(
+    readings: Any, options: dict[str, Any], log: ReadLog, takes_groups: bool = False
+) -> tuple[Readings, Request]:
     """The readings without an estimate. A covariance in their place is refused."""
     source, request = request_for(readings, options)
     with naming(source), unwatched(*names_in(Kernel, Axes), "repair"):
         kind, history = load(source, request.of_readings(), log)
         if not isinstance(history, Readings):
             raise readings_needed(kind, "this")
+        if history.groups is not None and not takes_groups:
+            cure = f"choose one with {option('variable' if history.cells else 'where')}"
+            raise InputError(f"a kernel is fitted to one quantity, not to several; {cure}")
+        request = for_quantities(request, history, log)
     log.title = f"Read {source_name(source)} as readings" * is_path(source)
     return not_symmetric(history), request
 

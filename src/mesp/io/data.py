@@ -11,7 +11,7 @@ from mesp.covariance.estimation.blend import blended
 from mesp.covariance.estimation.estimate import Estimate, Readings, estimate
 from mesp.covariance.estimation.kernel_fit import check_fit_size
 from mesp.covariance.kernel import kernel_matrix
-from mesp.covariance.read_log import Note, ReadLog, audience, logged
+from mesp.covariance.read_log import Note, ReadLog, audience, counted, logged
 from mesp.errors import InputError, for_python, option
 from mesp.io.fields.writing import as_field
 from mesp.io.files.source import is_path, naming, source_name
@@ -24,6 +24,7 @@ from mesp.io.tables.resampling import check_common_times
 from mesp.io.tables.sites import Sites
 from mesp.io.tables.table import Table
 from mesp.model.arrays import Indices
+from mesp.model.problem import Groups
 from mesp.text import name_some
 
 _FEW_ROWS = 3  # fewer may well be new readings, of which no covariance is wanted
@@ -42,7 +43,8 @@ class Data:
     readings
         A DataFrame with a row a time and a column a station; a DataArray for a field; or None.
     sites
-        A DataFrame by name, with the coordinates and all else that is known of each variable; or None.
+        A DataFrame by name, with the coordinates and all else that is known of each variable, or of each
+        station if they have several quantities; or None.
     closed
         By the label of each station that has stopped reporting, the time of its last reading.
     notes
@@ -60,6 +62,7 @@ class Data:
     _records: Records | None = None  # unless the variables are the cells of a field
     _sites: Sites | None = None  # of the covariance's variables
     _modelled: Sites | None = None  # those that a kernel was put on
+    _groups: Groups | None = None  # of the covariance's variables; `_sites` are then those of the groups
     _listed: tuple[Table, Axes] | None = None  # a second table of sites, whole, and its coordinates
 
     def __repr__(self) -> str:
@@ -100,7 +103,9 @@ class Data:
 
     @property
     def _noun(self) -> str:
-        return f"{self._readings.noun}s" if self._readings else "sites" if self._modelled else "variables"
+        return (
+            f"{self._readings.place_noun}s" if self._readings else "sites" if self._modelled else "variables"
+        )
 
     def _history(self, purpose: str) -> Readings:
         if self._readings is None:
@@ -117,9 +122,12 @@ def read_data(
     """
     with naming(source):
         kind, content = load(source, request, log)
+        request = for_quantities(request, content, log)
         data = Data(kind, None, request, (log,))
         if kind == "covariance":
-            what, matrix = as_stated(content.values, request.form.repair, request.estimation.standardize, log)
+            what, matrix = as_stated(
+                content.values, request.form.repair, bool(request.estimation.standardize), log
+            )
             what += f" {'with' if content.labels else 'without'} labels"
             data = replace(data, _covariance=labelled(matrix, content.labels))
         elif kind == "sites":
@@ -134,6 +142,24 @@ def read_data(
             data, what = _with_estimate(replace(data, _readings=content), log, dense), KINDS["observations"]
     log.title = f"Read {source_name(source)} as {what}"
     return data
+
+
+def for_quantities(request: Request, content: Any, log: ReadLog) -> Request:
+    """Several quantities are standardised, unless the request says otherwise."""
+    if not isinstance(content, Readings) or (groups := content.groups) is None:
+        return request
+    if request.estimation.blend:
+        raise InputError(f"{option('blend')} fits a kernel to one quantity, not to several; leave it out")
+    names = name_some(quantities := dict.fromkeys(groups.quantities))
+    log.details.append(f"{counted(len(groups), content.place_noun)} with {names}")
+    if request.estimation.standardize is not None or len(quantities) == 1:
+        return request
+    log.note(
+        "standardized",
+        f"{names} may differ in their units, so each variable was standardized; --no-standardize "
+        "(standardize=False) keeps the units.",
+    )
+    return request.with_options(standardize=True)
 
 
 def modelled(sites: Sites, request: Request, log: ReadLog, dense: bool | None) -> Any:
@@ -186,7 +212,7 @@ def _with_estimate(data: Data, log: ReadLog, dense: bool | None) -> Data:
         return replace(data, _covariance=error)
     data = _holding(data, result)
     if data.closed:
-        log.note("closed-stations", closure_note(data.closed))
+        log.note("closed-stations", closure_note(data.closed, readings.noun))
     return replace(data, _sites=own_sites(_without_rows(readings, result), log))
 
 
@@ -207,15 +233,18 @@ def _holding(data: Data, result: Estimate) -> Data:
     else:
         kept = _without_rows(readings, result)
         stations, covariance = result.kept, labelled(result.matrix, kept.labels, kept.field)
-    records = Records(readings, result, stations) if readings.noun == "station" else None
-    return replace(data, _covariance=covariance, _estimate=result, _records=records)
+    records = Records(readings, result, stations) if readings.place_noun == "station" else None
+    groups = readings.groups and readings.groups.only(result.kept)
+    return replace(data, _covariance=covariance, _estimate=result, _records=records, _groups=groups)
 
 
 def own_sites(readings: Readings, log: ReadLog) -> Sites | None:
     """What the readings themselves tell of their stations."""
-    if readings.field is not None:
-        return Sites.of_field(readings.field)
-    return None if readings.sites is None else located_if_possible(readings.sites, Axes(), log)
+    if readings.cells is not None:
+        return Sites.of_field(readings.cells)
+    if (sites := readings.sites) is not None and (groups := readings.groups) is not None:
+        sites = sites.at(np.unique(groups.of, return_index=True)[1], groups.labels)
+    return None if sites is None else located_if_possible(sites, Axes(), log)
 
 
 def labels_of(data: Data) -> list[Any]:

@@ -9,6 +9,7 @@ from mesp.covariance.read_log import ReadLog
 from mesp.effects import took_effect
 from mesp.errors import InputError, option
 from mesp.io.boundary import cells_of, given_boundary
+from mesp.io.fields.quantities import side_by_side
 from mesp.io.files.grid import Grid
 from mesp.io.files.source import is_path, open_source
 from mesp.io.formats.areas import Boundary, is_geometry
@@ -39,7 +40,7 @@ def load(
 
     For readings, `adapt` gives the layout once the table is known. A boundary is refused unless `areas`.
     """
-    if isinstance(given := _content(source, request, log), Boundary) and not areas:
+    if isinstance(given := _content_or_fields(source, request, log), Boundary) and not areas:
         raise InputError(ONLY_POINTS)
     kind, content = _recognised(given, request, log)
     request.check_options(kind)
@@ -61,6 +62,19 @@ def readings_needed(kind: str, purpose: str) -> InputError:
     )
 
 
+def _content_or_fields(source: Any, request: Request, log: ReadLog) -> Content | Table:
+    """A variable's name with commas stands for several fields, unless something has that very name."""
+    names = list(filter(None, map(str.strip, str(request.form.variable).split(","))))
+    try:
+        return _content(source, request, log)
+    except InputError:
+        if len(names) < 2:
+            raise
+    parts = {name: _content(source, request.with_options(variable=name), log) for name in names}
+    log.details[:] = dict.fromkeys(log.details)
+    return side_by_side(parts)
+
+
 def _content(source: Any, request: Request, log: ReadLog) -> Content | Table:
     if is_geometry(source):
         return given_boundary(source)
@@ -76,7 +90,7 @@ def _content(source: Any, request: Request, log: ReadLog) -> Content | Table:
 
 def _recognised(content: Any, request: Request, log: ReadLog) -> tuple[str, Any]:
     kind = request.form.kind
-    is_field = isinstance(content, Readings) and content.field is not None
+    is_field = isinstance(content, Readings) and content.cells is not None
     if kind not in (None, "observations", "field") if is_field else kind == "field":
         raise InputError(f"it is {'a' if is_field else 'no'} field of readings; leave out {option('kind')}")
     if isinstance(content, Readings):

@@ -24,7 +24,9 @@ class Format:
 
     kind: str | None = declared(None, "KIND", "covariance, observations or sites, if that is not recognised.")
     sheet: str | None = declared(None, "NAME", "A workbook's sheet, by name or number.")
-    variable: str | None = declared(None, "NAME", "The matrix, table or layer, where a file holds several.")
+    variable: str | None = declared(
+        None, "NAME", "The matrix, table or layer, where a file holds several; or fields, as a,b."
+    )
     encoding: str | None = declared(None, "NAME", "Such as cp1250.")
     separator: str | None = declared(None, "MARK", "A character, tab or space.")
     decimal: str | None = declared(None, "MARK", "point or comma.")
@@ -54,6 +56,7 @@ class Layout:
     station_column: tuple[str, ...] = declared((), "COL", "The column of names.")
     time_column: tuple[str, ...] = declared((), "COL", "The column of times.")
     value_column: str | None = declared(None, "COL", "The readings, if each has its own row.")
+    quantity_column: str | None = declared(None, "COL", "What each row measures; stations are chosen whole.")
     resample: str | None = declared(None, "PERIOD", "Average by hour, day, week, month or year.")
 
     def __post_init__(self) -> None:
@@ -133,7 +136,7 @@ class Request:
     def given(self) -> set[str]:
         """The options that apply to some kinds only, and differ from their defaults."""
         values = {name: value for key in GROUPS for name, value in vars(getattr(self, key)).items()}
-        values["nugget"] = values["nugget"] or None
+        values |= {name: values[name] or None for name in ("nugget", "standardize")}
         return {name for name in _OF_SOME_KINDS if values[name] != OPTIONS[name].default}
 
     def implied_kind(self) -> str | None:
@@ -155,8 +158,14 @@ class Request:
 
 def _normalised(name: str, value: Any) -> Any:
     """Python may give one name or several, and a label, a code or a sheet as a number."""
+    if name == "variable" and isinstance(value, list | tuple):
+        return ",".join(map(str, value))
     if OPTIONS[name].default != ():
-        return str(value) if name in ("sheet", "value_column") and value is not None else value
+        return (
+            str(value)
+            if name in ("sheet", "value_column", "quantity_column") and value is not None
+            else value
+        )
     if name == "where" and isinstance(value, Mapping):
         value = [f"{column}={wanted}" for column, wanted in value.items()]
     if name == "coordinates" and isinstance(value, str):

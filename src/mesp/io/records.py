@@ -25,7 +25,7 @@ _MOST_NAMED, _MOST_COMPARED = 20, 200
 
 def closed_stations(readings: Readings) -> Indices:
     """Those that have stopped reporting. That takes times in order; and the cells of a field never close."""
-    clock = None if readings.times is None or readings.noun != "station" else readings.times.clock()
+    clock = None if readings.times is None or readings.place_noun != "station" else readings.times.clock()
     if clock is None or not (seen := ~np.isnan(readings.values)).any():
         return np.empty(0, dtype=np.intp)
     assert readings.times is not None
@@ -63,11 +63,11 @@ def last_times(readings: Readings, stations: Indices) -> dict[Hashable, Hashable
     )
 
 
-def closure_note(closed: dict[Hashable, Hashable]) -> str:
+def closure_note(closed: dict[Hashable, Hashable], noun: str = "station") -> str:
     names = [f"{label!r} ({time_text(last)})" for label, last in closed.items()]
     rest = f" and {len(names) - _MOST_NAMED} more" * (len(names) > _MOST_NAMED)
     return (
-        f"{counted(len(names), 'station')} stopped reporting (with the last reading): "
+        f"{counted(len(names), noun)} stopped reporting (with the last reading): "
         f"{', '.join(names[:_MOST_NAMED])}{rest}."
     )
 
@@ -103,8 +103,9 @@ class Records:
         own, usable = self.of(chosen), np.flatnonzero(self.is_usable)
         others = usable[:: len(usable) // _MOST_COMPARED + 1]
         counts, usual = (np.isfinite(one.values).sum(axis=0) for one in (own, self.of(others)))
-        is_short, shares = counts < _SHORT * np.median(usual), self._spike_shares(chosen)
-        is_spiky = ~is_short & (shares > max(_SPIKY, _SPIKIER * np.median(self._spike_shares(others))))
+        is_short, shares = counts < _SHORT * self._medians(usual, others, chosen), self._spike_shares(chosen)
+        usual_shares = self._medians(self._spike_shares(others), others, chosen)
+        is_spiky = ~is_short & (shares > np.maximum(_SPIKY, _SPIKIER * usual_shares))
         short = [f"{own.labels[j]!r} ({counts[j]:,})" for j in np.flatnonzero(is_short).tolist()]
         spiky = [
             f"{own.labels[j]!r} ({shares[j]:.0%} of it; {_extreme(own.values[:, j])})"
@@ -115,6 +116,13 @@ class Records:
             "Chosen with a variance that comes largely from a few spikes, which are worth checking": spiky,
         }
         return tuple(f"{text}: {', '.join(names[:_MOST_NAMED])}." for text, names in notes.items() if names)
+
+    def _medians(self, figures: Floats, others: Indices, chosen: Indices) -> Floats:
+        """For each chosen variable, of the others that measure its quantity: rain is spiky everywhere."""
+        groups = self.history.groups
+        kinds = np.array(groups.quantities)[self.stations] if groups else np.zeros(len(self.stations))
+        alike = (figures[kinds[others] == kind] for kind in kinds[chosen])
+        return np.array([np.median(own if len(own) else figures) for own in alike])
 
     def _spike_shares(self, variables: Indices) -> Floats:
         """The share of each one's sum of squares that its most extreme readings make."""

@@ -142,7 +142,8 @@ def joined_sites(
 
 
 def _joined(data: Data, source: Any, axes: Axes) -> Data:
-    sites, (table, axes), log = joined_sites(source, labels_of(data), data._request.form, axes)
+    labels = labels_of(data) if data._groups is None else data._groups.labels
+    sites, (table, axes), log = joined_sites(source, labels, data._request.form, axes)
     if sites.coordinates is None and data._sites is not None and not axes.coordinates:
         own = {name: getattr(sites, name) for name in ("table", "named_by", "source")}
         sites = sites if data._sites.coordinates is None else replace(data._sites, **own)

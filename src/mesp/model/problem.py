@@ -62,6 +62,8 @@ class Groups:
 
     labels: list[Hashable]
     of: Indices  # the group of each variable
+    quantities: Sequence[str] = ()  # what each variable measures, where that is known
+    field: Any = None  # the `Field` whose cells the groups are
 
     @classmethod
     def named(cls, names: Sequence[Hashable]) -> "Groups":
@@ -77,6 +79,12 @@ class Groups:
 
     def members(self, groups: Indices) -> Indices:
         return np.flatnonzero(np.isin(self.of, groups))
+
+    def only(self, variables: Indices) -> "Groups":
+        """Of these variables. A group without any of them is gone."""
+        left, of = np.unique(self.of[variables], return_inverse=True)
+        quantities = [self.quantities[i] for i in variables] if self.quantities else ()
+        return Groups([self.labels[g] for g in left], of, quantities, self.field and self.field.only(left))
 
     def followed_by(self, labels: list[Hashable]) -> "Groups":
         """With further variables, each in a group of its own."""

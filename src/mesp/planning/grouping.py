@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mesp.covariance.targets import in_order, is_by_label
+from mesp.covariance.targets import as_amounts, in_order, is_by_label
 from mesp.covariance.validation import formed_problem
 from mesp.errors import InputError, by_interface, option
 from mesp.model import tolerances
 from mesp.model.arguments import one_of
-from mesp.model.arrays import Indices, Mask
+from mesp.model.arrays import Floats, Indices, Mask
 from mesp.model.covariance import is_computed
 from mesp.model.labels import Selection, find_indices
 from mesp.model.problem import GroupedProblem, Groups, Problem
@@ -50,6 +50,22 @@ def is_by_group(given: Any, labels: list[Hashable], groups: Groups) -> bool:
         return keys != set(map(str, labels)) and keys <= set(map(str, groups.labels))
     is_list = isinstance(given, list | tuple) or getattr(given, "ndim", 0) == 1
     return is_list and len(given) == len(groups) != len(labels)
+
+
+def by_quantity(given: Any, groups: Groups, argument: str, default: float) -> Floats | None:
+    """For each variable, from "Tmax=2,Rain=0" or a mapping by quantity. None if `given` is no such thing."""
+    names = list(dict.fromkeys(groups.quantities))
+    if names and isinstance(given, str) and "=" in given:
+        given = {name.strip(): own for name, _, own in (part.rpartition("=") for part in given.split(","))}
+        if unknown := [name for name in given if name not in names]:
+            raise InputError(
+                f"{option(argument)}: there is no quantity {unknown[0]!r}; write QUANTITY=NUMBER for some of "
+                f"{name_some(names)}"
+            )
+    if not (is_by_label(given) and len(given) and all(key in names for key, _ in given.items())):
+        return None
+    amounts = as_amounts(dict.fromkeys(names, default) | dict(given.items()), list(names), argument)
+    return amounts[[names.index(name) for name in groups.quantities]]
 
 
 def with_members(targets: Selection, labels: list[Hashable], groups: Groups) -> list[Any]:

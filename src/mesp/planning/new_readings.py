@@ -40,7 +40,7 @@ def new_readings_of(given: Any, history: Readings, request: Request) -> Readings
         given = _as_table(given, history.labels)
     request = replace(request, form=form, cells_as_text=isinstance(history.labels[0], str))
     with reading_beside(given, "new_readings", "new readings") as log:
-        new = load(given, request, own := ReadLog(), partial(new_layout, history=history))[1]
+        new = load(given, request, own := ReadLog(), partial(_layout, history=history))[1]
         if new.times is not None and is_path(given):  # a row of units, say, asks for no estimate
             has_time = (new.times.labels.to_frame().to_numpy() != "").any(axis=1)
             new = new.rows(np.flatnonzero(has_time | ~np.isnan(new.values).all(axis=1)))
@@ -131,6 +131,16 @@ def _unnamed(columns: int, labels: Sequence[Hashable]) -> InputError:
     return InputError(
         f"the new readings have {counted(columns, 'column')} without names, and the history has "
         f"{len(labels)} stations; name the columns, or give one for each station, with NaN for no reading"
+    )
+
+
+def _layout(table: Table, layout: Layout, history: Readings) -> Layout:
+    """Readings of several quantities come as the history did, or with a column for each of its variables."""
+    if history.groups is None or not matching(table.names, layout.quantity_column or ""):
+        return new_layout(table, layout, history)
+    own = new_layout(table, layout, replace(history, labels=history.groups.labels))
+    return replace(
+        own, quantity_column=layout.quantity_column, columns=layout.columns, stations_in_rows=False
     )
 
 

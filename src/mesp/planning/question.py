@@ -28,7 +28,7 @@ from mesp.model.labels import find_indices
 from mesp.model.problem import Groups, Problem, never
 from mesp.objectives.groups.reduction import reduced_instance
 from mesp.objectives.registry import OBJECTIVES, make_instance
-from mesp.planning.grouping import as_groups, grouped_problem, is_by_group, with_members
+from mesp.planning.grouping import as_groups, by_quantity, grouped_problem, is_by_group, with_members
 from mesp.planning.plan import Plan, Rules
 from mesp.planning.sensors import sensor_errors
 from mesp.planning.targets import joint_covariance, weights_in, widened
@@ -181,20 +181,30 @@ class Question:
             marked = targets if field is None else field.marked(targets, option("targets"))
             watched = find_indices(with_members(marked, labels, groups), labels, option("targets"))
             targets = [labels[i] for i in watched]
+        if (factors := by_quantity(weights, groups, "weights", default=1)) is not None:
+            weights = None
         is_shared = weights is None or isinstance(weights, str) or is_by_group(weights, labels, groups)
         whole = [groups.labels[g] for g in groups.of[watched]]
         among = replace(self, groups=None, targets=whole, weights=weights if is_shared else None)
         among = among.for_variables(groups.labels, objective if is_shared else None)
         if is_shared and (shared := as_weights(among.weights, groups.labels)) is not None:
             weights = shared[groups.of]
+        if factors is not None:
+            weights = factors if weights is None else factors * weights
         return replace(among, groups=groups, targets=targets, weights=weights)
 
-    def in_groups(self, given: Any, labels: list[Hashable], objective: str | None) -> "Question":
-        """With a caller's own groups, of which the variables' sites and field say nothing."""
-        if (groups := as_groups(given, labels)) is None:
+    def in_groups(
+        self, read: Groups | None, given: Any, labels: list[Hashable], objective: str | None
+    ) -> "Question":
+        """Those that were `read`, or a caller's own, of which the variables' sites and field say nothing."""
+        if read is not None and given is not None:
+            raise InputError("the readings have their stations as groups already; leave out groups")
+        if (groups := read or as_groups(given, labels)) is None:
             return self
-        own = self if is_by_group(self.weights, labels, groups) else self._weighted(NO_INDICES, objective)
-        return replace(own, groups=groups, plan=Plan(), closed=np.unique(groups.of[self.closed]))
+        own = replace(self, groups=groups, closed=np.unique(groups.of[self.closed]))
+        if read is None and not is_by_group(self.weights, labels, groups):
+            own = own._weighted(NO_INDICES, objective)
+        return own if read else replace(own, plan=Plan())
 
     def _weighted(self, targets: Indices, objective: str | None) -> "Question":
         field, sites, weights = self.plan.field, self.plan.sites, self.weights
@@ -227,7 +237,10 @@ def pose(
         return C
     given = {name: list(own) if isinstance(own, Iterator) else own for name, own in given.items()}
     data = C if isinstance(C, Data) else Data("covariance", C)
-    field, rules = field_of(data.covariance), given["constraints"]
+    field, rules = (
+        field_of(data.covariance) if data._groups is None else data._groups.field,
+        given["constraints"],
+    )
     sites = data._sites or (None if field is None else Sites.of_field(field))
     question = Question(data.covariance, **given, plan=Plan(sites=sites, field=field), notes=data._remarks)
     closed = NO_INDICES if data._records is None else data._records.closed
@@ -242,7 +255,7 @@ def pose(
         rules = (
             replace(rules, form=data._request.form) if isinstance(rules, Rules) else Rules(constraints=rules)
         )
-    question = replace(question, constraints=rules).in_groups(groups, labels, objective)
+    question = replace(question, constraints=rules).in_groups(data._groups, groups, labels, objective)
     has_places = question.groups is None and are_places(question.targets, labels, field)
     among = replace(question, targets=None, weights=None) if has_places else question
     among = among.for_variables(labels, objective)

@@ -12,7 +12,7 @@ from mesp.errors import InputError, option
 from mesp.io.data import Data
 from mesp.model.arrays import Floats
 from mesp.model.labels import find_indices
-from mesp.planning.grouping import is_by_group
+from mesp.planning.grouping import by_quantity, is_by_group
 from mesp.planning.rules import column_of
 
 
@@ -21,6 +21,8 @@ def sensor_errors(given: Any, question: Any, data: Data, labels: list[Hashable])
     if given is None:
         return None
     groups = question.groups
+    if groups is not None and (own := by_quantity(given, groups, "sensor_std", default=0)) is not None:
+        given = own
     if isinstance(given, str):
         given = _from_text(given, question)
     if isinstance(given, Real):

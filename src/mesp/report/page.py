@@ -83,11 +83,14 @@ def _solution_parts(report: SolutionReport, with_map: bool = True) -> dict[str, 
 
 
 def _record_parts(report: SolutionReport) -> dict[str, Any]:
-    if report.records is None or not report.records.is_usable[report.result.indices].any():
+    chosen, groups = report.result.indices, report.result._groups
+    chosen = chosen if groups is None else groups.members(chosen)
+    if report.records is None or not report.records.is_usable[chosen].any():
         return {"records": None, "closed": None}
-    drawn = drawn_records(report.records, report.result.indices)
+    drawn = drawn_records(report.records, chosen)
     figure = _svg("records", partial(draw_records, drawn), 0.6 + 0.3 * len(drawn.labels), wide=True)
-    return {"records": figure, "drawn": len(drawn.labels), "closed": records.closed_listing(report.records)}
+    counts = {"drawn": len(drawn.labels), "read": len(chosen)}
+    return counts | {"records": figure, "closed": records.closed_listing(report.records)}
 
 
 def _extension_parts(report: ExtensionReport) -> dict[str, Any]:
@@ -107,6 +110,7 @@ def _validation_parts(check: CrossValidation) -> dict[str, Any]:
         ),
     }
     tables = {"stations": validation.by_station(check), "folds": validation.by_fold(check), "sizes": None}
+    tables["quantities"] = validation.by_quantity(check)
     words = {"findings": validation.findings(check), "notes": check.notes, "forward": check.forward}
     return words | {"figures": figures} | tables
 

@@ -113,8 +113,14 @@ def _outages(check: CrossValidation) -> list[str]:
     return [f"The chosen stations reported {_share(share)} of the time."] if check.forward else []
 
 
+def _folds_chosen(check: CrossValidation) -> Any:
+    """The share of the folds that chose each candidate."""
+    shares, groups = check.stations["chosen"], check._groups
+    return shares if groups is None else shares.groupby(groups.of).first().set_axis(groups.labels)
+
+
 def _steadiness(check: CrossValidation) -> str:
-    shares = check.stations["chosen"]
+    shares = _folds_chosen(check)
     always = shares.index[shares == 1]
     names = f" ({wording.listed(always)})" if 0 < len(always) <= 8 else ""
     unproven = sum(fold.status != "optimal" for fold in check.folds)
@@ -129,9 +135,32 @@ def comparison(check: CrossValidation) -> Listing:
     return Listing("Error on unseen readings", ("predicted from", "RMSE"), "<>", rows)
 
 
+def by_quantity(check: CrossValidation) -> Listing:
+    """Without rows unless the stations have several."""
+    others = list(baselines_of(check))
+    rows = [
+        (
+            printable(label),
+            error_text(row["rmse"]),
+            _share(row["coverage"]),
+            *(error_text(row[name]) for name in others),
+        )
+        for label, row in ({} if check.quantities is None else check.quantities.to_dict("index")).items()
+    ]
+    headings = ("quantity", "RMSE", "held", *others)
+    return Listing(
+        "Unseen error where left out, in each quantity's unit", headings, "<" + ">" * (2 + len(others)), rows
+    )
+
+
+def comparable_errors(check: CrossValidation) -> Any:
+    """Of the `stations`. Where their units differ, as a share of the error without readings."""
+    return check.stations["rmse"] / (1 if check.quantities is None else check.stations["mean"])
+
+
 def by_station(check: CrossValidation) -> Listing:
     others, folds = list(baselines_of(check)), len(check.folds)
-    table = check.stations.sort_values("rmse", ascending=False, kind="stable")
+    table = check.stations.iloc[np.argsort(-comparable_errors(check).to_numpy(), kind="stable")]
     rows = [
         (
             printable(label),
@@ -142,9 +171,13 @@ def by_station(check: CrossValidation) -> Listing:
         )
         for label, row in table.to_dict("index").items()
     ]
+    worst = "largest" if check.quantities is None else "least predictable"
     headings = ("station", "chosen", "RMSE", "held", *others)
     return Listing(
-        "Unseen error where left out, the largest first", headings, "<" + ">" * (3 + len(others)), rows
+        f"Unseen error where left out, the {worst} first",
+        headings,
+        "<" + ">" * (3 + len(others)),
+        rows,
     )
 
 
@@ -199,7 +232,8 @@ def size_findings(checks: BySize) -> list[str]:
 
 
 def text(check: CrossValidation, in_full: bool = False) -> str:
-    tables = [by_station(check).text(), by_fold(check).text()] if in_full else []
+    tables = [by_quantity(check).text()] if check.quantities is not None else []
+    tables += [by_station(check).text(), by_fold(check).text()] if in_full else []
     sentences = wording.wrapped(" ".join([*findings(check), *check.notes]))
     return "\n\n".join([f"{comparison(check).text()}\n{sentences}", *tables])
 
@@ -211,15 +245,27 @@ def sizes_text(checks: BySize) -> str:
 
 def html(check: CrossValidation) -> str:
     sentences = map(paragraph, [*findings(check), *check.notes])
-    return notebook_cell([comparison(check).html(), *sentences, by_station(check).html(_NOTEBOOK_ROWS)])
+    quantities = [by_quantity(check).html()] if check.quantities is not None else []
+    return notebook_cell(
+        [comparison(check).html(), *sentences, *quantities, by_station(check).html(_NOTEBOOK_ROWS)]
+    )
 
 
 def record(check: CrossValidation) -> dict[str, Any]:
-    return vars(check) | {"stations": check.stations.reset_index().to_dict("records")}
+    tables = {"stations": check.stations, "quantities": check.quantities}
+    rest = {name: own for name, own in vars(check).items() if name not in ("quantities", "_groups")}
+    return rest | {
+        name: own.reset_index().to_dict("records") for name, own in tables.items() if own is not None
+    }
 
 
 def station_columns(check: CrossValidation) -> dict[str, Any]:
     """For a CSV file with a row for each candidate."""
+    if (groups := check._groups) is not None:
+        columns = {"folds_chosen": _folds_chosen(check).to_numpy()}
+        for group, quantity, error in zip(groups.of, groups.quantities, check.stations["rmse"], strict=False):
+            columns.setdefault(f"unseen_rmse_{quantity}", np.full(len(groups), np.nan))[group] = error
+        return columns
     names = {"folds_chosen": "chosen", "unseen_rmse": "rmse", "intervals_held": "coverage"}
     return {title: check.stations[name].to_numpy() for title, name in names.items()}
 

@@ -72,7 +72,8 @@ def predict(
     _check_paths(paths, [*source.files(), new, *filter(None, [places.sites])])
     data = source.read(**places.for_a_blend(source.blend))
     if (cells := data._history("prediction").field) is None and any(map(_is_netcdf, paths.values())):
-        raise InputError("only a field can be written as NetCDF, and INPUT is a table; end the name in .csv")
+        what = "has several" if data._history("").cells else "is a table"
+        raise InputError(f"only a field can be written as NetCDF, and INPUT {what}; end the name in .csv")
     filled, history, later = predicted(data, new, data._request, minimum)
     tell(f"Estimated {counted(int((filled.std > 0).sum()), 'value')} in {counted(len(filled.std), 'row')}.")
     if main == "exceedance":

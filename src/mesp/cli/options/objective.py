@@ -37,7 +37,8 @@ class ObjectiveOptions:
         str | None,
         _option(
             "COLUMN",
-            "How much each target counts: a column of the sites' table; for a field, a variable, or equal.",
+            "How much each target counts: a column of the sites' table; for a field, a variable, or equal; "
+            "for several quantities, as in Tmax=2,Rain=0.5.",
         ),
     ] = None
     mask: Annotated[

@@ -27,6 +27,7 @@ from mesp.covariance.read_log import ReadLog, counted
 from mesp.covariance.times import Times
 from mesp.errors import InputError, by_interface, option
 from mesp.model.arrays import Floats, Indices
+from mesp.model.problem import Groups
 from mesp.text import name_some
 
 MAX_STATIONS_WITH_GAPS = 3000
@@ -48,19 +49,31 @@ class Readings:
     times: Times | None = None
     sites: Any = None  # `io.tables.sites.Sites` with what the input tells of each station
     field: Field | None = None  # if the stations are the cells of one
+    groups: Groups | None = None  # if stations, or cells, have a column for each of several quantities
 
     @property
     def phase(self) -> Floats | None:
         return None if self.times is None else self.times.phase
 
     @property
+    def cells(self) -> Field | None:
+        """The field whose cells are the columns, or their groups."""
+        return self.field if self.groups is None else self.groups.field
+
+    @property
+    def place_noun(self) -> str:
+        return "station" if self.cells is None else self.cells.noun
+
+    @property
     def noun(self) -> str:
-        return "station" if self.field is None else self.field.noun
+        """Of a column."""
+        return self.place_noun if self.groups is None else "variable"
 
     def stations(self, chosen: Indices) -> Self:
         sites, field = (None if own is None else own.only(chosen) for own in (self.sites, self.field))
         labels = [self.labels[j] for j in chosen.tolist()] if field is None else field.labels
-        return replace(self, values=self.values[:, chosen], labels=labels, sites=sites, field=field)
+        own = replace(self, values=self.values[:, chosen], labels=labels, sites=sites, field=field)
+        return own if self.groups is None else replace(own, groups=self.groups.only(chosen))
 
     def rows(self, chosen: Indices) -> Self:
         return replace(self, values=self.values[chosen], times=self.times and self.times.rows(chosen))

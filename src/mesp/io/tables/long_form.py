@@ -1,6 +1,6 @@
 """Tables with one reading a row: a time, a station and a value."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,7 @@ from mesp.io.tables.sites import Sites
 from mesp.io.tables.table import Table
 from mesp.io.tables.timekeeping import calendar_part
 from mesp.model.arrays import Floats, Indices
+from mesp.model.problem import Groups
 from mesp.text import name_some
 
 _VALUE_NAMES = {"value", "values", "val", "reading", "measurement", "result", "wert", "valeur", "valor"}
@@ -33,6 +34,7 @@ _WIDEST_UNNAMED = 12  # columns; a wider table whose titles give no sign is not 
 class LongForm:
     stations: list[int]
     times: list[int]
+    quantity: int | None = None  # the last of `stations` then says what is measured there
 
 
 def find_long_form(table: Table, roles: Roles, layout: Layout) -> LongForm | None:
@@ -169,6 +171,12 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadL
         )
     value = _value_column(table, form, roles, layout)
     others = _describe(table, form, value, log)
+    if form.quantity is not None:  # such as the unit, which may differ between quantities
+        others = [
+            j
+            for j in others
+            if _groups(table, [form.quantity, j]).max() > _groups(table, [form.quantity]).max()
+        ]
     values = read_values(table, [value], layout.missing, log)[:, 0]
     known = ~np.isnan(values)
     _check_readings(table.rows(known), rows[known], columns[known], values[known], others, roles, log)
@@ -187,8 +195,14 @@ def pivot(table: Table, form: LongForm, roles: Roles, layout: Layout, log: ReadL
     cells = np.ravel_multi_index((rows[known], columns[known]), shape)
     counts = np.bincount(cells, minlength=shape[0] * shape[1])
     means = np.bincount(cells, values[known], len(counts)) / np.where(counts, counts, np.nan)
-    sites = _sites_of_stations(table, columns, list(position), log)
-    return Readings(means.reshape(shape), list(position), times, sites)
+    labels = list(position)
+    if form.quantity is None:
+        return Readings(means.reshape(shape), labels, times, _sites_of_stations(table, columns, labels, log))
+    firsts = table.rows(np.unique(columns, return_index=True)[1])
+    groups = Groups.named(joined_names(firsts, form.stations[:-1]))
+    groups = replace(groups, quantities=joined_names(firsts, [form.quantity]))
+    sites = _sites_of_stations(table, groups.of[columns], list(map(str, groups.labels)), log)
+    return Readings(means.reshape(shape), labels, times, sites.at(groups.of, labels), groups=groups)
 
 
 def _check_readings(

@@ -35,6 +35,7 @@ from mesp.io.tables.plausibility import (
     check_station_names,
     is_identifier,
 )
+from mesp.io.tables.quantities import of_quantities
 from mesp.io.tables.resampling import merged, resampled
 from mesp.io.tables.sites import Sites
 from mesp.io.tables.table import Table, check_distinct
@@ -52,7 +53,9 @@ def as_readings(table: Table, layout: Layout, log: ReadLog) -> Readings:
         raise InputError(f"{option('ignore')} leaves no column; ignore fewer")
     if ignored:
         log.details.append(f"ignored {name_some(whole.names[j] for j in sorted(ignored))}")
-    if layout.stations_in_rows or has_dates_across(table):
+    if layout.quantity_column is not None:
+        readings = of_quantities(without_summaries(table, log), layout, log)
+    elif layout.stations_in_rows or has_dates_across(table):
         readings = _on_common_times(_stations_in_rows(table, layout, log), table, layout, log)
     else:
         table = without_summaries(table, log)
@@ -77,7 +80,8 @@ def _on_common_times(readings: Readings, table: Table, layout: Layout, log: Read
 
 def needs_a_table(layout: Layout) -> bool:
     """Whether an option names columns that are not stations."""
-    return bool(layout.where or layout.station_column or layout.time_column or layout.value_column)
+    named = layout.station_column, layout.time_column, layout.value_column, layout.quantity_column
+    return bool(layout.where or any(named))
 
 
 def refined(readings: Readings, layout: Layout, log: ReadLog) -> Readings:
@@ -107,13 +111,19 @@ def _select(readings: Readings, layout: Layout) -> Readings:
         return readings
     labels = [str(label) for label in readings.labels]
 
+    groups = readings.groups
+    stations = [] if groups is None else [str(groups.labels[g]) for g in groups.of]
+
+    def meant(pattern: str) -> list[int]:
+        return matching(stations, pattern) or matching(labels, pattern)
+
     def chosen(patterns: tuple[str, ...], option: str) -> set[int]:
         for pattern in patterns:
-            if not matching(labels, pattern):
+            if not meant(pattern):
                 near = difflib.get_close_matches(pattern, labels, n=1)
                 hint = f"did you mean {near[0]!r}?" if near else f"the stations are {name_some(labels)}"
                 raise InputError(f"{option}: no station is named {pattern!r}; {hint}")
-        return {j for pattern in patterns for j in matching(labels, pattern)}
+        return {j for pattern in patterns for j in meant(pattern)}
 
     kept = chosen(layout.columns, option("columns")) if layout.columns else set(range(len(labels)))
     kept -= chosen(layout.ignore, option("ignore"))

@@ -75,7 +75,8 @@ def check_one_quantity(table: Table, others: Sequence[int], stations: Indices | 
             continue
         owners = np.zeros(len(positions), np.intp) if stations is None else stations[filled]
         if len(np.unique(owners * len(codes) + sorts[positions])) > len(np.unique(owners)):
-            raise InputError(f"a station's readings differ in {_listing(table, j)}; {choose_one(table, j)}")
+            cure = choose_one(table, j) + _keep_all(table, j) * (stations is not None)
+            raise InputError(f"a station's readings differ in {_listing(table, j)}; {cure}")
         log.warn(
             "mixed-quantities",
             f"the stations differ in {_listing(table, j)}, so unlike things are compared; "
@@ -108,6 +109,10 @@ def choose_one(table: Table, column: int) -> str:
     return f"choose one, as with {option('where', repr(condition))}"
 
 
+def _keep_all(table: Table, column: int) -> str:
+    return f", or keep all, with {option('quantity_column', repr(table.names[column]))}"
+
+
 def account_for_repeats(
     table: Table, cells: Indices, values: Floats, others: Sequence[int], log: ReadLog
 ) -> None:
@@ -133,7 +138,8 @@ def account_for_repeats(
         if not (agree and table.is_numeric(j)):
             raise InputError(
                 f"a station has several readings at one time, which differ in {_listing(table, j)}; "
-                f"{choose_one(table, j)}{_other_cure(table.names[j], agree)}"
+                f"{choose_one(table, j)}{_keep_all(table, j) * (not agree)}"
+                f"{_other_cure(table.names[j], agree)}"
             )
         cause = cause or f", with another {_listing(table, j)}"
     place = table.body.place(np.setdiff1d(np.arange(len(cells)), first)[0])

@@ -52,7 +52,9 @@ class CrossValidation(Presentable):
     stations
         A DataFrame by station. "chosen" is the share of the folds that chose it. "rmse" and "coverage" are
         over the other folds, in the station's own unit. A column for each baseline has its error likewise,
-        with the random choices pooled.
+        with the random choices pooled. With groups, it has a row for each of their variables.
+    quantities
+        If stations have several, a DataFrame of those errors by quantity, each in its own unit; or None.
     folds
         Each has the `first` and `last` time of its block, and its choice's `labels`, `status` and `rmse`.
         `availability` is the share of the block's times at which a chosen station reported.
@@ -73,6 +75,8 @@ class CrossValidation(Presentable):
     notes: tuple[str, ...] = ()
     coverage_high: float = math.nan
     forward: bool = False
+    quantities: Any = field(default=None, repr=False)
+    _groups: Any = field(default=None, repr=False)
 
     def plot(self) -> Any:
         """A Matplotlib figure of the errors, overall and by station. Needs the `plot` extra."""

@@ -19,6 +19,7 @@ from mesp.io.tables.sites import Sites
 from mesp.model.arrays import NO_INDICES, Floats, Indices, Mask
 from mesp.model.covariance import is_computed
 from mesp.model.plan_results import Sweep
+from mesp.model.problem import Groups
 from mesp.model.results import Solution, Status
 from mesp.objectives.heuristics.constrained_greedy import greedy_within
 from mesp.planning.question import Question
@@ -47,6 +48,21 @@ class _Trial:
     errors: Errors
     baselines: dict[str, Errors]  # the random choices are pooled
     random_losses: Floats
+
+
+def _by_quantity(groups: Groups | None, errors: Errors, baselines: dict[str, Errors]) -> Any:
+    import pandas as pd
+
+    if groups is None or not groups.quantities:
+        return None
+    codes, names = pd.factorize(np.array(groups.quantities, dtype=object))
+
+    def mean(sums: Floats, own: Errors) -> Floats:
+        return ratio(*(np.bincount(codes, part).astype(float) for part in (sums, own.predicted)))
+
+    columns = {"rmse": np.sqrt(mean(errors.squares, errors)), "coverage": mean(errors.covered, errors)}
+    columns |= {name: np.sqrt(mean(own.squares, own)) for name, own in baselines.items()}
+    return pd.DataFrame(columns, pd.Index(names, name="quantity"))
 
 
 @dataclass(eq=False)
@@ -107,7 +123,7 @@ class Study:
 
     @cached_property
     def _is_high(self) -> Mask:
-        return highest_times(self.readings, self.splits, self.options.standardize)
+        return highest_times(self.readings, self.splits, bool(self.options.standardize))
 
     def _ends(self, block: Indices) -> list[Hashable]:
         ends = block[[0, -1]]
@@ -147,7 +163,7 @@ class Study:
         if self.reopen or not len(closed := closed_stations(self.readings.rows(split.past))):
             return [(self.task, self.sizes)]
         among_open = self.task.without(closed)
-        most = len(self.task.keep) + np.isin(among_open.free(), usable).sum()
+        most = len(self.task.keep) + np.isin(among_open.free(), self.task.stations_of(usable)).sum()
         fitting, larger = ([size for size in self.sizes if (size <= most) == fits] for fits in (True, False))
         self._was_short_of_open |= bool(larger)
         return [(task, sizes) for task, sizes in ((among_open, fitting), (self.task, larger)) if sizes]
@@ -173,11 +189,11 @@ class Study:
         choices = self._choose(held, task, sizes, deadline - self.clock.seconds, tracked=True)
         began, trials = self.clock.seconds, {}
         with one_blas_thread():
-            fixed = {"present": held.errors(self.present)} if len(self.present) else {}
+            fixed = {"present": held.errors(task.columns_of(self.present))} if len(self.present) else {}
             fixed["mean"] = held.errors(NO_INDICES)
             for size, (chosen, status) in choices.items():
                 baselines = {
-                    name: compared[name][0].errors(theirs[size][0])
+                    name: compared[name][0].errors(task.columns_of(theirs[size][0]))
                     for name, theirs in their_choices.items()
                     if size in theirs
                 }
@@ -189,10 +205,10 @@ class Study:
     def _greedy(self, held: HeldOut, task: Task, size: int) -> dict[str, Errors]:
         if not size:
             return {"greedy": held.errors(NO_INDICES)}
-        usable, arguments = held.estimate.kept, vars(task.among(held.estimate.kept)).copy()
+        usable, arguments = task.stations_of(held.estimate.kept), vars(task.among(held.estimate.kept)).copy()
         objective = arguments.pop("objective")
         choice = greedy_within(Question(held.estimate.matrix, **arguments).accepted(size, objective))
-        return {} if choice is None else {"greedy": held.errors(usable[choice])}
+        return {} if choice is None else {"greedy": held.errors(task.columns_of(usable[choice]))}
 
     def _take_note(self, usable: Indices, log: ReadLog) -> None:
         """The folds' warnings differ in their figures, so only the first of each kind is passed on."""
@@ -203,7 +219,7 @@ class Study:
         self, held: HeldOut, task: Task, sizes: list[int], seconds: float, tracked: bool = False
     ) -> dict[int, tuple[Indices, Status]]:
         """By size, the choice among all stations and how its search ended."""
-        usable, own = held.estimate.kept, task.among(held.estimate.kept)
+        usable, own = task.stations_of(held.estimate.kept), task.among(held.estimate.kept)
         # A kept station without a history holds its place, and no more can be chosen than have one.
         idle, most = len(task.keep) - len(own.keep), len(own.keep) + len(own.free())
         wanted = {size: min(size - idle, most) for size in sizes}
@@ -244,23 +260,25 @@ class Study:
         status: Status,
         baselines: dict[str, Errors],
     ) -> _Trial:
-        errors, losses, pooled = held.errors(chosen, with_intervals=True), [], None
+        errors, losses, pooled = held.errors(task.columns_of(chosen), with_intervals=True), [], None
         for draw in self._random_choices(task, held.estimate.kept, chosen):
-            own = held.errors(draw)
+            own = held.errors(task.columns_of(draw))
             losses.append(own.loss)
             pooled = own if pooled is None else pooled + own
         assert pooled is not None
         if self.task.objective == "entropy":
             baselines = {"entropy": errors} | baselines
         chosen = np.union1d(chosen, self.task.keep)
-        (first, last), labels = self._ends(block), [self.readings.labels[j] for j in chosen.tolist()]
+        names = self.readings.labels if task.groups is None else task.groups.labels
+        (first, last), labels = self._ends(block), [names[j] for j in chosen.tolist()]
+        chosen = task.columns_of(chosen)
         fold = Fold(first, last, labels, status, errors.rmse, held.availability(chosen))
         return _Trial(fold, chosen, errors, baselines | {"random": pooled}, np.array(losses))
 
     def _random_choices(self, task: Task, usable: Indices, chosen: Indices) -> list[Indices]:
         """The same ones in every fold that has the same stations, as a network would be."""
         if (key := (usable.tobytes(), task.exclude.tobytes(), len(chosen))) not in self._draws:
-            own = task.among(usable)
+            own, usable = task.among(usable), task.stations_of(usable)
             draws = random_choices(
                 np.searchsorted(usable, chosen),
                 keep=own.keep,
@@ -294,7 +312,7 @@ class Study:
             objective=self.task.objective,
             rmse=errors.rmse,
             rmse_left_out=float(np.sqrt(ratio(errors.loss, weights @ errors.predicted))),
-            standardized=self.options.standardize,
+            standardized=bool(self.options.standardize),
             baselines={name: own.rmse for name, own in baselines.items()}
             | {"random": float(np.median(random))},
             random_rmse=random,
@@ -308,6 +326,8 @@ class Study:
                 ratio(*((weights > 0) @ own for own in (errors.covered_high, errors.predicted_high)))
             ),
             forward=self.forward,
+            quantities=_by_quantity(self.task.groups, errors, baselines),
+            _groups=self.task.groups,
         )
 
     def _notes(self) -> tuple[str, ...]:
@@ -323,10 +343,11 @@ class Study:
         if self._was_short_of_open:
             notes.append("Where too few stations were open, a fold chose among the closed ones too.")
         if self._unusable:
+            noun = "station" if self.task.groups is None else "variable"
             where = "before the cut" if self.forward else "outside the block"
             names = name_some(self.readings.labels[j] for j in sorted(self._unusable))
             notes.append(
-                f"In some folds, {counted(len(self._unusable), 'station')} had no usable readings "
+                f"In some folds, {counted(len(self._unusable), noun)} had no usable readings "
                 f"{where}, and could be neither used nor scored there: {names}."
             )
         return tuple(notes)

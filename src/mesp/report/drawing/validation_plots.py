@@ -6,7 +6,7 @@ import numpy as np
 
 from mesp.planning.validation.results import CrossValidation
 from mesp.report.drawing.map import BLUE, GREY, ORANGE, legend_below, short, thinned
-from mesp.report.validation import BySize, baselines_of, error_text, unit_of
+from mesp.report.validation import BySize, baselines_of, comparable_errors, error_text, unit_of
 
 _MOST_NAMED = 24
 _PALE, _GREEN = "#c3c9d2", "#2f855a"
@@ -34,20 +34,24 @@ def draw_comparison(check: CrossValidation, axes: Any) -> None:
 
 
 def draw_stations(check: CrossValidation, axes: Any) -> None:
-    table = check.stations.dropna(subset="rmse").sort_values("rmse", ascending=False, kind="stable")
+    table = check.stations.assign(rmse=comparable_errors(check))
+    table = table if check.quantities is None else table.assign(mean=1.0)
+    table = table.dropna(subset="rmse").sort_values("rmse", ascending=False, kind="stable")
+    noun = "station" if check._groups is None else "variable"
     places = np.arange(1, len(table) + 1)
     if len(table) <= _MOST_NAMED:
         axes.bar(places, table["rmse"], color=BLUE, label="from the chosen")
         axes.set_xticks(places, list(map(short, table.index)), rotation=90, fontsize=8)
     else:
         axes.stairs(*thinned(table["rmse"]), fill=True, color=BLUE, label="from the chosen")
-        axes.set(xlabel="stations, the largest error first", xlim=(0.5, len(places) + 0.5))
+        axes.set(xlabel=f"{noun}s, the largest error first", xlim=(0.5, len(places) + 0.5))
     shown = slice(None, None, len(table) // 1000 + 1)
     size = 4 if len(table) <= _MOST_NAMED else 2
     axes.plot(
         places[shown], table["mean"][shown], "o", color=ORANGE, markersize=size, label="from its mean alone"
     )
-    axes.set(title="Each station, when left out", ylabel="RMSE", ylim=(0, None))
+    unit = "" if check.quantities is None else ", over that from its mean"
+    axes.set(title=f"Each {noun}, when left out", ylabel=f"RMSE{unit}", ylim=(0, None))
     axes.grid(axis="y")
     legend_below(axes)
 
