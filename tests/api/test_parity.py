@@ -89,6 +89,12 @@ OPTIONS = {
         LONG.set_axis(["a", "b", "c"], axis=1).assign(d=LONG.value**2),
         {"time_column": ["a"], "station_column": ["b"], "value_column": "c"},
     ),
+    "quantity_column": (
+        LONG.assign(parameter=LONG.station.isin(["A", "C", "E"]).map({True: "no2", False: "o3"})).replace(
+            {"station": {"B": "A", "D": "C", "F": "E"}}
+        ),
+        {"quantity_column": "parameter"},
+    ),
     "resample": (LONG, {"resample": "month"}),
 }
 
@@ -339,6 +345,7 @@ SPELLED = {
     "new": "new_readings",
 }
 OF_A_GRID = {"network", "installed", "pmu_deviation", "deviations", "meters", "meter_deviation", "pmu"}
+OF_A_GRID |= {"currents"}
 FUNCTIONS = {
     "solve": "solve read rules assess cross_validate",
     "sweep": "sweep read rules cross_validate",
