@@ -24,6 +24,7 @@ class PmuProblem(NamedTuple):
     information: Any
     candidates: Any
     notes: list[str]
+    groups: Any = None  # with currents, the buses, each of which has several rows of `candidates`
 
 
 @dataclasses.dataclass(frozen=True)
@@ -44,6 +45,12 @@ class PmuOptions:
     meter_deviation: Annotated[
         float | None, flag("PU", "Their standard deviation per unit; 0.02 by default.")
     ] = None
+    currents: Annotated[
+        bool,
+        flag(
+            None, "A PMU also measures its branches' flows, as exactly (per unit) as its angle.", "--currents"
+        ),
+    ] = False
 
     def load(self, network: str, arguments: dict[str, Any], objective: str) -> PmuProblem:
         """Say what was read, and put the installed buses among the `arguments`' excluded ones."""
@@ -53,7 +60,6 @@ class PmuOptions:
         from mesp.covariance.read_log import ReadLog
         from mesp.io.power.meters import checked_deviation
         from mesp.io.power.pmu import load_estimator, read_deviations
-        from mesp.model.labels import find_indices
 
         one_of(objective, _VALUES, "--objective")
         log, default = ReadLog(), checked_deviation(self.pmu_deviation, "--pmu-deviation")
@@ -65,10 +71,37 @@ class PmuOptions:
             else np.full(len(buses), default)
         )
 
-        if fixed := [name for name in arguments["keep"] if estimator.is_reference(name)]:
+        gain, groups = estimator.gain.copy(), None
+        if self.currents:
+            candidates, groups = estimator.with_currents(sigma, default)
+            present = self._installed(groups.labels, [], arguments)
+            read = candidates.to_numpy()[groups.members(present)]
+            estimator.check_observable(np.flatnonzero(read.any(axis=0)))
+            gain += read.T @ read
+        else:
+            candidates = pd.DataFrame(np.diag(1 / sigma), index=buses, columns=buses)
+            present = self._installed(buses, list(map(str, estimator.references)), arguments)
+            estimator.check_observable(present)
+            gain[present, present] += sigma[present] ** -2
+        spread = f"{sigma.min():g}" + (f" to {sigma.max():g}" if np.ptp(sigma) else "")
+        log.title = estimator.description.removesuffix(".")
+        terminal().hear(dataclasses.replace(log, details=[]))
+        flows = ", and as much per unit on their branches" * self.currents
+        units = f"PMUs: standard deviation {spread} rad{flows}, {len(present)} installed."
+        terminal().recite(f"{units} The value is {_VALUES[objective]}.")
+        information = pd.DataFrame(gain, index=buses, columns=buses)
+        return PmuProblem(information, candidates, list(map(str, log.notes)), groups)
+
+    def _installed(self, buses: list[Any], references: list[str], arguments: dict[str, Any]) -> Any:
+        """Their positions among the `buses` that can take a PMU, as the `references` cannot."""
+        import numpy as np
+
+        from mesp.model.labels import find_indices
+
+        if fixed := [name for name in arguments["keep"] if name in references]:
             raise InputError(f"bus {fixed[0]} is a reference, whose angle is 0 by definition; do not keep it")
         present, excluded = (
-            find_indices([name for name in names if not estimator.is_reference(name)], buses, flag)
+            find_indices([name for name in names if name not in references], buses, flag)
             for flag, names in [
                 ("--installed", split_names(self.installed)),
                 ("--exclude", arguments["exclude"]),
@@ -77,18 +110,7 @@ class PmuOptions:
         if len(twice := np.intersect1d(present, find_indices(arguments["keep"], buses, "--keep"))):
             raise InputError(f"bus {buses[twice[0]]} is both installed and kept; --keep is for new PMUs")
         arguments["exclude"] = [buses[place] for place in np.union1d(present, excluded)]
-
-        estimator.check_observable(present)
-        gain = estimator.gain.copy()
-        gain[present, present] += sigma[present] ** -2
-        spread = f"{sigma.min():g}" + (f" to {sigma.max():g}" if np.ptp(sigma) else "")
-        log.title = estimator.description.removesuffix(".")
-        terminal().hear(dataclasses.replace(log, details=[]))
-        units = f"PMUs: standard deviation {spread} rad, {len(present)} installed."
-        terminal().recite(f"{units} The value is {_VALUES[objective]}.")
-        information = pd.DataFrame(gain, index=buses, columns=buses)
-        candidates = pd.DataFrame(np.diag(1 / sigma), index=buses, columns=buses)
-        return PmuProblem(information, candidates, list(map(str, log.notes)))
+        return present
 
 
 def pmu(
@@ -125,22 +147,24 @@ def pmu(
         raise InputError("a network has no coordinates for a .geojson file; write .csv or .json")
     arguments = options.named() | options.limits() | run.arguments() | {"objective": objective}
     with run.applied([network, grid.deviations, grid.meters, *(path for _, path in files.targets())]):
-        information, candidates, notes = grid.load(network, arguments, objective)
-        available = len(candidates) - len(arguments["exclude"])
+        information, candidates, notes, groups = grid.load(network, arguments, objective)
+        available = len(groups or candidates) - len(arguments["exclude"])
         if not 1 <= size <= available:
             raise InputError(
                 f"s must be from 1 to {available}, the number of buses that can take a PMU, not {size}"
             )
         with progress_line() as callback:
-            solution = mesp.fuse(information, candidates, size, top=top, callback=callback, **arguments)
+            solution = mesp.fuse(
+                information, candidates, size, groups=groups, top=top, callback=callback, **arguments
+            )
     solution = dataclasses.replace(solution, notes=(*notes, *solution.notes))
-    plan, labels, assessment = Plan(), list(candidates.index), None
+    plan, labels, assessment = Plan(), groups.labels if groups else list(candidates.index), None
     if files.targets() and solution.labels:
         fused = fusion_covariance(information, candidates, with_state=objective != "entropy")
-        instance = Question(fused.covariance, arguments["keep"], arguments["exclude"], fused.state).accepted(
-            size, objective
-        )
-        labels, assessment = instance.problem.labels, assess(instance, solution.indices, solution.indices[:0])
+        question = Question(fused.covariance, arguments["keep"], arguments["exclude"], fused.state)
+        question = dataclasses.replace(question, groups=groups and groups.followed_by(fused.state))
+        instance = question.accepted(size, objective)
+        labels, assessment = instance.asked.labels, assess(instance, solution.indices, solution.indices[:0])
     report = SolutionReport(
         solution,
         labels,

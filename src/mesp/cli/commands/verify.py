@@ -77,7 +77,7 @@ def verify(
             source.pass_over("the input is a power grid")
             # Which matrix a grid stands for depends on the objective.
             is_variance = statement is not None and statement.objective == "variance"
-            data, state = _of_a_grid(
+            data, state, groups = _of_a_grid(
                 grid, source.input, named, aim.objective or ("variance" if is_variance else "entropy")
             )
             data = with_sites(data, **planning.tables())
@@ -87,12 +87,13 @@ def verify(
             no_effect("the input is no power grid; for a gain matrix, give --pmu", *of_a_grid)
             dense = bool(statement and statement.needs_dense_input) or None
             data = read_as_stored(lambda: source.read(**planning.tables(), dense=dense), source, statement)
-        groups = stated_groups(data, statement)
+            groups = stated_groups(data, statement)
         question = pose(data, None, groups=groups, sensor_std=sensor_std, constraints=rules, **asked)
     if not (has_rules or (planning.sites and not (aim.weights or sensor_std))):
         question = replace(question, constraints=None)
     insisted |= {"s": size, "objective": aim.objective, "recomputed": is_grid or data.kind != "covariance"}
-    insisted["sensor_std"] = sensor_std  # so that a 0 insists on none
+    insisted["sensor_std"] = 0 if is_grid else sensor_std  # a 0 insists on none
+    insisted["groups"] = [] if is_grid else None  # so a grid's proof has those of the question, or none
     _conclude(mesp.verify(question, proof, reopen=reopen, **insisted), as_json)
 
 
@@ -107,14 +108,18 @@ def _of_extension(
     return {name: joint[name] for name in given if given[name]}
 
 
-def _of_a_grid(grid: PmuOptions, name: str, named: dict[str, Any], objective: str) -> tuple[Any, Any]:
-    """The covariance, and the variables of the grid's state."""
+def _of_a_grid(grid: PmuOptions, name: str, named: dict[str, Any], objective: str) -> tuple[Any, Any, Any]:
+    """The covariance, the variables of the grid's state, and any groups."""
     from mesp.covariance.power.fusion import fusion_covariance
     from mesp.io.data import Data
 
     network = grid.load(name, named, objective)
     fused = fusion_covariance(network.information, network.candidates, with_state=objective != "entropy")
-    return Data("covariance", fused.covariance), fused.state
+    return (
+        Data("covariance", fused.covariance),
+        fused.state,
+        network.groups and network.groups.followed_by(fused.state),
+    )
 
 
 def _conclude(result: Any, as_json: bool) -> NoReturn:

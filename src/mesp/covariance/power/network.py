@@ -47,6 +47,21 @@ class Network:
         derivatives = (sparse.diags_array(1 / meters.deviations) @ derivatives).tocsc()[:, self.states]
         return (derivatives.T @ derivatives).toarray()
 
+    def phasors(self) -> tuple[Indices, Indices, Floats]:
+        """What PMUs with currents read: each reading's bus, its far end, and its derivatives by the states.
+
+        A bus's angle has that bus as its far end. Parallel branches tell as much as one reading does.
+        """
+        count, own = len(self.buses), self.states
+        squares = sparse.coo_array((self.susceptances**2, tuple(self.ends.T)), shape=(count, count))
+        links = (squares + squares.T).tocsr().tocoo()
+        near, far = np.append(own, links.row), np.append(own, links.col)
+        rows, slopes = np.zeros((len(near), count)), np.sqrt(links.data)
+        rows[np.arange(len(near)), near] = np.append(np.ones(len(own)), slopes)
+        rows[np.arange(len(own), len(near)), links.col] = -slopes
+        order = np.lexsort([far, near != far, near])
+        return near[order], far[order], rows[np.ix_(order, own)]
+
     def metered(self, where: str, deviation: float) -> "Meters":
         """A meter on every branch ("flows"), at every bus ("injections"), or both."""
         branches = np.arange(0 if where == "injections" else len(self.ends))

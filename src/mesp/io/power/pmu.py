@@ -1,9 +1,13 @@
-"""PMU placement as data fusion: a PMU at bus i measures that bus's angle, which adds e_i e_iᵀ/σ_i² to G."""
+"""PMU placement as data fusion: a PMU at bus i measures that bus's angle, which adds e_i e_iᵀ/σ_i² to G.
+
+With currents it also measures the flows on the bus's branches, and those readings are a group.
+"""
 
 import os
 import re
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -21,6 +25,7 @@ from mesp.io.power.cases import case_names, named_case, read_case, read_saved_ca
 from mesp.io.power.meters import checked_deviation, read_meters
 from mesp.model.arrays import Floats, Indices
 from mesp.model.labels import find_indices
+from mesp.model.problem import Groups
 from mesp.text import name_some
 
 METER_DEVIATION = 0.02  # per unit
@@ -43,6 +48,26 @@ class Estimator:
 
     def is_reference(self, name: str) -> bool:
         return name in map(str, self.references)
+
+    def with_currents(self, deviations: Floats, default: float) -> tuple[Any, Groups]:
+        """A DataFrame of the readings, each over its deviation, and their buses. A reference has flows."""
+        import pandas as pd
+
+        if (network := self.network) is None:
+            raise InputError(
+                f"a gain matrix does not show the branches that {option('currents')} needs; give the case"
+            )
+        (near, far, rows), numbers = network.phasors(), network.buses
+        sigma = np.full(len(numbers), default)
+        sigma[network.states] = deviations
+        labels = [
+            f"angle {numbers[i]}" if i == j else f"flow {numbers[i]}-{numbers[j]}"
+            for i, j in zip(near, far, strict=True)
+        ]
+        places, of = np.unique(near, return_inverse=True)
+        return pd.DataFrame(rows / sigma[near, None], labels, self.buses), Groups(
+            [numbers[i] for i in places], of
+        )
 
     def check_observable(self, installed: Indices) -> None:
         """With PMUs at these positions among `buses`."""
