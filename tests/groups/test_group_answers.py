@@ -109,6 +109,14 @@ def test_a_cheap_sensor_is_weighed_against_a_good_one():
     assert mesp.solve(C, 1, sensor_std=options["sensor_std"]).value == pytest.approx(np.log(101))
 
 
+def test_the_first_choice_does_not_spend_all_on_the_one_that_adds_most():
+    budget = LinearConstraint([6, 1, 1, 1, 1, 1, 1], ub=6)
+    solution = mesp.solve(
+        np.diag([3.0, 1, 1, 1, 1, 1, 1]), None, objective="variance", constraints=budget, node_limit=0
+    )
+    assert solution.labels == [1, 2, 3, 4, 5, 6]
+
+
 def test_a_kernel_is_formed(tmp_path):
     kernel = mesp.kernel_covariance(wishart(12)[:, :2], length_scale=0.3, nugget=0.1, dense=False)
     options = {"objective": "variance", "groups": np.arange(12) // 2}

@@ -94,6 +94,15 @@ def test_the_second_best_is_not_proven_by_cuts_or_by_enumeration(objective, tmp_
         assert not mesp.verify(C, write_proof(path, statement, own, false))
 
 
+def test_noise_is_judged_by_the_matrix_as_given(tmp_path):
+    """The variables that are no candidates have the negative eigenvalue that sets its level."""
+    C = np.kron(np.eye(3), np.ones((2, 2))) - 1e-10 * np.diag([0, 0, 1, 1, 0, 0])
+    C[4, 5] = C[5, 4] = 0
+    options = {"objective": "information", "targets": [4], "sensor_std": [0] * 5 + [1], "exclude": [2, 3]}
+    mesp.solve(C, 2, proof=tmp_path / "proof", **options)
+    assert mesp.verify(C, tmp_path / "proof").noise > 1e-10
+
+
 def test_the_command_spends_a_budget_on_sensors_with_errors(tmp_path, capsys):
     net, proof = network(tmp_path, list("ABCDEFG")), tmp_path / "proof"
     errors = np.linspace(0.2, 1.4, 7)

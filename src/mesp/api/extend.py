@@ -87,6 +87,8 @@ def extend(
     """
     if s is None:
         raise InputError("s must be the number of sites to add, not None")
+    if refused := [name for name in ("groups", "sensor_std") if search.get(name) is not None]:
+        raise InputError(f"extend takes no {refused[0]}; give it to solve, with a covariance of all sites")
     rules = constraints if isinstance(constraints, Rules) else Rules(constraints=constraints)
     if min_distance is not None:
         rules = replace(rules, min_distance=parse_distance(min_distance))

@@ -37,13 +37,13 @@ class Goal:
         self.entry_precision: float = getattr(matrix, "precision", 0.0)  # given entries are exact
         if statement.is_formed:
             matrix = _formed(matrix)
-        width, stride = 1, 0
+        given, width, stride = matrix if statement.is_reduced else None, 1, 0
         if statement.is_reduced:
             matrix, statement, choices, width, stride = reduced(matrix, statement, self._claim.choices)
             self._claim = self._claim._replace(choices=choices)
         self.matrix, self.size, self.top, self.rows = matrix, statement.size, statement.top, statement.rows
         self.limits = statement.limits + PROOF_FEASIBILITY[0]
-        scope = _scope(matrix, statement, proof.version, precision)
+        scope = _scope(matrix, statement, proof.version, precision)._replace(given=given)
         rules = LARGE_RULES if is_computed(matrix) else RULES
         if statement.objective not in rules:
             raise Rejected(f"the objective {statement.objective!r} needs a later release of mesp")

@@ -13,6 +13,7 @@ from mesp.objectives.heuristics.constrained_greedy import greedy_within
 from mesp.objectives.heuristics.greedy import greedy
 from mesp.objectives.heuristics.local_search import affordable_swaps, best_neighbours, local_search
 from mesp.objectives.heuristics.repair import repaired
+from mesp.objectives.heuristics.thrifty import thrifty_choice
 from mesp.search.clock import Clock
 from mesp.search.feasible import feasible_choice
 
@@ -37,6 +38,10 @@ class Improver:
             suggested = greedy(instance, should_stop, instance.start)
             if incumbents.offer(suggested):
                 incumbents.offer(self._ascend(suggested))
+        if instance.stated and instance.stated.size is None:
+            thrifty = thrifty_choice(instance, should_stop)
+            if thrifty is not None and incumbents.offer(thrifty):
+                incumbents.offer(self._ascend(thrifty))
         choice: Indices | None = greedy(instance, self._cuts_short)
         if choice is not None and not instance.constraints.allow(choice):
             choice = self._allowed_choice(choice)

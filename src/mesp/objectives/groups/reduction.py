@@ -19,14 +19,15 @@ from mesp.model.constraints import Constraints, make_constraints
 from mesp.model.instance import Instance
 from mesp.model.problem import GroupedProblem, Problem
 from mesp.objectives.groups.objective import InGroups
-from mesp.objectives.heuristics.thrifty import thrifty_choice
 from mesp.objectives.registry import make_instance
 from mesp.text import name_some
 
 _BLANK = -1
 
 
-def reduced_instance(stated: GroupedProblem, objective: str, constraints: Any, **options: Any) -> Instance:
+def reduced_instance(
+    stated: GroupedProblem, objective: str, constraints: Any, start: Indices | None = None, **options: Any
+) -> Instance:
     """`options` are the other fields of `Instance`. A group's index is that of its first slot."""
     count, keep = len(stated.groups), stated.keep
     rows = make_constraints(constraints, count)
@@ -48,15 +49,9 @@ def reduced_instance(stated: GroupedProblem, objective: str, constraints: Any, *
     stated = replace(stated, sources=np.append(slots, _predicted(stated.variables, objective)))
     rows = _with_spares_in_order(rows, spares, len(inner.matrix))
     own = InGroups(inner, own) if len(slots) > 1 else own
-    instance = Instance(problem, own, rows, stated=stated, **options)
-    if stated.size is not None:
-        return instance
-    start = (
-        thrifty_choice(instance, stated.free)
-        if instance.start is None or not len(instance.start)
-        else instance.start
-    )
-    return replace(instance, start=np.append(start, spares[: max(size - len(np.union1d(start, keep)), 0)]))
+    if start is not None and len(start):
+        start = np.append(start, spares[: max(size - len(np.union1d(start, keep)), 0)])
+    return Instance(problem, own, rows, start=start, stated=stated, **options)
 
 
 def value_of_any(stated: GroupedProblem, objective: str, choice: Indices) -> float:

@@ -27,6 +27,7 @@ class Scope(NamedTuple):
     noise: float = 0.0  # see `Fingerprint`
     noisy: Sequence[int] = ()
     precision: float = EPS  # of the matrix's entries as the checker was given them
+    given: Floats | None = None  # the matrix from which this one was made, for groups
 
     def require_plain(self, objective: str) -> None:
         if len(self.targets) or len(self.weights) or self.noise:

@@ -184,6 +184,7 @@ cdef class AugFactRelaxation(Relaxation):
             # Fact is lowest in the units in which the linear terms vanish.
             memcpy(d, self.view.gains, m * sizeof(double))
             self.view.charge_rows(self.multipliers, d)
+            self.view.tie(d)
             for i in range(m):
                 highest = max(highest, d[i])
             for i in range(m):

@@ -16,7 +16,7 @@ from mesp.objectives.variance.native.signal_node cimport SignalNode
 cdef enum:
     MOST_PICKS = 6
 
-cdef double PER_ENTRY = 1e-3, PER_PIVOT = 0.015  # work
+cdef double PER_ENTRY = 1e-3, PER_PIVOT = 0.03  # work
 
 
 cdef struct Level:  # lower triangles, row by row, with the members of a group side by side

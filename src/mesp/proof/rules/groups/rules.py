@@ -1,8 +1,8 @@
 """An objective's `Rules` for equal groups. A cut on the variables is one on the groups: slopes add up."""
 
-import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -51,29 +51,44 @@ class GroupRules(Rules):
         return CheckedCut(cut.constant, self._sums(cut.slopes), loss)
 
     def enumerate(self, step: Step, padding: float, target: float) -> Iterator[Indices]:
-        node, count = self._inner.quotients(self._of_members(step), padding), len(step.free)
-        picks = self._size - len(step.taken)
-        subsets = itertools.combinations(range(count), picks)
-        while batch := list(itertools.islice(subsets, 1 + _BATCH // (picks * self._width) ** 2)):
-            places = np.concatenate([np.array(batch).T + k * count for k in range(self._width)])
-            doubtful = step.free[places[:picks, ~(_worth(node, places) < target)].T]
-            if len(doubtful):
-                yield np.hstack([np.tile(step.taken, (len(doubtful), 1)), doubtful])
+        node = self._inner.quotients(self._of_members(step), padding)
+        order = np.arange(len(node.r)).reshape(self._width, -1).T.ravel()
+        r, m = (matrix[np.ix_(order, order)] for matrix in (node.r, node.m))
+        node = node._replace(gains=self._sums(node.gains), r=r, m=m)
+        return self._promising(node, step.taken, step.free, target)
+
+    def _promising(self, node: Quotients, taken: Indices, free: Indices, target: float) -> Iterator[Indices]:
+        """Here a group's members stand side by side, and have one gain. The last picks are tried at once."""
+        picks, width = self._size - len(taken), self._width
+        if picks > 2:
+            for first in range(len(free) - picks + 1):
+                rest = slice(first * width, None)
+                gain, r, m = _eliminated(node.r[rest, rest], node.m[rest, rest], width, node.by_ratio)
+                offset = node.offset + node.gains[first] + gain
+                after = Quotients(offset, node.gains[first + 1 :], r, m, node.by_ratio)
+                yield from self._promising(after, np.append(taken, free[first]), free[first + 1 :], target)
+            return
+        every = np.array(np.triu_indices(len(free), 1) if picks == 2 else [range(len(free))])
+        for groups in np.array_split(every, 1 + every.size * picks * width**2 // _BATCH, axis=1):
+            places = np.concatenate([width * groups + k for k in range(width)])
+            r, m = (matrix[places[:, None], places] for matrix in (node.r, node.m))
+            worth = node.offset + node.gains[groups].sum(axis=0) + _eliminated(r, m, len(r), node.by_ratio)[0]
+            if len(doubtful := free[groups[:, ~(worth < target)].T]):
+                yield np.hstack([np.tile(taken, (len(doubtful), 1)), doubtful])
 
 
-def _worth(node: Quotients, places: Indices) -> Floats:
-    """Of the choices in the columns. It is NaN where a pivot is in doubt."""
-    r, m = (matrix[places[:, None], places] for matrix in (node.r, node.m))
-    worth = node.offset + node.gains[places].sum(axis=0)
-    while len(r):
+def _eliminated(r: Floats, m: Floats, count: int, by_ratio: bool) -> tuple[Any, Floats, Floats]:
+    """What the first variables gain, and R and M after them. The gain is NaN if a pivot is in doubt."""
+    gain: Any = 0.0
+    for _ in range(count):
         r_pivot, m_pivot, r_row, m_row = np.where(r[0, 0] > 0, r[0, 0], np.nan), m[0, 0], r[0, 1:], m[0, 1:]
         weights = r_row / r_pivot
-        if node.by_ratio:
-            worth += np.log(np.where(m_pivot > 0, m_pivot / r_pivot, np.nan))
+        if by_ratio:
+            gain += np.log(np.where(m_pivot > 0, m_pivot / r_pivot, np.nan))
             m = m[1:, 1:] - m_row[:, None] * (m_row / m_pivot)
         else:
-            worth += m_pivot / r_pivot
+            gain += m_pivot / r_pivot
             half = weights[:, None] * (m_row - weights * (m_pivot / 2))
             m = m[1:, 1:] - half - half.swapaxes(0, 1)
         r = r[1:, 1:] - weights[:, None] * r_row
-    return worth
+    return gain, r, m

@@ -27,7 +27,7 @@ def checked_noise(scope: Scope, read: Indices) -> Floats:
         is_singular = not _is_definite(matrix, tested, -max(scope.noise, 2 * threshold))
     if not is_singular:
         raise Rejected("it adds noise to the readings, though none depends on the others")
-    if scope.noise > usual and not _outweighs_negative_eigenvalues(scope, varying):
+    if scope.noise > usual and not _outweighs_negative_eigenvalues(scope):
         raise Rejected(
             f"it adds noise of {scope.noise:.0e} to the readings, though a matrix of this size and precision "
             f"calls for {usual:.0e}"
@@ -36,13 +36,14 @@ def checked_noise(scope: Scope, read: Indices) -> Floats:
     return shares
 
 
-def _outweighs_negative_eigenvalues(scope: Scope, varying: Indices) -> bool:
+def _outweighs_negative_eigenvalues(scope: Scope) -> bool:
     """The solver doubles a ridge that it has found in steps, so the step before that one was too small."""
-    n = len(scope.matrix)
-    if is_computed(scope.matrix) or scope.noise > 2 * tolerances.rounding_level(n, scope.precision):
+    matrix = scope.matrix if scope.given is None else scope.given
+    n, varying = len(matrix), np.flatnonzero(matrix.diagonal() > 0)
+    if is_computed(matrix) or scope.noise > 2 * tolerances.rounding_level(n, scope.precision):
         return False
     too_small = scope.noise / (4 * tolerances.RIDGE_GROWTH) - tolerances.elimination_error(n)
-    return not _is_definite(scope.matrix, varying, too_small)
+    return not _is_definite(matrix, varying, too_small)
 
 
 def _is_definite(matrix: Floats, variables: Indices, ridge: float) -> bool:
