@@ -135,6 +135,15 @@ def test_the_cells_of_several_fields_are_groups(tmp_path, capsys):
     assert (run.json["indices"], run.json["value"]) == (list(choice), pytest.approx(value))
     data = mesp.read(path, variable=["a", "b"], shrinkage=0)
     assert mesp.cross_validate(data, 1, folds=2).quantities.index.tolist() == ["a", "b"]
+    filled = mesp.predict(data, xr.Dataset(fields, grid).isel(time=[0]).where(lambda own: own.lon > 0))
+    assert filled.mean.shape == (1, 9) and (filled.std.iloc[0] > 0).sum() == 4
+    for name, shift in (("a", 0), ("b", 0), ("moved", 1)):
+        own = xr.Dataset({name: fields.get(name, fields["b"])}, grid | {"lat": [shift, 60.0]})
+        own.to_netcdf(tmp_path / f"one_{name}.nc")
+    apart = mesp.read(str(tmp_path / "one_*.nc"), variable="a,b", shrinkage=0)
+    assert apart.covariance.equals(data.covariance) and apart.notes == data.notes
+    with pytest.raises(mesp.InputError, match="differ in their coordinates"):
+        mesp.read(str(tmp_path / "one_*.nc"), variable="a,moved")
     assert "differ in their dimensions" in call(capsys, "covariance", path, "--variable", "a,c").err
     assert "no variable 'z'" in call(capsys, "covariance", path, "--variable", "a,z").err
 

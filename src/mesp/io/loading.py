@@ -72,6 +72,8 @@ def _content_or_fields(source: Any, request: Request, log: ReadLog) -> Content |
             raise
     parts = {name: _content(source, request.with_options(variable=name), log) for name in names}
     log.details[:] = dict.fromkeys(log.details)
+    # An archive has a file for each variable, and each of these readings has left out the others'.
+    log.warnings[:] = [own for own in dict.fromkeys(log.warnings) if "without the variable" not in own]
     return side_by_side(parts)
 
 

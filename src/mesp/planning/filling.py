@@ -78,7 +78,7 @@ def _labelled_exceedance(filled: Filled, label: Callable[..., Any], limit: float
 def prediction(
     history: Readings, estimate: Estimate, new: Readings, minimum: float | None, log: ReadLog
 ) -> Filled:
-    check_same_field(new.field, history.field)
+    check_same_field(new.cells, history.cells)
     values = _aligned(new, history.labels, log)
     usable = np.isin(np.arange(len(history.labels)), estimate.kept)
     if not (informed := ~np.isnan(values[:, usable]).all(axis=1)).any():

@@ -41,5 +41,7 @@ def _difference(first: Any, other: Any) -> str | None:
     ours, theirs = first.field.grid, other.field.grid
     if (ours.dims, ours.shape, ours.axes) != (theirs.dims, theirs.shape, theirs.axes):
         return "dimensions"
+    if ours.points is not None and not np.array_equal(ours.points, theirs.points, equal_nan=True):
+        return "coordinates"
     times = [None if own.times is None else own.times.labels.tolist() for own in (first, other)]
     return "times" if times[0] != times[1] or len(first.values) != len(other.values) else None
