@@ -128,11 +128,11 @@ def test_a_kernel_is_formed(tmp_path):
 
 
 def test_fusion_takes_groups():
-    rows, groups = np.random.default_rng(0).normal(size=(9, 4)), np.arange(9) % 4
+    rows, groups = np.random.default_rng(0).normal(size=(9, 4)), 9 + np.arange(9) % 4  # as the state's
     for objective in ("entropy", "variance"):
-        fused = mesp.fuse(np.eye(4), rows, 2, groups=groups, objective=objective, exclude=[0])
+        fused = mesp.fuse(np.eye(4), rows, 2, groups=groups, objective=objective, exclude=[10])
         gain = np.eye(4) + (read := rows[np.isin(groups, fused.labels)]).T @ read
-        assert 0 not in fused.labels and fused.fused_log_det == pytest.approx(np.linalg.slogdet(gain)[1])
+        assert 10 not in fused.labels and fused.fused_log_det == pytest.approx(np.linalg.slogdet(gain)[1])
     assert fused.fused_trace == pytest.approx(np.linalg.inv(gain).trace())
 
 

@@ -93,7 +93,11 @@ def _about_the_state(fused: Fused, parameters: list[Any], options: dict[str, Any
     changed["groups"] = groups and groups.followed_by(fused.state)
     targets = [fused.state[i] for i in find_indices(options.get("targets"), parameters, "targets")]
     changed["targets"] = targets or fused.state
-    changed["exclude"] += sorted(set(fused.state) - set(changed["targets"]), key=str)
+    as_candidates = changed["groups"].labels[len(own) :] if groups else fused.state
+    watched = set(changed["targets"])
+    changed["exclude"] += [
+        one for one, label in zip(as_candidates, fused.state, strict=True) if label not in watched
+    ]
     weights = as_weights(options.get("weights"), parameters)
     rows = make_constraints(options.get("constraints"), len(own))
     changed["weights"] = None if weights is None else np.pad(weights, (len(labels), 0))

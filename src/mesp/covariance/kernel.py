@@ -161,7 +161,7 @@ def _warn_of_scale(
         log.warn(
             "same-place",
             f"{first!r} and {second!r} stand at the same place, so one exact reading tells of both; "
-            f"if their readings have separate noise, give {option('nugget')}, or solve with its "
+            f"if their readings have separate noise, give {option('nugget')}, or solve with "
             f"{option('sensor_std')}",
         )
     if matrix.correlation(np.median(gaps[:, 1])) < _UNCORRELATED:

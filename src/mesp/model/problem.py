@@ -87,7 +87,9 @@ class Groups:
         return Groups([self.labels[g] for g in left], of, quantities, self.field and self.field.only(left))
 
     def followed_by(self, labels: list[Hashable]) -> "Groups":
-        """With further variables, each in a group of its own."""
+        """With further variables, each in a group of its own, which has its label unless that is taken."""
+        taken = set(map(str, self.labels))
+        labels = [f"variable {label}" if str(label) in taken else label for label in labels]
         return Groups([*self.labels, *labels], np.append(self.of, len(self) + np.arange(len(labels))))
 
 

@@ -95,6 +95,7 @@ def describe(solution: Solution, noun: str = "variables") -> str:
     """Who was chosen, whether that is proven, and the figures."""
     if not solution.labels:
         return f"{wrapped(standing(solution))}\n{effort(solution)}"
+    noun = "groups" if solution._groups and noun == "variables" else noun
     figures = solution.value, solution.bound, solution.gap
     value, bound, gap = (decimals(figure, unit=unit_of(solution)) for figure in figures)
     lines = [

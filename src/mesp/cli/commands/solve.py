@@ -66,15 +66,16 @@ class SearchOptions:
 
 def solve(
     source: InputOptions,
+    *,
+    size: Annotated[
+        int | None, flag(None, "How many to choose. Without it, as many as --budget buys.", "-s", "--size")
+    ] = None,
     aim: ObjectiveOptions,
     options: SearchOptions,
     planning: PlanningOptions,
     files: FileOptions,
     run: RunOptions,
     validation: ValidationOptions,
-    size: Annotated[
-        int | None, flag(None, "How many to choose. Without it, as many as --budget buys.", "-s", "--size")
-    ] = None,
     top: Top = 1,
     present: Present = None,
     reopen: Reopen = False,
