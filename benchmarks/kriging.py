@@ -1,8 +1,10 @@
-"""Surveys against gstat and nlme, and the time to fit and to map.
+"""Surveys against gstat and nlme, and the time to fit, to map and to plan.
 
-python benchmarks/kriging.py [validation] [speed]
+python benchmarks/kriging.py [validation] [speed] [designs]
 """
 
+import multiprocessing
+import resource
 import time
 import tracemalloc
 
@@ -14,6 +16,7 @@ from timing import SHARED, measure_g
 import mesp
 
 SURVEYS = SHARED / "data/surveys"
+_DESIGN_WORK = 500  # G
 
 
 def validation() -> None:
@@ -52,5 +55,46 @@ def speed() -> None:
         )
 
 
+def _design(number: int) -> None:
+    meuse, grid = (
+        pd.read_csv(SURVEYS / name).eval("root = sqrt(dist)") for name in ("meuse.csv", "meuse_grid.csv")
+    )
+    rough = {"kernel": "exponential", "length_scale": 340, "nugget": 0.057 / 0.176}
+    unit, start, history = measure_g(time.process_time), time.process_time(), []
+
+    def watch(progress: mesp.Progress) -> bool:
+        history.append(((time.process_time() - start) / unit, progress.value, progress.bound))
+        return history[-1][0] > _DESIGN_WORK
+
+    search = {"threads": 1, "time_limit": None, "callback": watch}
+    if number == 2:
+        title, sill = "10 added to the 155, √dist", 1.0
+        found = mesp.extend(
+            meuse.zinc, meuse, grid, 10, log=True, trend="root", variance=0.176, **rough, **search
+        )
+    else:
+        title, sill, model, trend = [
+            ("20, constant", 0.59, {"kernel": "spherical", "length_scale": 897, "nugget": 0.05 / 0.59}, "1"),
+            ("20, √dist", 0.176, rough, "root"),
+        ][number]
+        sites = mesp.read(grid, kind="sites", **model)
+        found = mesp.solve(sites, 20, objective="variance", trend=trend, **search)
+    scale = sill * found.kriging_variance / (1 - found.value)
+    early = max(value for work, value, _ in history if work <= 60)
+    first_work, _, first_bound = next(own for own in history if own[2] < 1)
+    figures = (f"{scale * (1 - share):.5f}" for share in (early, found.value, first_bound, found.bound))
+    show(title, *figures, round(first_work), resource.getrusage(resource.RUSAGE_SELF).ru_maxrss >> 10)
+
+
+def designs() -> None:
+    """Mean kriging variances over the Meuse grid, each from a process of its own."""
+    show(
+        "design", "after 60 G", f"{_DESIGN_WORK} G", "first bound", "last bound", "first bound, G", "peak MB"
+    )
+    for number in range(3):
+        (process := multiprocessing.get_context("spawn").Process(target=_design, args=(number,))).start()
+        process.join()
+
+
 if __name__ == "__main__":
-    main(validation, speed)
+    main(validation, speed, designs)

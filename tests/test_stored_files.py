@@ -1,4 +1,4 @@
-"""Proofs and checkpoints in version 2, as a release wrote them."""
+"""Proofs and checkpoints, as a release wrote them."""
 
 import itertools
 import shutil
@@ -109,3 +109,11 @@ def test_files_with_noise_verify_and_resume_with_the_noise_that_they_state(versi
         result = mesp.verify(copied, proof, **options)
         assert (result.status, result.value, result.noisy) == ("optimal", pytest.approx(best), noisy)
         assert "noise" in str(result)
+
+
+def test_a_proof_with_a_trend_and_a_leading_cut_still_verifies():
+    result = mesp.verify(C[:8, :8], SAMPLES / "proof_v4_trend.bin", trend=np.vander(np.arange(8.0), 2))
+    assert result.status == "optimal"
+    assert result.value == pytest.approx(
+        mesp.solve(C[:8, :8], 4, objective="variance", trend=result.trend).value
+    )

@@ -30,6 +30,7 @@ def assess(
     reopen: bool = False,
     groups: Any = None,
     sensor_std: Any = None,
+    trend: Any = None,
 ) -> Assessment:
     """Say what a choice S buys.
 
@@ -43,7 +44,7 @@ def assess(
         The covariance matrix, as for `solve`.
     choice
         A `Solution`, one of its alternatives, or labels or indices.
-    objective, targets, weights, groups, sensor_std
+    objective, targets, weights, groups, sensor_std, trend
         As for `solve`. By default those of a `Solution`, and otherwise entropy.
     keep, exclude, constraints, reopen
         As for `solve`. Replacements and the greedy choice obey them.
@@ -65,11 +66,12 @@ def assess(
         objective = choice.objective
         targets = choice._targets if targets is None else targets
         weights = choice._weights if weights is None else weights
+        trend = choice._trend if trend is None else trend
     given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
     groups = (
         getattr(choice, "_groups", None) if groups is None and not getattr(C, "_groups", None) else groups
     )
-    question = pose(C, objective, reopen, groups, sensor_std, **given, constraints=constraints)
+    question = pose(C, objective, reopen, groups, sensor_std, trend, **given, constraints=constraints)
     if isinstance(choice, Solution) and sensor_std is None:  # its errors are in the covariance's unit already
         question = replace(question, sensor_std=choice._sensor_std)
     labels = (question.groups or as_covariance(question.covariance, computed=True)).labels
@@ -91,5 +93,7 @@ def assess(
     if instance.stated and len(idle := np.setdiff1d(chosen, np.append(problem.keep, problem.free))):
         raise InputError(f"{name_some(problem.labels_of(idle))} is constant but in the choice; remove it")
     if instance.objective.value(chosen) == -np.inf:
+        if question.trend is not None:
+            raise InputError("the choice cannot determine the trend; add a site, or shorten the trend")
         raise InputError("the choice is singular, as some members determine another; leave that one out")
     return assessment(instance, chosen, question.indices(present, labels, "present"))

@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from mesp.api.fit_kernel import fitted, stations_of
+from mesp.api.fit_kernel import fitted, refuse_survey_options, stations_of
 from mesp.api.solve import solve
 from mesp.covariance.estimation.estimate import Readings
+from mesp.covariance.kriging.mapping import SurveyModel
 from mesp.covariance.options import Estimation, Kernel
-from mesp.covariance.read_log import counted, logged
+from mesp.covariance.read_log import logged
 from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError
 from mesp.io.arguments import history_of, takes
@@ -18,10 +19,13 @@ from mesp.io.boundary import NO_BOUNDARY
 from mesp.io.files.source import naming
 from mesp.io.options import Axes, Layout, Request
 from mesp.io.records import NONE_CLOSED, closed_stations, last_times
-from mesp.io.side_tables import places_like, reading_beside
+from mesp.io.surveys import as_survey, fitted_survey
 from mesp.io.tables.sites import Sites
+from mesp.io.trend import Trend
+from mesp.model.arrays import NO_INDICES, Floats
 from mesp.model.labels import Selection, find_indices
-from mesp.planning.extension import Extension, JointModel, existing_stations, warn_of_far_sites
+from mesp.planning.extension import Extension, JointModel, existing_stations, places_beside
+from mesp.planning.infill import InfillModel
 from mesp.planning.plan import Plan, Rules
 from mesp.planning.question import Question, are_places
 from mesp.planning.spacing import parse_distance
@@ -49,17 +53,20 @@ def extend(
     min_distance: float | str | None = None,
     present: Selection = None,
     reopen: bool = False,
+    trend: Any = None,
+    variance: float | None = None,
     options: dict[str, Any],
     **search: Any,
 ) -> Extension:
-    """Add the best s of the candidate sites to a network, by a kernel that is fitted to its readings.
+    """Add the best s of the candidate sites to a network or a survey, by a kernel that is fitted to it.
 
     Parameters
     ----------
     readings, sites
-        The stations' readings and coordinates, as for `fit_kernel`.
-    candidates
-        A table like `sites` of the places where a station could be built.
+        The stations' readings and coordinates, or a survey and its sites, as for `fit_kernel`. A survey may
+        also be the `value_column` of a table of sites, and `sites` then None.
+    candidates, spacing
+        A table like `sites` of the places that could be added. Or a boundary and its grid's spacing.
     s
         How many to add. The existing stations do not count.
     targets, weights
@@ -73,6 +80,8 @@ def extend(
     present, reopen
         The stations that are still in use. By default those that have not stopped reporting; with `reopen`,
         all that have a reading. The kernel is fitted to all.
+    trend, variance
+        For a survey, as for `fit_kernel`. The errors allow for the trend's being unknown.
     kernel, length_scale, smoothness, nugget, coordinates, geographic
         As for `fit_kernel`.
     standardize, log, missing, resample and the other options for readings
@@ -93,7 +102,7 @@ def extend(
     if min_distance is not None:
         rules = replace(rules, min_distance=parse_distance(min_distance))
     asked = Question(None, keep, exclude, targets, weights, rules)
-    model = joint_model(readings, sites, candidates, targets, present, reopen, options)
+    model = joint_model(readings, sites, candidates, targets, present, reopen, options, trend, variance)
     model = model.as_stated(stated_in_checkpoint(search.get("checkpoint")))
     return extended(model, asked, s, objective, **search)[0]
 
@@ -106,18 +115,51 @@ def joint_model(
     present: Selection,
     reopen: bool,
     options: dict[str, Any],
+    trend: Any = None,
+    variance: float | None = None,
 ) -> JointModel:
     """Read the tables and fit the kernel."""
+    if survey := as_survey(readings, sites, options):
+        no_effect("a survey has no stations that close", "present", "reopen")
+        return _infill_model(*survey, candidates, targets, trend, variance)
+    refuse_survey_options(trend, variance)
     with logged() as log:
         history, request = history_of(readings, options, log)
         existing = existing_stations(history, present)
         stations = stations_of(readings, history, sites, request)
-        new = _places(candidates, "candidate", stations, request)
-        is_table = are_places(targets, new.names)
-        places = _places(targets, "target", stations, request) if is_table else new.only(existing[:0])
-        no_effect(NO_BOUNDARY, "spacing")
+        new, places, _ = _places(stations, candidates, targets, request)
         fit = fitted(readings, history, stations, request, log)
         return JointModel(new, stations.only(existing), places, fit, _closed(history, present, reopen))
+
+
+def _infill_model(
+    values: Any,
+    sites: Any,
+    request: Request,
+    candidates: Any,
+    targets: Any,
+    trend: Any,
+    variance: float | None,
+) -> InfillModel:
+    with logged() as log:
+        survey = fitted_survey(values, sites, request, trend, variance, log)
+        kriging = SurveyModel(survey.survey, survey.fit)
+    new, places, terms = _places(survey.sites, candidates, targets, request, survey.trend)
+    return InfillModel(
+        new, new.only(NO_INDICES), places, survey.fit, survey=survey, kriging=kriging, terms=terms
+    )
+
+
+def _places(
+    stations: Sites, candidates: Any, targets: Any, request: Request, trend: Trend | None = None
+) -> tuple[Sites, Sites, Floats]:
+    """The candidates, the targets that are none of them, and the trend's terms at both."""
+    new, terms = places_beside(stations, candidates, "candidate", request, trend)
+    places, more = new.only(NO_INDICES), terms[:0]
+    if are_places(targets, new.names):
+        places, more = places_beside(stations, targets, "target", request, trend)
+    no_effect(NO_BOUNDARY, "spacing")
+    return new, places, np.vstack([terms, more])
 
 
 def _closed(history: Readings, present: Selection, reopen: bool) -> dict[Hashable, Hashable]:
@@ -127,14 +169,6 @@ def _closed(history: Readings, present: Selection, reopen: bool) -> dict[Hashabl
     if not len(closed := closed_stations(history)):
         no_effect(NONE_CLOSED, "reopen")
     return {} if reopen else last_times(history, closed)
-
-
-def _places(source: Any, noun: str, stations: Sites, request: Request) -> Sites:
-    with reading_beside(source, f"{noun}s", f"{noun}s") as log:
-        places = places_like(stations, source, request.form, log, request.axes)
-        log.details.append(counted(len(places), "site"))
-        warn_of_far_sites(stations, places, noun, log)
-    return places
 
 
 def among_candidates(model: JointModel, asked: Question) -> Question:

@@ -9,7 +9,7 @@ from mesp.covariance.estimation.kernel_fit import KernelFit, fit_matern
 from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import ReadLog, logged
 from mesp.effects import no_effect, watching_arguments
-from mesp.errors import InputError, by_interface
+from mesp.errors import InputError, by_interface, option
 from mesp.io.arguments import history_of, takes
 from mesp.io.boundary import NO_BOUNDARY
 from mesp.io.data import Data, own_sites
@@ -62,12 +62,17 @@ def fit_kernel(
     with logged() as log:
         if is_survey(readings):
             return fitted_survey(readings, sites, Request().with_options(**options), trend, variance, log).fit
-        if trend is not None or variance is not None:
-            raise InputError(
-                "trend and variance are for a survey, with one value at each site; leave them out"
-            )
+        refuse_survey_options(trend, variance)
         history, request = history_of(readings, options, log)
         return fitted(readings, history, stations_of(readings, history, sites, request), request, log)
+
+
+def refuse_survey_options(trend: Any, variance: float | None) -> None:
+    if trend is not None or variance is not None:
+        raise InputError(
+            f"{option('trend')} and {option('variance')} are for a survey, with one value at each site; "
+            "leave them out"
+        )
 
 
 def stations_of(readings: Any, history: Readings, sites: Any, request: Request) -> Sites:

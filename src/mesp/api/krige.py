@@ -9,7 +9,6 @@ import numpy as np
 from mesp.api.predict import checked_minimum
 from mesp.covariance.estimation.kernel_fit import KernelFit
 from mesp.covariance.kriging.mapping import Estimates, SurveyModel
-from mesp.covariance.kriging.reml import SINGULAR
 from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import audience, counted, logged
 from mesp.effects import no_effect, watching_arguments
@@ -18,11 +17,10 @@ from mesp.io.arguments import takes
 from mesp.io.boundary import NO_BOUNDARY
 from mesp.io.formats.maps import as_dataset
 from mesp.io.options import Axes, Format, Layout, Request
-from mesp.io.side_tables import places_like, reading_beside
-from mesp.io.surveys import FittedSurvey, fitted_survey
+from mesp.io.surveys import fitted_survey
 from mesp.io.tables.sites import Sites
 from mesp.model.arrays import Floats
-from mesp.planning.extension import warn_of_far_sites
+from mesp.planning.extension import places_beside
 from mesp.planning.filling import Prediction
 
 
@@ -109,12 +107,10 @@ def krige(
     with logged() as log:
         own = fitted_survey(survey, sites, request, trend, variance, log)
         model = SurveyModel(own.survey, own.fit)
-        if model.is_singular:
-            raise InputError(SINGULAR)
     values = own.transform.readings(own.survey.levels)
     if least is not None and values.min() < least and not np.isclose(values.min(), least, atol=1e-12):
         raise InputError(f"{option('minimum', f'{least:g}')} is above the value {values.min():g}; lower it")
-    where, terms = _places(places, own, request)
+    where, terms = places_beside(own.sites, places, "place", request, own.trend)
     no_effect(NO_BOUNDARY, "spacing")
     estimates = partial(
         Estimates, freedom=own.freedom, transform=own.transform, minimum=-np.inf if least is None else least
@@ -142,14 +138,6 @@ def krige(
         _places=where,
         _sites=own.sites,
     )
-
-
-def _places(source: Any, own: FittedSurvey, request: Request) -> tuple[Sites, Floats]:
-    with reading_beside(source, "places", "places") as log:
-        places = places_like(own.sites, source, request.form, log, request.axes)
-        log.details.append(counted(len(places), "place"))
-        warn_of_far_sites(own.sites, places, "place", log)
-        return places, own.trend.at(places, log)
 
 
 def _columns(found: Estimates) -> dict[str, Floats]:

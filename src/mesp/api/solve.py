@@ -57,6 +57,7 @@ def solve(
     reopen: bool = False,
     groups: Any = None,
     sensor_std: Any = None,
+    trend: Any = None,
 ) -> Solution:
     """Choose the best set S of s variables, and prove that no choice is better.
 
@@ -119,6 +120,11 @@ def solve(
         number, or one for each variable or each group. With what `read` returned, a column's name will do.
         Entropy is then that of the readings less that of their errors. Like `groups`, it is for "entropy",
         "variance" and "information".
+    trend
+        For "variance": the mean is an unknown combination of these terms, as in universal kriging, and C is
+        the covariance of the rest. An array or a DataFrame with a row for each variable is used as given.
+        With what `read` returned, names of columns get a constant too; "1" is that alone. The value is then
+        1 less the `kriging_variance` over the targets' variance in C, and may be negative.
 
     Raises
     ------
@@ -148,7 +154,7 @@ def solve(
         no_effect("no checkpoint file is named", "checkpoint_every")
     run_files = RunFiles(proof, checkpoint, not_negative(checkpoint_every, "checkpoint_every"), control)
     given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
-    given |= {"groups": groups, "sensor_std": sensor_std}
+    given |= {"groups": groups, "sensor_std": sensor_std, "trend": trend}
     stated = stated_in_checkpoint(checkpoint)  # a search goes on with the problem in the form that it had
     question = pose(C, objective, reopen, **given, constraints=constraints).resuming(
         stated and stated.exclude

@@ -40,6 +40,7 @@ def sweep(
     reopen: bool = False,
     groups: Any = None,
     sensor_std: Any = None,
+    trend: Any = None,
 ) -> Sweep:
     """Find the best choice of each of several sizes, to see how many variables are worth having.
 
@@ -56,7 +57,9 @@ def sweep(
         For each search of each size.
     callback
         Called with the size in hand and its `Progress`. Returning True stops the sweep.
-    C, objective, targets, weights, keep, exclude, constraints, gap, threads, seed, reopen, groups, sensor_std
+    C, objective, targets, weights, keep, exclude, constraints, gap, threads, seed, reopen
+        As for `solve`.
+    groups, sensor_std, trend
         As for `solve`.
 
     Examples
@@ -69,7 +72,7 @@ def sweep(
         raise InputError(f"callback must be a function that takes a size and a Progress, not {callback!r}")
     wanted = checked_sizes(sizes, len(as_covariance(C, computed=True).labels))
     given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
-    question = pose(C, objective, reopen, groups, sensor_std, **given, constraints=constraints)
+    question = pose(C, objective, reopen, groups, sensor_std, trend, **given, constraints=constraints)
     question.warn_of_shortage(wanted[-1])
     # What the objective refuses at the largest size is refused at once.
     problem = clock.rationed(question.problem(wanted[-1], clock.should_stop))

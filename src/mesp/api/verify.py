@@ -56,6 +56,8 @@ class Verification:
     groups, sensor_std, free_size
         Also of that problem: each variable's group and the error of its reading, or None; and whether a
         choice may have any size, of which `size` is then the largest that the constraints might allow.
+    trend
+        Columns that span the unknown mean, or None.
     noise, noisy
         The share by which the variances of dependent readings are raised, or 0; and those readings, of which
         none are named if all have it.
@@ -90,6 +92,7 @@ class Verification:
     groups: list[Hashable] | None = field(default=None, repr=False)
     sensor_std: Floats | None = field(default=None, repr=False)
     free_size: bool = False
+    trend: Floats | None = field(default=None, repr=False)
 
     def __bool__(self) -> bool:
         return self.valid
@@ -103,6 +106,8 @@ class Verification:
         lines = [f"Proof verified: {self._finding()}{noise}", f"The problem: choose {size}{aim}"]
         if self.groups is not None:
             lines.append(f"  groups  {len(set(self.groups)):,}, of {len(self.groups):,} variables")
+        if self.trend is not None:
+            lines.append(f"  trend  unknown, of {self.trend.shape[1]} term{'s' * (self.trend.shape[1] > 1)}")
         if self.sensor_std is not None:
             lines.append(f"  sensor errors  from {self.sensor_std.min():g} to {self.sensor_std.max():g}")
         if self.noise:
@@ -161,13 +166,14 @@ def verify(
     reopen: bool = False,
     groups: Any = None,
     sensor_std: Any = None,
+    trend: Any = None,
 ) -> Verification:
     """Check a proof written by `solve(..., proof=path)`, without the solver's bounds or search.
 
     A proof states its own problem, and the result repeats it. Each of `s`, `objective`, `targets`,
-    `weights`, `keep`, `exclude`, `constraints`, `top`, `groups` and `sensor_std` that is given must match
-    that statement; an empty list insists that there are none. With readings from `read`, a proof may exclude
-    the closed stations besides those that are named, unless `reopen` insists that they were candidates.
+    `weights`, `keep`, `exclude`, `constraints`, `top`, `groups`, `sensor_std` and `trend` that is given must
+    match that statement; an empty list insists that there are none. With readings from `read`, a proof may
+    exclude closed stations besides those that are named, unless `reopen` insists that they were candidates.
 
     With `gap`, the proof must show that no unlisted choice beats the last listed one by more; like
     the option of `solve`, it is a share of that one's value if the objective's gap is relative.
@@ -188,7 +194,7 @@ def verify(
     """
     began, recomputed = time.perf_counter(), recomputed or getattr(C, "kind", "covariance") in _ESTIMATED
     given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}
-    asked = _posed(C, peek_statement(proof), groups, sensor_std, **given, constraints=constraints)
+    asked = _posed(C, peek_statement(proof), groups, sensor_std, trend, **given, constraints=constraints)
     covariance = as_covariance(asked.covariance, computed=True)
     if not isinstance(proof, str | os.PathLike):
         raise InputError(f"proof must be the path of a proof file, not {type(proof).__name__}")
@@ -199,6 +205,8 @@ def verify(
             read = Proof(stream)
             goal = Goal(covariance.matrix, read, recomputed, covariance.precision)
             _compare_sensors(read.statement, asked, groups, sensor_std, recomputed)
+            if trend is not None or asked.trend is not None:
+                _compare_trend(read.statement.trend, asked.trend, covariance.matrix.diagonal())
             candidates = asked.groups.labels if asked.groups else list(read.statement.group_labels)
             candidates = candidates or covariance.labels
             excluded = _with_closed(asked, read.statement, candidates, reopen)
@@ -254,6 +262,7 @@ def verify(
         groups=named(statement.groups) or None,
         sensor_std=statement.sensor_std if len(statement.sensor_std) else None,
         free_size=statement.free_size,
+        trend=statement.trend if statement.trend.size else None,
     )
 
 
@@ -285,16 +294,31 @@ def _compare_sensors(
             raise Rejected("the proof's problem has other errors of the sensors")
 
 
-def _posed(C: Any, stated: Statement | None, groups: Any, sensor_std: Any, **given: Any) -> Any:
+def _compare_trend(stated: Floats, asked: Floats | None, variances: Floats) -> None:
+    """Only the span counts, and only at variables that vary."""
+    if asked is None and not stated.size:
+        return
+    if asked is None or not stated.size:
+        raise Rejected(f"the proof's problem has {'a' if stated.size else 'no'} trend")
+    both = [own[variances > 0] / np.sqrt(variances[variances > 0, None]) for own in (stated, asked)]
+    theirs, ours = (np.linalg.qr(own)[0] for own in both)
+    if (
+        theirs.shape != ours.shape
+        or np.abs(ours - theirs @ (theirs.T @ ours)).max() > tolerances.ROUNDING_LEVEL
+    ):
+        raise Rejected("the proof's problem has another trend")
+
+
+def _posed(C: Any, stated: Statement | None, groups: Any, sensor_std: Any, trend: Any, **given: Any) -> Any:
     """A plain matrix is checked without loading the readers or the solver."""
     groups = stated_groups(C, stated) if groups is None else groups
     groups, sensor_std = (None if isinstance(own, list) and not own else own for own in (groups, sensor_std))
     is_bare = not (hasattr(C, "covariance") or field_of(C) or hasattr(given["constraints"], "plan"))
-    if is_bare and groups is None and sensor_std is None:
-        return SimpleNamespace(covariance=C, closed=(), groups=None, sensor_std=None, **given)
+    if is_bare and groups is None and sensor_std is None and trend is None:
+        return SimpleNamespace(covariance=C, closed=(), groups=None, sensor_std=None, trend=None, **given)
     from mesp.planning.question import pose
 
-    return pose(C, None, groups=groups, sensor_std=sensor_std, **given)
+    return pose(C, None, groups=groups, sensor_std=sensor_std, trend=trend, **given)
 
 
 def stated_groups(C: Any, stated: Statement | None) -> Groups | None:

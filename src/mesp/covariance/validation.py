@@ -130,6 +130,32 @@ def formed_problem(problem: Problem, matrix: Floats) -> Problem:
     return replace(problem, matrix=matrix, invertible=bool(invertible))
 
 
+def with_random_trend(problem: Problem, basis: Floats) -> Problem:
+    """The same for C + Q Qᵀ, which is formed entry by entry, so that the checker gets the same bits."""
+    given, n = problem.matrix, len(problem.matrix)
+    if is_computed(given) and n > _LARGEST_FORMED:
+        raise InputError(
+            f"{option('trend')} needs the whole matrix, which is formed for up to {_LARGEST_FORMED:,} "
+            f"variables, not {n:,}; keep fewer, as by a larger {option('spacing')}"
+        )
+    matrix = given._formed() if is_computed(given) else given.copy()
+    for column in basis.T:
+        for row, own in zip(matrix, column, strict=True):
+            row += own * column
+    matrix.flags.writeable = False
+    candidates, threshold = (
+        np.union1d(problem.keep, problem.free),
+        tolerances.rank_threshold(n, tolerances.EPS),
+    )
+    is_noisy = is_computed(given) and (given.noise > tolerances.LEAST_NOISE * matrix.diagonal()).all()
+    ridge = -threshold
+    while not is_noisy and ridge < 1 and first_bad_pivot(matrix, candidates, ridge, never) is not None:
+        ridge = max(ridge * tolerances.RIDGE_GROWTH, threshold)
+    return replace(
+        problem, matrix=matrix, ridge=max(ridge, 0.0), rank_threshold=max(ridge, threshold), invertible=False
+    )
+
+
 def check_counts(size: int, kept: Indices, excluded: Indices, labels: list[Hashable]) -> None:
     if len(both := np.intersect1d(kept, excluded)):
         raise InputError(f"{name_some(labels[i] for i in both)} is both kept and excluded; choose one")

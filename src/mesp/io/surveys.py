@@ -1,5 +1,6 @@
 """A survey: one value at each site, from a column of the sites' table or from a Series beside it."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -15,13 +16,15 @@ from mesp.covariance.options import Estimation, Kernel
 from mesp.covariance.read_log import ReadLog, counted
 from mesp.effects import no_effect, unwatched
 from mesp.errors import InputError, option
+from mesp.io.data import Data
 from mesp.io.files.source import is_path, naming, source_name
 from mesp.io.in_memory import as_rows, is_frame
 from mesp.io.loading import load
 from mesp.io.one_time import are_readings, one_time, stations_read
-from mesp.io.options import Axes, Layout, Request, names_in
+from mesp.io.options import Axes, Format, Layout, Request, names_in
 from mesp.io.side_tables import site_table
 from mesp.io.tables.columns import filter_rows, missing_numbers, read_values
+from mesp.io.tables.coordinates import axes_of
 from mesp.io.tables.locating import as_sites, check_planar
 from mesp.io.tables.sites import Sites
 from mesp.io.trend import Trend
@@ -55,6 +58,27 @@ def is_survey(given: Any) -> bool:
             or (isinstance(given, list | tuple) and all(map(np.isscalar, given)))
         )
     )
+
+
+def as_survey(given: Any, sites: Any, options: dict[str, Any]) -> tuple[Any, Any, Request] | None:
+    """The first arguments of `fitted_survey`, unless readings are given."""
+    if is_survey(given) and not is_path(given):
+        return given, sites, Request().with_options(**options)
+    if sites is not None or not (column := options.get("value_column")) or isinstance(given, Data):
+        return None
+    request = Request().with_options(**{name: own for name, own in options.items() if name != "value_column"})
+    is_one = request.form.kind == "sites" or (request.form.kind is None and _lists_places(given, request))
+    return (column, given, request) if is_one else None
+
+
+def _lists_places(source: Any, request: Request) -> bool:
+    """Whether most rows have coordinates of their own. In a long table of readings they recur."""
+    with suppress(InputError), unwatched(*names_in(Format, Layout, Axes)):
+        form, layout = replace(request.form, kind="sites"), Layout(where=request.layout.where)
+        table = load(source, Request(form, layout=layout), ReadLog(), areas=False)[1]
+        axes = [table.find(name, "") for name in request.axes.coordinates] or axes_of(table)[0]
+        return bool(axes) and 2 * (int(table.groups(axes).max()) + 1) > len(table)
+    return False
 
 
 def fitted_survey(

@@ -1,20 +1,21 @@
-"""A survey's trend, from columns of numbers or of categories that its sites and the places both have."""
+"""An unknown mean's terms: as numbers, or from columns of numbers or categories in the sites' tables."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import Any, Self
 from unicodedata import normalize
 
 import numpy as np
 
-from mesp.covariance.read_log import ReadLog, counted
+from mesp.covariance.read_log import ReadLog, counted, logged
+from mesp.covariance.targets import in_order, is_by_label
 from mesp.errors import InputError, option
 from mesp.io.tables.sites import Sites, loosely
 from mesp.model.arrays import Floats
+from mesp.model.tolerances import COLLINEAR
 from mesp.text import name_some
 
-_COLLINEAR = 1e-7  # the share of a column's spread that the earlier ones leave; less is rounding
 _FAR = 0.5  # of a column's sampled range, beyond either end
 
 
@@ -112,9 +113,9 @@ class Trend:
     def check(self, rows: Floats) -> None:
         """That these sites, of which there are more than terms, can tell the terms apart."""
         left, whole = np.abs(np.linalg.qr(rows)[1].diagonal()), np.linalg.norm(rows, axis=0)
-        if len(idle := np.flatnonzero(left <= _COLLINEAR * whole)):
+        if len(idle := np.flatnonzero(left <= COLLINEAR * whole)):
             raise InputError(
-                f"at the sampled sites, {self.terms[idle[0]]!r} is constant or follows from the trend's "
+                f"at these sites, {self.terms[idle[0]]!r} is constant or follows from the trend's "
                 f"other terms; leave it out of {option('trend')}"
             )
 
@@ -122,3 +123,49 @@ class Trend:
         """For the columns as they were given."""
         constant = coefficients[0] - np.sum(coefficients * self.centre)
         return dict(zip(self.terms, [float(constant), *coefficients[1:].tolist()], strict=True))
+
+
+def column_names(given: Any) -> list[str] | None:
+    """Those that a trend names, apart from the constant, "1". None if it holds numbers instead."""
+    names = [given] if isinstance(given, str | int) else given
+    if not isinstance(names, list | tuple) or not (given == 1 or all(isinstance(own, str) for own in names)):
+        return None
+    return [name for name in map(str, names) if name != "1"]
+
+
+def trend_matrix(given: Any, labels: list[Hashable], *tables: Sites | None) -> Floats | None:
+    """A row for each variable: as given, or a constant and the named columns of the variables' `tables`."""
+    if given is None or (isinstance(given, list) and not given):
+        return None
+    if (names := column_names(given)) is None:
+        return _checked(given, labels)
+    if not names:
+        return np.ones((len(labels), 1))
+    if (sites := tables[0]) is None:
+        raise InputError(
+            f"{option('trend')} names columns of the sites' table; give that with {option('sites')}"
+        )
+    with logged() as log:
+        trend = Trend.of(sites, names)
+        trend.warn_of_spellings(log)
+        rows = [trend.at(own, log) for own in tables if own is not None]
+    if len(sites) > len(trend.terms):
+        trend.check(rows[0])
+    return np.vstack(rows)
+
+
+def _checked(given: Any, labels: list[Hashable]) -> Floats:
+    if hasattr(given, "columns"):
+        given = dict(zip(given.index, given.to_numpy(), strict=True))
+    try:
+        rows = np.array(in_order(given, labels, "trend") if is_by_label(given) else given, dtype=float)
+    except (TypeError, ValueError) as error:
+        if isinstance(error, InputError):
+            raise
+        rows = np.empty(0)
+    if rows.ndim not in (1, 2) or len(rows) != len(labels) or not rows.size or not np.isfinite(rows).all():
+        raise InputError(
+            f"{option('trend')} needs a row of finite numbers for each of the {len(labels):,} variables, "
+            "with a column for each term; or the names of columns"
+        )
+    return rows.reshape(len(labels), -1)

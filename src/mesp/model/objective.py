@@ -154,6 +154,7 @@ class Fingerprint(NamedTuple):
     weights: Floats  # empty if there are none
     noise: float = 0.0  # the share by which the variances of dependent readings are raised
     noisy: Sequence[int] = ()  # those readings; none are named if all are noisy
+    trend: Floats = np.empty((0, 0))  # columns that span the unknown mean
 
 
 class Objective(ABC):
@@ -165,7 +166,8 @@ class Objective(ABC):
     redundancy: str  # members that nearly determine each other are "fatal", "useless" or "useful"
     all_strategies: Mapping[str, Strategy]  # by name
     takes: tuple[str, ...] = ()  # of the options "targets" and "weights"
-    serves = "dense"  # or "computed": a covariance that is computed on demand
+    serves = "dense"  # or "computed": a covariance that is computed on demand; or "trend": an unknown mean
+    restarts_before_the_root = 0  # where its bound takes long, a good choice should not wait for it
     most_formed = 0  # variables; up to so many, the dense objective of this name does better
 
     @abstractmethod

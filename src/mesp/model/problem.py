@@ -26,6 +26,7 @@ class Problem:
     notes: tuple[str, ...]
     targets: Indices = field(default_factory=lambda: np.empty(0, dtype=np.intp))  # predicted, never chosen
     weights: Floats | None = None  # for each variable
+    trend: Floats | None = None  # the mean is an unknown combination of its columns
     was_all_noisy: bool = False  # a checkpoint gave noise to all variables, not only to dependent ones
     spare_work: float = np.inf  # under a time limit, the most for a step of an objective's set-up
     width: int = 1  # so many variables make a group, which is chosen whole

@@ -66,6 +66,9 @@ class Solution(Presentable):
         For "sparse-pca", and otherwise None: each member's weight in the component, in the order of
         `indices`; and the value as a share of the sum of all variances. The loadings' squares add up to 1,
         and the largest in size is positive.
+    kriging_variance
+        With a `trend`, and otherwise None: the weighted mean of the squared error at the targets, in the unit
+        of C. It is 1 − value times their mean variance, and no choice has less than 1 − bound times that.
     """
 
     status: Status
@@ -82,6 +85,7 @@ class Solution(Presentable):
     objective: str = "entropy"
     loadings: Floats | None = field(default=None, repr=False)
     variance_share: float | None = field(default=None, repr=False)
+    kriging_variance: float | None = field(default=None, repr=False)
     _targets: tuple[Hashable, ...] = field(default=(), repr=False)
     _weights: Floats | None = field(default=None, repr=False)
     _history: tuple[Progress, ...] = field(default=(), repr=False)
@@ -89,6 +93,7 @@ class Solution(Presentable):
     _groups: Any = field(default=None, repr=False)
     _watched: tuple[Hashable, ...] = field(default=(), repr=False)  # the groups of the targets
     _sensor_std: Floats | None = field(default=None, repr=False)
+    _trend: Floats | None = field(default=None, repr=False)
     _size_is_free: bool = field(default=False, repr=False)
 
     def to_frame(self) -> Any:

@@ -34,6 +34,16 @@ MOST_SLOTS = 12_000
 # have a reciprocal, and multipliers must fit beside the largest.
 MODERATE_VARIANCES = 1e-250, 1e250
 
+# A choice whose kriging variance is a thousand times the variance in C has no value: it cannot determine the
+# trend in practice, and rounding in such a value would outgrow VALUE_ACCURACY.
+TREND_FLOOR = -999.0
+
+# Nor has one at whose members a combination of the trend's terms is this small beside the largest.
+UNDETERMINED = 1e-6
+
+# A term of a trend follows from the earlier ones if they leave a smaller share of its length.
+COLLINEAR = 1e-7
+
 # Unless another is asked for, a choice is optimal once no other can be better by more than this.
 DEFAULT_GAP = 1e-6
 
@@ -67,6 +77,9 @@ LANDMARK_NOISE = 1e-6
 # The unit of the margins in variance's cut from a factor. It covers that error, and sums over 500,000
 # targets. The checker adds it once and the solver twice.
 LATENT_ROUNDING = 1e-11
+
+# The checker rebuilds a large node's slack with other roundings, so its level is raised by this share.
+LEVEL_REPLAY = 1e-4
 
 # Up to so many targets, the solver and the checker both bound what a kernel's factor leaves out from all
 # pairs.
@@ -158,6 +171,14 @@ def diagonal_lowering(n: int) -> float:
     It covers one elimination of the variables taken and one of the rest. The checker uses half of it.
     """
     return 2 * elimination_error(n)
+
+
+def slack_error(terms: int, size: float) -> float:
+    """The 2-norm of the rounding in a sum of Gram matrices, and in its Cholesky factorisation.
+
+    `terms` counts the rows and the columns of their factors, and `size` adds up their traces.
+    """
+    return 2 * EPS * terms * size
 
 
 def noise_level(n: int, ridge: float) -> float:

@@ -16,15 +16,20 @@ from mesp.objectives.information.objective import Information
 from mesp.objectives.inverse.objectives import RacingAOptimal, RacingVariance
 from mesp.objectives.sparse_pca.objective import SparsePca
 from mesp.objectives.variance.large.objective import LargeVariance
+from mesp.objectives.variance.trend import TrendVariance
 
 _ALL: list[type[Objective]] = [Entropy, RacingVariance, Information, RacingAOptimal, SparsePca]
-_ALL += [LargeEntropy, LargeVariance]
+_ALL += [LargeEntropy, LargeVariance, TrendVariance]
 OBJECTIVES = {objective.name: objective for objective in _ALL if objective.serves == "dense"}
+
+
+def _serving(name: str, kind: str) -> type[Objective] | None:
+    return next((one for one in _ALL if (one.name, one.serves) == (name, kind)), None)
 
 
 def for_computed(name: str) -> type[Objective] | None:
     """The objective of this name that can do without the whole matrix."""
-    return next((one for one in _ALL if (one.name, one.serves) == (name, "computed")), None)
+    return _serving(name, "computed")
 
 
 def make_instance(
@@ -45,7 +50,12 @@ def make_instance(
         if is_given and part not in chosen.takes:
             cure = f"leave them out, or give {option('objective', 'variance')}"
             raise InputError(f"the objective {objective} takes no {option(part)}; {cure}")
-    if is_computed(matrix):
+    if problem.trend is not None:
+        if (own := _serving(chosen.name, "trend")) is None:
+            cure = f"leave it out, or give {option('objective', 'variance')}"
+            raise InputError(f"the objective {objective} takes no {option('trend')}; {cure}")
+        chosen = own
+    elif is_computed(matrix):
         if (large := for_computed(chosen.name)) is None:
             problem = formed_problem(problem, formed_for(chosen.name, matrix))
         elif formed or (formed is None and (len(matrix) <= large.most_formed or matrix._is_better_formed())):

@@ -4,20 +4,41 @@ import numpy as np
 from scipy.linalg import pinvh
 
 from mesp.covariance.elimination import Regression
+from mesp.covariance.estimation.kriging_system import KrigingSystem
 from mesp.model.arrays import Floats, Indices
 from mesp.model.instance import Instance
 from mesp.model.plan_results import Assessment, Comparison, Swap
 from mesp.model.problem import GroupedProblem, Problem
 from mesp.objectives.groups.reduction import value_of_any
 from mesp.objectives.heuristics.constrained_greedy import greedy_within
+from mesp.objectives.variance.trend import determines, trend_basis
 
 
 def explained_shares(problem: Problem | GroupedProblem, chosen: Indices) -> Floats:
     """1 − Var(x_j | chosen) / Var(x_j) for each j; NaN for a constant."""
     if isinstance(problem, GroupedProblem):
         return _explained_by_group(problem, chosen)
+    if problem.trend is not None:
+        return _explained_with_trend(problem, problem.trend, chosen)
     regression = Regression(problem, chosen)
     return np.where(regression.varies, regression.explained, np.nan)
+
+
+def _explained_with_trend(problem: Problem, trend: Floats, chosen: Indices) -> Floats:
+    """It is negative where an error exceeds the variance, and NaN where the trend stays unknown."""
+    variances = problem.matrix.diagonal()
+    basis = trend_basis(trend, variances, 1.0)
+    scale = np.divide(
+        1, np.sqrt(total := variances + np.square(basis).sum(axis=1)), where=variances > 0, out=0 * total
+    )
+    if not determines(basis[chosen] * scale[chosen, None]):
+        return np.full(len(variances), np.nan)
+    cross = (problem.matrix[chosen] + basis[chosen] @ basis.T) * scale[chosen, None] * scale
+    gained, lost = KrigingSystem(cross[:, chosen], (basis * scale[:, None])[chosen]).loadings(
+        cross, basis * scale[:, None]
+    )
+    left = np.maximum(1 - np.square(gained).sum(axis=0) + np.square(lost).sum(axis=0), 0)
+    return 1 - left * total / np.where(variances > 0, variances, np.nan)
 
 
 def _explained_by_group(problem: GroupedProblem, chosen: Indices) -> Floats:
@@ -63,6 +84,10 @@ def best_swaps(instance: Instance, chosen: Indices) -> list[Swap]:
     for i, own in zip(chosen.tolist(), gains, strict=True):
         gain = float(own.max(initial=-np.inf))
         j = int(outside[np.argmax(own)]) if gain > -np.inf else None
+        if j is not None and problem.trend is not None:  # the heuristics only rank its swaps
+            gain = instance.objective.value(np.where(chosen == i, j, chosen)) - instance.objective.value(
+                chosen
+            )
         swaps.append(Swap(i, problem.labels[i], j, None if j is None else problem.labels[j], -gain))
     return swaps
 

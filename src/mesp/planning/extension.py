@@ -23,8 +23,11 @@ from mesp.covariance.targets import as_weights
 from mesp.covariance.validation import check_counts, check_targets
 from mesp.effects import no_effect
 from mesp.errors import InputError, option
+from mesp.io.options import Request
 from mesp.io.records import closure_note
+from mesp.io.side_tables import places_like, reading_beside
 from mesp.io.tables.sites import Sites
+from mesp.io.trend import Trend
 from mesp.model import tolerances
 from mesp.model.arguments import whole_number
 from mesp.model.arrays import NO_INDICES, Floats, Indices
@@ -46,17 +49,21 @@ _BESSEL_WORK = 1.0  # of one entry of a kernel without a closed form
 class Extension(Solution):
     """The `Solution` of `extend`. It names new sites only; its value is that of the whole network.
 
+    For a survey, the value of "variance" is the share of today's kriging variance that the new sites remove,
+    and `kriging_variance` is what they leave.
+
     Attributes
     ----------
     fit
         The `KernelFit` from which the covariance came.
     existing
-        The labels of the stations that were in use before.
+        The labels of the stations that were in use before, or of the sampled sites.
     std_before, std_after
         Series of the standard error of prediction at each candidate and target, without and with the new
         sites. The unit is that of the square root of `fit.variance`.
     covariance
         Of the candidates, the stations, closed or not, and the targets, in that order. A proof is about this.
+        For a survey it is that of the kriging errors at the candidates and the targets.
     """
 
     fit: KernelFit = field(repr=False)
@@ -84,7 +91,18 @@ def existing_stations(history: Readings, present: Selection) -> Indices:
     return named if len(named) else np.flatnonzero(~np.isnan(history.values).all(axis=0))
 
 
-def warn_of_far_sites(stations: Sites, others: Sites, noun: str, log: ReadLog) -> None:
+def places_beside(
+    stations: Sites, source: Any, noun: str, request: Request, trend: Trend | None = None
+) -> tuple[Sites, Floats]:
+    """From a further table or a boundary, with the trend's terms there."""
+    with reading_beside(source, f"{noun}s", f"{noun}s") as log:
+        places = places_like(stations, source, request.form, log, request.axes)
+        log.details.append(counted(len(places), "place" if noun == "place" else "site"))
+        _warn_of_far_sites(stations, places, noun, log)
+        return places, np.empty((len(places), 0)) if trend is None else trend.at(places, log)
+
+
+def _warn_of_far_sites(stations: Sites, others: Sites, noun: str, log: ReadLog) -> None:
     """The candidates or targets should lie where the stations can speak for them."""
     nearest = KDTree(stations.points).query(others.points)[0]
     if (
@@ -149,14 +167,17 @@ class JointModel:
             )
         return replace(self, closed={})
 
-    @cached_property
-    def covariance(self) -> Any:
-        fit, sites = self.fit, self.everything
-        if len(sites) > MAX_VARIABLES:
+    def _check_count(self) -> None:
+        if len(self.everything) > MAX_VARIABLES:
             raise InputError(
-                f"candidates, stations and targets come to {len(sites):,}, above the limit of "
+                f"candidates, stations and targets come to {len(self.everything):,}, above the limit of "
                 f"{MAX_VARIABLES:,}; use a coarser grid"
             )
+
+    @cached_property
+    def covariance(self) -> Any:
+        self._check_count()
+        fit, sites = self.fit, self.everything
         exact = kernel_matrix(
             sites.coordinates, sites.geographic, sites.names, fit._options, ReadLog(), False
         )
@@ -211,7 +232,7 @@ class JointModel:
         rules = make_constraints(given["constraints"], len(own))
         rows = np.pad(rules.rows, [(0, 0), (0, len(labels) - len(own))])
         return given | {
-            "s": None if size is None else size + len(self.in_use),
+            "s": None if size is None else size + len(self.stations),
             "keep": [labels[j] for j in np.append(keep, self.stations)],
             "exclude": [labels[j] for j in np.append(exclude, self._closed_stations)],
             "targets": [labels[j] for j in targets],
@@ -241,11 +262,14 @@ class JointModel:
         indices = choice.indices[choice.indices < len(self.candidates)]
         return replace(choice, indices=indices, labels=self.candidates.only(indices).names)
 
+    def _basis(self) -> str:
+        return f"with the {counted(len(self.in_use), 'existing station')} counted in"
+
     def extension(self, solution: Solution) -> Extension:
         own = replace(self._new(solution), alternatives=list(map(self._new, solution.alternatives)))
         notes = [
             f"The covariance is a model ({self.fit}). Values, bounds and any proof are about that model, "
-            f"with the {counted(len(self.in_use), 'existing station')} counted in."
+            f"{self._basis()}."
         ]
         if self.closed:
             notes.append(f"{closure_note(self.closed)} Only --reopen (reopen=True) counts them in.")

@@ -22,6 +22,7 @@ from mesp.io.options import Axes
 from mesp.io.records import NONE_CLOSED, Records
 from mesp.io.side_tables import places_like, reading_beside
 from mesp.io.tables.sites import Sites
+from mesp.io.trend import trend_matrix
 from mesp.model.arrays import NO_INDICES, Floats, Indices
 from mesp.model.instance import Instance
 from mesp.model.labels import find_indices
@@ -56,6 +57,7 @@ class Question:
     tells_doubts: bool = True
     groups: Groups | None = None  # they are then the candidates; targets and weights stay with the variables
     sensor_std: Floats | None = None
+    trend: Floats | None = None
 
     @property
     def candidates(self) -> list[Hashable]:
@@ -75,7 +77,7 @@ class Question:
         own = self._for_size(size)
         size, keep, exclude = (size, own.keep, own.exclude) if self.is_plain(size) else (1, None, None)
         problem = make_problem(own.covariance, size, keep, exclude, should_stop, **aim)
-        return replace(problem, notes=(*own.notes, *problem.notes))
+        return replace(problem, notes=(*own.notes, *problem.notes), trend=self.trend)
 
     def instance(
         self, problem: Problem, size: int | None, objective: str, formed: bool | None = None, **options: Any
@@ -83,6 +85,10 @@ class Question:
         """From its `problem` for this size. `options` are the other fields of `Instance`."""
         if self.is_plain(size):
             return make_instance(problem, objective, self.constraints, formed=formed, **options)
+        if self.trend is not None:
+            raise InputError(
+                f"{option('trend')} does not go with groups, {option('sensor_std')} or a free size; give one"
+            )
         stated = grouped_problem(problem, self._for_size(size), size, objective)
         return reduced_instance(stated, objective, self.constraints, **options)
 
@@ -230,6 +236,7 @@ def pose(
     reopen: bool = False,
     groups: Any = None,
     sensor_std: Any = None,
+    trend: Any = None,
     **given: Any,
 ) -> Question:
     """`given` are some of `Question.arguments`. Only a given `objective` brings its default weights."""
@@ -248,7 +255,7 @@ def pose(
         no_effect(NONE_CLOSED, "reopen")
     question = replace(question, records=data._records, closed=NO_INDICES if reopen else closed)
     is_bare = data is not C and field is None and not isinstance(rules, Rules)
-    if is_bare and groups is None and sensor_std is None:
+    if is_bare and groups is None and sensor_std is None and trend is None:
         return question
     labels = labels_in(C.covariance) if data is C else as_covariance(C, computed=True).labels
     if rules is not None:
@@ -260,7 +267,9 @@ def pose(
     among = replace(question, targets=None, weights=None) if has_places else question
     among = among.for_variables(labels, objective)
     among = replace(among, sensor_std=sensor_errors(sensor_std, among, data, labels))
-    return _with_places(among, data, question.targets, question.weights) if has_places else among
+    if has_places:
+        return _with_places(among, data, question.targets, question.weights, trend)
+    return replace(among, trend=trend_matrix(trend, labels, among.plan.sites or sites))
 
 
 def are_places(targets: Any, labels: list[Hashable], field: Field | None = None) -> bool:
@@ -271,7 +280,7 @@ def are_places(targets: Any, labels: list[Hashable], field: Field | None = None)
     return is_array or is_frame(targets) or is_geometry(targets) or isinstance(targets, os.PathLike | Data)
 
 
-def _with_places(question: Question, data: Data, source: Any, weights: Any) -> Question:
+def _with_places(question: Question, data: Data, source: Any, weights: Any, trend: Any) -> Question:
     """They come after the sites, as variables that no rule counts."""
     if (sites := data._modelled) is None:
         raise InputError(
@@ -291,4 +300,5 @@ def _with_places(question: Question, data: Data, source: Any, weights: Any) -> Q
     question = replace(
         question, covariance=covariance, plan=plan, constraints=plan.constraints or question.constraints
     )
-    return replace(question, targets=labels_in(covariance)[len(sites) :], weights=weights)
+    terms = trend_matrix(trend, labels := labels_in(covariance), sites, places)
+    return replace(question, targets=labels[len(sites) :], weights=weights, trend=terms)

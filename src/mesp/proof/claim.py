@@ -11,8 +11,9 @@ from mesp.model.tolerances import EPS, PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUND
 from mesp.proof.format import Proof, Statement, has_sketch, matrix_hash
 from mesp.proof.rules.groups.reduction import reduced
 from mesp.proof.rules.groups.rules import GroupRules
-from mesp.proof.rules.protocol import Rejected, Scope
+from mesp.proof.rules.protocol import Rejected, Rules, Scope
 from mesp.proof.rules.registry import LARGE_RULES, RULES
+from mesp.proof.rules.variance.trend import TrendRules
 
 _STOPS = ("time_limit", "node_limit", "interrupted")
 _MOST_FORMED = 5000
@@ -32,8 +33,6 @@ class Goal:
         ):
             matrix = np.asarray(matrix)  # as the solver did, for an objective that needs all of it
         self.has_same_bits = _check_matrix(matrix, statement, recomputed)
-        if statement.trend.size:
-            raise Rejected("a trend needs a later release of mesp")
         self.entry_precision: float = getattr(matrix, "precision", 0.0)  # given entries are exact
         if statement.is_formed:
             matrix = _formed(matrix)
@@ -49,7 +48,7 @@ class Goal:
             raise Rejected(f"the objective {statement.objective!r} needs a later release of mesp")
         own = rules[statement.objective]
         self.keep, self.free = scope.keep, scope.free
-        self.rules = own(scope) if width == 1 else GroupRules(scope, own, width, stride)
+        self.rules = _rules(own, scope, statement, width, stride)
         self._rounding = self.rules.allowance + (PROOF_ALLOWANCE if self.has_same_bits else ROUNDING_LEVEL)
         self.allowance = self._rounding * self.unit(self._claim.bound)
         self.target = self._claim.bound + self.allowance
@@ -111,6 +110,14 @@ class Goal:
             for choice, value in zip(choices.tolist(), self.rules.values(choices), strict=True):
                 if not value <= self.target:
                     raise Rejected(f"the choice {choice} is worth {value:.12g}, which exceeds the bound")
+
+
+def _rules(own: type[Rules], scope: Scope, statement: Statement, width: int, stride: int) -> Rules:
+    if not statement.trend.size:
+        return own(scope) if width == 1 else GroupRules(scope, own, width, stride)
+    if statement.objective != "variance":
+        raise Rejected(f"{statement.objective} has no trend")
+    return TrendRules(scope, statement.trend)
 
 
 def _check_matrix(matrix: Floats, statement: Statement, recomputed: bool) -> bool:

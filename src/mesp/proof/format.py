@@ -50,9 +50,7 @@ class Statement(NamedTuple):
     covariance: str  # its kind
     noisy: list[int]  # the readings with noise; none are named if all have it
     # Each key with a default is written only if it is not empty, and then in version 4.
-    trend: Floats = np.empty(
-        (0, 0)
-    )  # a row for each variable, and a column for each unknown term of the mean
+    trend: Floats = np.empty((0, 0))  # a row for each variable; its columns span the unknown mean
     groups: Sequence[int] = ()  # of each variable; `size`, `keep`, `exclude` and `rows` are then about groups
     group_labels: Sequence[int | str] = ()
     sensor_std: Floats = np.empty(0)  # of each variable's reading

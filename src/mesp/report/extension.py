@@ -7,6 +7,7 @@ import numpy as np
 
 from mesp.model.arrays import Floats
 from mesp.planning.extension import Extension, JointModel
+from mesp.planning.infill import InfillModel
 from mesp.report import wording
 from mesp.report.display import Listing
 from mesp.report.report import SolutionReport
@@ -20,6 +21,10 @@ class ExtensionReport(SolutionReport):
     _: KW_ONLY
     model: JointModel
     unit: str  # of the standard errors
+
+    @property
+    def is_survey(self) -> bool:
+        return isinstance(self.model, InfillModel)
 
     def predicted(self) -> Any:
         """Which rows of the result's standard errors are to be predicted."""
@@ -40,7 +45,13 @@ class ExtensionReport(SolutionReport):
             f"{typical[0]} to {typical[1]} (root mean square, in {self.unit}), and the largest from "
             f"{error_text(before.max())} to {error_text(after.max())}."
         ]
-        if (assessment := self.assessment) and assessment.present:
+        if isinstance(model := self.model, InfillModel) and model.survey.transform.log_offset is not None:
+            errors = (model.in_own_unit(own) for own in (self.result.std_before, self.result.std_after))
+            typical = [error_text(np.sqrt(np.mean(own[self.predicted()] ** 2))) for own in errors]
+            sentences.append(f"In the values' own unit it falls from about {typical[0]} to {typical[1]}.")
+        if (assessment := self.assessment) and not assessment.present:
+            sentences += wording.benefits(assessment)[1:]
+        elif assessment and assessment.present:
             shares = percent(assessment.present.variance_explained), percent(assessment.variance_explained)
             sentences += [
                 f"The existing network of {len(self.result.existing)} explains {shares[0]} of their "

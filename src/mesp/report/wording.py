@@ -4,6 +4,7 @@ import itertools
 import math
 import textwrap
 from collections.abc import Hashable, Iterable
+from decimal import ROUND_DOWN, Context
 from typing import Any
 
 from mesp.model.objective import Words
@@ -87,6 +88,17 @@ def _room_left(solution: Solution) -> str:
     return words_of(solution).room_left(solution.value, solution.bound, _size(solution, len(solution.labels)))
 
 
+def kriging_sentences(solution: Solution) -> list[str]:
+    """None without a trend. The least variance is rounded down, so that it stays true."""
+    if not (variance := solution.kriging_variance):
+        return []
+    least = Context(prec=5, rounding=ROUND_DOWN).create_decimal(
+        variance * (1 - solution.bound) / (1 - solution.value)
+    )
+    floor = f"; no choice has less than {float(least):.5g}" * (solution.status != "optimal" and least > 0)
+    return [f"The mean kriging variance is {variance:.5g}, an error of {variance**0.5:.4g}{floor}."]
+
+
 def effort(solution: Solution) -> str:
     return f"Searched {solution.nodes:,} node{'s' * (solution.nodes != 1)} in {solution.seconds:.2f} s."
 
@@ -104,6 +116,7 @@ def describe(solution: Solution, noun: str = "variables") -> str:
         f"  value  {value:>14}  {words_of(solution).value}",
         f"  bound  {bound:>14}  no choice exceeds this",
         f"  gap    {gap:>14}  bound minus value",
+        *map(wrapped, kriging_sentences(solution)),
         effort(solution),
     ]
     return "\n".join(lines)

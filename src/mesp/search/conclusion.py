@@ -50,6 +50,7 @@ def solution_of(search: Search, snapshot: Snapshot, with_proof: bool) -> Solutio
         objective=instance.objective.name,
         _targets=tuple(variables.labels_of(variables.targets)),
         _weights=variables.weights,
+        _trend=variables.trend,
         _groups=stated.groups if stated and stated.has_groups else None,
         _watched=tuple(stated.labels[g] for g in np.unique(stated.groups.of[variables.targets]))
         if stated
@@ -73,5 +74,6 @@ def _notes(search: Search, snapshot: Snapshot, with_proof: bool) -> list[str]:
     elif search.is_refuted and with_proof and not snapshot.is_finished:
         notes.append("The proof shows only a bound: the search was stopped before it ruled out every choice.")
     elif snapshot.is_finished and not search.is_refuted:
-        notes.append("Any choice that meets the constraints is singular.")
+        flaw = "is singular" if instance.problem.trend is None else "leaves the trend all but unknown"
+        notes.append(f"Any choice that meets the constraints {flaw}.")
     return notes

@@ -54,6 +54,9 @@ class Improver:
         incumbents.offer(choice)
         if instance.top > 1:
             self._offer_neighbours(choice)
+        for _ in range(instance.objective.restarts_before_the_root * self._has_room):
+            if not self._try_restart():
+                break
 
     def _offer_neighbours(self, choice: Indices) -> None:
         instance, clock = self._instance, self._clock
@@ -90,10 +93,13 @@ class Improver:
         """Look only where the root's fixings leave room for a better choice."""
         self._keep, self._free = root.taken, root.free
 
+    @property
+    def _has_room(self) -> bool:
+        return 0 < self._instance.problem.size - len(self._keep) < len(self._free)
+
     def keep_up(self, search_work: float) -> None:
         """Take the heuristics' share of the work, unless another thread is at it."""
-        has_room = 0 < self._instance.problem.size - len(self._keep) < len(self._free)
-        if has_room and self._busy.acquire(blocking=False):
+        if self._has_room and self._busy.acquire(blocking=False):
             try:
                 self._spend_share(search_work)
             finally:
@@ -101,16 +107,24 @@ class Improver:
 
     def _spend_share(self, search_work: float) -> None:
         """A fifth of the search's work while restarts pay off, and a fiftieth after that."""
+        paying = 3 * self._work_at_last_success + 30 * self._walk_work
+        while self._work < max(search_work / 50, min(search_work / 5, paying)) and self._try_restart():
+            pass
+
+    @property
+    def _walk_work(self) -> float:
         heuristics = self._instance.heuristics
-        walk_work = 150 + _WALK_LENGTH * heuristics.swap_work(len(self._free)) / heuristics.restart_worth
-        allowed = max(search_work / 50, min(search_work / 5, 3 * self._work_at_last_success + 30 * walk_work))
-        while self._work < allowed and self._incumbents.found and not self._clock.should_stop():
-            length = affordable_swaps(self._instance, len(self._free), _WALK_LENGTH, self._clock.affordable)
-            if not length:
-                break
-            self._work += walk_work
+        return 150 + _WALK_LENGTH * heuristics.swap_work(len(self._free)) / heuristics.restart_worth
+
+    def _try_restart(self) -> bool:
+        """False if there is no time for one, or no choice to begin from."""
+        if not self._incumbents.found or self._clock.should_stop():
+            return False
+        if length := affordable_swaps(self._instance, len(self._free), _WALK_LENGTH, self._clock.affordable):
+            self._work += self._walk_work
             if self._restart(length):
                 self._work_at_last_success = self._work
+        return length > 0
 
     def _restart(self, length: int) -> bool:
         instance, keep, free, random = self._instance, self._keep, self._free, self._random

@@ -14,7 +14,7 @@ from mesp.covariance import kernel
 from mesp.covariance.validation import make_problem
 from mesp.model.node import Step
 from mesp.objectives.registry import make_instance
-from mesp.objectives.variance.large import energies, latent, objective, relaxation
+from mesp.objectives.variance.large import latent, objective, relaxation
 from mesp.proof.rules.protocol import Scope
 from mesp.proof.rules.variance.large import LargeVarianceRules
 from mesp.search.improvement import Improver
@@ -112,7 +112,7 @@ def test_the_checkers_cuts_hold_for_any_witness(kind, targets, never_dense):
 
 @pytest.mark.parametrize(("make", "is_stored"), [(low_rank, True), (matern, True), (matern, False)])
 def test_the_heuristics_tell_the_true_gains(make, is_stored, monkeypatch):
-    monkeypatch.setattr(energies, "_MOST_STORED", 10**6 if is_stored else 1000)
+    monkeypatch.setattr(objective, "MOST_STORED", 10**6 if is_stored else 1000)
     rng = np.random.default_rng(0)
     (C, plain), weights = make(rng, 40), rng.random(40)
     instance = make_instance(make_problem(C, 4, weights=weights, computed=True), "variance")

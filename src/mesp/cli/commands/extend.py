@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from mesp.cli.commands.solve import SearchOptions
-from mesp.cli.options.common import AsJson, Reopen, flag, split_names
+from mesp.cli.options.common import AsJson, Reopen, Trend, Variance, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions
 from mesp.cli.options.outputs import Explain, FileOptions, Top, hand_over
@@ -36,7 +36,7 @@ class _Aim(ObjectiveOptions):
 
 def extend(
     source: InputOptions,
-    candidates: Annotated[str, flag("FILE", "The places to choose from: coordinates, costs, regions.")],
+    candidates: Annotated[str, flag("FILE", "The places to choose from: a table, or a boundary.")],
     size: Annotated[int, typer.Option("-s", "--size", help="How many sites to add.", show_default=False)],
     aim: _Aim,
     options: SearchOptions,
@@ -48,13 +48,16 @@ def extend(
         list[str] | None, flag("A,B", "The stations that are still in use. By default the open ones.")
     ] = None,
     reopen: Reopen = False,
+    trend: Trend = None,
+    variance: Variance = None,
     explain: Explain = False,
     as_json: AsJson = False,
 ) -> None:
-    """Add the best s candidate sites to a network, by a kernel that is fitted to its readings.
+    """Add the best s candidate sites to a network or a survey, by a kernel that is fitted to it.
 
-    INPUT holds the stations' readings, and --sites their coordinates. Costs, quotas and weights are columns
-    of --candidates. --kernel, --length-scale, --smoothness and --nugget fix what would be fitted.
+    INPUT holds the stations' readings, and --sites their coordinates. Or it is a survey: a row for each site,
+    with its --value-column. Costs, quotas and weights are columns of --candidates. --kernel, --length-scale,
+    --smoothness and --nugget fix what would be fitted.
     """
     from mesp.api.extend import extended
     from mesp.planning.question import Question
@@ -66,7 +69,9 @@ def extend(
     files.check(inputs := [*source.files(), candidates, *planning.files(), *aim.files()])
     with run.applied([*inputs, *(path for _, path in files.targets())]):
         resumed = stated_in_checkpoint(run.checkpoint)
-        model = read_model(source, planning, candidates, asked.targets, present, reopen, resumed)
+        model = read_model(
+            source, planning, candidates, asked.targets, present, reopen, resumed, trend, variance
+        )
         with progress_line() as callback:
             search = options.limits() | run.arguments() | {"top": top, "callback": callback}
             result, own = extended(model, asked, size, objective, **search)
@@ -98,6 +103,8 @@ def read_model(
     present: list[str] | None,
     reopen: bool,
     stored: Any,
+    trend: list[str] | None,
+    variance: float | None,
 ) -> "JointModel":
     """`stored` is the statement of a proof or a checkpoint."""
     from mesp.api.extend import joint_model
@@ -109,7 +116,9 @@ def read_model(
         no_effect("--site-coordinates names the columns", "coordinates")
         options["coordinates"] = split_names(planning.site_coordinates)
     tables = source.paths(), planning.sites, candidates, targets
-    read = partial(joint_model, *tables, split_names(present), reopen, options)
+    read = partial(
+        joint_model, *tables, split_names(present), reopen, options, split_names(trend) or None, variance
+    )
     return read_as_stored(read, source, stored).as_stated(stored)
 
 

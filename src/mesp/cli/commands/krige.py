@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import Annotated, Any
 
 from mesp.atomic import atomic_write
-from mesp.cli.options.common import flag, split_names
+from mesp.cli.options.common import Trend, Variance, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.outputs import FileOptions, check_writable, output_option
 from mesp.cli.terminal import show_table, tell, terminal
@@ -17,12 +17,8 @@ def krige(
         str,
         flag("PLACES", "The places to estimate, with the trend's columns: a table or a boundary.", "--at"),
     ],
-    trend: Annotated[
-        list[str] | None, flag("A,B", "Columns on which the mean depends, beside a constant.")
-    ] = None,
-    variance: Annotated[
-        float | None, flag("X", "The field's variance, or partial sill. Default: fitted.")
-    ] = None,
+    trend: Trend = None,
+    variance: Variance = None,
     sites: Annotated[
         str | None, flag("FILE", "The stations' coordinates, if INPUT holds their readings.")
     ] = None,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from mesp.cli.options.common import AsJson, Reopen, Seed, flag, split_names
+from mesp.cli.options.common import AsJson, Reopen, Seed, Trend, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions, SensorStd
 from mesp.cli.options.outputs import Explain, FileOptions, Present, Top, hand_over
@@ -80,6 +80,7 @@ def solve(
     present: Present = None,
     reopen: Reopen = False,
     sensor_std: SensorStd = None,
+    trend: Trend = None,
     explain: Explain = False,
     as_json: AsJson = False,
 ) -> None:
@@ -101,7 +102,7 @@ def solve(
         dense = bool(resumed and resumed.needs_dense_input) or None
         data = read_as_stored(lambda: source.read(**planning.tables(), dense=dense), source, resumed)
         given = aim.arguments() | options.named() | {"constraints": rules, "reopen": reopen}
-        given["sensor_std"] = sensor_std
+        given |= {"sensor_std": sensor_std, "trend": split_names(trend) or None}
         question = posed(data, objective, limits, **given).resuming(resumed and resumed.exclude)
         question.warn_of_shortage(size)
         files.check_places(plan := question.plan)
@@ -127,7 +128,7 @@ def solve(
         labels,
         noun=data._noun,
         plan=plan,
-        settings=aim.settings(sensor_std) + options.settings(),
+        settings=aim.settings(sensor_std, trend) + options.settings(),
         size=size,
         assessment=assessment,
         explain=explain,

@@ -4,7 +4,7 @@ import re
 from typing import Annotated, Any
 
 from mesp.cli.commands.solve import SearchOptions, posed
-from mesp.cli.options.common import AsJson, Reopen, flag, split_names
+from mesp.cli.options.common import AsJson, Reopen, Trend, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions, SensorStd
 from mesp.cli.options.outputs import FileOptions, Present, hand_over
@@ -28,6 +28,7 @@ def sweep(
     present: Present = None,
     reopen: Reopen = False,
     sensor_std: SensorStd = None,
+    trend: Trend = None,
     as_json: AsJson = False,
 ) -> None:
     """Solve for many sizes under one time limit, to see how many are worth having."""
@@ -41,6 +42,7 @@ def sweep(
     files.check([*source.files(), *planning.files(), *aim.files()])
     data = source.read(**planning.tables())
     given = aim.arguments() | options.named() | {"reopen": reopen, "sensor_std": sensor_std}
+    given["trend"] = split_names(trend) or None
     question = posed(data, objective, limits, constraints=rules, **given)
     files.check_places(question.plan)
     labels = question.candidates
@@ -64,7 +66,7 @@ def sweep(
         labels,
         data._noun,
         question.plan,
-        aim.settings(sensor_std) + options.settings(),
+        aim.settings(sensor_std, trend) + options.settings(),
         rival,
         checks,
     )

@@ -9,7 +9,7 @@ import typer
 
 from mesp.cli.commands.extend import read_model
 from mesp.cli.commands.pmu import PmuOptions
-from mesp.cli.options.common import AsJson, Reopen, argument, flag, split_names
+from mesp.cli.options.common import AsJson, Reopen, Trend, Variance, argument, flag, split_names
 from mesp.cli.options.inputs import InputOptions
 from mesp.cli.options.objective import ObjectiveOptions, SensorStd
 from mesp.cli.options.planning import PlanningOptions
@@ -39,6 +39,8 @@ def verify(
     present: Annotated[_Names, flag("A,B", "As given to `mesp extend`.")] = None,
     reopen: Reopen = False,
     sensor_std: SensorStd = None,
+    trend: Trend = None,
+    variance: Variance = None,
     as_json: AsJson = False,
 ) -> None:
     """Check a proof without trusting the solver, and print the problem that it is about.
@@ -68,11 +70,14 @@ def verify(
         if candidates is not None:
             no_effect("with --candidates the input is readings", *of_a_grid)
             no_effect("`mesp extend` has no such option", "sensor_std")
-            model = read_model(source, planning, candidates, asked["targets"], present, reopen, statement)
+            model = read_model(
+                source, planning, candidates, asked["targets"], present, reopen, statement, trend, variance
+            )
             joint = _of_extension(model, Question(**asked, constraints=rules), size, aim.objective, has_rules)
             _conclude(mesp.verify(model.covariance, proof, recomputed=True, **insisted, **joint), as_json)
-        if present:
-            raise InputError("--present belongs to a proof from `mesp extend`; give --candidates too")
+        if present or variance is not None:
+            name = "--present" if present else "--variance"
+            raise InputError(f"{name} belongs to a proof from `mesp extend`; give --candidates too")
         if is_grid := pmu or grid != PmuOptions() or _is_network(source.input):
             source.pass_over("the input is a power grid")
             # Which matrix a grid stands for depends on the objective.
@@ -88,8 +93,9 @@ def verify(
             dense = bool(statement and statement.needs_dense_input) or None
             data = read_as_stored(lambda: source.read(**planning.tables(), dense=dense), source, statement)
             groups = stated_groups(data, statement)
+        asked["trend"] = split_names(trend) or None
         question = pose(data, None, groups=groups, sensor_std=sensor_std, constraints=rules, **asked)
-    if not (has_rules or (planning.sites and not (aim.weights or sensor_std))):
+    if not (has_rules or (planning.sites and not (aim.weights or sensor_std or trend))):
         question = replace(question, constraints=None)
     insisted |= {"s": size, "objective": aim.objective, "recomputed": is_grid or data.kind != "covariance"}
     insisted["sensor_std"] = 0 if is_grid else sensor_std  # a 0 insists on none

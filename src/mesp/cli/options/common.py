@@ -16,6 +16,10 @@ def argument(metavar: str, text: str) -> Any:
 
 Size = Annotated[int, flag(None, "How many to choose.", "-s", "--size")]
 Seed = Annotated[int, typer.Option("--seed", help="Seed of the random choices.")]
+Variance = Annotated[float | None, flag("X", "A survey's variance, or partial sill. Default: fitted.")]
+Trend = Annotated[
+    list[str] | None, flag("A,B", "Columns on which an unknown mean depends, beside a constant; 1 for none.")
+]
 Reopen = Annotated[bool, flag(None, "Count stations that have stopped reporting as open.", "--reopen")]
 AsJson = Annotated[bool, typer.Option("--json", help="Print one JSON object on standard output.")]
 

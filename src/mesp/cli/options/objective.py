@@ -63,7 +63,7 @@ class ObjectiveOptions:
     def files(self) -> list[str]:
         return [path for path in self.targets or [] if os.path.isfile(path)]
 
-    def settings(self, sensor_std: str | None = None) -> tuple[str, ...]:
+    def settings(self, sensor_std: str | None = None, trend: list[str] | None = None) -> tuple[str, ...]:
         """As sentences for a report."""
         given = {
             "Objective": self.objective,
@@ -71,5 +71,6 @@ class ObjectiveOptions:
             "Weights": self.weights,
             "Mask": self.mask,
             "Errors of the sensors": sensor_std,
+            "Unknown trend": ", ".join(trend or []),
         }
         return tuple(f"{title}: {text}." for title, text in given.items() if text)

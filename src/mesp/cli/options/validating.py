@@ -44,6 +44,8 @@ class ValidationOptions:
             raise InputError(
                 "past readings lack the errors of --sensor-std, so --validate cannot test them; give one"
             )
+        if self.validate and question.trend is not None:
+            raise InputError("--validate predicts from the stations' own means, and so cannot test --trend")
         if self.validate:
             splits_of(data._history("--validate"), folds, self.forward)
             limits["time_limit"] *= _SEARCHS_SHARE

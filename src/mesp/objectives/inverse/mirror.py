@@ -13,8 +13,8 @@ from mesp.model.constraints import Constraints
 from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
 from mesp.model.node import Node, Step
-from mesp.model.objective import Objective
 from mesp.model.problem import Problem
+from mesp.objectives.rescaled import Rescaled, RescaledSolver
 
 _LARGEST_ERROR = 1e-7  # of the inverse; a larger one would eat up the default gap
 
@@ -56,13 +56,15 @@ def inverse_of(problem: Problem, variables: Indices) -> Inverse | None:
 
 
 @dataclass(frozen=True, eq=False)
-class Mirror:
-    """No choice is worth more than `offset` + `slope` times what the rest is worth to the `partner`."""
+class Mirror(Rescaled):
+    """The partner values the rest of the variables."""
 
     inverse: Inverse
-    partner: Objective
-    offset: float
-    slope: float
+
+    def solver(self, original: Instance, incumbents: Incumbents, halt: Any, records: bool) -> RescaledSolver:
+        problem = self.inverse.problem
+        strategy = self.partner.strategies(Node(np.inf, problem.keep, problem.free, np.empty(0))).favourite
+        return RescaledSolver(self, self.instance(original), strategy, incumbents, halt=halt, records=records)
 
     def instance(self, original: Instance) -> Instance:
         constraints = original.constraints
@@ -79,12 +81,6 @@ class Mirror:
             is_left[part] = False
         return is_left.nonzero()[0]
 
-    def bound_from(self, bound: float) -> float:
-        return self.offset + self.slope * bound
-
-    def bound_for(self, bound: float) -> float:
-        return (bound - self.offset) / self.slope
-
     def node_for(self, node: Node) -> Node:
         taken = self.inverse.variables.searchsorted(node.taken)
         free = self.inverse.variables.searchsorted(node.free)
@@ -93,62 +89,13 @@ class Mirror:
     def parts_from(self, taken: Indices, free: Indices) -> tuple[Indices, Indices]:
         return self.inverse.variables[self.rest(taken, free)], self.inverse.variables[free]
 
+    def choice_from(self, choice: Indices) -> Indices:
+        return self.inverse.variables[self.rest(choice)]
 
-class _MirroredIncumbents:
-    """What the partner's solver reads of the incumbents."""
-
-    def __init__(self, incumbents: Incumbents, mirror: Mirror) -> None:
-        self._incumbents, self._mirror = incumbents, mirror
-
-    @property
-    def threshold(self) -> float:
-        return self._mirror.bound_for(self._incumbents.threshold)
-
-    @property
-    def to_beat(self) -> float:
-        return self._mirror.bound_for(self._incumbents.to_beat)
-
-    def offer(self, choice: Indices) -> bool:
-        return self._incumbents.offer(self._mirror.inverse.variables[self._mirror.rest(choice)])
-
-
-class MirrorSolver:
-    """A `NodeSolver` that hands each node to the partner's. The starts stay in the partner's terms."""
-
-    def __init__(
-        self, instance: Instance, mirror: Mirror, incumbents: Incumbents, halt: Any, records: bool
-    ) -> None:
-        problem, partner = mirror.inverse.problem, mirror.partner
-        strategy = partner.strategies(Node(np.inf, problem.keep, problem.free, np.empty(0))).favourite
-        mirrored: Any = _MirroredIncumbents(incumbents, mirror)
-        self._solver = partner.node_solver(mirror.instance(instance), strategy, mirrored, halt, records)
-        self._mirror, self._row_count = mirror, len(instance.constraints)
-        self.layers, self.meter, self.pruned_bound = self._solver.layers, self._solver.meter, -np.inf
-        self.steps: list[Step] = []
-
-    def expand(self, node: Node) -> list[Node]:
-        mirror, solver = self._mirror, self._solver
-        solver.pruned_bound, solver.steps = -np.inf, []
-        children = solver.expand(mirror.node_for(node)._replace(bound=mirror.bound_for(node.bound)))
-        self.pruned_bound = max(self.pruned_bound, mirror.bound_from(solver.pruned_bound))
-        self.steps += map(self._step_from, solver.steps)
-        self.meter.work += 15
-        return [
-            Node(min(mirror.bound_from(bound), node.bound), *mirror.parts_from(taken, free), start)
-            for bound, taken, free, start in children
-        ]
-
-    def _step_from(self, step: Step) -> Step:
-        kind, witness = step.kind, step.witness
-        if kind not in ("leaf", "row", "farkas", "enumerate"):
-            kind = f"inverse-{kind}"
-            if witness is not None:
-                witness[len(witness) - self._row_count :] *= self._mirror.slope
+    def step_from(self, step: Step) -> Step:
+        kind = step.kind if step.kind in ("leaf", "row", "farkas", "enumerate") else f"inverse-{step.kind}"
         fixings = None if step.fixings is None else -step.fixings
-        return Step(*self._mirror.parts_from(step.taken, step.free), kind, witness, fixings, step.branch)
+        return Step(*self.parts_from(step.taken, step.free), kind, step.witness, fixings, step.branch)
 
-    def warm_up(self, node: Node, guess: Floats) -> Floats:
-        return self._solver.warm_up(self._mirror.node_for(node), 1 - guess if guess.any() else guess)
-
-    def guess(self, node: Node) -> Floats:
-        return 1 - self._solver.guess(self._mirror.node_for(node))
+    def point(self, x: Floats) -> Floats:
+        return 1 - x

@@ -14,7 +14,8 @@ from mesp.model.node import Node
 from mesp.model.objective import Lineup, Strategy
 from mesp.model.problem import Problem
 from mesp.objectives.a_optimal.objective import AOptimal
-from mesp.objectives.inverse.mirror import Mirror, MirrorSolver, inverse_of
+from mesp.objectives.inverse.mirror import Mirror, inverse_of
+from mesp.objectives.variance.large.many import ManyVariance
 from mesp.objectives.variance.objective import Variance
 
 _MOST_VARIABLES = 300  # the partner's nodes hold all that the choice leaves out, so they grow dear
@@ -55,7 +56,7 @@ class _Racing:
         self, instance: Instance, strategy: Any, incumbents: Incumbents, halt: Any, records: bool
     ) -> Any:
         if strategy == INVERSE and self.mirror:
-            return MirrorSolver(instance, self.mirror, incumbents, halt, records)
+            return self.mirror.solver(instance, incumbents, halt, records)
         if strategy == INVERSE:  # from a checkpoint, on a machine whose rounding just refuses the inverse
             strategy = self.strategies(
                 Node(np.inf, instance.problem.keep, instance.problem.free, np.empty(0))
@@ -74,11 +75,11 @@ class RacingAOptimal(_Racing, AOptimal):
             return None
         total = inverse.problem.matrix.trace() * (1 - inverse.error)
         offset = -total * (1 - 2 * tolerances.elimination_error(len(variables)))
-        return Mirror(inverse, Variance(inverse.problem), float(offset), float(total))
+        return Mirror(Variance(inverse.problem), float(offset), float(total), inverse)
 
 
-class RacingVariance(_Racing, Variance):
-    all_strategies: Mapping[str, Strategy] = {**Variance.all_strategies, INVERSE.name: INVERSE}
+class RacingVariance(_Racing, ManyVariance):
+    all_strategies: Mapping[str, Strategy] = {**ManyVariance.all_strategies, INVERSE.name: INVERSE}
     least_share = 0.2
 
     def find_mirror(self, problem: Problem) -> Mirror | None:
@@ -90,5 +91,5 @@ class RacingVariance(_Racing, Variance):
             return None
         slope = (1 - inverse.error) / problem.matrix.trace()
         return Mirror(
-            inverse, AOptimal(inverse.problem), 1 + 2 * tolerances.elimination_error(n), float(slope)
+            AOptimal(inverse.problem), 1 + 2 * tolerances.elimination_error(n), float(slope), inverse
         )

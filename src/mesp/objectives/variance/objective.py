@@ -92,21 +92,36 @@ class Variance(SignalObjective):
     def _value_and_error(self, choice: Indices) -> tuple[float, float]:
         if not len(choice := choice[self._problem.matrix.diagonal()[choice] > 0]):
             return 0.0, 0.0
+        if (found := self.whitened(choice, np.empty((len(self._scale), 0)))) is None:
+            # Variables that were never candidates, as in a present network, may be dependent.
+            members = Regression(self._problem, choice).members
+            return self._value_and_error(members[: len(choice) - 1])
+        return min(float(np.square(found[0]).sum()), 1.0), found[2]
+
+    def weighted(self, columns: Floats) -> Floats:
+        """Their rows at the targets, weighted as a signal is."""
+        return columns[self._predicted] * (self._scale[self._predicted] * self._root_weights)[:, None]
+
+    def whitened(
+        self, choice: Indices, columns: Floats, accuracy: float = tolerances.VALUE_ACCURACY
+    ) -> tuple[Floats, Floats, float] | None:
+        """Uncorrelated readings' signals, their rows of the `columns`, and the error of the value."""
         block, cross = self._scaled(choice, choice), self._scaled(choice, self._predicted)
         block[np.diag_indices(len(choice))] *= 1 + self._noise.shares[choice]
+        rows, count = columns[choice] * self._scale[choice, None], len(self._predicted)
         factor, failed = lapack.dpotrf(block, lower=True)
         error = np.inf
         if not failed:
-            seen = solve_triangular(factor, cross * self._root_weights, lower=True, check_finite=False)
-            weights = solve_triangular(factor, seen, lower=True, trans="T", check_finite=False)
+            both = np.hstack([cross * self._root_weights, rows])
+            both = solve_triangular(factor, both, lower=True, check_finite=False)
+            weights = solve_triangular(factor, both[:, :count], lower=True, trans="T", check_finite=False)
             error = tolerances.EPS * float(np.square(weights).sum())
-        if not error <= tolerances.VALUE_ACCURACY / 10:
-            if (precise := precise_cholesky(np.hstack([block, cross]))) is None:
-                # Variables that were never candidates, as in a present network, may be dependent.
-                members = Regression(self._problem, choice).members
-                return self._value_and_error(members[: len(choice) - 1])
-            seen = precise[len(choice) :].T * self._root_weights
-        return min(float(np.square(seen).sum()), 1.0), error
+        if not error <= accuracy / 10:
+            if (precise := precise_cholesky(np.hstack([block, cross, rows]))) is None:
+                return None
+            both = precise[len(choice) :].T
+            both[:, :count] *= self._root_weights
+        return both[:, :count], both[:, count:], error
 
     def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
         return -1.0, 1.0
@@ -117,3 +132,7 @@ class Variance(SignalObjective):
     def doubts(self, choice: Indices, gap: float) -> list[str]:
         value, error = self._value_and_error(choice)
         return self._noise.doubts(error, gap, headroom=1 - value)
+
+    @property
+    def noise(self) -> Noise:
+        return self._noise

@@ -17,6 +17,7 @@ from mesp.report import wording
 from mesp.report.drawing import field
 from mesp.report.drawing.extension_plots import draw_errors, draw_kernel
 from mesp.report.drawing.map import BLUE, GREY, ORANGE, draw_map, legend_below, short, thinned
+from mesp.report.drawing.survey_plots import draw_variogram
 from mesp.report.drawing.validation_plots import draw_comparison, draw_sizes, draw_stations
 from mesp.report.extension import ExtensionReport
 from mesp.report.report import Report, SweepReport
@@ -107,7 +108,9 @@ def extension_panels(report: ExtensionReport) -> dict[str, Panel]:
     if report.result.labels:
         panels["after"] = partial(draw_errors, report, True)
     unit = report.plan.places.unit if report.plan.places else None
-    return panels | {"kernel": partial(draw_kernel, report.result.fit, unit)}
+    return panels | {
+        "kernel": partial(draw_variogram if report.is_survey else draw_kernel, report.result.fit, unit)
+    }
 
 
 def validation_figure(check: CrossValidation) -> Any:

@@ -39,6 +39,7 @@ def _plain_statement(instance: Instance, problem: Problem) -> Statement:
         noise=objective.noise,
         covariance=kind_of(problem.matrix),
         noisy=list(objective.noisy),
+        trend=objective.trend,
     )
 
 

@@ -5,10 +5,9 @@ from typing import Any, Protocol
 import numpy as np
 
 from mesp.model.arrays import Floats, Indices
-from mesp.model.covariance import has_factor
 from mesp.objectives.variance.large.latent import Latent, in_parts
 
-_MOST_STORED = 25_000_000  # covariances between candidates and targets
+MOST_STORED = 25_000_000  # covariances between candidates and targets
 _SHORTLIST = 600
 _MOST_SQUARING_WORK = 1e10  # a shortlist's length, times the targets, times a wide factor's columns
 
@@ -23,14 +22,6 @@ class Energies(Protocol):
 
     def square(self, variables: Indices) -> tuple[Floats, Floats]:
         """Of C and of M."""
-
-
-def energies_of(matrix: Any, weights: Floats, latent: Latent, candidates: Indices) -> Energies:
-    if has_factor(matrix):
-        return (FactorEnergies if latent.basis is None else ProjectedEnergies)(matrix, weights, latent)
-    if len(candidates) * np.count_nonzero(weights) <= _MOST_STORED:
-        return StoredEnergies(matrix, weights, candidates)
-    return ProjectedEnergies(matrix, weights, latent)
 
 
 class FactorEnergies:
@@ -70,7 +61,7 @@ class ProjectedEnergies(FactorEnergies):
     def __init__(self, matrix: Any, weights: Floats, latent: Latent) -> None:
         super().__init__(matrix, weights, latent)
         self._weights, self._targets = weights, np.flatnonzero(weights)
-        entries = _MOST_STORED if latent.basis is None else int(_MOST_SQUARING_WORK / latent.width)
+        entries = MOST_STORED if latent.basis is None else int(_MOST_SQUARING_WORK / latent.width)
         self.shortlist = min(_SHORTLIST, entries // len(self._targets))
 
     def square(self, variables: Indices) -> tuple[Floats, Floats]:
@@ -82,24 +73,24 @@ class ProjectedEnergies(FactorEnergies):
 
 
 class StoredEnergies:
-    """For a kernel with few enough candidates or targets to keep their covariances."""
+    """For few enough candidates or targets to keep their covariances."""
 
     is_exact, shortlist = True, _SHORTLIST
 
     def __init__(self, matrix: Any, weights: Floats, candidates: Indices) -> None:
         self._matrix, self._candidates, targets = matrix, candidates, np.flatnonzero(weights)
-        self._signals = matrix[np.ix_(candidates, targets)]
-        self._signals *= np.sqrt(weights[targets])
+        self.signals = matrix[np.ix_(candidates, targets)]
+        self.signals *= np.sqrt(weights[targets])
         self.diagonal = np.zeros(len(matrix))
-        self.diagonal[candidates] = np.einsum("ij,ij->i", self._signals, self._signals)
+        self.diagonal[candidates] = np.einsum("ij,ij->i", self.signals, self.signals)
 
     def rows(self, variables: Indices) -> tuple[Floats, Floats]:
         energies = np.zeros((len(variables), len(self._matrix)))
         energies[:, self._candidates] = (
-            self._signals[self._candidates.searchsorted(variables)] @ self._signals.T
+            self.signals[self._candidates.searchsorted(variables)] @ self.signals.T
         )
         return self._matrix[variables], energies
 
     def square(self, variables: Indices) -> tuple[Floats, Floats]:
-        signals = self._signals[self._candidates.searchsorted(variables)]
+        signals = self.signals[self._candidates.searchsorted(variables)]
         return self._matrix[np.ix_(variables, variables)], signals @ signals.T

@@ -1,9 +1,9 @@
-"""The `NodeSolver`s: one for nodes too large to form, and one that hands the others to the dense solver."""
+"""The `NodeSolver`s: one for nodes too large for the dense solver, and one that hands it the others."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -11,21 +11,37 @@ from mesp.model.arrays import Floats, Indices
 from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
 from mesp.model.node import Node, Step
-from mesp.model.objective import Meter, NodeSolver
-from mesp.objectives.variance.large.relaxation import LatentCut, LatentRelaxation
+from mesp.model.objective import Meter, NodeSolver, may_begin
+from mesp.objectives.variance.large.relaxation import RowlessCut
 
-_FIRST_SUPPORT = 300
 _PATIENCE = 2e-3  # a round that closes a smaller share of the gap is the last
 
 
 @dataclass(frozen=True)
-class LatentStrategy:
+class RowlessStrategy:
     name: str
     rounds: int
     branches: bool
 
 
-class LatentSolver:
+class RowlessRelaxation(Meter, Protocol):
+    def forecast(self, node: Node) -> tuple[float, float]:
+        """The work of the first cut, and of one round."""
+
+    def first_cut(self, node: Node, x: Floats) -> tuple[RowlessCut, Floats]:
+        """And the x to climb from. The given one is rough, or all zero."""
+
+    def can_climb(self, node: Node) -> bool:
+        """Asked after the first cut."""
+
+    def climb(self, node: Node, x: Floats) -> tuple[RowlessCut, Floats]:
+        """One round from x: a cut, and the next x."""
+
+    def release(self) -> None:
+        """Free the node's memory."""
+
+
+class RowlessSolver:
     """A start is x. Side constraints are not charged to the cut; the incumbents check them."""
 
     layers = 1
@@ -33,9 +49,8 @@ class LatentSolver:
     def __init__(
         self,
         instance: Instance,
-        strategy: LatentStrategy,
-        relaxation: LatentRelaxation,
-        *,
+        strategy: RowlessStrategy,
+        relaxation: RowlessRelaxation,
         incumbents: Incumbents,
         halt: Any,
         records: bool,
@@ -59,7 +74,10 @@ class LatentSolver:
                 self._incumbents.offer(np.append(node.taken, node.free[:picks]))
             self.steps += [Step(node.taken, node.free, "leaf")] * self._records
             return []
-        cut, x = self._bound(node, picks)
+        if not may_begin(self._halt, sum(work := self._relaxation.forecast(node)), work[1]):
+            return [node]
+        cut, x = self._bound(node)
+        self._relaxation.release()
         step = Step(node.taken, node.free, cut.kind, np.append(cut.witness, self._multipliers))
         if cut.bound <= self._incumbents.threshold:
             self.pruned_bound = max(self.pruned_bound, cut.bound)
@@ -67,11 +85,9 @@ class LatentSolver:
             return []
         return self._split(node, cut, x, step)
 
-    def _bound(self, node: Node, picks: int) -> tuple[LatentCut, Floats]:
-        relaxation, x = self._relaxation, self.guess(node).copy()
-        best = relaxation.first_cut(node)
-        if np.count_nonzero(x) <= 2 * picks:
-            x[:: max(1, len(x) // max(_FIRST_SUPPORT, 2 * picks))] += 1
+    def _bound(self, node: Node) -> tuple[RowlessCut, Floats]:
+        relaxation = self._relaxation
+        best, x = relaxation.first_cut(node, self.guess(node).copy())
         stalls, lowest = 0, np.inf  # of the climb, which may begin above the first cut
         for _ in range(self._strategy.rounds if relaxation.can_climb(node) else 0):
             if (gap := best.bound - self._incumbents.threshold) <= 0 or self._halt[0] or stalls == 3:
@@ -81,7 +97,7 @@ class LatentSolver:
             lowest, best = min(lowest, cut.bound), cut if cut.bound < best.bound else best
         return best, x
 
-    def _split(self, node: Node, cut: LatentCut, x: Floats, step: Step) -> list[Node]:
+    def _split(self, node: Node, cut: RowlessCut, x: Floats, step: Step) -> list[Node]:
         """Reduced-cost fixing, and then the largest x is decided."""
         picks, threshold = self._size - len(node.taken), self._incumbents.threshold
         last_in, first_out = -np.sort(-cut.slopes)[picks - 1 : picks + 1]

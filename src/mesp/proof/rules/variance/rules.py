@@ -6,9 +6,12 @@ import numpy as np
 from scipy.linalg import lapack, solve_triangular
 
 from mesp.model.arrays import Floats, Indices
+from mesp.model.node import Step
 from mesp.model.tolerances import EPS, PROOF_ALLOWANCE
+from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.subproblem import scaled_block
+from mesp.proof.rules.variance.leading import leading_cut
 from mesp.proof.rules.variance.signal_rules import (
     Conditioned,
     Linearised,
@@ -37,7 +40,8 @@ class VarianceRules(SignalRules):
         logs = np.log(weights[targets]) + np.log(variances[targets])
         shares = np.exp(logs - logs.max())
         scaled = np.ldexp(variances[targets], -2 * (np.frexp(variances[targets])[1] // 2))
-        self._roots = np.sqrt(shares / shares.sum() / scaled)
+        self._shares = shares / shares.sum()
+        self._roots = np.sqrt(self._shares / scaled)
         self._candidates = np.union1d(scope.keep, scope.free)
 
     @cached_property
@@ -45,14 +49,40 @@ class VarianceRules(SignalRules):
         return narrowed(scaled_block(self.scope.matrix, self._candidates, self._targets) * self._roots)
 
     def listed_value(self, choice: Indices) -> float:
+        return min(float(np.square(self.whitened(choice, np.empty((len(self._noise), 0)))[0]).sum()), 1.0)
+
+    def whitened(self, choice: Indices, columns: Floats, slope: float = 1.0) -> tuple[Floats, Floats, Floats]:
+        """Uncorrelated readings' signals and their rows of the `columns`; and the targets' weighted rows.
+
+        The value's rounding will be multiplied by `slope`.
+        """
         block, cross = self.own_block(choice), scaled_block(self.scope.matrix, choice, self._targets)
+        own, theirs = (
+            np.ldexp(columns[rows], -(np.frexp(self.scope.matrix.diagonal()[rows, None])[1] // 2))
+            for rows in (choice, self._targets)
+        )
+        theirs *= self._roots[:, None]
         if (factor := cholesky(block)) is not None:
-            seen = forward(factor, cross * self._roots)
+            seen, rows = np.hsplit(forward(factor, np.hstack([cross * self._roots, own])), [cross.shape[1]])
             coefficients = solve_triangular(factor, seen, lower=True, trans="T", check_finite=False)
-            if EPS * np.square(coefficients).sum() < PROOF_ALLOWANCE / 100:
-                return min(float(np.square(seen).sum()), 1.0)
-        seen = precise_rows(np.hstack([block, cross]))[:, len(choice) :] * self._roots
-        return min(float(np.square(seen).sum()), 1.0)
+            if EPS * np.square(coefficients).sum() * slope < PROOF_ALLOWANCE / 100:
+                return seen, rows, theirs
+        seen, rows = np.hsplit(
+            precise_rows(np.hstack([block, cross, own]))[:, len(choice) :], [cross.shape[1]]
+        )
+        return seen * self._roots, rows, theirs
+
+    def weighted_mean(self, values: Floats) -> float:
+        """Over the targets, by their shares of the variance."""
+        return float(self._shares @ values[self._targets])
+
+    def cut(self, step: Step, witness: Floats, padding: float) -> CheckedCut:
+        if step.kind != "leading":
+            return super().cut(step, witness, padding)
+        try:
+            return leading_cut(self._conditioned(step), witness, len(self._targets))
+        except np.linalg.LinAlgError:
+            return CheckedCut(np.inf, np.zeros(len(step.free)))
 
     def parts(self, variables: Indices) -> tuple[Floats, Floats]:
         return self.own_block(variables, self.lowering), self._signal[

@@ -157,8 +157,13 @@ def regression(matrix: Floats, factor: Floats, x: Floats, d: Floats) -> tuple[In
 
 
 def trace_cut(matrix: Floats, factor: Floats, x: Floats, d: Floats) -> tuple[float, Floats]:
+    return dual_cut(matrix, factor, *regression(matrix, factor, x, d), d)
+
+
+def dual_cut(
+    matrix: Floats, factor: Floats, support: Indices, duals: Floats, d: Floats
+) -> tuple[float, Floats]:
     """With K = R − D ⪰ 0, any Y gives trace Bᵀ R[S,S]⁻¹ B ≤ trace YᵀKY + Σ_{i∈S} ‖(B − KY)_i‖² / d_i."""
-    support, duals = regression(matrix, factor, x, d)
     images = (matrix - np.diag(d))[:, support] @ duals
     size, error = np.linalg.norm(duals), 4 * EPS * len(matrix)  # no entry of K exceeds 2
     slopes = (np.linalg.norm(factor - images, axis=1) + error * size) ** 2 / d
