@@ -67,6 +67,7 @@ def test_the_command_writes_the_sites_a_page_and_a_proof(tmp_path, capsys):
     line = "--value-column", "zinc", "--log", "--candidates", grid, *FLAGS
     files = "--output", tmp_path / "new.geojson", "--report", tmp_path / "r.html", "--proof", tmp_path / "p"
     printed = call(capsys, "extend", survey, *line, "-s", 3, *files)
+    assert "no effect" not in printed.err
     wanted = mesp.extend(SITES.zinc, SITES, GRID, 3, log=True, **MODEL)
     assert f"mean kriging variance is {wanted.kriging_variance:.5g}" in printed.out
     own = mesp.krige(SITES.zinc, SITES, GRID, log=True, **MODEL).std

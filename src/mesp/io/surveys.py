@@ -21,7 +21,7 @@ from mesp.io.files.source import is_path, naming, source_name
 from mesp.io.in_memory import as_rows, is_frame
 from mesp.io.loading import load
 from mesp.io.one_time import are_readings, one_time, stations_read
-from mesp.io.options import Axes, Format, Layout, Request, names_in
+from mesp.io.options import OPTIONS, Axes, Layout, Request, names_in
 from mesp.io.side_tables import site_table
 from mesp.io.tables.columns import filter_rows, missing_numbers, read_values
 from mesp.io.tables.coordinates import axes_of
@@ -73,7 +73,7 @@ def as_survey(given: Any, sites: Any, options: dict[str, Any]) -> tuple[Any, Any
 
 def _lists_places(source: Any, request: Request) -> bool:
     """Whether most rows have coordinates of their own. In a long table of readings they recur."""
-    with suppress(InputError), unwatched(*names_in(Format, Layout, Axes)):
+    with suppress(InputError), unwatched(*OPTIONS):
         form, layout = replace(request.form, kind="sites"), Layout(where=request.layout.where)
         table = load(source, Request(form, layout=layout), ReadLog(), areas=False)[1]
         axes = [table.find(name, "") for name in request.axes.coordinates] or axes_of(table)[0]
