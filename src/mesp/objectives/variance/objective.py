@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack, solve_triangular
+from scipy.linalg import blas, lapack, solve_triangular
 
 from mesp.covariance.elimination import Regression, require_candidates, unit_scale
 from mesp.model import tolerances
@@ -96,7 +96,7 @@ class Variance(SignalObjective):
             # Variables that were never candidates, as in a present network, may be dependent.
             members = Regression(self._problem, choice).members
             return self._value_and_error(members[: len(choice) - 1])
-        return min(float(np.square(found[0]).sum()), 1.0), found[2]
+        return min(float(np.square(found[0], out=found[0]).sum()), 1.0), found[2]
 
     def weighted(self, columns: Floats) -> Floats:
         """Their rows at the targets, weighted as a signal is."""
@@ -108,20 +108,19 @@ class Variance(SignalObjective):
         """Uncorrelated readings' signals, their rows of the `columns`, and the error of the value."""
         block, cross = self._scaled(choice, choice), self._scaled(choice, self._predicted)
         block[np.diag_indices(len(choice))] *= 1 + self._noise.shares[choice]
-        rows, count = columns[choice] * self._scale[choice, None], len(self._predicted)
-        factor, failed = lapack.dpotrf(block, lower=True)
+        rows, (factor, failed) = columns[choice] * self._scale[choice, None], lapack.dpotrf(block, lower=True)
         error = np.inf
         if not failed:
-            both = np.hstack([cross * self._root_weights, rows])
-            both = solve_triangular(factor, both, lower=True, check_finite=False)
-            weights = solve_triangular(factor, both[:, :count], lower=True, trans="T", check_finite=False)
-            error = tolerances.EPS * float(np.square(weights).sum())
-        if not error <= accuracy / 10:
-            if (precise := precise_cholesky(np.hstack([block, cross, rows]))) is None:
-                return None
-            both = precise[len(choice) :].T
-            both[:, :count] *= self._root_weights
-        return both[:, :count], both[:, count:], error
+            solved = {"side": 1, "lower": True, "overwrite_b": True}  # in place, for very many targets
+            seen = blas.dtrsm(1, factor, (cross * self._root_weights).T, trans_a=True, **solved).T
+            weights = blas.dtrsm(1, factor, seen.T.copy(order="F"), **solved).T
+            error = tolerances.EPS * float(np.vdot(weights, weights))
+            if error <= accuracy / 10:
+                return seen, solve_triangular(factor, rows, lower=True) if rows.size else rows, error
+        if (precise := precise_cholesky(np.hstack([block, cross, rows]))) is None:
+            return None
+        seen, rows = np.hsplit(precise[len(choice) :].T, [cross.shape[1]])
+        return seen * self._root_weights, rows, error
 
     def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
         return -1.0, 1.0

@@ -38,8 +38,14 @@ class FactorEnergies:
             self.diagonal[part] += np.einsum("ij,ij->i", rows @ self._importance, rows)
 
     def rows(self, variables: Indices) -> tuple[Floats, Floats]:
-        covariances = self._matrix[variables]
-        energies = (self._factor[variables] @ self._importance) @ self._factor.T
+        loadings = self._factor[variables]
+        if self.is_exact:  # one pass over a factor that no cache holds
+            covariances, energies = np.vsplit(
+                np.vstack([loadings, loadings @ self._importance]) @ self._factor.T, 2
+            )
+            covariances[np.arange(len(variables)), variables] = self._matrix.diagonal()[variables]
+        else:
+            covariances, energies = self._matrix[variables], loadings @ self._importance @ self._factor.T
         for row, own, variable in zip(energies, covariances, variables, strict=True):
             row += own * (self._own + self._own[variable])
             row[variable] = self.diagonal[variable]

@@ -17,7 +17,7 @@ from mesp.objectives.variance.large.energies import Energies
 _RIDGE = 1e-9  # of each variance. Without it, a gain may be rounding error over rounding error
 _LONGEST_ASCENT = 400  # swaps on one shortlist
 _LOOKS_A_WALK = 6, 1e6  # at most, and their s × n in all: a walk cannot be interrupted
-_COLUMNS_AT_ONCE = 1024
+_COLUMNS_AT_ONCE = 512
 
 
 class LargeGrowth:
@@ -63,15 +63,22 @@ def gains_of(members: Indices, rows: Floats, energies: Floats, own: Floats) -> F
     inverse = pinvh(rows[:, members] + _RIDGE * np.eye(len(members)), rtol=0, check_finite=False)
     precisions, square = inverse.diagonal()[:, None], energies[:, members]
     losses = np.einsum("ij,ji->i", inverse @ square, inverse)[:, None] / precisions
-    gains = np.empty(rows.shape)
+    gains, returning = np.empty(rows.shape), 2 * inverse / precisions
     for start in range(0, len(own), _COLUMNS_AT_ONCE):
         part = slice(start, start + _COLUMNS_AT_ONCE)
         weights = inverse @ rows[:, part]
         residuals = energies[:, part] - square @ weights
         energy = own[part] - np.einsum("ij,ij->j", weights, energies[:, part] + residuals)
         left = np.maximum(1 + _RIDGE - np.einsum("ij,ij->j", weights, rows[:, part]), _RIDGE)
-        returned = weights * (2 * inverse @ residuals + weights * losses)
-        gains[:, part] = (precisions * energy + returned) / (precisions * left + weights**2) - losses
+        # The energy less what the member's loss cancels, over the variance; both per unit of its precision.
+        returned = returning @ residuals
+        returned *= weights
+        returned += energy
+        returned -= losses * left
+        weights *= weights
+        weights /= precisions
+        weights += left
+        np.divide(returned, weights, out=gains[:, part])
     return gains
 
 
@@ -90,7 +97,7 @@ class LargeHeuristics:
 
     def swap_gains(self, choice: Indices, outside: Indices) -> Floats:
         """Where a look at every swap is not exact, only a shortlist is valued, and the others get -inf."""
-        gains = self._look(choice, outside)
+        gains = self._look(choice, outside).take(outside, axis=1)
         if not self._energies.is_exact:
             listed = shortlist(gains, self._listed)
             square, energies = self._square(np.append(choice, outside[listed]))
@@ -104,9 +111,10 @@ class LargeHeuristics:
         """Ascents on fresh shortlists, and the walk itself once they have settled, or on the last."""
         choice, ascent = np.sort(start), np.zeros((_LONGEST_ASCENT, 2), dtype=np.intp)
         for _ in range(self._looks):
-            outside, is_kept = np.setdiff1d(free, choice), np.isin(choice, keep)
+            outside, is_kept = free[~np.isin(free, choice)], np.isin(choice, keep)
             if len(outside) > self._listed:
-                outside = outside[shortlist(self._look(choice, outside)[~is_kept], self._listed)]
+                gains = self._look(choice, outside)
+                outside = shortlist(gains[~is_kept] if is_kept.any() else gains, self._listed)
             variables = np.append(choice, outside)
             rows = replace(self._constraints, rows=self._constraints.rows[:, variables])
             walk = partial(_walk, *self._square(variables), is_kept, rows)
@@ -123,15 +131,15 @@ class LargeHeuristics:
         return self._looks * look / 60
 
     def _look(self, choice: Indices, outside: Indices) -> Floats:
+        """A column for every variable. It is -inf for those that are not `outside`."""
         rows, energies = self._energies.rows(choice)
         for own in (rows, energies):
             own *= self._scale
             own *= self._scale[choice, None]
-        gains = gains_of(choice, rows, energies, self._energies.diagonal * self._scale**2).take(
-            outside, axis=1
-        )
+        gains = gains_of(choice, rows, energies, self._energies.diagonal * self._scale**2)
+        gains[:, np.delete(np.arange(len(self._scale)), outside)] = -np.inf
         if len(self._constraints):
-            gains[~self._constraints.allow_swaps(choice, outside)] = -np.inf
+            gains[:, outside] += np.where(self._constraints.allow_swaps(choice, outside), 0, -np.inf)
         return gains
 
     def _square(self, variables: Indices) -> tuple[Floats, Floats]:

@@ -52,8 +52,9 @@ class TrendRules(Rules):
         return 1 - self._slope + self._slope * share
 
     def cut(self, step: Step, witness: Floats, padding: float) -> CheckedCut:
-        cut = self._inner.cut(step, witness, padding)
-        return CheckedCut(self._rescaled(cut.constant), self._slope * cut.slopes)
+        (constant, slopes, probe), slope = self._inner.cut(step, witness, padding), self._slope
+        cut = CheckedCut(self._rescaled(constant), slope * slopes)
+        return cut._replace(probe=probe and (lambda own, level: slope * probe(own / slope, level / slope)))
 
     def enumerate(self, step: Step, padding: float, target: float) -> Iterable[Indices]:
         return self._inner.enumerate(step, padding, (target - 1) / self._slope + 1)
