@@ -27,7 +27,7 @@ modules = {
   'native': {
     'cliques': [], 'node_problem': [], 'precise': [], 'propagation': [], 'quadratic': ['native/sweeps.c'],
     'relaxation': [], 'schur_node': [], 'spectrum': ['native/eigen.c'], 'storage': [],
-    'dense': [], 'entries': [], 'formulas': [],
+    'dense': ['native/factors.c'], 'entries': [], 'formulas': [],
   },
   'objectives/groups/native': {'group_subsets': []},
   'objectives/information/native': {'envelope': []},

@@ -7,6 +7,15 @@ from libc.math cimport INFINITY, fabs
 from scipy.linalg cimport cython_blas as blas, cython_lapack as lapack
 
 
+cdef extern from "factors.h" nogil:
+    int tiled_cholesky(int m, double* a)
+    int tiled_inverse(int m, double* a, bint whole)
+
+
+cdef inline bint suits_tiles(int n) noexcept nogil:
+    return 12 <= n <= 500
+
+
 cdef double dot(int n, const double* a, const double* b) noexcept nogil:
     cdef int one = 1
     return blas.ddot(&n, <double*> a, &one, <double*> b, &one)
@@ -54,20 +63,25 @@ cdef bint cholesky(int n, double* a) noexcept nogil:
     cdef int info = 0
     if n == 0:
         return True
+    cdef int outcome = tiled_cholesky(n, a) if suits_tiles(n) else -1
+    if outcome >= 0:
+        return outcome
     lapack.dpotrf("L", &n, a, &n, &info)
     return info == 0 and a[n * n - 1] > 0
 
 
 cdef void invert_triangle(int n, double* a) noexcept nogil:
     cdef int info = 0
-    lapack.dtrtri("L", "N", &n, a, &n, &info)
+    if not suits_tiles(n) or tiled_inverse(n, a, False) < 0:
+        lapack.dtrtri("L", "N", &n, a, &n, &info)
 
 
 cdef void invert_factored(int n, double* a) noexcept nogil:
     """From a Cholesky factor to the inverse of its matrix."""
     cdef int info = 0
-    invert_triangle(n, a)
-    lapack.dlauum("L", &n, a, &n, &info)
+    if not suits_tiles(n) or tiled_inverse(n, a, True) < 0:
+        invert_triangle(n, a)
+        lapack.dlauum("L", &n, a, &n, &info)
 
 
 cdef void divide_rows(int rows, int n, double* triangle, double* a) noexcept nogil:
