@@ -33,6 +33,7 @@ modules = {
   'objectives/information/native': {'envelope': []},
   'objectives/variance/native': {
     'signal_node': [], 'signal_swaps': [], 'subsets': ['objectives/variance/native/pairs.c'], 'shift': [], 'trace_cut': [],
+    'pair_form': [], 'pair_moments': [], 'pair_lift': [], 'pair_cut': [],
   },
   'objectives/a_optimal/native': {'excess': [], 'trace_envelope': [], 'trace_node': [], 'trace_relaxation': []},
   'objectives/sparse_pca/native': {'level_node': [], 'level_test': [], 'loading_limits': []},

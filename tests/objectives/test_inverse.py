@@ -11,7 +11,7 @@ from small_problems import meets, random_rows
 
 import mesp
 from mesp.covariance.validation import make_problem
-from mesp.objectives.inverse.objectives import INVERSE
+from mesp.objectives.inverse.objectives import INVERSE, INVERSE_PAIRS
 from mesp.objectives.registry import make_instance
 from mesp.search import driver
 from mesp.search.root import root_of
@@ -88,3 +88,21 @@ def test_the_checker_refuses_the_inverse_for_weighted_variance(only_through_the_
     statement, steps, claim = read_proof(path)
     verdict = mesp.verify(C, write_proof(path, statement._replace(weights=np.ones(10)), steps, claim))
     assert "without targets, weights or noise" in verdict.reason
+
+
+@pytest.mark.slow
+def test_a_optimal_by_the_pair_cut_equals_enumeration(only_through_the_inverse, tmp_path, monkeypatch):
+    use_only(monkeypatch, INVERSE_PAIRS)
+    without_heuristics(monkeypatch)
+    for seed in range(8):
+        rng, s, path = np.random.default_rng(seed), 3 + seed % 6, tmp_path / "proof"
+        C, rows = wishart(11, seed) * 10.0 ** rng.integers(-150, 150), random_rows(rng, 11, s)
+        subsets = np.array(list(itertools.combinations(range(11), s)))
+        subsets, rows = (
+            (subsets[meets(*rows, subsets)], LinearConstraint(*rows)) if seed % 2 else (subsets, None)
+        )
+        best = max((FORMULA["a-optimal"](C, subset) for subset in subsets), default=-np.inf)
+        solution = mesp.solve(C, s, objective="a-optimal", constraints=rows, proof=path, threads=1)
+        assert solution.value == pytest.approx(best, rel=1e-6, abs=0)
+        assert (result := mesp.verify(C, path)), result.reason
+        assert rows or "inverse-pairs" in {step.kind for step in read_proof(path)[1]}

@@ -62,6 +62,9 @@ CUT_ROUNDING = 2 * EPS
 # Aug-Fact's margin comes from a first-order analysis, which is trusted only while the margin is small.
 LARGEST_CUT_MARGIN = 0.1
 
+# So is `inverse_error`'s. No cut rests on an inverse that may be off by a larger share.
+LARGEST_INVERSE_ERROR = 1e-3
+
 # The checker rebuilds linx's triangle from the weights, with other roundings. That moves the cut by about EPS
 # times the condition of the factored matrix, so a cut that goes into a proof is raised by this times it.
 LINX_REPLAY_ERROR = 8 * EPS

@@ -2,6 +2,8 @@
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lapack, solve_triangular
@@ -10,18 +12,19 @@ from mesp.covariance.elimination import Regression
 from mesp.errors import InputError, option
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
+from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
-from mesp.model.objective import Strategy
+from mesp.model.objective import NodeSolver, Strategy
 from mesp.model.problem import Problem
 from mesp.objectives.entropy.log_det import log_det
 from mesp.objectives.information.heuristics import InformationHeuristics
-from mesp.objectives.information.native.envelope import Envelope, InformationNode
+from mesp.objectives.information.native.envelope import Envelope, EnvelopePairs, InformationNode
 from mesp.objectives.information.strengths import strengths_of
 from mesp.objectives.information.words import WORDS
 from mesp.objectives.variance.noise import reading_noise
 from mesp.objectives.variance.objective import SignalObjective
 from mesp.objectives.variance.signal import Signal, compact
-from mesp.objectives.variance.strategies import SHIFTED, SPECTRAL
+from mesp.objectives.variance.strategies import PAIRS, SHIFTED, SPECTRAL, PairStrategy
 
 _STRATEGIES = [
     replace(one, node_type=InformationNode, relaxation_type=Envelope, by_ratio=True, witness_kind="envelope")
@@ -29,7 +32,7 @@ _STRATEGIES = [
         replace(SHIFTED, patience=0.5, accuracy=2e-3, reach=0.1, dearest_enumeration=8),
         replace(SPECTRAL, reach=0.1),
     )
-]
+] + [replace(PAIRS, node_type=InformationNode, cut_type=EnvelopePairs, by_ratio=True, reach=0.1)]
 
 
 class Information(SignalObjective):
@@ -119,6 +122,22 @@ class Information(SignalObjective):
         if alone == -np.inf:  # variables that were never candidates, as in a present network
             return self._value_and_error(Regression(self._problem, choice).members[: len(choice) - 1])
         return alone + targets - together, error
+
+    @cached_property
+    def _drift(self) -> float:
+        """The share by which the checker's joint matrix, which is lowered less, may differ from this one."""
+        lowering = tolerances.diagonal_lowering(len(self._problem.matrix))
+        lowered = self._joint(np.concatenate([self._targets, self._candidates]), lowering)
+        return lowering * float(
+            np.square(lapack.dtrtri(lapack.dpotrf(lowered, lower=True)[0], lower=True)[0]).sum()
+        )
+
+    def node_solver(
+        self, instance: Instance, strategy: Any, incumbents: Incumbents, halt: Any, records: bool
+    ) -> NodeSolver:
+        if isinstance(strategy, PairStrategy):
+            strategy = replace(strategy, drift=self._drift)
+        return super().node_solver(instance, strategy, incumbents, halt, records)
 
     def value_range(self, keep: Indices, free: Indices, size: int) -> tuple[float, float]:
         return -1.0, self._most

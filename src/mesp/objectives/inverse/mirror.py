@@ -61,9 +61,12 @@ class Mirror(Rescaled):
 
     inverse: Inverse
 
-    def solver(self, original: Instance, incumbents: Incumbents, halt: Any, records: bool) -> RescaledSolver:
-        problem = self.inverse.problem
-        strategy = self.partner.strategies(Node(np.inf, problem.keep, problem.free, np.empty(0))).favourite
+    def solver(
+        self, original: Instance, strategy: Any, incumbents: Incumbents, halt: Any, records: bool
+    ) -> RescaledSolver:
+        """`strategy` is the partner's, or None for its favourite."""
+        root = Node(np.inf, self.inverse.problem.keep, self.inverse.problem.free, np.empty(0))
+        strategy = strategy or self.partner.strategies(root).favourite
         return RescaledSolver(self, self.instance(original), strategy, incumbents, halt=halt, records=records)
 
     def instance(self, original: Instance) -> Instance:

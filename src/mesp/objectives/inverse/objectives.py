@@ -17,21 +17,26 @@ from mesp.objectives.a_optimal.objective import AOptimal
 from mesp.objectives.inverse.mirror import Mirror, inverse_of
 from mesp.objectives.variance.large.many import ManyVariance
 from mesp.objectives.variance.objective import Variance
+from mesp.objectives.variance.strategies import PAIRS
 
 _MOST_VARIABLES = 300  # the partner's nodes hold all that the choice leaves out, so they grow dear
 
 
 class _Through(NamedTuple):
     name: str
+    strategy: Strategy | None = None  # the partner's; by default its favourite
 
 
 INVERSE = _Through("inverse")
+INVERSE_PAIRS = _Through("inverse-pairs", PAIRS)
 
 
 class _Racing:
     """Goes before the objective among the bases."""
 
-    least_share: float  # of the variables that a choice must hold for the partner to have a chance
+    least_shares: Mapping[
+        _Through, float
+    ]  # of the variables that a choice must hold for each to have a chance
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)  # type: ignore[call-arg]
@@ -47,17 +52,17 @@ class _Racing:
     def strategies(self, node: Node) -> Lineup:
         lineup: Lineup = super().strategies(node)  # type: ignore[misc]
         count, size = len(node.taken) + len(node.free), self._original.size
-        is_fit = len(self._original.matrix) <= _MOST_VARIABLES and self.least_share * count <= size < count
-        return (
-            replace(lineup, challengers=(*lineup.challengers, INVERSE)) if is_fit and self.mirror else lineup
-        )
+        fit = [one for one, share in self.least_shares.items() if share * count <= size < count]
+        if len(self._original.matrix) <= _MOST_VARIABLES and fit and self.mirror:
+            return replace(lineup, challengers=(*lineup.challengers, *fit))
+        return lineup
 
     def node_solver(
         self, instance: Instance, strategy: Any, incumbents: Incumbents, halt: Any, records: bool
     ) -> Any:
-        if strategy == INVERSE and self.mirror:
-            return self.mirror.solver(instance, incumbents, halt, records)
-        if strategy == INVERSE:  # from a checkpoint, on a machine whose rounding just refuses the inverse
+        if isinstance(strategy, _Through) and self.mirror:
+            return self.mirror.solver(instance, strategy.strategy, incumbents, halt, records)
+        if isinstance(strategy, _Through):  # from a checkpoint, where rounding just refuses the inverse
             strategy = self.strategies(
                 Node(np.inf, instance.problem.keep, instance.problem.free, np.empty(0))
             ).favourite
@@ -65,8 +70,11 @@ class _Racing:
 
 
 class RacingAOptimal(_Racing, AOptimal):
-    all_strategies: Mapping[str, Strategy] = {**AOptimal.all_strategies, INVERSE.name: INVERSE}
-    least_share = 0.6
+    least_shares: Mapping[_Through, float] = {INVERSE: 0.6, INVERSE_PAIRS: 0.25}
+    all_strategies: Mapping[str, Strategy] = {
+        **AOptimal.all_strategies,
+        **{one.name: one for one in least_shares},
+    }
 
     def find_mirror(self, problem: Problem) -> Mirror | None:
         """The trace is the part of the inverse's total variance that the rest leaves unexplained."""
@@ -80,7 +88,7 @@ class RacingAOptimal(_Racing, AOptimal):
 
 class RacingVariance(_Racing, ManyVariance):
     all_strategies: Mapping[str, Strategy] = {**ManyVariance.all_strategies, INVERSE.name: INVERSE}
-    least_share = 0.2
+    least_shares: Mapping[_Through, float] = {INVERSE: 0.2}
 
     def find_mirror(self, problem: Problem) -> Mirror | None:
         """Only where all variables are predicted, with equal weights."""

@@ -21,7 +21,7 @@ from mesp.native.precise import precise_cholesky
 from mesp.objectives.variance.heuristics import VarianceHeuristics
 from mesp.objectives.variance.noise import Noise, reading_noise
 from mesp.objectives.variance.signal import Signal, compact
-from mesp.objectives.variance.strategies import STRATEGIES
+from mesp.objectives.variance.strategies import STRATEGIES, pairs_may_pay
 from mesp.objectives.variance.words import WORDS
 
 
@@ -53,7 +53,8 @@ class SignalObjective(Objective):
 
     def strategies(self, node: Node) -> Lineup:
         shifted: Any = self.all_strategies["shifted"]
-        challengers = (self.all_strategies["spectral"],) if self._noise.level > 0 else ()
+        names = ["spectral"] if self._noise.level else ["pairs"] * pairs_may_pay(self._problem, node)
+        challengers = tuple(self.all_strategies[name] for name in names)
         return Lineup(shifted.for_the_root(), shifted, challengers, 1e3 + 1e-3 * len(node.free) ** 3)
 
     def node_solver(

@@ -1,5 +1,6 @@
 """The relaxations that the search can run on for variance and information, with their cold starts."""
 
+import math
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,8 +11,11 @@ from mesp.model import tolerances
 from mesp.model.arrays import Floats
 from mesp.model.instance import Instance
 from mesp.model.node import Node
+from mesp.model.problem import Problem
+from mesp.native.relaxation import Relaxation
 from mesp.objectives.cut_solver import CutParts, CutStrategy, Forecast
 from mesp.objectives.enumeration_policy import MOST_FINDS
+from mesp.objectives.variance.native.pair_cut import PairCut
 from mesp.objectives.variance.native.signal_node import SignalNode
 from mesp.objectives.variance.native.subsets import Subsets
 from mesp.objectives.variance.native.trace_cut import TraceCut
@@ -19,6 +23,8 @@ from mesp.objectives.variance.signal import Signal
 
 # A node with more free variables gets no bound: its matrices would take gigabytes, and its turn a minute.
 DENSE_LIMIT = 4000
+_PAIRS_LIMIT = 1000  # the pair cut holds some 25 matrices
+_FEW_CHOICES = 1e9  # with no more, enumeration does most of the work, and cheap nodes win
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +53,10 @@ class SignalStrategy(CutStrategy):
         subsets = Subsets(
             node, by_ratio=self.by_ratio, most_found=MOST_FINDS, resolution=tolerances.DEFAULT_GAP
         )
-        return CutParts(node, self.relaxation_type(node, is_shifted=self.is_shifted), subsets)
+        return CutParts(node, self.relaxation(node), subsets)
+
+    def relaxation(self, node: SignalNode) -> Relaxation:
+        return self.relaxation_type(node, is_shifted=self.is_shifted)
 
     def forecast(self, instance: Instance, picks: int, count: int) -> Forecast:
         """The set-up tunes the shift and solves an eigenproblem. At first the support is all variables."""
@@ -62,6 +71,34 @@ class SignalStrategy(CutStrategy):
         x = np.full(count, picks / max(count, 1))
         shift = _first_shift(self.signal, node) if 0 < count <= DENSE_LIMIT else np.ones(count)
         return np.concatenate([x, shift, np.zeros(count + len(instance.constraints))])
+
+
+@dataclass(frozen=True, kw_only=True)
+class PairStrategy(SignalStrategy):
+    witness_kind: str = "pairs"
+    cut_type: type[PairCut] = PairCut
+    drift: float = field(default=0.0, compare=False)  # see `PairCut`
+
+    def relaxation(self, node: SignalNode) -> Relaxation:
+        return self.cut_type(node, largest_error=tolerances.LARGEST_INVERSE_ERROR, drift=self.drift)
+
+    def forecast(self, instance: Instance, picks: int, count: int) -> Forecast:
+        """The set-up solves an eigenproblem, and the last evaluation is followed by the lift."""
+        return Forecast(
+            0.0, count**2 * (1.2e-4 * self.signal.factor.shape[1] + 1e-3 * count), 4e-4 * count**3
+        )
+
+    def cold_start(self, instance: Instance, node: Node, guess: Floats) -> Floats:
+        count, picks = len(node.free), instance.problem.size - len(node.taken)
+        even = np.full(count, picks / max(count, 1))
+        x = (guess + even) / 2 if guess.any() else even
+        return np.append(x, np.zeros(count + len(instance.constraints)))
+
+
+def pairs_may_pay(problem: Problem, node: Node) -> bool:
+    if len(problem.free) + len(problem.keep) > _PAIRS_LIMIT:
+        return False
+    return math.comb(len(node.free), max(problem.size - len(node.taken), 0)) > _FEW_CHOICES
 
 
 def _first_shift(signal: Signal, node: Node) -> Floats:
@@ -86,4 +123,5 @@ SHIFTED = SignalStrategy(
     dearest_enumeration=4,
 )
 SPECTRAL = SignalStrategy(name="spectral", is_shifted=False, reach=0.003)
-STRATEGIES = {strategy.name: strategy for strategy in (SHIFTED, SPECTRAL)}
+PAIRS = PairStrategy(name="pairs", evaluations=20, patience=0.1, reach=0.003, dearest_enumeration=4)
+STRATEGIES = {strategy.name: strategy for strategy in (SHIFTED, SPECTRAL, PAIRS)}

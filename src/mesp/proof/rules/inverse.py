@@ -3,8 +3,8 @@
 For an invertible C, the variance that S leaves unexplained is trace (C⁻¹)[U,U]⁻¹, U being the rest.
 """
 
-from collections.abc import Iterable, Iterator
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -12,7 +12,7 @@ from scipy.linalg import lapack
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
-from mesp.model.tolerances import EPS, elimination_error, inverse_error
+from mesp.model.tolerances import EPS, LARGEST_INVERSE_ERROR, elimination_error, inverse_error
 from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.a_optimal.rules import AOptimalRules
 from mesp.proof.rules.protocol import Rejected, Scope
@@ -20,7 +20,6 @@ from mesp.proof.rules.subproblem import scaled_block
 from mesp.proof.rules.variance.rules import VarianceRules
 
 _PREFIX = "inverse-"
-_LARGEST_ERROR = 1e-3  # the estimate is of first order
 
 
 class _Mirror(NamedTuple):
@@ -38,10 +37,15 @@ class _Mirror(NamedTuple):
         )
 
     def cut(self, step: Step, witness: Floats, padding: float) -> CheckedCut:
-        constant, slopes = self.partner.cut(self.step(step), witness, padding)[:2]
+        constant, slopes, probe = self.partner.cut(self.step(step), witness, padding)
         constant += slopes.sum() + len(slopes) * EPS * (np.abs(slopes).sum() + abs(constant))
         constant = self.offset + self.slope * constant
-        return CheckedCut(constant if constant > -np.inf else np.inf, -self.slope * slopes)
+        cut = CheckedCut(constant if constant > -np.inf else np.inf, -self.slope * slopes)
+        return cut if probe is None else cut._replace(probe=partial(self._probe, probe))
+
+    def _probe(self, probe: Callable[[Floats, float], Floats], slopes: Floats, level: float) -> Floats:
+        """Taking a variable is leaving it there."""
+        return self.slope * probe(-slopes / self.slope, -level / self.slope)[::-1]
 
     def choices(self, batches: Iterable[Indices]) -> Iterator[Indices]:
         for rests in batches:
@@ -60,7 +64,7 @@ def _inverse_scope(scope: Scope, variables: Indices) -> tuple[Scope, float]:
     scale = np.ldexp(1.0, -(np.frexp(scope.matrix.diagonal()[variables])[1] // 2))
     error = inverse_error(count, inverse.trace())
     inverse = (inverse + np.tril(inverse, -1).T) * scale * scale[:, None]
-    if failed or not (error <= _LARGEST_ERROR and np.isfinite(inverse.trace())):
+    if failed or not (error <= LARGEST_INVERSE_ERROR and np.isfinite(inverse.trace())):
         raise Rejected("the matrix is too near to singular for a step through its inverse")
     mirrored = Scope(
         inverse, count - scope.size, nothing, np.arange(count), nothing, np.empty(0), scope.version

@@ -24,7 +24,7 @@ from mesp.proof.rules.variance.signal_rules import (
 
 
 class InformationRules(SignalRules):
-    kind, by_ratio = "envelope", True
+    kind, by_ratio, tangent_layers = "envelope", True, 2
 
     def __init__(self, scope: Scope) -> None:
         self._targets = targets = scope.targets[scope.matrix.diagonal()[scope.targets] > 0]

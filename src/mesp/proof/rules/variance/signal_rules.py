@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.linalg import cho_solve, lapack, qr, solve_triangular
+from scipy.linalg import blas, cho_solve, lapack, qr
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.node import Step
@@ -19,6 +19,7 @@ from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.protocol import Quotients, Rejected, Rules, Scope
 from mesp.proof.rules.subproblem import scaled_block
 from mesp.proof.rules.variance.noise import checked_noise
+from mesp.proof.rules.variance.pairs import pair_cut, witness_length
 from mesp.proof.rules.variance.subsets import Partials, promising_choices
 
 _MOST_WAITING = 2**19  # entries of the matrices of nodes that are enumerated together
@@ -46,6 +47,7 @@ class SignalRules(Rules):
     floor, allowance, gap_is_relative = -1.0, 0.0, False
     kind: str
     by_ratio: bool
+    tangent_layers = 0  # x and d come before a pair cut's witness, unless the value is a trace already
 
     def __init__(self, scope: Scope, read_too: Indices) -> None:
         """`read_too` are the variables beside the candidates whose readings may need noise."""
@@ -78,6 +80,8 @@ class SignalRules(Rules):
         m = len(step.free)
         if step.kind == "split":
             return CheckedCut(np.inf, np.zeros(m))
+        if step.kind == "pairs":
+            return self._pair_cut(step, witness)
         if step.kind != self.kind or len(witness) != 3 * m:
             raise Rejected("no such kind of step, or its witness has the wrong length")
         x, d, level = witness[:m].clip(0, 1), witness[m : 2 * m], witness[2 * m]
@@ -93,6 +97,20 @@ class SignalRules(Rules):
         except (np.linalg.LinAlgError, ValueError):
             return CheckedCut(np.inf, np.zeros(m))
         return CheckedCut(node.offset + constant + own, slopes - penalties)
+
+    def _pair_cut(self, step: Step, witness: Floats) -> CheckedCut:
+        m = len(step.free)
+        if len(witness) != (skipped := self.tangent_layers * m) + witness_length(m):
+            raise Rejected("its witness has the wrong length")
+        try:
+            node = self._conditioned(step)
+            constant, factor = 0.0, node.signal
+            if skipped:
+                constant, factor, _ = self.linearise(node, witness[:m].clip(0, 1), witness[m:skipped], 0.0)
+            cut = pair_cut(node.matrix, factor, node.picks, witness[skipped:])
+        except (np.linalg.LinAlgError, ValueError):
+            return CheckedCut(np.inf, np.zeros(m))
+        return cut._replace(constant=node.offset + constant + cut.constant)
 
     def quotients(self, step: Step, padding: float) -> Quotients:
         try:
@@ -134,7 +152,7 @@ def cholesky(matrix: Floats) -> Floats | None:
 
 
 def forward(factor: Any, rows: Floats) -> Floats:
-    return solve_triangular(factor, rows, lower=True, check_finite=False)
+    return blas.dtrsm(1.0, factor, rows.T, side=1, lower=True, trans_a=True).T if rows.size else rows
 
 
 def narrowed(rows: Floats) -> Floats:
