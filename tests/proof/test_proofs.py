@@ -26,6 +26,7 @@ CHECKER_MAY_IMPORT = {
     "mesp.api",
     "mesp.api.verify",
     "mesp.blas",
+    "mesp.cores",
     "mesp.covariance",
     "mesp.covariance.cells",
     "mesp.covariance.computed",

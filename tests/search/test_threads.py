@@ -10,7 +10,8 @@ from support import random_covariance
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import mesp
-from mesp.search.parallel import explorer, worker_pool
+from mesp.cores import usable_cores
+from mesp.search.parallel import explorer
 
 HOPELESS = kernel(np.random.default_rng(0).random((150, 2)), 1.0), 40
 MODERATE = random_covariance(np.random.default_rng(0), 28), 14
@@ -130,9 +131,9 @@ def test_two_solves_at_once_repeat_their_lone_runs_and_restore_blas():
 
 @pytest.mark.parametrize(("quota", "cores"), [("150000 100000", 2), ("max 100000", 6), ("900 100", 6)])
 def test_the_default_follows_affinity_and_quota(monkeypatch, quota, cores):
-    monkeypatch.setattr(worker_pool.os, "sched_getaffinity", lambda process: range(6), raising=False)
-    monkeypatch.setattr(worker_pool, "_cgroup_file", lambda name: quota if name == "cpu.max" else "-1")
-    assert worker_pool.usable_cores() == cores
+    monkeypatch.setattr("os.sched_getaffinity", lambda process: range(6), raising=False)
+    monkeypatch.setattr("mesp.cores._cgroup_file", lambda name: quota if name == "cpu.max" else "-1")
+    assert usable_cores() == cores
 
 
 @pytest.mark.parametrize("threads", [0, 1.5, "2"])

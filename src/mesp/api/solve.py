@@ -10,6 +10,7 @@ from typing import Any
 
 from mesp.atomic import canonical_path
 from mesp.blas import one_blas_thread
+from mesp.cores import usable_cores
 from mesp.effects import no_effect, watching_arguments
 from mesp.errors import InputError
 from mesp.model import tolerances
@@ -24,7 +25,7 @@ from mesp.search.control import Control
 from mesp.search.driver import Search
 from mesp.search.parallel.explorer import Explorer
 from mesp.search.parallel.vetting import connected
-from mesp.search.parallel.worker_pool import affordable_threads, usable_cores
+from mesp.search.parallel.worker_pool import affordable_threads
 from mesp.search.storage.checkpoint import stated_in_checkpoint
 from mesp.search.storage.run_files import RunFiles
 

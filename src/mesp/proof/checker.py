@@ -15,6 +15,7 @@ from mesp.model.tolerances import entry_error, least_proof_padding
 from mesp.proof.claim import Goal
 from mesp.proof.cut import CheckedCut, Cut, sides
 from mesp.proof.format import Proof
+from mesp.proof.lookahead import Batch, Findings, Lookahead
 from mesp.proof.rules.protocol import Rejected
 
 _HIGHEST_MULTIPLIER = 1e280  # no sum overflows
@@ -43,18 +44,56 @@ class _Walk:
             self.open[_key(goal.keep, goal.free)] = self.rules.first_bound
 
     def through(self, proof: Proof) -> int:
+        with Lookahead(proof, self.examine) as lookahead:
+            return self.walk(proof, lookahead)
+
+    def paddings(self, suggested: float) -> list[float]:
+        n = len(self.goal.matrix)
+        least = least_proof_padding(n) + entry_error(n, self.goal.entry_precision)
+        return [min(max(factor * suggested, least), 1.0) for factor in self.padding_factors]
+
+    @np.errstate(all="ignore")
+    def examine(self, batches: list[Batch]) -> list[Findings]:
+        """The dear part of each step, which does not depend on the others. It runs in another process."""
+        findings = [
+            {
+                place: self.find(step, self.paddings(padding))
+                for place, step in enumerate(steps)
+                if self.is_dear(step)
+            }
+            for padding, steps in batches
+        ]
+        self.goal.check_choices(self.rules.enumerate_rest(self.goal.target))
+        return findings
+
+    def is_dear(self, step: Step) -> bool:
+        return 0 < self.goal.size - len(step.taken) < len(step.free) and step.kind not in (
+            "twins",
+            "row",
+            "farkas",
+        )
+
+    def find(self, step: Step, paddings: list[float]) -> Floats:
+        """As `_bounds`. An enumeration has none, and is complete only after `enumerate_rest`."""
+        if step.kind == "enumerate":
+            self.goal.check_choices(self.rules.enumerate(step, paddings[0], self.goal.target))
+            return np.empty(0)
+        picks, children = self.goal.size - len(step.taken), _children(step)
+        return np.min(
+            [_bounds(self.cut(step, padding), picks, step, children) for padding in paddings], axis=0
+        )
+
+    def walk(self, proof: Proof, lookahead: Lookahead) -> int:
         number = needed = 0
-        n, precision = len(self.goal.matrix), self.goal.entry_precision
-        least = least_proof_padding(n) + entry_error(n, precision)
-        for padding, steps in proof.batches():
-            paddings = [min(max(factor * padding, least), 1.0) for factor in self.padding_factors]
-            for step in steps:
+        for index, (padding, steps) in enumerate(proof.batches()):
+            paddings, findings = self.paddings(padding), lookahead.findings(index)
+            for place, step in enumerate(steps):
                 number += 1
                 if (bound := self.open.pop(_key(step.taken, step.free), None)) is None:
                     continue  # an ancestor's cut has closed this node already
                 needed += 1
                 try:
-                    self.take(step, bound, paddings)
+                    self.take(step, bound, paddings, findings.get(place))
                 except Rejected as error:
                     raise type(error)(f"step {number} ({step.kind}): {error}") from None
         self.goal.check_choices(self.rules.enumerate_rest(self.goal.target))
@@ -65,23 +104,24 @@ class _Walk:
             )
         return needed
 
-    def take(self, step: Step, inherited: float, paddings: list[float]) -> None:
+    def take(self, step: Step, inherited: float, paddings: list[float], found: Floats | None) -> None:
         goal, picks = self.goal, self.goal.size - len(step.taken)
         if picks in (0, len(step.free)):
             return goal.check_choices([np.concatenate([step.taken, step.free[:picks]])[None]])
+        if found is None and self.is_dear(step):
+            found = self.find(step, paddings)
         if step.kind == "enumerate":
-            return goal.check_choices(self.rules.enumerate(step, paddings[0], goal.target))
+            return None
         children = _children(step)
-        if step.kind == "twins":
+        if found is not None:
+            lost, *bounds = found
+        elif step.kind == "twins":
             self.check_twins(step)
             lost, bounds = -np.inf, [np.inf] * len(children)
-        elif step.kind in ("row", "farkas"):
+        else:
             # Choices that meet the constraints leave a slack of at least 0 in any sum of them.
             slack = self.slack(step, self.multipliers(step))
             lost, *bounds = np.where(_bounds(slack, picks, step, children) < 0, -np.inf, np.inf)
-        else:
-            cuts = [self.cut(step, padding) for padding in paddings]
-            lost, *bounds = np.min([_bounds(cut, picks, step, children) for cut in cuts], axis=0)
         if not lost <= goal.target:
             raise FallsShort(f"it drops choices that are only shown to be worth at most {lost:.12g}")
         for fixings, bound in zip(children, bounds, strict=True):
@@ -91,7 +131,7 @@ class _Walk:
 
     def cut(self, step: Step, padding: float) -> Cut:
         """A cut on the values of the node's choices that meet the side constraints."""
-        if not len(step.witness):
+        if not (len(step.witness) and len(self.goal.limits)):
             return self.rules.cut(step, step.witness, padding)
         if (own := len(step.witness) - len(self.goal.limits)) < 0:
             raise Rejected("its witness has the wrong length")

@@ -33,16 +33,22 @@ def sides(cut: Cut, picks: int) -> Floats:
     """Two rows: for each variable, a bound on the choices that take it, and on those that leave it."""
     if isinstance(cut, LevelCut):
         return np.where(sides(CheckedCut(cut.constant, cut.slopes), picks) < 0, cut.level, np.inf)
-    m, slopes = len(cut.slopes), cut.slopes
-    if not (cut.constant < np.inf and np.isfinite(slopes.sum())):
-        return np.full((2, m), np.inf)
-    best = np.sort(slopes)[::-1][: picks + 1]
-    bound = cut.constant + best[:-1].sum() + (picks + 2) * EPS * np.abs(best).sum()
-    # To go against the best choice, a variable must swap with the nearest one on the other side.
-    changes = np.minimum([slopes - best[-2], best[-1] - slopes], 0)
+    if not (cut.constant < np.inf and np.isfinite(cut.slopes.sum())):
+        return np.full((2, len(cut.slopes)), np.inf)
+    total, changes, level = best_sums(cut.slopes, picks)
     if cut.probe is not None:
-        changes = np.minimum(changes, cut.probe(slopes, (best[-2] + best[-1]) / 2))
-    return bound + changes
+        changes = np.minimum(changes, cut.probe(cut.slopes, level[0]))
+    return cut.constant + total + changes
+
+
+def best_sums(slopes: Floats, picks: int) -> tuple[Floats, Floats, Floats]:
+    """For each row: the sum of its `picks` largest, rounded up; how that changes with each variable taken and
+    left, along a new first axis; and the level between the last in and the first out."""
+    best = np.sort(slopes)[..., -picks - 1 :]
+    first_out, last_in = best[..., :1], best[..., 1:2]
+    total = best[..., 1:].sum(-1, keepdims=True) + (picks + 2) * EPS * np.abs(best).sum(-1, keepdims=True)
+    # To go against the best choice, a variable must swap with the nearest one on the other side.
+    return total, np.minimum([slopes - last_in, first_out - slopes], 0), (first_out + last_in) / 2
 
 
 def levelled(ascending: Floats, picks: int) -> tuple[Floats, int, float]:

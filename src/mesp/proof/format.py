@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from typing import Any, BinaryIO, NamedTuple
@@ -158,8 +159,9 @@ class Proof:
     """A proof file, read one frame at a time. Only its form is checked here."""
 
     def __init__(self, stream: BinaryIO) -> None:
-        self._stream = stream
+        self._stream, self._lock = stream, threading.Lock()
         self.version, self._places = find_frames(stream, "proof", VERSION)
+        self.batch_count = len(self._places) - 2
         with _malformed("statement"):
             self.statement = read_statement(read_frame(stream, self._places[0]), self.version)
         last = read_frame(stream, self._places[-1])
@@ -169,12 +171,14 @@ class Proof:
             self.claim = _claim(last)
 
     def batches(self) -> Iterator[tuple[float, list[Step]]]:
-        """Each is the padding that its witnesses were made for, and its steps."""
-        for place in self._places[1:-1]:
-            with _malformed(f"frame at byte {place}"):
-                frame = read_frame(self._stream, place)
-                batch = _number(frame["padding"]), _steps(frame)
-            yield batch
+        return map(self.batch, range(self.batch_count))
+
+    def batch(self, index: int) -> tuple[float, list[Step]]:
+        """The padding that its witnesses were made for, and its steps. Any thread may ask."""
+        place = self._places[index + 1]
+        with self._lock, _malformed(f"frame at byte {place}"):
+            frame = read_frame(self._stream, place)
+            return _number(frame["padding"]), _steps(frame)
 
 
 @contextmanager

@@ -14,8 +14,13 @@ _LARGEST_FORMED = 20_000
 
 def scaled_block(matrix: Floats, rows: Indices, columns: Indices) -> Floats:
     """Part of the matrix after scaling by powers of two, which is exact, to a diagonal in [0.5, 2)."""
-    row_scale, column_scale = (np.ldexp(1.0, -_exponents(matrix, part)) for part in (rows, columns))
-    return matrix[rows[:, None], columns] * row_scale[:, None] * column_scale
+    if isinstance(matrix, np.ndarray) and matrix.flags.c_contiguous:
+        block = matrix.take(len(matrix) * rows[:, None] + columns)  # several times as fast
+    else:
+        block = matrix[rows[:, None], columns]
+    block = block * np.ldexp(1.0, -_exponents(matrix, rows))[:, None]
+    block *= np.ldexp(1.0, -_exponents(matrix, columns))
+    return block
 
 
 def gains(matrix: Floats, variables: Indices) -> Floats:

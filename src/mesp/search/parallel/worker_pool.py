@@ -1,11 +1,8 @@
 """Threads that take jobs from one source. They start only when there is work for them."""
 
-import math
-import os
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from pathlib import Path
 
 from mesp.blas import one_blas_thread_here
 from mesp.model.covariance import is_computed
@@ -18,21 +15,6 @@ def affordable_threads(problem: Problem) -> int:
     """Each thread holds several arrays of s × n numbers, about 400 MB for 50 of 100,000 variables."""
     entries = max(problem.size, 50) * len(problem.matrix)
     return max(1, 20_000_000 // entries) if is_computed(problem.matrix) else 2**31
-
-
-def usable_cores() -> int:
-    """The cores that this process may run on, within its container's quota."""
-    cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-    for names in (["cpu.max"], ["cpu/cpu.cfs_quota_us", "cpu/cpu.cfs_period_us"]):  # cgroup 2, and 1
-        with suppress(OSError, ValueError):
-            quota, period = map(int, " ".join(_cgroup_file(name) for name in names).split())
-            if quota > 0 and period > 0:
-                return min(cores, math.ceil(quota / period))
-    return cores
-
-
-def _cgroup_file(name: str) -> str:
-    return Path("/sys/fs/cgroup", name).read_text()
 
 
 class WorkerPool:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from functools import partial
 
 import numpy as np
-from scipy.linalg import blas, lapack
+from scipy.linalg import lapack
 
 from mesp.model.arrays import Floats
 from mesp.model.tolerances import EPS
@@ -30,23 +30,21 @@ def linx(matrix: Floats, picks: int, a: Floats, b: Floats, appendix: Floats | No
     weighted = matrix * np.sqrt(a)
     gram = weighted @ weighted.T
     np.fill_diagonal(gram, gram.diagonal() * (1 + 2 * m * EPS) + b)
-    triangle = lapack.dtrtri(_cholesky(gram), lower=True)[0]
+    triangle = lapack.dtrtri(_cholesky(gram.T), lower=True, overwrite_c=True)[0]
     unit_norms = _column_norms(triangle)
-    images = blas.dtrmm(1.0, triangle, matrix, lower=True)
+    images = triangle @ matrix
     product_error = (m + 2) * EPS / 2 * (unit_norms @ np.abs(matrix))
     norms = _column_norms(images) + product_error
 
-    directions = np.hstack([images / norms, triangle / unit_norms])
-    doubt = np.append(product_error / norms, np.zeros(m)) + m * EPS
-    cosines = np.abs(directions.T @ directions)
-    cosines -= doubt
-    cosines -= doubt[:, None]
-    squares = np.square(cosines.clip(0, None, out=cosines), out=cosines)
+    taken, left, doubt = images * (1 / norms), triangle * (1 / unit_norms), product_error / norms + m * EPS
+    both = _least_squares(taken.T @ taken, doubt + doubt[:, None])
+    mixed = _least_squares(taken.T @ left, doubt[:, None] + m * EPS)
+    neither = _least_squares(left.T @ left, 2 * m * EPS)
     cut = CheckedCut(np.log(unit_norms / triangle.diagonal()).sum(), np.log(norms / unit_norms))
     if appendix is None:
-        return cut._replace(probe=partial(_probe, 1 - squares))
+        return cut._replace(probe=partial(_probe, 1 - np.block([[both, mixed], [mixed.T, neither]])))
     x = 1 / (1 + b * unit_norms**2 / (a * norms**2))
-    return cut._replace(probe=linearised(of_cosines(squares), x, appendix, 0.5, picks))
+    return cut._replace(probe=linearised(of_cosines(both, mixed, neither), x, appendix, 0.5, picks))
 
 
 def factorisation(
@@ -146,6 +144,14 @@ def _probe(sines: Floats, slopes: Floats, level: float) -> Floats:
     terms = np.log(np.maximum(shares[:, :m], shares[:, m:])).reshape(2, m, m) / 2
     terms[:, np.arange(m), np.arange(m)] = regrets.reshape(2, m)
     return terms.sum(axis=2) + 4 * m * EPS * (1 + np.abs(slopes).max())
+
+
+def _least_squares(cosines: Floats, doubt: Floats | float) -> Floats:
+    """In place, the least that their squares can be."""
+    np.abs(cosines, out=cosines)
+    cosines -= doubt
+    np.maximum(cosines, 0, out=cosines)
+    return np.square(cosines, out=cosines)
 
 
 def _column_norms(matrix: Floats) -> Floats:

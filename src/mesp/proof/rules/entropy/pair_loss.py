@@ -1,7 +1,6 @@
 """The pair loss: a choice falls short of a cut by weight·(r − log(1 + r)), where r² sums over its pairs."""
 
 from dataclasses import dataclass, replace
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -9,10 +8,11 @@ from scipy.linalg import lapack
 
 from mesp.model.arrays import Floats
 from mesp.model.tolerances import EPS
-from mesp.proof.cut import CheckedCut, sides
+from mesp.proof.cut import best_sums
 
 _MULTIPLES = np.array([0, 0.55, 0.8, 1, 1.3, 1.8])  # as shares of the witness's
-_CROSSINGS = np.array(list(combinations(range(len(_MULTIPLES)), 2))).T
+_IS_FLATTER = (_MULTIPLES[:, None] < _MULTIPLES)[:, :, None]
+_APART = np.where(_IS_FLATTER, (_MULTIPLES - _MULTIPLES[:, None])[:, :, None], 1.0)
 _CLOSE = 0.375**2  # what a pair has beyond this share of its diagonal is halved
 _MOST_LIFT = 1e6
 
@@ -44,18 +44,17 @@ class PairLoss:
         """With q = start + tangent·x, each multiplier gives a line above slopes·x.
 
         The lowest line less the loss is convex between the points where lines cross, so it peaks at one.
+        Only a line's first crossing with a flatter one can count, and 0 stands in for the flattest's.
         """
-        multipliers = self.multiplier * _MULTIPLES
-        lines = [
-            CheckedCut(-multiplier * self.start, slopes - multiplier * self.tangent)
-            for multiplier in multipliers
-        ]
-        heights = np.array([sides(line, self.picks) for line in lines])
-        (first, second), multipliers = _CROSSINGS, multipliers[:, None, None]
-        crossings = (heights[first] - heights[second]) / (multipliers[second] - multipliers[first])
-        q = np.concatenate([crossings.clip(0, None), np.zeros_like(heights[:1])])[:, None]
-        r = np.sqrt(q[:, 0])
-        peaks = ((heights + multipliers * q).min(axis=1) - self.weight * (r - np.log1p(r))).max(axis=0)
+        multipliers = self.multiplier * _MULTIPLES[:, None]
+        totals, changes, _ = best_sums(slopes - multipliers * self.tangent, self.picks)
+        heights = np.hstack([*changes]) + (totals - multipliers * self.start)
+        crossings = np.where(_IS_FLATTER, (heights[:, None] - heights) / _APART, np.inf).min(axis=0)
+        crossings[0] = 0
+        q = np.maximum(crossings, 0) / self.multiplier
+        r = np.sqrt(q)
+        lowest = (heights[:, None] + multipliers[:, None] * q).min(axis=0)
+        peaks = (lowest - self.weight * (r - np.log1p(r))).max(axis=0).reshape(2, -1)
         size = abs(self.start) + np.abs(self.tangent).sum() + np.abs(slopes).sum()
         changes = peaks - np.sort(slopes)[-self.picks :].sum() + 64 * EPS * size
         return np.where(np.isfinite(changes), changes, 0.0)
@@ -70,7 +69,7 @@ def linearised(
     np.fill_diagonal(pairs, lift)
     if not np.isfinite(size := np.abs(pairs).sum() + np.abs(linear).sum() + abs(quadratic.constant)):
         return None
-    if lapack.dpotrf(pairs, lower=True)[1]:
+    if lapack.dpotrf(pairs.T, lower=True, clean=False)[1]:
         lift = lift - min(np.linalg.eigvalsh(pairs)[0], 0)
     lift = lift + 2 * m * EPS * size
     np.fill_diagonal(pairs, lift)
@@ -79,14 +78,20 @@ def linearised(
     return PairLoss(start, linear + 2 * pulls - lift, float(appendix[-1].clip(1e-3, 1)), weight, picks)
 
 
-def of_cosines(squares: Floats) -> Quadratic:
-    """For linx, r² sums the squared cosines between the vectors of all pairs of distinct variables."""
-    m = len(squares) // 2
-    (both, only_row), (only_column, neither) = squares.reshape(2, m, 2, m).swapaxes(1, 2) * (1 - np.eye(m))
-    mixed = only_row + only_column.T
-    pairs = both + neither - (mixed + mixed.T) / 2
-    linear = mixed.sum(axis=1) - neither.sum(axis=0) - neither.sum(axis=1)
-    return Quadratic(neither.sum() - 8 * m * EPS * squares.sum(), linear, (pairs + pairs.T) / 2)
+def of_cosines(both: Floats, mixed: Floats, neither: Floats) -> Quadratic:
+    """For linx, r² sums the squared cosines between the vectors of all pairs of distinct variables.
+
+    They are given for both taken, for the row's alone, and for neither.
+    """
+    m, ones = len(both), np.ones(len(both))
+    pairs = both + neither
+    pairs -= mixed + mixed.T
+    pairs.flat[:: m + 1] = 0
+    mixed_sums, left_sums = mixed @ ones, neither @ ones
+    size = (both @ ones + 2 * mixed_sums + left_sums).sum()
+    left_sums -= neither.diagonal()
+    linear = 2 * (mixed_sums - mixed.diagonal() - left_sums)
+    return Quadratic(left_sums.sum() - 8 * m * EPS * size, linear, pairs)
 
 
 def of_loadings(

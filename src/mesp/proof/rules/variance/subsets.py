@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mesp.model.arrays import Floats, Indices
+from mesp.model.arrays import Floats, Indices, Mask
 from mesp.proof.rules.protocol import Rejected
 
-_BATCH = 2**16  # numbers in one array, so that it stays in the cache
+_BATCH = 2**18  # numbers in one array, so that a row of its matrices stays in the cache
 
 
 class Partials(NamedTuple):
@@ -47,29 +47,52 @@ def promising_choices(starts: list[tuple[int, Partials]], by_ratio: bool) -> Ite
                 yield from promising_choices([(picks, pool)], by_ratio)
             else:
                 pools[picks] = [pool] * (count > picks)
-                children = _take_last(pool, by_ratio)
-                if picks == 3:
-                    yield from _finish(children, 2, by_ratio)
-                else:
-                    pools[picks - 1].append(children)
+                if picks > 3:
+                    pools[picks - 1].append(_take_last(pool, by_ratio))
+                elif len(doubtful := np.flatnonzero(~_is_beaten_with_last(pool, by_ratio))):
+                    rest = Partials._make(part[..., doubtful] for part in pool)
+                    yield from _finish(_take_last(rest, by_ratio), 2, by_ratio)
 
 
 def _diagonal(matrices: Floats) -> Floats:
     return np.einsum("iib->ib", matrices)
 
 
-def _take_last(old: Partials, by_ratio: bool) -> Partials:
+def _last_pivot(old: Partials, by_ratio: bool) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+    """Taking the last variable subtracts a bᵀ from R and p qᵀ + q pᵀ from M. These four, and the new need."""
     r_pivot, m_pivot, r_row, m_row = old.r[-1, -1], old.m[-1, -1], old.r[-1, :-1], old.m[-1, :-1]
     if not (r_pivot > 0).all():
         raise Rejected("a node that is enumerated is too near to singular")
     weights, gain = r_row / r_pivot, m_pivot / r_pivot
     if by_ratio:
-        m, need = old.m[:-1, :-1] - m_row[:, None] * (m_row / m_pivot), old.need / gain
-    else:
-        half = weights[:, None] * (m_row - weights * (m_pivot / 2))
-        m, need = old.m[:-1, :-1] - half - half.transpose(1, 0, 2), old.need - gain
-    r, chosen = old.r[:-1, :-1] - weights[:, None] * r_row, np.vstack([old.chosen, old.variables[-1]])
-    return Partials(r, m, need, old.variables[:-1], chosen)
+        return weights, r_row, m_row / (2 * m_pivot), m_row, old.need / gain
+    return weights, r_row, weights, m_row - weights * (m_pivot / 2), old.need - gain
+
+
+def _take_last(old: Partials, by_ratio: bool) -> Partials:
+    a, b, p, q, need = _last_pivot(old, by_ratio)
+    half = p[:, None] * q
+    r, m = old.r[:-1, :-1] - a[:, None] * b, old.m[:-1, :-1] - half - half.transpose(1, 0, 2)
+    return Partials(r, m, need, old.variables[:-1], np.vstack([old.chosen, old.variables[-1]]))
+
+
+def _is_beaten_with_last(old: Partials, by_ratio: bool) -> Mask:
+    """Whether `_finish` would keep no pair after `_take_last`. A row at a time needs much less memory."""
+    a, b, p, q, need = _last_pivot(old, by_ratio)
+    variances, own = _diagonal(old.r)[:-1] - a * b, _diagonal(old.m)[:-1] - 2 * p * q
+    is_beaten = variances > 0
+    for i in range(1, len(a)):
+        r, m = old.r[i, :i] - a[i] * b[:i], old.m[i, :i] - p[i] * q[:i]
+        m -= q[i] * p[:i]
+        m *= m if by_ratio else 2 * r
+        worth = own[i] * own[:i] if by_ratio else own[i] * variances[:i] + variances[i] * own[:i]
+        worth -= m
+        r *= r
+        scale = np.subtract(variances[i] * variances[:i], r, out=r)
+        is_beaten[:i] &= scale > 0
+        scale *= need
+        is_beaten[:i] &= worth < scale
+    return np.logical_and.reduce(is_beaten)
 
 
 def _finish(pool: Partials, picks: int, by_ratio: bool) -> Iterator[Indices]:
