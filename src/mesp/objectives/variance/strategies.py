@@ -9,11 +9,12 @@ from scipy.linalg import eigvalsh, lapack
 
 from mesp.model import tolerances
 from mesp.model.arrays import Floats
+from mesp.model.incumbents import Incumbents
 from mesp.model.instance import Instance
 from mesp.model.node import Node
 from mesp.model.problem import Problem
 from mesp.native.relaxation import Relaxation
-from mesp.objectives.cut_solver import CutParts, CutStrategy, Forecast
+from mesp.objectives.cut_solver import CutParts, CutSolver, CutStrategy, Forecast
 from mesp.objectives.enumeration_policy import MOST_FINDS
 from mesp.objectives.variance.native.pair_cut import PairCut
 from mesp.objectives.variance.native.signal_node import SignalNode
@@ -81,6 +82,11 @@ class PairStrategy(SignalStrategy):
 
     def relaxation(self, node: SignalNode) -> Relaxation:
         return self.cut_type(node, largest_error=tolerances.LARGEST_INVERSE_ERROR, drift=self.drift)
+
+    def solver(self, instance: Instance, incumbents: Incumbents, halt: Any, records: bool) -> CutSolver:
+        """The checker rebuilds this cut as fast as it was made, but enumerates forty times more slowly."""
+        strategy = replace(self, dearest_enumeration=0.5) if records else self
+        return CutSolver(instance, strategy, incumbents, halt, records)
 
     def forecast(self, instance: Instance, picks: int, count: int) -> Forecast:
         """The set-up solves an eigenproblem, and the last evaluation is followed by the lift."""

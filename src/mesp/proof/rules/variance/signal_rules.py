@@ -22,7 +22,7 @@ from mesp.proof.rules.variance.noise import checked_noise
 from mesp.proof.rules.variance.pairs import pair_cut, witness_length
 from mesp.proof.rules.variance.subsets import Partials, promising_choices
 
-_MOST_WAITING = 2**19  # entries of the matrices of nodes that are enumerated together
+_MOST_WAITING = 2**17  # entries of the matrices of nodes that are enumerated together
 _LEAST_X = 1e-12
 
 
