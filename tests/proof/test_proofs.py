@@ -41,6 +41,7 @@ CHECKER_MAY_IMPORT = {
     "mesp.model.labels",
     "mesp.model.node",
     "mesp.model.presenter",
+    "mesp.model.problem",
     "mesp.model.results",
     "mesp.model.tolerances",
     "mesp.text",

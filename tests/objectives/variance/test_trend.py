@@ -9,12 +9,13 @@ import pytest
 from computed_support import COMPUTED, matern
 from plan_support import call
 from prediction_support import assert_proven_best, without_heuristics
-from proof_support import never_enumerate, read_proof, write_proof
+from proof_support import never_enumerate, read_proof, use_only, write_proof
 from scipy.optimize import LinearConstraint
 from small_problems import KINDS
 
 import mesp
 from mesp.objectives.variance.large import many
+from mesp.objectives.variance.strategies import PAIRS
 
 SEEDS = int(os.environ.get("MESP_SEEDS", 1))
 
@@ -41,13 +42,15 @@ def field(seed, n=10):
     return rng, C, np.column_stack(terms[: 1 + seed // 3 % 3])
 
 
-@pytest.mark.parametrize("way", ["usual", "cuts alone", "leading"])
+@pytest.mark.parametrize("way", ["usual", "cuts alone", "leading", "pairs"])
 def test_designs_equal_enumeration_and_their_proofs_hold(way, monkeypatch, tmp_path):
     if way != "usual":
         without_heuristics(monkeypatch)
         never_enumerate(monkeypatch)
     if way == "leading":
         monkeypatch.setattr(many, "_MANY_FOR_THE_ROOT", 0)
+    if way == "pairs":
+        use_only(monkeypatch, PAIRS)
     for seed in range(9 * SEEDS):
         rng, C, F = field(seed)
         s, weights, costs = int(rng.integers(F.shape[1], 6)), rng.random(10), rng.random(10)

@@ -34,9 +34,7 @@ INVERSE_PAIRS = _Through("inverse-pairs", PAIRS)
 class _Racing:
     """Goes before the objective among the bases."""
 
-    least_shares: Mapping[
-        _Through, float
-    ]  # of the variables that a choice must hold for each to have a chance
+    least_shares: Mapping[_Through, float]  # of the variables that a choice must hold, for each to race
 
     def __init__(self, problem: Problem) -> None:
         super().__init__(problem)  # type: ignore[call-arg]
