@@ -8,6 +8,7 @@ import re
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 import typer
 
@@ -16,17 +17,16 @@ from mesp.cli.app import app
 from mesp.selector import MaxEntropySelector
 
 SAMPLES = Path(__file__).parent / "samples"
+PUBLIC = {name: getattr(mesp, name) for name in mesp.__all__} | {"MaxEntropySelector": MaxEntropySelector}
 
 
-def test_the_examples_in_docstrings_run():
-    runner, tried = doctest.DocTestRunner(), 0
-    public = {name: getattr(mesp, name) for name in mesp.__all__} | {"Selector": MaxEntropySelector}
-    for name, thing in public.items():
-        for example in doctest.DocTestFinder().find(thing, name, globs=public | {"mesp": mesp, "np": np}):
-            failed, attempted = runner.run(example)
-            assert not failed, name
-            tried += attempted
-    assert tried >= 4
+@pytest.mark.parametrize("name", PUBLIC)
+def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    imports = {"mesp": mesp, "np": np, "pd": pd}
+    example = doctest.DocTestParser().get_doctest(PUBLIC[name].__doc__, imports, name, None, None)
+    assert any(step.want for step in example.examples)
+    assert not doctest.DocTestRunner(verbose=False).run(example).failed
 
 
 @pytest.mark.filterwarnings("ignore:Trying to unpickle estimator")

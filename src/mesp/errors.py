@@ -54,7 +54,16 @@ def advising_only(message: str, available: Collection[str]) -> str:
 
 
 class InputError(ValueError):
-    """The input cannot be used. The message names the cause and the cure."""
+    """The input cannot be used. The message names the cause and the cure.
+
+    Examples
+    --------
+    >>> try:
+    ...     mesp.solve(np.eye(2), 3)
+    ... except mesp.InputError as error:
+    ...     print(error)
+    s must be a whole number from 1 to 2, the number of variables, not 3
+    """
 
     def __init__(self, *arguments: object) -> None:
         super().__init__(*(for_python(one) if isinstance(one, str) else one for one in arguments))
@@ -67,7 +76,16 @@ def unspelled(error: Exception) -> str:
 
 
 class InputWarning(UserWarning):
-    """The input was used, but may not mean what was intended. The message names the cure."""
+    """The input was used, but may not mean what was intended. The message names the cure.
+
+    Examples
+    --------
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True, action="always") as heard:
+    ...     C = mesp.kernel_covariance([[0, 0], [3, 4]])  # the length scale has to be guessed
+    >>> heard[0].category is mesp.InputWarning
+    True
+    """
 
 
 class IncompatibleSciPyError(ImportError):

@@ -53,6 +53,13 @@ class MaxEntropySelector(SelectorMixin, BaseEstimator):
         The `mesp.Solution`, with its status, bound and gap.
     covariance_, shrinkage_
         The estimate, with zeros for features that were dropped, and the shrinkage used.
+
+    Examples
+    --------
+    >>> from mesp.selector import MaxEntropySelector
+    >>> X = pd.DataFrame({"Ash": [1, 2, 4, 3], "Elm": [2, 1, 9, 5]})
+    >>> MaxEntropySelector(1).fit(X).get_feature_names_out().tolist()
+    ['Elm']
     """
 
     def __init__(

@@ -55,6 +55,11 @@ def approximate(
     -----
     `guarantee` is Corollary 2's. For local search, `gap` ≤ `guarantee`. For sampling,
     `bound` − log E[det C[S,S]] ≤ `guarantee`, which says nothing of any one draw.
+
+    Examples
+    --------
+    >>> mesp.approximate([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], 2, method="greedy").labels
+    [1, 2]
     """
     clock = Clock(time_limit)
     method = one_of(method, _METHODS, "method")

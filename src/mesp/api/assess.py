@@ -53,7 +53,7 @@ def assess(
 
     Examples
     --------
-    >>> assess([[1, 0.6], [0.6, 1]], [0]).explained.round(2).tolist()
+    >>> mesp.assess([[1, 0.6], [0.6, 1]], [0]).explained.round(2).tolist()
     [1.0, 0.36]
     """
     if isinstance(choice, Extension):  # its stations belong to the choice, and stay

@@ -43,7 +43,7 @@ def bound(
     time_limit: float | None = 60.0,
     known_value: float | None = None,
 ) -> Bound:
-    """An upper bound on max {log det C[S,S] : |S| = s}, from a concave relaxation.
+    """An upper bound on log det C[S,S] over all S of size s, from a concave relaxation.
 
     The value is read from a tangent of the relaxation, so it is valid wherever the iteration stops.
 
@@ -75,6 +75,11 @@ def bound(
     ------
     InputError
         For a bad matrix or option, a shift out of range, or a singular C where the method needs C⁻¹.
+
+    Examples
+    --------
+    >>> round(mesp.bound([[3, 1, 1], [1, 2, 0], [1, 0, 2]], 2).value, 3)
+    1.658
     """
     clock = Clock(time_limit)
     method = one_of(method, methods.METHODS, "method")

@@ -68,12 +68,24 @@ def estimate_covariance(
 
     Returns
     -------
-    For a DataFrame or a field, a labelled DataFrame or `LowRank` without the dropped stations; its `attrs`
-    hold "shrinkage", "dropped", "closed" and "description". For an array, an array in which a dropped station
-    has zeros, so that it keeps its position and is never chosen.
+    DataFrame, LowRank or array
+        For a DataFrame or a field it is labelled, and lacks the dropped stations; its `attrs` hold
+        "shrinkage", "dropped", "closed" and "description". In an array a dropped station has zeros, so that
+        it keeps its position and is never chosen. Whatever `solve` then proves is about this estimate.
 
-    Warns with `mesp.InputWarning` of dropped or closed stations, likely codes for gaps, very unequal scales
-    and a dominant seasonal cycle. Whatever `mesp.solve` then proves is about this estimated matrix.
+    Warns
+    -----
+    InputWarning
+        Of dropped or closed stations, likely codes for gaps, very unequal scales and a dominant seasonal
+        cycle.
+
+    Examples
+    --------
+    >>> readings = pd.DataFrame({"Ash": [1, 3, 2], "Elm": [2, 4, 6]})
+    >>> mesp.estimate_covariance(readings, shrinkage=0).round(6)
+         Ash  Elm
+    Ash  1.0  1.0
+    Elm  1.0  4.0
     """
     data = estimated(readings, options, bool(dense), sites)
     covariance, table, result = data.covariance, data._history(""), data._estimate
@@ -129,8 +141,13 @@ def kernel_covariance(sites: Any, *, options: dict[str, Any], dense: bool = True
 
     Returns
     -------
-    A labelled DataFrame for a DataFrame, and an array for an array. With `dense=False`, an object that
-    serves wherever a `LowRank` does.
+    DataFrame or array
+        Of the same kind as `sites`. With `dense=False`, an object that serves wherever a `LowRank` does.
+
+    Examples
+    --------
+    >>> mesp.kernel_covariance([[0, 0], [3, 4]], kernel="exponential", length_scale=5).round(3).tolist()
+    [[1.0, 0.368], [0.368, 1.0]]
     """
     request = (sites._request if isinstance(sites, Data) else Request()).with_options(**options)
     with logged() as log:

@@ -91,7 +91,16 @@ def cross_validate(
 
     Returns
     -------
-    A `CrossValidation`. For several sizes, a dict of them by size, without the sizes that no choice fits.
+    CrossValidation
+        For several sizes, a dict of them by size, without the sizes that no choice fits.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> readings = rng.normal(size=(60, 1)) + rng.normal(size=(60, 3)) * [0.5, 0.1, 0.5]
+    >>> check = mesp.cross_validate(readings, 1, folds=2)
+    >>> check.rmse < check.baselines["mean"], len(check.folds)
+    (True, 2)
     """
     if progress is not None and not callable(progress):
         raise InputError(f"progress must be a function that takes a share from 0 to 1, not {progress!r}")

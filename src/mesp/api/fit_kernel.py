@@ -56,7 +56,19 @@ def fit_kernel(
     standardize, log, missing, resample and the other options for readings
         As for `estimate_covariance`.
 
-    Warns with `mesp.InputWarning` if the kernel fits badly.
+    Warns
+    -----
+    InputWarning
+        If the kernel fits badly.
+
+    Examples
+    --------
+    >>> sites = pd.DataFrame({"x": [0, 1, 2, 3, 4], "y": 0}, index=list("ABCDE"))
+    >>> C = mesp.kernel_covariance(sites, length_scale=3, nugget=0.1)
+    >>> noise = np.random.default_rng(0).normal(size=(500, 5))
+    >>> readings = pd.DataFrame(noise @ np.linalg.cholesky(C).T, columns=sites.index)
+    >>> round(mesp.fit_kernel(readings, sites, smoothness=1.5).length_scale)
+    3
     """
     no_effect(NO_BOUNDARY, "spacing")
     with logged() as log:

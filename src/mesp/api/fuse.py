@@ -21,6 +21,12 @@ class Fusion(Solution):
 
     For entropy they are log det(G + Σ a_i a_iᵀ) − log det G. For variance they are the share by which the
     trace of the error covariance falls, from `prior_trace` to `fused_trace`.
+
+    Examples
+    --------
+    >>> found = mesp.fuse(np.eye(2), [[1, 0], [0, 2]], 1, objective="variance")
+    >>> round(found.prior_trace, 2), round(found.fused_trace, 2)
+    (2.0, 1.2)
     """
 
     prior_log_det: float  # log det G
@@ -49,9 +55,10 @@ def fuse(information: Any, candidates: Any, s: int, **options: Any) -> Fusion:
 
     Examples
     --------
-    >>> fuse([[1, 0], [0, 100]], [[2, 0], [1.9, 0], [0, 12]], 2).labels
+    >>> G, rows = [[1, 0], [0, 100]], [[2, 0], [1.9, 0], [0, 12]]
+    >>> mesp.fuse(G, rows, 2).labels
     [0, 2]
-    >>> round(fuse([[1, 0], [0, 100]], [[2, 0], [1.9, 0], [0, 12]], 1, objective="variance").fused_trace, 2)
+    >>> round(mesp.fuse(G, rows, 1, objective="variance").fused_trace, 2)
     0.21
     """
     objective = options.get("objective", "entropy")

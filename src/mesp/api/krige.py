@@ -93,12 +93,18 @@ def krige(
     missing, where, station_column, and the options for a file
         As for `read`.
 
+    Returns
+    -------
+    Prediction
+        Of Series by place. It also has the kernel's `fit`; `leave_one_out`, a DataFrame of each site as the
+        others predict it; `area_mean` and `area_std`; and `to_frame(limit)` and `to_xarray(limit)`, which add
+        the coordinates and the chance of exceeding a limit.
+
     Examples
     --------
-    >>> import pandas as pd
     >>> sites, places = pd.DataFrame({"x": [0, 2000], "y": 0}), pd.DataFrame({"x": [1000], "y": 0})
     >>> model = dict(kernel="exponential", variance=1, length_scale=900, nugget=0)
-    >>> krige([10, 20], sites, places, **model).mean.round(6).tolist()
+    >>> mesp.krige([10, 20], sites, places, **model).mean.round(6).tolist()
     [15.0]
     """
     import pandas as pd

@@ -28,12 +28,23 @@ def psi(y: Any, s: int) -> float:
 
     k is the one integer in [0, s − 1] with y↓_k > δ ≥ y↓_{k+1}. `y` is nonnegative and in any order.
     The value is −inf if fewer than s entries are positive.
+
+    Examples
+    --------
+    >>> round(mesp.psi([4, 2, 1], 2), 3)  # log 4 + log 3
+    2.485
     """
     return _sum_of_logs(levelled(np.sort(_nonnegative(y, s))[::-1], s))
 
 
 def psi_subgradient(y: Any, s: int) -> Floats:
-    """A subgradient of ψ_s at y, in y's order: 1/y_i for the k largest entries, else 1/δ (Remark 2)."""
+    """A subgradient of ψ_s at y, in y's order: 1/y_i for the k largest entries, else 1/δ (Remark 2).
+
+    Examples
+    --------
+    >>> mesp.psi_subgradient([4, 2, 1], 2).round(3).tolist()
+    [0.25, 0.333, 0.333]
+    """
     vector = _nonnegative(y, s)
     level = split(np.sort(vector)[::-1], s)[1]
     if level == 0:
@@ -42,12 +53,24 @@ def psi_subgradient(y: Any, s: int) -> Floats:
 
 
 def phi(X: Any, s: int, shift: float = 0.0) -> float:
-    """Φ_s(X; t) = Σ_{i≤s} log(λ_i(X) + t), for a positive semidefinite X and t = `shift` (Definition 2)."""
+    """Φ_s(X; t) = Σ_{i≤s} log(λ_i(X) + t), for a positive semidefinite X and t = `shift` (Definition 2).
+
+    Examples
+    --------
+    >>> round(mesp.phi(np.diag([4, 2, 1]), 2, shift=1), 3)  # log 5 + log 3
+    2.708
+    """
     return _sum_of_logs(_shifted_spectrum(X, s, shift)[:s])
 
 
 def phi_envelope(X: Any, s: int, shift: float = 0.0) -> float:
-    """The concave envelope of Φ_s(·; t) at X: ψ_s of λ(X), with t added to its first s (Proposition 2)."""
+    """The concave envelope of Φ_s(·; t) at X: ψ_s of λ(X), with t added to its first s (Proposition 2).
+
+    Examples
+    --------
+    >>> round(mesp.phi_envelope(np.diag([4, 2, 1]), 2, shift=1), 3)  # log 5 + log 4
+    2.996
+    """
     return psi(_shifted_spectrum(X, s, shift), s)
 
 
@@ -56,6 +79,11 @@ def relaxation_matrix(C: Any, x: Any, shift: float | None = None) -> Floats:
 
     `shift` is t, from 0 to λmin(C), which is the default. Aug-Fact's objective at x is
     `phi_envelope(relaxation_matrix(C, x, t), s, t)`.
+
+    Examples
+    --------
+    >>> mesp.relaxation_matrix(np.diag([5, 2]), [0.5, 1], shift=1).round(3).tolist()
+    [[2.0, 0.0], [0.0, 1.0]]
     """
     problem = make_problem(C, 1)
     weights, instance = point_in_box(x, len(problem.matrix)), _instance(problem)
@@ -70,6 +98,11 @@ def delta_lb(C: Any, s: int, x: Any = None) -> Improvement:
 
     β are the eigenvalues of M_0(x), and k and δ are Definition 3's for them; Δlb is 0 where k is.
     `x` defaults to Aug-Fact's maximiser. At any other feasible x, Δlb compares the two objectives there.
+
+    Examples
+    --------
+    >>> round(mesp.delta_lb(np.diag([9, 3, 2, 1]), 2, x=[0.5] * 4).value, 3)
+    0.056
     """
     instance, point = _at_maximiser(C, s, x)
     value, k = guarantees.gain_over_fact(instance, point)
@@ -82,6 +115,11 @@ def theta_lb(C: Any, s: int, x: Any = None) -> float:
     """Θlb = [1/(λ_{s+1} + t) − 1/(λ_s + t)] Σ_{i>s} λ_i, the least that Aug-Fact gains on DDF-R (Theorem 5).
 
     t is λmin(C) and λ are the eigenvalues of M_t(x). `x` is as for `delta_lb`. C must be invertible.
+
+    Examples
+    --------
+    >>> round(mesp.theta_lb(np.diag([9, 3, 2, 1]), 2, x=[0.5] * 4), 3)
+    0.083
     """
     instance, point = _at_maximiser(C, s, x)
     if not instance.invertible:

@@ -54,7 +54,7 @@ def predict(
     Examples
     --------
     >>> history = [[1, 10], [2, 20], [3, 30], [4, 40]]
-    >>> predict(history, [[5, np.nan]], shrinkage=0).mean.round(6).tolist()
+    >>> mesp.predict(history, [[5, np.nan]], shrinkage=0).mean.round(6).tolist()
     [[5.0, 50.0]]
     """
     minimum = checked_minimum(minimum)

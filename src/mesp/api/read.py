@@ -56,13 +56,13 @@ def read(
 
     Returns
     -------
-    An object with the `covariance`, `readings`, `sites` and `notes`. It serves wherever one of them does.
+    data
+        It has the `covariance`, `readings`, `sites` and `notes`, and serves wherever one of them does.
 
     Examples
     --------
-    >>> import pandas as pd
-    >>> data = read(pd.DataFrame({"Ash": [1.0, 2, 4, 3], "Elm": [2.0, 1, 9, 5]}), kind="observations")
-    >>> solve(data, 1).labels, [note.code for note in data.notes]
+    >>> data = mesp.read(pd.DataFrame({"Ash": [1.0, 2, 4, 3], "Elm": [2.0, 1, 9, 5]}), kind="observations")
+    >>> mesp.solve(data, 1).labels, [note.code for note in data.notes]
     (['Elm'], ['estimated'])
     """
     with logged() as log:
@@ -101,10 +101,9 @@ def rules(
 
     Examples
     --------
-    >>> import pandas as pd
     >>> sites = pd.DataFrame({"name": ["A", "B", "C"], "x": [0, 1, 9], "y": [0, 0, 0], "price": [1, 1, 5]})
-    >>> data = read(sites, length_scale=3)
-    >>> solve(data, 2, constraints=rules(data, cost="price", budget=4)).labels
+    >>> data = mesp.read(sites, length_scale=3)
+    >>> mesp.solve(data, 2, constraints=mesp.rules(data, cost="price", budget=4)).labels
     ['A', 'B']
     """
     if budget is not None and cost is None:

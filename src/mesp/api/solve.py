@@ -134,9 +134,10 @@ def solve(
 
     Examples
     --------
-    >>> solve([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], 2).labels
+    >>> mesp.solve([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], 2).labels
     [1, 2]
-    >>> round(solve([[1, 0.6, 0], [0.6, 1, 0], [0, 0, 1]], 1, objective="variance", targets=[0]).value, 2)
+    >>> C = [[1, 0.6, 0], [0.6, 1, 0], [0, 0, 1]]
+    >>> round(mesp.solve(C, 1, objective="variance", targets=[0]).value, 2)
     0.36
     """
     node_budget = math.inf if node_limit in (None, math.inf) else whole_number(node_limit, "node_limit", 0)

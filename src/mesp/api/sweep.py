@@ -64,7 +64,7 @@ def sweep(
 
     Examples
     --------
-    >>> sweep([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], [1, 2])[2].labels
+    >>> mesp.sweep([[2, 1.9, 0], [1.9, 2.1, 0], [0, 0, 1]], [1, 2])[2].labels
     [1, 2]
     """
     clock = Clock(time_limit)

@@ -63,6 +63,12 @@ class Verification:
         none are named if all have it.
     steps, seconds
         The effort of checking.
+
+    Examples
+    --------
+    >>> best = mesp.solve(np.diag([1, 3, 2]), 2, proof="best.proof")
+    >>> mesp.verify(np.eye(3), "best.proof").reason
+    'the proof is about another matrix'
     """
 
     valid: bool
@@ -191,6 +197,12 @@ def verify(
     ------
     InputError
         If C is not a symmetric matrix, or the file cannot be opened.
+
+    Examples
+    --------
+    >>> best = mesp.solve(np.diag([1, 3, 2]), 2, proof="best.proof")
+    >>> mesp.verify(np.diag([1, 3, 2]), "best.proof", s=2).valid
+    True
     """
     began, recomputed = time.perf_counter(), recomputed or getattr(C, "kind", "covariance") in _ESTIMATED
     given = {"keep": keep, "exclude": exclude, "targets": targets, "weights": weights}

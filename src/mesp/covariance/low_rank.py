@@ -35,7 +35,7 @@ class LowRank(ComputedCovariance):
 
     Examples
     --------
-    >>> solve(LowRank([[1.0], [2.0], [0.1]], [0.1, 0.1, 1], labels=["a", "b", "c"]), 2).labels
+    >>> mesp.solve(mesp.LowRank([[1.0], [2.0], [0.1]], [0.1, 0.1, 1], labels=["a", "b", "c"]), 2).labels
     ['b', 'c']
     """
 

@@ -15,7 +15,18 @@ from mesp.model.results import Solution, Status
 class Swap:
     """A chosen variable's best replacement, and the fall in value on making that one exchange.
 
-    Where no replacement is allowed, or the variable is kept, there is None and the loss is infinite.
+    Attributes
+    ----------
+    index, label
+        The chosen variable.
+    replacement_index, replacement, loss
+        Where no replacement is allowed, or the variable is kept, there is None and the loss is infinite.
+
+    Examples
+    --------
+    >>> swap = mesp.assess(np.diag([1, 3]), [1], objective="variance").swaps[0]
+    >>> swap.label, swap.replacement, round(swap.loss, 2)
+    (1, 0, 0.5)
     """
 
     index: int
@@ -27,7 +38,21 @@ class Swap:
 
 @dataclass(frozen=True, eq=False)
 class Comparison:
-    """Another choice. `gain` is the assessed choice's value minus this one's."""
+    """Another choice, beside the one that was assessed.
+
+    Attributes
+    ----------
+    indices, labels, value, variance_explained
+        As in an `Assessment`.
+    gain
+        The assessed choice's value minus this one's.
+
+    Examples
+    --------
+    >>> present = mesp.assess(np.diag([1, 3]), [1], objective="variance", present=[0]).present
+    >>> round(present.value, 2), round(present.gain, 2)
+    (0.25, 0.5)
+    """
 
     indices: Indices
     labels: list[Hashable]
@@ -54,6 +79,11 @@ class Assessment(Presentable):
     greedy, present
         The greedy choice under the same rules (None if greedy runs into a dead end), and the present
         network (None unless it was given).
+
+    Examples
+    --------
+    >>> round(mesp.assess([[1, 0.6], [0.6, 1]], [0]).variance_explained, 2)
+    0.68
     """
 
     indices: Indices
@@ -106,6 +136,11 @@ class Sweep(Presentable):
     variance_explained, least_explained
         For each size, the explained share of the sum of all variances, and the smallest share of any one
         variable. NaN where there is no choice.
+
+    Examples
+    --------
+    >>> mesp.sweep(np.diag([1, 3]), [1, 2]).variance_explained.round(2).tolist()
+    [0.75, 1.0]
     """
 
     status: Status

@@ -10,7 +10,13 @@ from mesp.model.presenter import Presentable
 
 
 class Status(StrEnum):
-    """Why the search ended."""
+    """Why the search ended: "optimal", "time_limit", "node_limit", "interrupted" or "infeasible".
+
+    Examples
+    --------
+    >>> mesp.solve(np.diag([1, 3, 2]), 2).status == "optimal"
+    True
+    """
 
     OPTIMAL = "optimal"
     TIME_LIMIT = "time_limit"
@@ -21,7 +27,20 @@ class Status(StrEnum):
 
 @dataclass(frozen=True)
 class Progress:
-    """Where a running search stands: the best value so far, and a bound that no choice exceeds."""
+    """Where a running search stands: the best value so far, and a bound that no choice exceeds.
+
+    Attributes
+    ----------
+    value, bound, gap, nodes, seconds
+        As in a `Solution`.
+
+    Examples
+    --------
+    >>> seen = []
+    >>> best = mesp.solve(np.diag([1, 3, 2]), 1, callback=seen.append)
+    >>> round(seen[-1].bound, 3)
+    1.099
+    """
 
     value: float
     bound: float
@@ -32,7 +51,18 @@ class Progress:
 
 @dataclass(frozen=True, eq=False)
 class Choice:
-    """A set of variables, by sorted 0-based index and by label, and its value."""
+    """A set of variables and its value.
+
+    Attributes
+    ----------
+    indices, labels, value
+        As in a `Solution`.
+
+    Examples
+    --------
+    >>> [choice.labels for choice in mesp.solve(np.diag([1, 3, 2]), 1, top=2).alternatives]
+    [[1], [2]]
+    """
 
     indices: Indices
     labels: list[Hashable]
@@ -69,6 +99,12 @@ class Solution(Presentable):
     kriging_variance
         With a `trend`, and otherwise None: the weighted mean of the squared error at the targets, in the unit
         of C. It is 1 − value times their mean variance, and no choice has less than 1 − bound times that.
+
+    Examples
+    --------
+    >>> best = mesp.solve(np.diag([1, 3, 2]), 2, objective="variance")
+    >>> best.labels, round(best.value, 3), round(best.bound, 3)
+    ([1, 2], 0.833, 0.833)
     """
 
     status: Status

@@ -64,6 +64,16 @@ class Extension(Solution):
     covariance
         Of the candidates, the stations, closed or not, and the targets, in that order. A proof is about this.
         For a survey it is that of the kriging errors at the candidates and the targets.
+
+    Examples
+    --------
+    >>> sites = pd.DataFrame({"x": [0, 1, 2, 3, 4], "y": 0}, index=list("ABCDE"))
+    >>> C = mesp.kernel_covariance(sites, length_scale=3, nugget=0.1)
+    >>> noise = np.random.default_rng(0).normal(size=(500, 5))
+    >>> readings = pd.DataFrame(noise @ np.linalg.cholesky(C).T, columns=sites.index)
+    >>> new = mesp.extend(readings, sites, pd.DataFrame({"x": [5, 6], "y": 0}), 1)
+    >>> new.std_before.round(1).tolist(), new.std_after.round(1).tolist()
+    ([0.6, 0.8], [0.5, 0.0])
     """
 
     fit: KernelFit = field(repr=False)

@@ -39,6 +39,12 @@ class Prediction:
     lower, upper
         The 95% interval. It is wider in a row whose readings are unusual, and after a short history. After
         logarithms it is not symmetric.
+
+    Examples
+    --------
+    >>> filled = mesp.predict([[1, 12], [2, 18], [3, 33], [4, 37]], [[5, np.nan]], shrinkage=0)
+    >>> filled.mean.round(1).tolist(), filled.std.round(1).tolist()
+    ([[5.0, 47.5]], [[0.0, 2.6]])
     """
 
     mean: Any

@@ -45,6 +45,13 @@ class KernelFit:
         On the globe, the angle and the ratio are followed by the longitude and latitude at which they hold.
     trend
         Of a survey: the coefficient of the "constant", and of each column or "column=category".
+
+    Examples
+    --------
+    >>> sites = pd.DataFrame({"x": range(12), "y": 0, "zinc": [1, 2, 4, 5, 7, 6, 6, 4, 3, 3, 1, 2]})
+    >>> fit = mesp.fit_kernel(sites.zinc, sites, kernel="gaussian")
+    >>> round(fit.length_scale, 1), round(fit.trend["constant"], 1)
+    (3.3, 2.7)
     """
 
     variance: float

@@ -60,6 +60,14 @@ class CrossValidation(Presentable):
         `availability` is the share of the block's times at which a chosen station reported.
     notes
         Such as that the time limit left folds undone.
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> readings = rng.normal(size=(60, 1)) + rng.normal(size=(60, 3)) * [0.5, 0.1, 0.5]
+    >>> check = mesp.cross_validate(readings, 1, folds=2)
+    >>> round(check.rmse, 1), round(check.baselines["mean"], 1)
+    (0.5, 1.1)
     """
 
     size: int
