@@ -6,11 +6,11 @@ EDITABLE ?= --editable
 install = $(VENV)/bin/uv pip install --quiet --python $(VENV)/bin/python $(1) || \
 	$(VENV)/bin/pip install --quiet --no-compile $(1)
 BUILT_HERE = --no-build-isolation --config-settings=build-dir=$(abspath $(VENV))/build $(EDITABLE)
-WITH_EXTRAS = '.[all,test]'
+WITH_EXTRAS = '.[all,docs,test]'
 unexport PYTHONDONTWRITEBYTECODE
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
-.PHONY: demo test quick pytest lint sanitize chromium ccache wheels test-wheels test-sources test-oldest test-newest check-release clean
+.PHONY: demo test quick pytest lint docs sanitize chromium ccache wheels test-wheels test-sources test-oldest test-newest check-release clean
 
 demo: $(VENV)/.installed
 	$(VENV)/bin/mesp pmu case118 -s 20
@@ -29,6 +29,11 @@ lint: $(VENV)/.test-tools
 	$(VENV)/bin/cython-lint $$(find src -name '*.pyx')
 	$(VENV)/bin/mypy
 	MESONPY_EDITABLE_SKIP=$(abspath $(VENV))/build PYTHONPATH=src $(VENV)/bin/lint-imports --no-cache
+
+# Always from nothing, so that every example runs and every reference is checked.
+docs: $(VENV)/.test-tools
+	rm -rf build/docs docs/generated
+	$(VENV)/bin/sphinx-build --quiet --fail-on-warning docs build/docs
 
 # The compiled code against enumeration, under GCC's address and undefined-behaviour sanitizers.
 SANITIZED = $(VENV)-sanitized
@@ -93,4 +98,4 @@ $(VENV)/.test-tools: $(VENV)/.build-tools
 	touch $@ $(VENV)/.installed
 
 clean:
-	rm -rf $(VENV) $(SANITIZED) build dist .mypy_cache .pytest_cache .ruff_cache
+	rm -rf $(VENV) $(SANITIZED) build dist docs/generated .mypy_cache .pytest_cache .ruff_cache

@@ -23,7 +23,7 @@ class Commands(TyperGroup):
         _write_heading(self, ctx, formatter)
         _write_examples([EXAMPLES[name][0] for name in ("solve", "sweep", "pmu")], formatter)
         with formatter.section("Commands"):
-            formatter.write_dl([(name, _paragraphs(command)[0]) for name, command in self.commands.items()])
+            formatter.write_dl([(name, paragraphs(command)[0]) for name, command in self.commands.items()])
         _write_parameters("Options", self.params, formatter)
         formatter.write_paragraph()
         formatter.write_text("`mesp COMMAND --help` shows a command's options.")
@@ -31,7 +31,7 @@ class Commands(TyperGroup):
 
 class Command(TyperCommand):
     def collect_usage_pieces(self, ctx: Any) -> list[str]:
-        return ["[OPTIONS]", *(_spelling(p) for p in self.params if p.param_type_name == "argument")]
+        return ["[OPTIONS]", *(spelling(p) for p in self.params if p.param_type_name == "argument")]
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         ctx.meta[_WANTS_ALL] = "--help-all" in args
@@ -45,7 +45,7 @@ class Command(TyperCommand):
         examples = EXAMPLES.get(self.name or "", [])
         _write_heading(self, ctx, formatter)
         _write_examples(examples, formatter)
-        panels = _panels(self.params, set(" ".join(examples).split()))
+        panels = by_panel(self.params, set(" ".join(examples).split()))
         _write_parameters("Common options", panels.pop(None, []), formatter)
         if ctx.meta.get(_WANTS_ALL):
             for title, members in panels.items():
@@ -56,7 +56,7 @@ class Command(TyperCommand):
                     _write_wrapped(f"{title}: {' '.join(max(p.opts, key=len) for p in members)}", formatter)
 
 
-def _panels(parameters: Sequence[Any], in_examples: set[str]) -> dict[str | None, list[Any]]:
+def by_panel(parameters: Sequence[Any], in_examples: set[str]) -> dict[str | None, list[Any]]:
     """The parameters by their panel's title, with the common ones under None."""
     panels: dict[str | None, list[Any]] = {}
     for parameter in parameters:
@@ -66,13 +66,13 @@ def _panels(parameters: Sequence[Any], in_examples: set[str]) -> dict[str | None
     return panels
 
 
-def _paragraphs(command: Any) -> list[str]:
+def paragraphs(command: Any) -> list[str]:
     return [" ".join(part.split()) for part in inspect.cleandoc(command.help or "").split("\n\n")]
 
 
 def _write_heading(command: Any, ctx: Any, formatter: Any) -> None:
     command.format_usage(ctx, formatter)
-    for paragraph in _paragraphs(command):
+    for paragraph in paragraphs(command):
         formatter.write_paragraph()
         formatter.write_text(paragraph)
 
@@ -93,17 +93,17 @@ def _write_wrapped(text: str, formatter: Any) -> None:
 def _write_parameters(title: str, parameters: Sequence[Any], formatter: Any) -> None:
     if parameters:
         with formatter.section(title):
-            formatter.write_dl([(_spelling(p), _meaning(p)) for p in parameters], col_max=_FLAG_COLUMN)
+            formatter.write_dl([(spelling(p), meaning(p)) for p in parameters], col_max=_FLAG_COLUMN)
 
 
-def _spelling(parameter: Any) -> str:
+def spelling(parameter: Any) -> str:
     if parameter.param_type_name == "argument":
         return str(parameter.metavar or parameter.name.upper())
     flags = ", ".join(sorted(parameter.opts, key=len) + parameter.secondary_opts)
     return flags if parameter.is_flag else f"{flags} {parameter.metavar or parameter.name.upper()}"
 
 
-def _meaning(parameter: Any) -> str:
+def meaning(parameter: Any) -> str:
     text, default = parameter.help or "", parameter.default
     if parameter.required:
         return text if parameter.param_type_name == "argument" else f"{text} Required."
