@@ -20,6 +20,7 @@ SAMPLES = Path(__file__).parent / "samples"
 PUBLIC = {name: getattr(mesp, name) for name in mesp.__all__} | {"MaxEntropySelector": MaxEntropySelector}
 
 
+@pytest.mark.filterwarnings("error::mesp.InputWarning")
 @pytest.mark.parametrize("name", PUBLIC)
 def test_every_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)

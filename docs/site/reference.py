@@ -53,19 +53,21 @@ def python_index() -> str:
 
 
 def command_page(name: str, command: Any) -> str:
-    lines = [f"# mesp {name}", "", "\n\n".join(map(escaped, paragraphs(command)))]
+    lines = [f"# mesp {name}", "", "\n\n".join(map(as_markdown, paragraphs(command)))]
     lines += ["", "```sh", *EXAMPLES[name], "```"]
     panels = by_panel(command.params, set())
     for title, parameters in {"Main options": panels.pop(None), **panels}.items():
         lines += ["", f"## {title}", "", "| option | meaning |", "|---|---|"]
-        lines += [table_row(f"`{spelling(one)}`", escaped(meaning(one))) for one in parameters]
+        lines += [table_row(f"`{spelling(one)}`", as_markdown(meaning(one))) for one in parameters]
     return "\n".join(lines) + "\n"
 
 
 def command_index() -> str:
     lines = ["", "| command | does |", "|---|---|"]
     for name, command in COMMANDS.items():
-        lines.append(table_row(f"[`{name}`](generated/commands/{name}.md)", escaped(paragraphs(command)[0])))
+        lines.append(
+            table_row(f"[`{name}`](generated/commands/{name}.md)", as_markdown(paragraphs(command)[0]))
+        )
     lines += ["", "```{toctree}", ":hidden:", "", *(f"generated/commands/{one}" for one in COMMANDS), "```"]
     return "\n".join(lines) + "\n"
 
@@ -74,8 +76,8 @@ def table_row(*cells: str) -> str:
     return "| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |"
 
 
-def escaped(help_text: str) -> str:
-    return re.sub(r"[*<]", r"\\\g<0>", help_text)
+def as_markdown(help_text: str) -> str:
+    return re.sub(r"--\w[\w-]*", r"`\g<0>`", re.sub(r"[*<]", r"\\\g<0>", help_text))
 
 
 def write_pages(app: Sphinx) -> None:

@@ -2,7 +2,7 @@
 Place sensors in a field
 ========================
 
-Choose 8 of a grid's 1,200 cells, and rebuild a snapshot that was not seen from those 8 readings.
+Choose 8 of a grid's 1,200 cells, and rebuild an unseen snapshot from their readings.
 """
 
 import matplotlib.pyplot as plt

@@ -92,16 +92,15 @@ def extend(
 
     Returns
     -------
-    A `Solution` by the candidates' labels and indices, with the `fit` and the standard errors.
+    Extension
+        A `Solution` by the candidates' labels and indices, with the `fit` and the standard errors.
 
     Examples
     --------
-    >>> sites = pd.DataFrame({"x": [0, 1, 2, 3, 4], "y": 0}, index=list("ABCDE"))
-    >>> C = mesp.kernel_covariance(sites, length_scale=3, nugget=0.1)
-    >>> noise = np.random.default_rng(0).normal(size=(500, 5))
-    >>> readings = pd.DataFrame(noise @ np.linalg.cholesky(C).T, columns=sites.index)
-    >>> places = pd.DataFrame({"x": [0.5, 5.5], "y": 0}, index=["between", "beyond"])
-    >>> mesp.extend(readings, sites, places, 1).labels
+    >>> sites = pd.DataFrame({"x": [0, 1, 2], "y": 0, "zinc": [30, 50, 40]})
+    >>> places = pd.DataFrame({"x": [0.5, 3], "y": 0}, index=["between", "beyond"])
+    >>> model = dict(kernel="exponential", variance=100, length_scale=2, nugget=0.1)
+    >>> mesp.extend(sites.zinc, sites, places, 1, **model).labels
     ['beyond']
     """
     if s is None:

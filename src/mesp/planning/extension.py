@@ -67,13 +67,11 @@ class Extension(Solution):
 
     Examples
     --------
-    >>> sites = pd.DataFrame({"x": [0, 1, 2, 3, 4], "y": 0}, index=list("ABCDE"))
-    >>> C = mesp.kernel_covariance(sites, length_scale=3, nugget=0.1)
-    >>> noise = np.random.default_rng(0).normal(size=(500, 5))
-    >>> readings = pd.DataFrame(noise @ np.linalg.cholesky(C).T, columns=sites.index)
-    >>> new = mesp.extend(readings, sites, pd.DataFrame({"x": [5, 6], "y": 0}), 1)
-    >>> new.std_before.round(1).tolist(), new.std_after.round(1).tolist()
-    ([0.6, 0.8], [0.5, 0.0])
+    >>> sites, places = pd.DataFrame({"x": [0, 9], "y": 0}), pd.DataFrame({"x": [2, 4], "y": 0})
+    >>> model = dict(kernel="exponential", variance=100, length_scale=4, nugget=0.1)
+    >>> new = mesp.extend(pd.Series([30, 50]), sites, places, 1, **model)
+    >>> new.std_before.round().tolist(), new.std_after.round().tolist()
+    ([9.0, 10.0], [8.0, 0.0])
     """
 
     fit: KernelFit = field(repr=False)
