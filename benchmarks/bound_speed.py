@@ -15,7 +15,7 @@ from timing import SHARED, measure_g
 import mesp
 
 FRANK_WOLFE_STEPS = 1500
-CVXPY_SECONDS = 10
+CVXPY_SECONDS = 5
 
 
 def matrix(n):
@@ -46,13 +46,13 @@ def alone(g):
 
 
 def beside_frank_wolfe(g):
-    print(f"\nAug-Fact, medians over seven sizes. Frank–Wolfe is cut off after {FRANK_WOLFE_STEPS} steps.\n")
+    print(f"\nAug-Fact, medians over three sizes. Frank–Wolfe is cut off after {FRANK_WOLFE_STEPS} steps.\n")
     print(
         "| n | default to 1e-6 (s) | G | Frank–Wolfe to 1e-4 (s) | G | cut off | ratio |\n" + "|---" * 7 + "|"
     )
     for n in (63, 90, 124):
         C, fast, slow, cut_off = matrix(n), [], [], 0
-        for s in (n * eighth // 8 for eighth in range(1, 8)):
+        for s in (n // 4, n // 2, 3 * n // 4):
             fast.append(timed(mesp.bound, C, s)[1])
             result, seconds = timed(
                 mesp.bound, C, s, algorithm="frank-wolfe", max_iterations=FRANK_WOLFE_STEPS

@@ -24,6 +24,10 @@ def matrix(file):
     return (covariance + covariance.T) / 2
 
 
+def sparse_matrix(file):
+    return np.load(SHARED / "data/sparse-pca" / file)
+
+
 def side_constraints(n):
     data = scipy.io.loadmat(SHARED / f"data/benchmarks/linconstr{n}.mat")
     return LinearConstraint(data["A"].astype(float), ub=data["b"].ravel())
@@ -57,6 +61,11 @@ def shuffled(covariance, seed=0):
 def wishart(n, seed=0):
     samples = np.random.default_rng(seed).standard_normal((n, n + n // 2))
     return samples @ samples.T / n
+
+
+def noise(n):
+    """The correlations of independent readings, which have no pattern to find."""
+    return np.corrcoef(np.random.default_rng(n).standard_normal((n, n + n // 2)))
 
 
 def factor_model(n, seed=0):

@@ -1,6 +1,6 @@
 """The paper's two open directions, A-optimal MESP and sparse PCA, on one thread and by process time.
 
-python benchmarks/paper_objectives.py [roots] [sparse-pca] [a-optimal] [scikit-learn] [families] [inverse]
+python benchmarks/paper_objectives.py [speed] [scikit-learn] [inverse] [every-size]
 """
 
 import csv
@@ -10,18 +10,18 @@ import warnings
 from unittest import mock
 
 import numpy as np
-from instances import matern, matrix, wishart
+from instances import matern, matrix, noise, sparse_matrix, wishart
+from tables import print_table
 from threadpoolctl import threadpool_limits
 from timing import SHARED
 
 import mesp
-from mesp.covariance.validation import make_problem
-from mesp.objectives.a_optimal.strategies import AUG_FACT
 from mesp.objectives.inverse import objectives as racing
-from mesp.objectives.registry import make_instance
-from mesp.objectives.sparse_pca.bounds import factorization_cut, loading_limits
-from mesp.search.root import root_of
 
+TRACE_PROBLEMS = [("data63.mat", s) for s in (10, 30, 50)]
+TRACE_PROBLEMS += [("data124.mat", 20), ("ozone_153.npy", 8), ("data90.mat", 45)]
+LISTED_DIGITS = 1e-6  # the share by which rounding may have moved a listed value
+HEADER = "objective|matrix|s|result|G|nodes"
 FACTORS = np.random.default_rng(0).standard_normal((2, 1000, 1000))
 
 
@@ -46,87 +46,43 @@ def solve(C, s, objective, budget=1200):
     return solution, seconds / g
 
 
-def show(name, C, s, objective, budget=1200, listed=None):
+def standing(solution):
+    return "proven" if solution.status == "optimal" else f"gap {solution.gap / abs(solution.value):.2%}"
+
+
+def row(objective, name, C, s, budget=100):
     solution, cost = solve(C, s, objective, budget)
-    gap = "proven" if solution.status == "optimal" else f"gap {solution.gap / abs(solution.value):.2%}"
-    against = "" if listed is None else f", {solution.value / listed - 1:+.0e} from the listed value"
-    print(f"{name:20} s = {s:3}  {cost:6.1f} G {solution.nodes:7,} nodes  {gap}{against}", flush=True)
+    return [objective, name, s, standing(solution), f"{cost:.1f}", f"{solution.nodes:,}"]
 
 
-def sparse_matrix(file):
-    return np.load(SHARED / "data/sparse-pca" / file)
-
-
-def noise(n):
-    """The correlations of independent readings, which have no pattern to find."""
-    return np.corrcoef(np.random.default_rng(n).standard_normal((n, n + n // 2)))
-
-
-def a_optimal():
-    for s in range(1, 63):
-        show("data63", matrix("data63.mat"), s, "a-optimal")
-
-
-def sparse_pca():
+def reference_row():
+    """The most that any reference problem of sparse PCA takes. Exits if a listed value is not proven."""
     with open(SHARED / "reference/objectives.csv", newline="") as stream:
-        rows = [row for row in csv.DictReader(stream) if row["objective"] == "sparse-pca"]
-    for row in rows:
-        show(row["file"], sparse_matrix(row["file"]), int(row["s"]), "sparse-pca", listed=float(row["value"]))
+        listed = [one for one in csv.DictReader(stream) if one["objective"] == "sparse-pca"]
+    runs = [solve(sparse_matrix(one["file"]), int(one["s"]), "sparse-pca") for one in listed]
+    for one, (solution, _) in zip(listed, runs, strict=True):
+        if solution.status != "optimal" or abs(solution.value / float(one["value"]) - 1) > LISTED_DIGITS:
+            sys.exit(f"{one['file']}, s = {one['s']}: expected {one['value']}, but\n{solution}")
+    sizes = [int(one["s"]) for one in listed]
+    most = f"at most {max(cost for _, cost in runs):.1f}", f"at most {max(run.nodes for run, _ in runs)}"
+    return ["sparse-pca", f"{len(runs)} reference problems", f"{min(sizes)} to {max(sizes)}", "proven", *most]
 
 
-def families():
-    for file, s in [("data124.mat", 20), ("ozone_153.npy", 8), ("data90.mat", 45)]:
-        show(file, matrix(file), s, "a-optimal", budget=30)
-    show("Matérn, 1000", matern(1000), 10, "sparse-pca", budget=30)
-    for n, s in [(60, 10), (60, 30)]:
-        show(f"noise, {n}", noise(n), s, "sparse-pca", budget=30)
+def speed_rows():
+    for file, s in TRACE_PROBLEMS:
+        yield row("a-optimal", file.partition(".")[0], matrix(file), s)
+    yield reference_row()
+    yield row("sparse-pca", "Matérn on 1,000 random sites", matern(1000), 10)
+    for s in (10, 30):
+        yield row("sparse-pca", "correlations of 60 independent variables", noise(60), s)
 
 
-def trace_root_bounds(C, s):
-    """For t = 0, for t = λmin, and for the shift that the search finds."""
-    instance = make_instance(make_problem(C, s), "a-optimal")
-    root, n, halt = root_of(instance), len(C), np.zeros(1, dtype=np.intc)
-    solver = instance.objective.node_solver(instance, AUG_FACT, instance.new_incumbents(), halt, False)
-
-    def bound(start):
-        solver.node_problem.load(root.taken, root.free)
-        solver.relaxation.solve(start, -np.inf, 30, 1e-4, 0)
-        return solver.relaxation.own_bound
-
-    bounds = [bound(np.repeat([s / n, 1, shift], n)) for shift in (0, np.linalg.eigvalsh(C)[0])]
-    start = solver.warm_up(root, np.zeros(n))
-    for _ in range(8):
-        found, start = bound(start), solver.relaxation.next_state()
-    return [*bounds, found]
+def speed():
+    print_table(HEADER, speed_rows())
 
 
-def eigenvalue_root_bounds(C, s):
-    """For t = 0, for t = λmin, for the best eigenvalue as t, and from the limits on the loadings."""
-
-    def bound(shift):
-        constant, slopes = factorization_cut(C, shift)
-        return constant + np.sort(slopes)[-s:].sum()
-
-    values = np.linalg.eigvalsh(C)
-    low, high = C.diagonal().max(), bound(0)
-    for _ in range(20):
-        level = (low + high) / 2
-        is_closed = np.sort(loading_limits(C, s, level, 20) ** 2)[-s:].sum() < 1
-        low, high = (low, level) if is_closed else (level, high)
-    return [bound(0), bound(values[0]), min(map(bound, values[-30:])), high]
-
-
-def roots():
-    """Root gaps to the best value that 200 nodes find."""
-    trace = [("data63.mat", s) for s in (10, 30, 50)] + [("data90.mat", 20), ("data90.mat", 45)]
-    trace += [("data124.mat", 20), ("pm10_69.npy", 30)]
-    pattern = [("pitprops.npy", 7), ("wine_cor.npy", 5), ("eisen2.npy", 10), ("communities_cor.npy", 10)]
-    cases = [("a-optimal", file, matrix(file), s) for file, s in trace]
-    cases += [("sparse-pca", file, sparse_matrix(file), s) for file, s in pattern]
-    for objective, name, C, s in [*cases, ("sparse-pca", "noise, 40", noise(40), 30)]:
-        value = mesp.solve(C, s, objective=objective, threads=1, node_limit=200).value
-        bounds = (trace_root_bounds if objective == "a-optimal" else eigenvalue_root_bounds)(C, s)
-        print(objective, name, s, *(f"{(bound - value) / abs(value):.2%}" for bound in bounds), flush=True)
+def every_size():
+    print_table(HEADER, (row("a-optimal", "data63", matrix("data63.mat"), s, 1200) for s in range(1, 63)))
 
 
 def tuned_sparse_pca(C, s):
@@ -144,37 +100,44 @@ def tuned_sparse_pca(C, s):
     return min(reversed(fits), key=lambda fit: abs(np.count_nonzero(fit[0]) - s) if fit[0].any() else np.inf)
 
 
-def scikit_learn():
+def scikit_learn_row(name):
     """Where no penalty gives 10 variables, both take the nearest number that one gives."""
+    C = sparse_matrix(f"{name}.npy")
+    ((loadings, fit), tuning), g = timed(tuned_sparse_pca, C, 10), process_g()
+    chosen = np.flatnonzero(loadings)
+    solution, cost = solve(C, len(chosen), "sparse-pca")
+    own, refitted = loadings @ C @ loadings, np.linalg.eigvalsh(C[np.ix_(chosen, chosen)])[-1]
+    shares = [f"{variance / solution.value:.1%}" for variance in (own, refitted)]
+    ours = f"{solution.value:.5g}", f"{cost:.1f}"
+    return [name, len(chosen), *ours, *shares, f"{fit / g:.1f}", f"{tuning / g:.0f}"]
+
+
+def scikit_learn():
     warnings.simplefilter("ignore")
     tuned_sparse_pca(np.eye(2) + 1, 2)  # imports are not timed
-    for name in ("pitprops", "digits", "communities_cov", "communities_cor", "eisen2"):
-        C = sparse_matrix(f"{name}.npy")
-        ((loadings, fit), tuning), g = timed(tuned_sparse_pca, C, 10), process_g()
-        chosen = np.flatnonzero(loadings)
-        solution, cost = solve(C, len(chosen), "sparse-pca")
-        own, refitted = loadings @ C @ loadings, np.linalg.eigvalsh(C[np.ix_(chosen, chosen)])[-1]
-        print(
-            f"{name:16} s = {len(chosen):3}  mesp {solution.value:.5g} ({solution.status}) in {cost:.1f} G;  "
-            f"SparsePCA {own / solution.value:.1%} of that, refitted {refitted / solution.value:.1%}, "
-            f"in {fit / g:.1f} G a fit and {tuning / g:.0f} G in all",
-            flush=True,
-        )
+    print_table(
+        "matrix|s|`mesp`: variance|G|`SparsePCA`: variance|refitted|G for one fit|G with tuning",
+        map(scikit_learn_row, ["pitprops", "digits", "communities_cov", "communities_cor", "eisen2"]),
+    )
+
+
+def inverse_row(objective, name, C, s):
+    with mock.patch.object(racing, "_MOST_VARIABLES", 0):
+        alone = solve(C, s, objective, budget=30)
+    runs = alone, solve(C, s, objective, budget=30)
+    return [objective, name, s, *(f"{standing(solution)} in {cost:.0f} G" for solution, cost in runs)]
 
 
 def inverse():
-    """Each without the other's relaxation, and then with it."""
-    for objective, name, C, s in [
+    problems = [
         ("variance", "data124", matrix("data124.mat"), 60),
-        ("a-optimal", "Wishart, 40", wishart(40), 32),
-    ]:
-        with mock.patch.object(racing, "_MOST_VARIABLES", 0):
-            show(f"{objective}, {name}", C, s, objective, budget=30)
-        show(f"{objective}, {name}", C, s, objective, budget=30)
+        ("a-optimal", "Wishart, n = 40", wishart(40), 32),
+    ]
+    print_table("objective|matrix|s|without it|with it", (inverse_row(*one) for one in problems))
 
 
 if __name__ == "__main__":
-    parts = [roots, sparse_pca, a_optimal, scikit_learn, families, inverse]
+    parts = [speed, scikit_learn, inverse, every_size]
     by_name = {part.__name__.replace("_", "-"): part for part in parts}
     with threadpool_limits(1):
         mesp.solve(wishart(8), 3, objective="a-optimal")  # imports are not timed

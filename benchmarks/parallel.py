@@ -13,13 +13,14 @@ from pathlib import Path
 
 import instances
 from distributed import Client, LocalCluster
-from timing import SHARED, measure_g
+from tables import print_table
+from timing import SHARED
 
 import mesp
 
-PROBLEMS = ["data124.mat:60", "ozone_153.npy:34"]
-REPEATS = 7
-LIMIT = 15.0  # seconds
+PROBLEMS = ["data124.mat:60", "colorado_359.npy:35"]
+REPEATS = 3
+LIMIT = 10.0  # seconds
 
 
 def seconds_to_solve(file, s, **options):
@@ -29,7 +30,7 @@ def seconds_to_solve(file, s, **options):
     return solution.seconds
 
 
-def speed_ups(problem, pool, client, g):
+def speed_ups(problem, pool, client):
     file, s = problem.split(":")
 
     def side_by_side():
@@ -44,8 +45,7 @@ def speed_ups(problem, pool, client, g):
     ]
     runs = [[way() for way in ways] for _ in range(REPEATS)]
     alone, *others = map(min, zip(*runs, strict=True))
-    ratios = " | ".join(f"{alone / seconds:.2f}" for seconds in others)
-    print(f"| {Path(file).stem} | {s} | {alone:.2f} | {alone / g:.0f} | {ratios} |", flush=True)
+    return [Path(file).stem, s, *(f"{alone / seconds:.2f}" for seconds in others)]
 
 
 def lateness():
@@ -55,20 +55,14 @@ def lateness():
         start = time.perf_counter()
         mesp.solve(covariance, 50, time_limit=LIMIT, **files)
         late = time.perf_counter() - start - LIMIT
-        sizes = " and ".join(
-            f"a {name} of {path.stat().st_size / 1e6:.0f} MB" for name, path in files.items()
-        )
-    print(f"\nozone_153, s = 50, with a limit of {LIMIT:g} s returned {late:.2f} s late, with {sizes}.")
+        sizes = [f"{path.stat().st_size / 1e6:.0f}" for path in files.values()]
+    return ["ozone_153", 50, f"{LIMIT:g}", f"{late:.2f}", *sizes]
 
 
 def main(problems):
     if not (SHARED / "data").exists():
         print("Skipped: set MESP_SHARED to the folder with data/ and reference/.")
         return
-    g = measure_g()
-    print(f"G = {g:.4f} s. Speed-ups are of the least of {REPEATS} runs.\n")
-    print("| matrix | s | one thread, s | G | two threads | two Dask workers | ceiling |")
-    print("|---|---|---|---|---|---|---|")
     with (
         ProcessPoolExecutor(2, get_context("spawn")) as pool,
         LocalCluster(
@@ -77,9 +71,9 @@ def main(problems):
         ) as cluster,
         Client(cluster) as client,
     ):  # fmt: skip
-        for problem in problems:
-            speed_ups(problem, pool, client, g)
-    lateness()
+        rows = (speed_ups(problem, pool, client) for problem in problems)
+        print_table("matrix|s|two threads|two Dask workers|ceiling", rows)
+    print_table("matrix|s|limit, seconds|seconds past it|proof, MB|checkpoint, MB", [lateness()])
 
 
 if __name__ == "__main__":

@@ -15,7 +15,7 @@ from timing import SHARED, measure_g
 import mesp
 
 COSTED = [("data124.mat", 60), ("data90.mat", 45), ("ozone_153.npy", 20), ("data2000.mat", 60)]
-REPEATS = 7
+REPEATS = 5
 
 
 def seconds_to_solve(covariance, s, **options):
@@ -25,15 +25,14 @@ def seconds_to_solve(covariance, s, **options):
 
 
 def cost(path, g):
-    print("| matrix | s | solve, s | with proof, s | overhead | proof, MB | check, s | check, G |")
-    print("|---|---|---|---|---|---|---|---|")
+    print("| matrix | s | writing adds | proof, MB | check, seconds | check, G |\n" + "|---" * 6 + "|")
     for file, s in COSTED:
         covariance = instances.matrix(file)
         runs = [[seconds_to_solve(covariance, s, proof=one) for one in (None, path)] for _ in range(REPEATS)]
         plain, recorded = map(min, zip(*runs, strict=True))
         result = mesp.verify(covariance, path)
         print(
-            f"| {Path(file).stem} | {s} | {plain:.2f} | {recorded:.2f} | {recorded / plain - 1:+.0%} "
+            f"| {Path(file).stem} | {s} | {recorded / plain - 1:+.0%} "
             f"| {path.stat().st_size / 1e6:.1f} | {result.seconds:.2f} | {result.seconds / g:.0f} |",
             flush=True,
         )

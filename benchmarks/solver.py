@@ -14,56 +14,57 @@ from unittest.mock import patch
 import baselines
 import instances
 import numpy as np
+from tables import print_table
 from threadpoolctl import threadpool_limits
 from timing import SHARED, measure_g
 
 import mesp
 from mesp.objectives.cut_solver import CutSolver
 
-BASELINE_LIMIT = 200  # G
-TARGETS = [  # file, sizes, and the time in G of which four times is allowed
-    ("data63.mat", [30], 2),
-    ("data63.mat", range(1, 64), 2),
-    ("data90.mat", [45], 40),
-    ("data90.mat", range(1, 91), 40),
-    ("data124.mat", [60], 80),
-    ("data124.mat", range(1, 125), 150),
-    ("data2000.mat", [20], 30),
-    ("data2000.mat", [40], 30),
-    ("data2000.mat", [60], 30),
-    ("data2000.mat", [80], 2000),
-    ("ozone_153.npy", [20], 60),
-    ("grid_100.npy", [8], 600),
-    ("gain_matrix_118.csv", range(1, 118), 40),
-    ("gain_matrix_300.csv", [40], 1200),
+BASELINE_LIMIT, LIMIT = 100, 600  # G
+TARGETS = [
+    ("data63.mat", 30),
+    ("data90.mat", 45),
+    ("data124.mat", 60),
+    ("data2000.mat", 20),
+    ("data2000.mat", 60),
+    ("data2000.mat", 80),
+    ("ozone_153.npy", 20),
+    ("grid_100.npy", 8),
+    ("gain_matrix_300.csv", 40),
 ]
-OPEN = [
+EVERY_SIZE = ["data63.mat", "data90.mat", "gain_matrix_118.csv", "data124.mat"]
+HARDEST = [
     ("data2000.mat", 100),
     ("gain_matrix_300.csv", 100),
     ("ozone_153.npy", 40),
     ("grid_100.npy", 20),
     ("colorado_359.npy", 50),
-    ("data2000.mat", 150),
 ]
-FAMILIES = {
-    "data90, permuted and rescaled": (lambda: instances.shuffled(instances.matrix("data90.mat")), 45),
-    "data124, permuted and rescaled": (lambda: instances.shuffled(instances.matrix("data124.mat")), 60),
-    "inverse of data90": (lambda: np.linalg.inv(instances.matrix("data90.mat")), 45),
-    "Matérn on 60 random sites": (lambda: instances.matern(60), 30),
-    "Matérn on 100 random sites": (lambda: instances.matern(100), 12),
-    "Wishart, n = 50": (lambda: instances.wishart(50), 25),
-    "8 factors and noise, n = 200": (lambda: instances.factor_model(200), 60),
-}
-NETWORKS = {
+OPEN = [("data2000.mat", 150)]
+MATRICES = {
     "ozone_153": lambda: instances.matrix("ozone_153.npy"),
     "colorado_359": lambda: instances.matrix("colorado_359.npy"),
+    "data90, permuted and rescaled": lambda: instances.shuffled(instances.matrix("data90.mat")),
+    "data124, permuted and rescaled": lambda: instances.shuffled(instances.matrix("data124.mat")),
+    "inverse of data90": lambda: np.linalg.inv(instances.matrix("data90.mat")),
+    "Wishart, n = 50": lambda: instances.wishart(50),
+    "8 factors and noise, n = 200": lambda: instances.factor_model(200),
+    "Matérn on 60 random sites": lambda: instances.matern(60),
+    "Matérn on 100 random sites": lambda: instances.matern(100),
     "Matérn on 300 random sites": lambda: instances.matern(300, length=0.2, nugget=0.01),
 }
-NETWORK_ROWS = [  # name, s, and the time limit in G
-    ("ozone_153", 30, 600),
-    ("colorado_359", 30, 600),
-    ("colorado_359", 35, 600),
-    ("colorado_359", 40, 2400),
+OTHERS = [  # name, s, and the time limit in G if it has its own
+    ("ozone_153", 30),
+    ("colorado_359", 30),
+    ("colorado_359", 40),
+    ("data90, permuted and rescaled", 45),
+    ("data124, permuted and rescaled", 60),
+    ("inverse of data90", 45),
+    ("Wishart, n = 50", 25),
+    ("8 factors and noise, n = 200", 60),
+    ("Matérn on 60 random sites", 30),
+    ("Matérn on 100 random sites", 12),
     ("Matérn on 300 random sites", 20, 200),
 ]
 
@@ -101,17 +102,15 @@ def counted_solve(covariance, s, time_limit):
     return solution, sum(solver.node_problem.flops for solver in solvers)
 
 
-def target_row(g, file, sizes, target):
+def target_row(g, file, s):
     covariance = instances.matrix(file)
-    runs = {s: counted_solve(covariance, s, 4 * max(target, 50) * g) for s in sizes}
-    s = max(runs, key=lambda size: runs[size][0].seconds)
-    (solution, flops), peak = runs[s], peak_megabytes()
+    (solution, flops), peak = counted_solve(covariance, s, LIMIT * g), peak_megabytes()
     share = flops / solution.seconds / (2e9 / g)
     paper = baselines.fact_by_frank_wolfe(covariance, s, BASELINE_LIMIT * g)
     greedy_value, greedy_seconds = baselines.pivoted_qr(covariance, s)
     return [
         Path(file).stem,
-        s if len(sizes) == 1 else f"any (slowest: {s})",
+        s,
         *effort(solution, g),
         f"{peak:.0f}",
         f"{share:.0%}",
@@ -120,11 +119,25 @@ def target_row(g, file, sizes, target):
     ]
 
 
+def sizes_row(g, file):
+    covariance = instances.matrix(file)
+    runs = [mesp.solve(covariance, s, time_limit=LIMIT * g, threads=1) for s in range(1, len(covariance))]
+    slowest, proven = max(runs, key=lambda run: run.seconds), sum(run.status == "optimal" for run in runs)
+    total = sum(run.seconds for run in runs)
+    return [
+        Path(file).stem,
+        f"{proven} of {len(runs)}",
+        f"{total:.1f}",
+        f"{total / g:.0f}",
+        len(slowest.indices),
+    ]
+
+
 def optima_row(g, file):
     known = [row[1:] for row in instances.optima() if row[0] == file]
     covariance = instances.matrix(file)
     limit = 200 if len(covariance) >= 2000 else 20
-    proofs = reached = seconds = 0
+    proofs = reached = 0
     better = []
     for s, value, doubt, is_proven in known:
         early = mesp.solve(covariance, s, time_limit=limit * g, threads=1)
@@ -132,20 +145,13 @@ def optima_row(g, file):
         if early.value > value + doubt:
             better.append(f"s = {s}: {early.value:.5f} against {value}")
         if is_proven:
-            solution = mesp.solve(covariance, s, threads=1)
+            solution = early if early.status == "optimal" else mesp.solve(covariance, s, threads=1)
             # A listed optimum may be beaten only by a choice that the plain formula confirms.
             plain = np.linalg.slogdet(covariance[np.ix_(solution.indices, solution.indices)])[1]
             if solution.status != "optimal" or plain < value - doubt or abs(plain - solution.value) > 1e-8:
                 sys.exit(f"{file}, s = {s}: expected {value}, but\n{solution}")
-            proofs, seconds = proofs + 1, seconds + solution.seconds
-    return [
-        Path(file).stem,
-        proofs,
-        f"{seconds:.2f}",
-        f"{seconds / g:.0f}",
-        f"{reached} of {len(known)} in {limit} G",
-        "; ".join(better),
-    ]
+            proofs += 1
+    return [Path(file).stem, proofs, f"{reached} of {len(known)} in {limit} G", "; ".join(better)]
 
 
 def constrained_row(g, n, s):
@@ -154,13 +160,8 @@ def constrained_row(g, n, s):
     return [n, s, f"{solution.value:.5f}", *effort(solution, g)]
 
 
-def family_row(g, name):
-    make, s = FAMILIES[name]
-    return [name, s, *effort(mesp.solve(make(), s, time_limit=600 * g, threads=1), g)]
-
-
-def network_row(g, name, s, limit):
-    return [name, s, *effort(mesp.solve(NETWORKS[name](), s, time_limit=limit * g, threads=1), g)]
+def other_row(g, name, s, limit=LIMIT):
+    return [name, s, *effort(mesp.solve(MATRICES[name](), s, time_limit=limit * g, threads=1), g)]
 
 
 def large_row(g, limit):
@@ -170,7 +171,7 @@ def large_row(g, limit):
     return [limit, f"{solution.value:.3f}", f"{solution.bound:.3f}", f"{overrun:.2f}", f"{copies:.2f}"]
 
 
-def open_row(g, file, s):
+def hard_row(g, file, s):
     solution = mesp.solve(instances.matrix(file), s, time_limit=600, threads=2)
     return [Path(file).stem, s, f"{solution.value:.5f}", *effort(solution, g), f"{peak_megabytes():.0f}"]
 
@@ -178,7 +179,7 @@ def open_row(g, file, s):
 def startup_row(g):
     def least_seconds(*arguments):
         times = []
-        for _ in range(9):
+        for _ in range(5):
             start = time.perf_counter()
             subprocess.run([sys.executable, *arguments], check=True, capture_output=True)
             times.append(time.perf_counter() - start)
@@ -194,32 +195,42 @@ PARTS = {
         target_row,
         lambda: TARGETS,
     ),
+    "sizes": (
+        "matrix|sizes proven|seconds in all|G in all|slowest s",
+        sizes_row,
+        lambda: [[file] for file in EVERY_SIZE],
+    ),
     "optima": (
-        "matrix|known optima proven|seconds|G|listed value reached|beaten",
+        "matrix|known optima proven|listed value reached|beaten",
         optima_row,
         lambda: [[file] for file in dict.fromkeys(row[0] for row in instances.optima())],
     ),
     "constrained": (
         "n|s|value|result|seconds|G|nodes",
         constrained_row,
-        lambda: [(63, 10), (63, 20), (63, 30), (63, 40), (90, 20), (90, 45), (124, 30), (124, 60)],
+        lambda: [(63, 20), (63, 30), (90, 45), (124, 30), (124, 60)],
     ),
-    "families": ("matrix|s|result|seconds|G|nodes", family_row, lambda: [[name] for name in FAMILIES]),
-    "networks": ("matrix|s|result|seconds|G|nodes", network_row, lambda: NETWORK_ROWS),
+    "others": ("matrix|s|result|seconds|G|nodes", other_row, lambda: OTHERS),
     "large": (
         "limit, G|value|bound|seconds past the limit|peak, in matrices",
         large_row,
         lambda: [[100], [600]],
     ),
     "startup": ("mesp --help, s|import numpy, scipy.linalg, s|ratio", startup_row, lambda: [[]]),
-    "open": ("matrix|s|value|result|seconds|G|nodes|peak MB", open_row, lambda: OPEN),
+    "hardest": ("matrix|s|value|result|seconds|G|nodes|peak MB", hard_row, lambda: HARDEST),
+    "open": ("matrix|s|value|result|seconds|G|nodes|peak MB", hard_row, lambda: OPEN),
 }
 
 
 def measure(row, arguments):
     g = measure_g()
     with threadpool_limits(1):
-        return g, row(g, *arguments)
+        return row(g, *arguments)
+
+
+def in_a_fresh_process(row, arguments):
+    with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
+        return pool.submit(measure, row, arguments).result()
 
 
 def main(parts):
@@ -230,14 +241,8 @@ def main(parts):
         return
     for part in parts or [part for part in PARTS if part != "open"]:
         header, row, rows = PARTS[part]
-        print(f"## {part}\n\n| {header.replace('|', ' | ')} |\n|{'---|' * len(header.split('|'))}")
-        units = []
-        for arguments in rows():
-            with ProcessPoolExecutor(1, max_tasks_per_child=1) as pool:
-                g, cells = pool.submit(measure, row, arguments).result()
-            units.append(g)
-            print("|", " | ".join(map(str, cells)), "|", flush=True)
-        print(f"\nG was {min(units):.4f} to {max(units):.4f} s.\n")
+        print(f"## {part}\n")
+        print_table(header, (in_a_fresh_process(row, arguments) for arguments in rows()))
 
 
 if __name__ == "__main__":
