@@ -168,7 +168,7 @@ def test_areas_are_no_stations_and_points_go_before_them(tmp_path):
     for action in (lambda: mesp.read(np.eye(2), sites=path), lambda: mesp.krige("name", path, AREA)):
         with pytest.raises(mesp.InputError, match="centroids"):
             action()
-    wells = shapely.to_wkb(shapely.points(SURVEY[["x", "y"]]))
+    wells = shapely.to_wkb(shapely.points(SURVEY.x.to_numpy(), SURVEY.y.to_numpy()))
     raw.write(path, wells, [], [], geometry_type="Point", crs=UTM, layer="wells")
     assert len(cells(path)) == 12 and len(cells(path, variable="area", spacing=90)) == len(inside(AREA, 90))
     with pytest.warns(mesp.InputWarning, match="spacing has no effect"):

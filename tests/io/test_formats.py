@@ -22,6 +22,12 @@ from mesp.io.side_tables import places_like
 
 rdata, pyproj, raw, _ = map(pytest.importorskip, ["rdata", "pyproj", "pyogrio.raw", "pyarrow"])
 
+
+def point_z(*coordinates):
+    """In the extended form of WKB, as older releases of pyogrio write no other."""
+    return struct.pack("<BI3d", 1, 0x80000001, *coordinates)
+
+
 FRAME = readings(names=["Zürich", "007", "12", "Elm"]) / 7
 NAMES, DEGREES = ["Aue", "Bühl", "007", "Dorf"], np.array([[8.1, 50.2], [8.9, 50.4], [9.3, 51], [8.4, 50.9]])
 SITES = pd.DataFrame({"name": pd.array(NAMES, "string[python]"), "lon": DEGREES[:, 0], "lat": DEGREES[:, 1]})
@@ -160,7 +166,7 @@ def test_mercator_is_found_inside_another_system(tmp_path, system):
 )
 def test_heights_have_their_own_unit(tmp_path, capsys, system, place, height, metres):
     path, output = tmp_path / "a.gpkg", tmp_path / "a.geojson"
-    shapes = np.array([struct.pack("<BI3d", 1, 1001, *place, z) for z in (0, 400, 1000)], object)
+    shapes = np.array([point_z(*place, z) for z in (0, 400, 1000)], object)
     raw.write(path, shapes, [], [], geometry_type="Point Z", crs=system)
     axes = ["lon", "lat", "z"] if place[0] < 0 else []
     assert load(path, coordinates=axes).sites.coordinates[2, 2] == pytest.approx(height, abs=0.1)
@@ -237,7 +243,7 @@ def test_proj_stays_offline_while_it_converts(tmp_path, monkeypatch):
 @pytest.mark.parametrize(("ours", "theirs", "factor"), [(26918, 2263, 0.3048006), (2263, 26918, 3.2808333)])
 def test_heights_follow_into_the_system_of_the_sites(tmp_path, ours, theirs, factor):
     for system, points in {ours: [(0, 0, 0), (0, 0, 9)], theirs: [(0, 0, 100), (50, 0, 200)]}.items():
-        shapes = np.array([struct.pack("<BI3d", 1, 1001, 5e5 + x, 4e5 + y, z) for x, y, z in points], object)
+        shapes = np.array([point_z(5e5 + x, 4e5 + y, z) for x, y, z in points], object)
         raw.write(tmp_path / f"{system}.gpkg", shapes, [], [], geometry_type="Point Z", crs=f"EPSG:{system}")
     moved = places_like(
         load(tmp_path / f"{ours}.gpkg").sites, tmp_path / f"{theirs}.gpkg", Format(), ReadLog()

@@ -28,6 +28,7 @@ def watching_options(context: Any) -> Iterator[None]:
         own.name: _spelling(own, context.params[own.name])
         for own in context.command.params
         if context.get_parameter_source(own.name).name == "COMMANDLINE"
+        and context.params[own.name] != ()  # older releases of Click count an absent [MORE]... as typed
     }
     token = audience.set(Terminal())
     with watching(typed, lambda text: tell(f"warning: {text}")):
