@@ -74,6 +74,7 @@ test-oldest test-newest: test-%: $(TOOLS)/.installed
 check-release: $(TOOLS)/.installed
 	$(WITH_TOOLS) uv pip install --quiet --python $(TOOLS)/bin/python check-jsonschema cibuildwheel twine
 	$(WITH_TOOLS) check-jsonschema --builtin-schema vendor.github-workflows .github/workflows/*.yml
+	$(WITH_TOOLS) check-jsonschema --builtin-schema vendor.citation-file-format CITATION.cff
 	$(WITH_TOOLS) cibuildwheel --platform macos --print-build-identifiers
 	$(WITH_TOOLS) twine check --strict dist/*
 
