@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import blas, lapack
 
-from mesp.covariance.estimation.gaps import GappyRows
+from mesp.covariance.estimation.gaps import GappyRows, diagonal
 from mesp.model.arrays import Floats
 
 _LEAST_COVERAGE = 0.05  # a station seen less is treated as if seen this often, or its steps would run wild
@@ -100,7 +100,7 @@ class Fitter:
         weight = (1 - shrinkage) / self._rows.count
         inverse, _ = lapack.dtrtri(factor, lower=True)
         prior, pull = inverse @ inverse.T, shrinkage * self._weights
-        value = weight * likelihood.deviance + pull @ (2 * np.log(factor.diagonal()) + prior.diagonal())
+        value = weight * likelihood.deviance + pull @ (2 * np.log(diagonal(factor)) + prior.diagonal())
         half = blas.dtrmm(weight, factor, likelihood.covariance_slope.T, side=1, lower=True)
         em_step = blas.dtrmm(1.0, factor, half, lower=True, trans_a=1).T + pull[:, None] * prior
         em_step[np.diag_indices_from(em_step)] -= pull
@@ -111,7 +111,7 @@ class Fitter:
         stations = len(model.mean)
         change = np.zeros((stations, stations))
         change[self._lower] = step[:-stations]
-        np.fill_diagonal(change, np.exp(change.diagonal()))
+        np.fill_diagonal(change, np.exp(diagonal(change)))
         factor = blas.dtrmm(1.0, model.factor, change, lower=True)
         return Gaussian(model.mean + model.factor @ step[-stations:], factor)
 

@@ -44,6 +44,11 @@ class Likelihood:
     covariance_slope: Floats  # of z zᵀ − inverse(C[o, o]), padded with zeros
 
 
+def diagonal(matrices: Floats) -> Floats:
+    """A copy. NumPy 1.26 picks its exp and log for a strided view by its address, so last digits vary."""
+    return np.diagonal(matrices, axis1=-2, axis2=-1).copy()
+
+
 class GappyRows:
     """Rows of readings with NaN for gaps, arranged once for many evaluations."""
 
@@ -76,7 +81,7 @@ def invert(matrix: Floats) -> tuple[Floats, float]:
     factor, failed = lapack.dpotrf(matrix.T, lower=True)
     if failed:
         raise np.linalg.LinAlgError("not positive definite")
-    log_det = 2 * float(np.log(factor.diagonal()).sum())
+    log_det = 2 * float(np.log(diagonal(factor)).sum())
     root, _ = lapack.dtrtri(factor, lower=True, overwrite_c=True)
     return root.T @ root, log_det
 
@@ -112,7 +117,7 @@ def _invert_each(stack: Floats) -> tuple[Any, Floats]:
     if stack.shape[1] > 24:
         inverses, log_dets = zip(*map(invert, stack), strict=True)
         return np.array(inverses), np.array(log_dets)
-    pivots = np.linalg.cholesky(stack).diagonal(axis1=1, axis2=2)
+    pivots = diagonal(np.linalg.cholesky(stack))
     return np.linalg.inv(stack), 2 * np.log(pivots).sum(axis=1)
 
 
