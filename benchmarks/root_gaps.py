@@ -1,11 +1,14 @@
 """The root gaps of the solver's bounds, beside the paper's: python benchmarks/root_gaps.py [PART ...]
 
-A gap is to the best value that 200 nodes find. No variable is fixed, and no figure depends on a clock.
+A gap is to the best value that 200 nodes find, or one node on a large covariance.
+No variable is fixed, and no figure depends on a clock.
 """
 
 import sys
+from dataclasses import replace
 from unittest import mock
 
+import fields
 import numpy as np
 from instances import matrix, noise, sparse_matrix
 from tables import print_table
@@ -16,6 +19,9 @@ import mesp
 from mesp.covariance.validation import make_problem
 from mesp.objectives.registry import make_instance
 from mesp.objectives.sparse_pca.bounds import factorization_cut, loading_limits
+from mesp.objectives.variance.large.many import LEADING
+from mesp.objectives.variance.large.objective import LATENT
+from mesp.objectives.variance.trend import TrendVariance
 from mesp.search.root import root_of
 
 ROUNDS = 30  # a relaxation tunes its shift by one step in each
@@ -28,6 +34,8 @@ ENTROPY = [
 ]
 VARIANCE = [("data63.mat", 10), ("data63.mat", 30), ("pm10_69.npy", 10), ("pm10_69.npy", 20)]
 VARIANCE += [("data124.mat", 60), ("ozone_153.npy", 10)]
+VARIANCE_STRATEGIES = "spectral", "shifted"
+TRENDS = [("constant", 1, 10), ("linear", 3, 5), ("linear", 3, 10)]  # with the number of terms
 INFORMATION = [("data63.mat", 5, 13), ("data90.mat", 10, 15), ("pm10_69.npy", 10, 20)]  # the last are targets
 A_OPTIMAL = [
     ("data63.mat", 10),
@@ -37,6 +45,11 @@ A_OPTIMAL = [
     ("data90.mat", 45),
 ]
 A_OPTIMAL += [("data124.mat", 20), ("pm10_69.npy", 30)]
+LARGE = [
+    ("hgt_djf, shrinkage 0.05", fields.height, 1421, 10),
+    ("Meuse grid, exponential", fields.meuse, 3103, 20),
+    ("Matérn on random sites", fields.random_sites, 2000, 20),
+]
 SPARSE_PCA = [("pitprops.npy", 7), ("wine_cor.npy", 5), ("eisen2.npy", 10), ("communities_cor.npy", 10)]
 
 
@@ -93,8 +106,33 @@ def variance_row(file, s):
     inverse = np.linalg.inv(C := matrix(file))
     inverse = (inverse + inverse.T) / 2
     paper = 1 + bound_on_the_trace(inverse, len(C) - s, np.linalg.eigvalsh(inverse)[0]) / C.trace()
-    ours = [root_bound(C, s, "variance", name) for name in ("spectral", "shifted")]
+    ours = [root_bound(C, s, "variance", name) for name in VARIANCE_STRATEGIES]
     return [stem(file), s, *(f"{gap:.2%}" for gap in np.array([paper, *ours]) - best_value(C, s, "variance"))]
+
+
+def large_row(name, make, n, s):
+    value = best_value(C := make(n), s, "variance", node_limit=1)
+    instance = make_instance(make_problem(C, s, computed=True), "variance")
+    root, halt = root_of(instance), np.zeros(1, dtype=np.intc)
+    bounds = [root.bound]
+    for strategy in (LATENT, LEADING):
+        careful = replace(strategy, rounds=15, branches=False)
+        solver = instance.objective.node_solver(instance, careful, mock.Mock(threshold=value), halt, False)
+        (child,) = solver.expand(root._replace(bound=np.inf, start=np.zeros(n)))
+        bounds.append(child.bound)
+    return [name, f"{n:,}", s, *(f"{bound - value:.2%}" for bound in bounds)]
+
+
+def trend_row(name, terms, s):
+    sites = np.random.default_rng(0).random((100, 2))
+    C = mesp.kernel_covariance(sites, length_scale=0.3, nugget=0.1)
+    trend = np.column_stack([np.ones(len(sites)), sites])[:, :terms]
+    best = mesp.solve(C, s, objective="variance", trend=trend, threads=1, node_limit=200, time_limit=None)
+    basis = TrendVariance(replace(make_problem(C, s), trend=trend)).fingerprint().trend
+    random = C + basis @ basis.T
+    shares = [root_bound(random, s, "variance", one) for one in VARIANCE_STRATEGIES]
+    shares.append(make_instance(make_problem(random, s), "variance").objective.value(np.array(best.indices)))
+    return [name, s, *(f"{1 - random.trace() / C.trace() * (1 - one) - best.value:.2%}" for one in shares)]
 
 
 def information_row(file, s, count):
@@ -146,6 +184,8 @@ PARTS = {
     ),
     "variance": ("matrix|s|Li, on the inverse|spectral|trace cut", variance_row, VARIANCE),
     "information": ("matrix|targets|s|spectral|envelope", information_row, INFORMATION),
+    "large": ("covariance|n|s|spectral|latent cut|leading directions", large_row, LARGE),
+    "trend": ("trend|s|spectral|trace cut|from random coefficients", trend_row, TRENDS),
     "a-optimal": ("matrix|s|t = 0|t = λmin, as Li's|t beyond λmin", a_optimal_row, A_OPTIMAL),
     "sparse-pca": (
         "matrix|s|t = 0|t = λmin, as Li's|the best eigenvalue as t|limits on the loadings",

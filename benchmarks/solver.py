@@ -33,7 +33,7 @@ TARGETS = [
     ("grid_100.npy", 8),
     ("gain_matrix_300.csv", 40),
 ]
-EVERY_SIZE = ["data63.mat", "data90.mat", "gain_matrix_118.csv", "data124.mat"]
+EVERY_SIZE = ["data63.mat", "data90.mat", "gain_matrix_118.csv"]
 HARDEST = [
     ("data2000.mat", 100),
     ("gain_matrix_300.csv", 100),
@@ -189,17 +189,15 @@ def startup_row(g):
     return [f"{ours:.2f}", f"{imports:.2f}", f"{ours / imports:.2f}"]
 
 
+SIZES_HEADER = "matrix|sizes proven|seconds in all|G in all|slowest s"
 PARTS = {
     "targets": (
         "matrix|s|result|seconds|G|nodes|peak MB|native rate|Fact + FW|pivoted QR: short by",
         target_row,
         lambda: TARGETS,
     ),
-    "sizes": (
-        "matrix|sizes proven|seconds in all|G in all|slowest s",
-        sizes_row,
-        lambda: [[file] for file in EVERY_SIZE],
-    ),
+    "sizes": (SIZES_HEADER, sizes_row, lambda: [[file] for file in EVERY_SIZE]),
+    "data124": (SIZES_HEADER, sizes_row, lambda: [["data124.mat"]]),
     "optima": (
         "matrix|known optima proven|listed value reached|beaten",
         optima_row,
