@@ -13,6 +13,7 @@ import sysconfig
 import tempfile
 from fractions import Fraction
 from pathlib import Path
+from unittest import mock
 
 import numpy as np
 import scipy.linalg
@@ -21,8 +22,10 @@ import mesp
 from mesp.atomic import atomic_write
 from mesp.covariance.validation import make_problem
 from mesp.errors import InputError
+from mesp.model.objective import Lineup
 from mesp.native.precise import precise_cholesky
 from mesp.objectives.registry import OBJECTIVES, make_instance
+from mesp.search.root import root_of
 
 PLATFORM = sysconfig.get_platform()
 FOREIGN = "Łódź Αθήνα"
@@ -66,6 +69,26 @@ def check_proofs(objective, folder):
         best = max(found.value, solution.value)
         assert min(found.bound, solution.bound) >= best - 1e-9 * abs(best), proof
     return [proof.stem.split(".")[1] for proof in proofs]
+
+
+def check_strategies(objective, scratch):
+    """A short race leaves some compiled code untried, so each strategy also gets a tree to itself."""
+    C, arguments, proof = matrix(36), needs(objective), scratch / "strategy.proof"
+    instance = make_instance(make_problem(C, 18, **arguments), objective)
+    lineup = instance.objective.strategies(root_of(instance))
+    for strategy in lineup.challengers:
+        with mock.patch.object(
+            type(instance.objective), "strategies", return_value=Lineup(lineup.root, strategy)
+        ):
+            mesp.solve(C, 18, objective=objective, proof=proof, node_limit=5, time_limit=None, **arguments)
+        assert (found := mesp.verify(C, proof)).valid, (strategy.name, found.reason)
+
+
+def check_groups():
+    C, groups = matrix(16), np.arange(16) // 2
+    members = (np.isin(groups, choice) for choice in itertools.combinations(range(8), 3))
+    best = max(np.linalg.slogdet(C[own][:, own])[1] for own in members)
+    assert np.isclose(mesp.solve(C, 3, groups=groups, time_limit=None).value, best, rtol=1e-9)
 
 
 def check_checkpoints(folder, scratch):
@@ -145,11 +168,14 @@ def main(folder):
     print(f"{PLATFORM}: Python {sys.version.split()[0]}, NumPy {np.__version__}, SciPy {scipy.__version__}")
     folder.mkdir(exist_ok=True)
     check_precise_arithmetic()
+    check_groups()
     for objective in OBJECTIVES:
         check_against_enumeration(objective)
         print(f"{objective}: proofs hold from {', '.join(check_proofs(objective, folder))}", flush=True)
     with tempfile.TemporaryDirectory(suffix=FOREIGN) as name:
         scratch = Path(name)
+        for objective in OBJECTIVES:
+            check_strategies(objective, scratch)
         check_checkpoints(folder, scratch)
         check_lock_and_interrupt(scratch)
         check_files(scratch)
