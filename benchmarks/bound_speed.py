@@ -15,7 +15,7 @@ from timing import SHARED, measure_g
 import mesp
 
 FRANK_WOLFE_STEPS = 1500
-CVXPY_SECONDS = 5
+CVXPY_SECONDS = 10
 
 
 def matrix(n):
