@@ -25,6 +25,7 @@ PROOFS = [  # file, its leading rows, the last of them that are targets for info
     ("data63.mat", 40, 0, range(1, 40)),
     ("pm10_69.npy", 40, 0, range(1, 40)),
     ("pm10_69.npy", 45, 0, [10]),
+    ("data63.mat", 63, 0, [10]),
     ("ozone_153.npy", 153, 0, [5]),
     ("data63.mat", 63, 13, [5, 10, 25]),
     ("data90.mat", 90, 15, [10]),
@@ -32,9 +33,12 @@ PROOFS = [  # file, its leading rows, the last of them that are targets for info
     ("pm10_69.npy", 69, 5, [10]),
 ]
 GAPS = [
-    ("pm10_69.npy", 69, 0, [8, 10, 12, 15, 20, 35]),
+    ("pm10_69.npy", 69, 0, [10]),
+    ("pm10_69.npy", 69, 0, [20]),
+    ("data63.mat", 63, 0, [30]),
     ("ozone_153.npy", 153, 0, [10]),
     ("ozone_153.npy", 153, 0, [20]),
+    ("colorado_359.npy", 359, 0, [10]),
 ]
 OPEN = [("pm10_69.npy", 10), ("pm10_69.npy", 20), ("data63.mat", 10), ("data63.mat", 30)]
 
@@ -93,6 +97,7 @@ def row(file, first, targets, sizes):
         f"{file.partition('.')[0]}{f', first {first}' if first < len(instances.matrix(file)) else ''}",
         s if len(sizes) == 1 else f"{len(sizes)} sizes (hardest: {s})",
         "proven" if solution.status == "optimal" else f"gap {solution.gap:.4f}",
+        f"{seconds:.2f}",
         f"{seconds / g:.1f}",
         f"{solution.nodes:,}",
         f"{abs(solution.value - greedy_value):.4f} in {greedy_seconds / g:.2f} G",
@@ -101,8 +106,8 @@ def row(file, first, targets, sizes):
 
 
 def table(rows):
-    print("| objective | matrix | s | result | G | nodes | greedy: short by | enumeration, G |")
-    print("|---" * 8 + "|")
+    print("| objective | matrix | s | result | seconds | G | nodes | greedy: short by | enumeration, G |")
+    print("|---" * 9 + "|")
     for arguments in rows:
         print("|", " | ".join(map(str, row(*arguments))), "|", flush=True)
 
