@@ -34,7 +34,7 @@ ENTROPY = [
 ]
 VARIANCE = [("data63.mat", 10), ("data63.mat", 30), ("pm10_69.npy", 10), ("pm10_69.npy", 20)]
 VARIANCE += [("data124.mat", 60), ("ozone_153.npy", 10)]
-VARIANCE_STRATEGIES = "spectral", "shifted"
+VARIANCE_STRATEGIES = "spectral", "shifted", "pairs"
 TRENDS = [("constant", 1, 10), ("linear", 3, 5), ("linear", 3, 10)]  # with the number of terms
 INFORMATION = [("data63.mat", 5, 13), ("data90.mat", 10, 15), ("pm10_69.npy", 10, 20)]  # the last are targets
 A_OPTIMAL = [
@@ -138,9 +138,7 @@ def trend_row(name, terms, s):
 def information_row(file, s, count):
     C = matrix(file)
     targets = range(len(C) - count, len(C))
-    bounds = np.array(
-        [root_bound(C, s, "information", one, targets=targets) for one in ("spectral", "shifted")]
-    )
+    bounds = np.array([root_bound(C, s, "information", one, targets=targets) for one in VARIANCE_STRATEGIES])
     gaps = bounds - best_value(C, s, "information", targets=targets)
     return [stem(file), count, s, *(f"{gap:.3f}" for gap in gaps)]
 
@@ -182,10 +180,10 @@ PARTS = {
         entropy_row,
         ENTROPY,
     ),
-    "variance": ("matrix|s|Li, on the inverse|spectral|trace cut", variance_row, VARIANCE),
-    "information": ("matrix|targets|s|spectral|envelope", information_row, INFORMATION),
+    "variance": ("matrix|s|Li, on the inverse|spectral|trace cut|pair cut", variance_row, VARIANCE),
+    "information": ("matrix|targets|s|spectral|trace cut|pair cut", information_row, INFORMATION),
     "large": ("covariance|n|s|spectral|latent cut|leading directions", large_row, LARGE),
-    "trend": ("trend|s|spectral|trace cut|from random coefficients", trend_row, TRENDS),
+    "trend": ("trend|s|spectral|trace cut|pair cut|from random coefficients", trend_row, TRENDS),
     "a-optimal": ("matrix|s|t = 0|t = λmin, as Li's|t beyond λmin", a_optimal_row, A_OPTIMAL),
     "sparse-pca": (
         "matrix|s|t = 0|t = λmin, as Li's|the best eigenvalue as t|limits on the loadings",
