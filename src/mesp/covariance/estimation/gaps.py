@@ -44,7 +44,7 @@ class Likelihood:
     covariance_slope: Floats  # of z zᵀ − inverse(C[o, o]), padded with zeros
 
 
-def diagonal(matrices: Floats) -> Floats:
+def diagonal(matrices: Any) -> Floats:
     """A copy. NumPy 1.26 picks its exp and log for a strided view by its address, so last digits vary."""
     return np.diagonal(matrices, axis1=-2, axis2=-1).copy()
 
