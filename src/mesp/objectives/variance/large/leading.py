@@ -263,7 +263,9 @@ class LeadingRelaxation:
         self._split, picks = None, self._size - len(node.taken)
         self.work += self.forecast(node)[0]
         split = _Split(self._pool, node, self._size)
-        if (better := split.prepare(capped(x + 0.01 * picks / len(x), picks))) is None:
+        # x climbs by multiplication, so a start with zeros is worse than an even one.
+        start = x + 0.01 * picks / len(x) if x.all() else np.ones(len(x))
+        if (better := split.prepare(capped(start, picks))) is None:
             return RowlessCut(np.inf, np.zeros(len(x)), np.empty(0), "split"), x
         self._split = split
         return self.climb(node, better)

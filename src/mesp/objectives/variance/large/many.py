@@ -78,7 +78,7 @@ class ManyVariance(Variance):
 
     @property
     def restarts_before_the_root(self) -> int:  # type: ignore[override]
-        return 2 * (self.serves == "dense" and not self._is_whole and len(self._candidates) > MANY)
+        return int(self.serves == "dense" and not self._is_whole and len(self._candidates) > MANY)
 
     def heuristics(self, instance: Instance) -> Any:
         if self._is_whole or len(self._candidates) <= MANY:
