@@ -40,7 +40,7 @@ GAPS = [
     ("ozone_153.npy", 153, 0, [20]),
     ("colorado_359.npy", 359, 0, [10]),
 ]
-OPEN = [("pm10_69.npy", 10), ("pm10_69.npy", 20), ("data63.mat", 10), ("data63.mat", 30)]
+OPEN = [("pm10_69.npy", 15), ("pm10_69.npy", 20), ("ozone_153.npy", 7)]
 
 
 def g_now():
