@@ -19,8 +19,6 @@ from mesp.model.labels import Selection, find_indices
 from mesp.model.problem import Problem, never
 from mesp.text import name_some
 
-_LARGEST_FORMED = 5000
-
 
 def make_problem(
     C: Any,
@@ -112,10 +110,11 @@ def _computed_problem(covariance: DenseCovariance, size: int, kept: Indices, exc
 
 def formed_for(objective: str, computed: Any) -> Floats:
     """The whole matrix, for an objective that needs it."""
-    if (n := len(computed)) > _LARGEST_FORMED:
+    if (n := len(computed)) > tolerances.MOST_FORMED:
         raise InputError(
             f"the objective {objective} needs the whole matrix, which is formed for up to "
-            f"{_LARGEST_FORMED:,} variables, not {n:,}; choose entropy or variance, or keep fewer variables"
+            f"{tolerances.MOST_FORMED:,} variables, not {n:,}; "
+            "choose entropy or variance, or keep fewer variables"
         )
     return formed(computed)
 
@@ -133,9 +132,9 @@ def formed_problem(problem: Problem, matrix: Floats) -> Problem:
 def with_random_trend(problem: Problem, basis: Floats) -> Problem:
     """The same for C + Q Qᵀ, which is formed entry by entry, so that the checker gets the same bits."""
     given, n = problem.matrix, len(problem.matrix)
-    if is_computed(given) and n > _LARGEST_FORMED:
+    if is_computed(given) and n > tolerances.MOST_FORMED:
         raise InputError(
-            f"{option('trend')} needs the whole matrix, which is formed for up to {_LARGEST_FORMED:,} "
+            f"{option('trend')} needs the whole matrix, which is formed for up to {tolerances.MOST_FORMED:,} "
             f"variables, not {n:,}; keep fewer, as by a larger {option('spacing')}"
         )
     matrix = given._formed() if is_computed(given) else given.copy()

@@ -11,6 +11,7 @@ import numpy as np
 from mesp.covariance.read_log import ReadLog, counted, logged
 from mesp.covariance.targets import in_order, is_by_label
 from mesp.errors import InputError, option
+from mesp.io.in_memory import is_frame
 from mesp.io.tables.sites import Sites, loosely
 from mesp.model.arrays import Floats
 from mesp.model.tolerances import COLLINEAR
@@ -155,7 +156,7 @@ def trend_matrix(given: Any, labels: list[Hashable], *tables: Sites | None) -> F
 
 
 def _checked(given: Any, labels: list[Hashable]) -> Floats:
-    if hasattr(given, "columns"):
+    if is_frame(given):
         given = dict(zip(given.index, given.to_numpy(), strict=True))
     try:
         rows = np.array(in_order(given, labels, "trend") if is_by_label(given) else given, dtype=float)

@@ -27,6 +27,9 @@ RIDGE_GROWTH = 16
 # A larger part of a singular matrix is taken to be singular too, since the test cannot be interrupted.
 MOST_TESTED_FOR_NOISE = 3000
 
+# The solver forms a factor or a kernel of up to so many variables when it must, and the checker follows.
+MOST_FORMED = 5000
+
 # Groups, errors of sensors and a free size make a dense matrix of at most this order: about a gigabyte.
 MOST_SLOTS = 12_000
 

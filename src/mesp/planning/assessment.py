@@ -74,7 +74,7 @@ def predicted(problem: Problem | GroupedProblem) -> Indices:
     return np.flatnonzero(problem.target_shares())
 
 
-def best_swaps(instance: Instance, chosen: Indices) -> list[Swap]:
+def best_swaps(instance: Instance, chosen: Indices, value: float) -> list[Swap]:
     """For each member, the best exchange that leaves an allowed choice with a value."""
     problem, outside = instance.problem, np.setdiff1d(instance.problem.free, chosen)
     gains = instance.heuristics.swap_gains(chosen, outside)
@@ -85,9 +85,7 @@ def best_swaps(instance: Instance, chosen: Indices) -> list[Swap]:
         gain = float(own.max(initial=-np.inf))
         j = int(outside[np.argmax(own)]) if gain > -np.inf else None
         if j is not None and problem.trend is not None:  # the heuristics only rank its swaps
-            gain = instance.objective.value(np.where(chosen == i, j, chosen)) - instance.objective.value(
-                chosen
-            )
+            gain = instance.objective.value(np.where(chosen == i, j, chosen)) - value
         swaps.append(Swap(i, problem.labels[i], j, None if j is None else problem.labels[j], -gain))
     return swaps
 
@@ -117,7 +115,7 @@ def assessment(instance: Instance, chosen: Indices, present: Indices) -> Assessm
         candidates=problem.labels,
         explained=shares,
         variance_explained=total_share(problem, shares),
-        swaps=best_swaps(instance, chosen),
+        swaps=best_swaps(instance, chosen, value),
         greedy=None if rival is None else comparison(instance, rival, value),
         present=comparison(instance, present, value) if len(present) else None,
         objective=instance.objective.name,

@@ -34,10 +34,13 @@ class InfillModel(JointModel):
         sites = self.everything
         return labelled(self.kriging.errors(sites.points, self.terms), sites.names)
 
+    @cached_property
+    def _levels(self) -> Floats:
+        return self.kriging.at(self.everything.points, self.terms, lambda _: None)[0]
+
     def in_own_unit(self, errors: Any) -> Floats:
         """Standard errors of logarithms as those of the values, at today's estimates."""
-        levels = self.kriging.at(self.everything.points, self.terms, lambda _: None)[0]
-        return self.survey.transform.spread(levels, np.square(np.asarray(errors)))
+        return self.survey.transform.spread(self._levels, np.square(np.asarray(errors)))
 
     def _basis(self) -> str:
         return (

@@ -7,7 +7,14 @@ import numpy as np
 
 from mesp.model.arrays import Floats, Indices
 from mesp.model.covariance import FORMED, is_computed, kind_of
-from mesp.model.tolerances import EPS, PROOF_ALLOWANCE, PROOF_FEASIBILITY, ROUNDING_LEVEL, gap_unit
+from mesp.model.tolerances import (
+    EPS,
+    MOST_FORMED,
+    PROOF_ALLOWANCE,
+    PROOF_FEASIBILITY,
+    ROUNDING_LEVEL,
+    gap_unit,
+)
 from mesp.proof.format import Proof, Statement, has_sketch, matrix_hash
 from mesp.proof.rules.groups.reduction import reduced
 from mesp.proof.rules.groups.rules import GroupRules
@@ -16,7 +23,6 @@ from mesp.proof.rules.registry import LARGE_RULES, RULES
 from mesp.proof.rules.variance.trend import TrendRules
 
 _STOPS = ("time_limit", "node_limit", "interrupted")
-_MOST_FORMED = 5000
 
 
 class Goal:
@@ -136,7 +142,7 @@ def _check_matrix(matrix: Floats, statement: Statement, recomputed: bool) -> boo
 
 
 def _formed(matrix: Any) -> Floats:
-    if not is_computed(matrix) or len(matrix) > _MOST_FORMED:
+    if not is_computed(matrix) or len(matrix) > MOST_FORMED:
         raise Rejected("the proof says that the matrix was formed, but it is dense or too large for that")
     return matrix._formed()
 

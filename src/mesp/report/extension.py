@@ -49,15 +49,14 @@ class ExtensionReport(SolutionReport):
             errors = (model.in_own_unit(own) for own in (self.result.std_before, self.result.std_after))
             typical = [error_text(np.sqrt(np.mean(own[self.predicted()] ** 2))) for own in errors]
             sentences.append(f"In the values' own unit it falls from about {typical[0]} to {typical[1]}.")
-        if (assessment := self.assessment) and not assessment.present:
-            sentences += wording.benefits(assessment)[1:]
-        elif assessment and assessment.present:
+        if (assessment := self.assessment) and assessment.present:
             shares = percent(assessment.present.variance_explained), percent(assessment.variance_explained)
-            sentences += [
+            sentences.append(
                 f"The existing network of {len(self.result.existing)} explains {shares[0]} of their "
-                f"variance, and with the new sites {shares[1]}.",
-                *wording.benefits(replace(assessment, present=None))[1:],
-            ]
+                f"variance, and with the new sites {shares[1]}."
+            )
+        if assessment:
+            sentences += wording.benefits(replace(assessment, present=None))[1:]
         return sentences + self.plan.cost_sentences(self.result.indices)
 
     def new_sites(self) -> Listing:

@@ -12,7 +12,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import blas, lapack, qr, solve_triangular
-from scipy.sparse.linalg import LinearOperator, cg
 
 from mesp.model import tolerances
 from mesp.model.arrays import Floats, Indices
@@ -227,6 +226,8 @@ class _Split:
 
     def _cut(self, x: Floats) -> RowlessCut:
         """Any Y gives a valid one, so only the products with it need a margin."""
+        from scipy.sparse.linalg import LinearOperator, cg
+
         d, factor = self._shift, self.factor
 
         def flat(apply: Callable[[Floats], Floats]) -> LinearOperator:

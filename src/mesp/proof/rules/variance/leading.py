@@ -7,9 +7,7 @@ from mesp.model.arrays import Floats
 from mesp.model.tolerances import EPS, slack_error
 from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.protocol import Rejected
-from mesp.proof.rules.variance.signal_rules import Conditioned, cholesky, dual_cut
-
-_LEAST_SLACK = 1e-3
+from mesp.proof.rules.variance.signal_rules import LEAST_SLACK, Conditioned, cholesky, dual_cut
 
 
 def leading_cut(node: Conditioned, witness: Floats, targets: int) -> CheckedCut:
@@ -30,7 +28,7 @@ def leading_cut(node: Conditioned, witness: Floats, targets: int) -> CheckedCut:
     if cholesky(slack + 3 * error * np.eye(m)) is None:
         return none
     slack[np.diag_indices(m)] += 4 * error
-    diagonal = np.maximum(slack.diagonal(), _LEAST_SLACK * level * variances)
+    diagonal = np.maximum(slack.diagonal(), LEAST_SLACK * level * variances)
     if (root := cholesky(slack + np.diag(diagonal))) is None:
         return none
     # As for the trace cut, X = 2N (N + T)⁻¹ T^½ has X Xᵀ ⪯ N.

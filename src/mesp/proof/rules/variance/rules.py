@@ -13,6 +13,7 @@ from mesp.proof.rules.protocol import Rejected, Scope
 from mesp.proof.rules.subproblem import scaled_block
 from mesp.proof.rules.variance.leading import leading_cut
 from mesp.proof.rules.variance.signal_rules import (
+    LEAST_SLACK,
     Conditioned,
     Linearised,
     SignalRules,
@@ -22,8 +23,6 @@ from mesp.proof.rules.variance.signal_rules import (
     precise_rows,
     spectrum,
 )
-
-_LEAST_SLACK = 1e-3
 
 
 class VarianceRules(SignalRules):
@@ -115,7 +114,7 @@ def _penalties(node: Conditioned, factor: Floats, d: Floats, level: float) -> Fl
     """
     (m, k), variances = node.signal.shape, node.matrix.diagonal()
     slack = factor @ factor.T + level * node.matrix - node.signal @ node.signal.T
-    diagonal = np.maximum(slack.diagonal(), _LEAST_SLACK * level * variances)
+    diagonal = np.maximum(slack.diagonal(), LEAST_SLACK * level * variances)
     if (root := cholesky(raised := slack + np.diag(diagonal))) is None:
         return 0 * d
     shares = 1 - diagonal * np.square(lapack.dtrtri(root, lower=True)[0]).sum(axis=0)

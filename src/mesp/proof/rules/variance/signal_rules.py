@@ -24,6 +24,7 @@ from mesp.proof.rules.variance.subsets import Partials, promising_choices
 
 _MOST_WAITING = 2**17  # entries of the matrices of nodes that are enumerated together
 _LEAST_X = 1e-12
+LEAST_SLACK = 1e-3  # of μ times a variance: the floor of T in the penalties
 
 
 class Conditioned(NamedTuple):

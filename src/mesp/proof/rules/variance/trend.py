@@ -17,7 +17,6 @@ from mesp.proof.cut import CheckedCut
 from mesp.proof.rules.protocol import Rejected, Rules, Scope
 from mesp.proof.rules.variance.rules import VarianceRules
 
-_MOST_FORMED = 5000
 _STRONGEST = 1e4  # times the variance of C; beyond it, rounding in C + Q Qᵀ would outgrow the allowance
 
 
@@ -26,7 +25,7 @@ class TrendRules(Rules):
 
     def __init__(self, scope: Scope, trend: Floats) -> None:
         matrix: Any = scope.matrix
-        if is_computed(matrix) and len(matrix) > _MOST_FORMED:
+        if is_computed(matrix) and len(matrix) > tolerances.MOST_FORMED:
             raise Rejected("a trend needs the whole matrix, which is too large to form")
         variances, total = matrix.diagonal(), matrix._formed() if is_computed(matrix) else matrix.copy()
         with np.errstate(all="ignore"):
